@@ -11,7 +11,7 @@ from fgcalib import CalibrationError
 from fgcalib.baselines.methods import methods_named
 from fgcalib.baselines.metrics import measure
 from fgcalib.baselines.settle import settle, without_robot
-from fgcalib.geometry import make_pose, rotation_matrix
+from fgcalib.common.geometry import make_pose, rotation_matrix
 
 NAN = float("nan")
 # Whether the paper evaluates the method as AX = XB, then its rows of tables 3, 4 and 5.

@@ -8,9 +8,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from fgcalib.common.geometry import Array, make_pose, rotation_matrix, transform
+from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.detect import detect_images
-from fgcalib.geometry import Array, make_pose, rotation_matrix, transform
-from fgcalib.intrinsics import Intrinsics
 from fgcalib.simulation.render import render_view
 from fgcalib.targets import parse_target
 

@@ -13,13 +13,13 @@ from threadpoolctl import threadpool_limits
 from benchmarks.recordings import detected
 from benchmarks.side_by_side import figure, table, verdict
 from fgcalib import CalibrationError, Options, calibrate
-from fgcalib.assess.held_out import pooled
-from fgcalib.assess.validation import FOLDS
 from fgcalib.baselines.methods import FGCALIB, OPENCV
 from fgcalib.baselines.metrics import held_out_misses
 from fgcalib.baselines.sample import Estimate, Sample, with_views
 from fgcalib.baselines.settle import settle
 from fgcalib.baselines.through_graph import corrected, estimated_points
+from fgcalib.estimate.held_out import pooled
+from fgcalib.estimate.validation import FOLDS
 
 NAMES = ("kuka_2", "kuka_3", "ur3e_88_views")
 TARGET = 0.6

@@ -6,7 +6,7 @@ import numpy as np
 
 import fgcalib
 from benchmarks.truth import camera_nees, split_arm
-from fgcalib.geometry import invert, transform
+from fgcalib.common.geometry import invert, transform
 from fgcalib.simulation import Scenario, simulate
 
 QUICK = fgcalib.Options(quick=True)

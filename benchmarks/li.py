@@ -9,7 +9,7 @@ from benchmarks.side_by_side import table
 from fgcalib import CalibrationError, Intrinsics
 from fgcalib.baselines.methods import methods_named
 from fgcalib.baselines.sample import Sample, scaled
-from fgcalib.geometry import invert, rigid_fit, transform
+from fgcalib.common.geometry import invert, rigid_fit, transform
 from fgcalib.initialise.pnp import locate
 from fgcalib.simulation import Scenario, simulate
 

@@ -10,10 +10,10 @@ import numpy as np
 
 import fgcalib
 from benchmarks import recordings
-from fgcalib.geometry import invert
+from fgcalib.common.geometry import invert
+from fgcalib.common.pose_formats import FORMATS
+from fgcalib.data.recording import MOUNT_OF, OTHER_PARENT
 from fgcalib.initialise.refusals import rescaled_spec
-from fgcalib.pose_formats import FORMATS
-from fgcalib.recording import MOUNT_OF, OTHER_PARENT
 from fgcalib.simulation import Scenario, simulate
 
 QUICK = fgcalib.Options(quick=True)

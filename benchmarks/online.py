@@ -15,8 +15,8 @@ import fgcalib
 from benchmarks import recordings
 from benchmarks.side_by_side import table, verdict
 from benchmarks.truth import nees
-from fgcalib.assess.determined import worst_direction
-from fgcalib.geometry import exp_pose, pose_difference
+from fgcalib.common.geometry import exp_pose, pose_difference
+from fgcalib.common.statistics import worst_direction
 from fgcalib.online.replay import prepared
 from fgcalib.simulation.stage import Stage
 

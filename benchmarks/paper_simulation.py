@@ -16,7 +16,7 @@ from benchmarks.side_by_side import (
 )
 from fgcalib import Options, calibrate
 from fgcalib.baselines.methods import OPENCV
-from fgcalib.geometry import pose_difference
+from fgcalib.common.geometry import pose_difference
 from fgcalib.simulation import Scenario, simulate
 
 MOUNTS = ("eye-in-hand", "eye-to-hand")

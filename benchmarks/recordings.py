@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from fgcalib import read_recording
-from fgcalib.detect.views import detect_targets
-from fgcalib.read.description import PATH_KEYS
+from fgcalib.estimate.prepare import detect_targets
+from fgcalib.read.recording.description import PATH_KEYS
 
 DATA = Path(os.environ.get("FGCALIB_DATA", Path(__file__).parents[2] / "shared" / "data"))
 

@@ -6,8 +6,8 @@ import numpy as np
 
 import fgcalib
 from benchmarks.truth import camera_nees, nees
-from fgcalib.geometry import exp_pose, invert, make_pose, transform
-from fgcalib.recording import SurveyedPoint
+from fgcalib.common.geometry import exp_pose, invert, make_pose, transform
+from fgcalib.data.recording import SurveyedPoint
 from fgcalib.simulation import Scenario, simulate
 
 QUICK = fgcalib.Options(quick=True)

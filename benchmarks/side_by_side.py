@@ -6,7 +6,7 @@ from fgcalib import CalibrationError
 from fgcalib.baselines.metrics import pose_error
 from fgcalib.baselines.sample import Sample
 from fgcalib.baselines.settle import without_robot
-from fgcalib.geometry import invert
+from fgcalib.common.geometry import invert
 
 FAILED = (np.nan, np.nan)
 

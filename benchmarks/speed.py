@@ -13,10 +13,10 @@ import numpy as np
 
 import fgcalib
 from benchmarks import recordings
-from fgcalib.geometry import exp_pose
+from fgcalib.common.geometry import exp_pose
 from fgcalib.read.images import list_images, load_image
 from fgcalib.simulation import Scenario, simulate
-from fgcalib.write.simulation import write_simulation
+from fgcalib.simulation.files import write_simulation
 
 FULL_HD = fgcalib.Intrinsics("opencv5", 1920, 1080, 1400, 1400, 955, 545, (-0.15, 0.05, 0, 0, 0))
 REPEATS = 5

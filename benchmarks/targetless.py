@@ -12,7 +12,7 @@ from benchmarks.online import at_most, nees_row, two_processes
 from benchmarks.side_by_side import table, verdict
 from benchmarks.speed import calibrate, process
 from benchmarks.truth import camera_nees
-from fgcalib.geometry import invert, pose_difference, transform
+from fgcalib.common.geometry import invert, pose_difference, transform
 
 NAMES = TIMED, SYNTHETIC, PIVOTING = "kuka_3", "cs_synthetic_3", "kuka_2"
 SYNTHETIC_TRUTH = np.diag([1.0, -1.0, -1.0, 1.0])

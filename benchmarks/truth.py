@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fgcalib.geometry import invert, pose_difference
+from fgcalib.common.geometry import invert, pose_difference
 from fgcalib.simulation import simulate
 from fgcalib.simulation.arms import ARMS
 

@@ -17,7 +17,7 @@ from benchmarks.side_by_side import (
 from fgcalib import CalibrationError, calibrate
 from fgcalib.baselines.methods import methods_named
 from fgcalib.baselines.through_graph import FIXED_NOISE, UNCERTAIN, plain_recording
-from fgcalib.geometry import pose_difference
+from fgcalib.common.geometry import pose_difference
 from fgcalib.simulation import Scenario, simulate
 
 # Views and pixel noise. The last row shows what the images' own noise adds.

@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
+from fgcalib.common.geometry import Array, invert, make_pose, nearest_rotation, rotation_matrix
+from fgcalib.common.messages import listing
+from fgcalib.data.options import Options
+from fgcalib.data.result import Result
 from fgcalib.errors import CalibrationError, InputError, UndeterminedError
-from fgcalib.geometry import Array, invert, make_pose, nearest_rotation, rotation_matrix
 from fgcalib.initialise.closed_form import Loop, fit_loop
 from fgcalib.initialise.motion import MIN_VIEWS
-from fgcalib.options import Options
 from fgcalib.pipeline import calibrate
 from fgcalib.read.arrays import recording_from_arrays
-from fgcalib.result import Result
-from fgcalib.wording import listing
 
 __all__ = ["calibrateHandEye", "calibrateRobotWorldHandEye"]
 

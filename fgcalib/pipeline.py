@@ -9,22 +9,22 @@ from threadpoolctl import threadpool_limits
 from fgcalib import __version__
 from fgcalib.assess.assemble import assemble, noise_of
 from fgcalib.assess.describe_robot import correction_of
-from fgcalib.assess.fit import Fit, fit
-from fgcalib.assess.refine import Refined, refine
 from fgcalib.assess.warnings import (
     dropped_views,
     rig_warnings,
     stray_points,
     with_verdict,
 )
-from fgcalib.assess.widen import widen, with_widening_of
-from fgcalib.detect.views import detect_targets
+from fgcalib.common.progress import Progress, silent
+from fgcalib.data.options import Options
+from fgcalib.data.recording import Recording
+from fgcalib.data.result import Result
 from fgcalib.errors import InputError
-from fgcalib.initialise.clock import Clock
-from fgcalib.options import Options
-from fgcalib.progress import Progress, silent
-from fgcalib.recording import Recording
-from fgcalib.result import Result
+from fgcalib.estimate.fit import Fit, fit
+from fgcalib.estimate.prepare import detect_targets
+from fgcalib.estimate.refine import Refined, refine
+from fgcalib.estimate.widen import widen, with_widening_of
+from fgcalib.robot.clock import Clock
 
 
 def calibrate(

@@ -8,7 +8,7 @@ import pytest
 import yaml
 from pydantic import TypeAdapter
 
-from fgcalib.read.description import KEYS, Description
+from fgcalib.read.recording.description import KEYS, Description
 from support.runs import run
 
 ROOT = Path(__file__).parents[1]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fgcalib import CalibrationError, Options, calibrate, recording_from_arrays
-from fgcalib.geometry import exp_pose, invert, make_pose, rotation_matrix, rotation_vector
+from fgcalib.common.geometry import exp_pose, invert, make_pose, rotation_matrix, rotation_vector
 from fgcalib.opencv import calibrateHandEye, calibrateRobotWorldHandEye
 from support.compared import pose_pairs
 

@@ -8,8 +8,8 @@ import pytest
 
 import fgcalib
 from benchmarks import recordings
+from fgcalib.common.geometry import invert, rotation_angle
 from fgcalib.errors import NOTE_CODES
-from fgcalib.geometry import invert, rotation_angle
 from support.public_data import detected_recording, public_recording
 from support.runs import codes, quickly
 

@@ -6,17 +6,10 @@ from itertools import combinations
 
 import numpy as np
 
-from fgcalib.assess.determined import working_distance
-from fgcalib.errors import Notice
-from fgcalib.geometry import Array, adjoint, invert
-from fgcalib.graph.keys import Key, State, index_of, kind_of, landmark_key, landmark_of
-from fgcalib.graph.model import ROBOT_ROTATION, ROBOT_TRANSLATION, Group, Model
-from fgcalib.graph.predict import expected_robot_pose, pixel_misses, target_points
-from fgcalib.graph.priors import board_radius
-from fgcalib.initialise.clock import Clock
-from fgcalib.posterior import Posterior
-from fgcalib.recording import MOUNT_OF, Recording, View
-from fgcalib.result import (
+from fgcalib.common.geometry import Array, adjoint, invert
+from fgcalib.data.posterior import Posterior
+from fgcalib.data.recording import MOUNT_OF, Recording, View
+from fgcalib.data.result import (
     BoardShape,
     CameraPair,
     CameraResult,
@@ -29,7 +22,18 @@ from fgcalib.result import (
     TargetResult,
     ViewResult,
 )
-from fgcalib.solve.batch import Problem
+from fgcalib.errors import Notice
+from fgcalib.graph.keys import Key, State, index_of, kind_of, landmark_key, landmark_of
+from fgcalib.graph.model import ROBOT_ROTATION, ROBOT_TRANSLATION, Group, Model
+from fgcalib.graph.predict import (
+    pixel_misses,
+    reported_pose,
+    target_points,
+    working_distance,
+)
+from fgcalib.graph.priors import board_radius
+from fgcalib.robot.clock import Clock
+from fgcalib.solve.problem import Problem
 
 
 def assemble(
@@ -93,13 +97,6 @@ def variable_name(model: Model, key: int) -> str:
         target, point_id = landmark_of(key)
         return f"{label}:{model.targets[target].name}:{point_id}"
     return label if kind is Key.ROBOT else f"{label}:{index}"
-
-
-def reported_pose(model: Model, state: State, station: int) -> Array:
-    """What the robot said, at the estimated time if the clocks differ."""
-    if isinstance(model.robot, Clock):
-        return expected_robot_pose(model, state, station)
-    return model.stations[station].base_from_tool
 
 
 def _pooled(values: Sequence[tuple[float | None, int]]) -> float | None:

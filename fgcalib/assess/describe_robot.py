@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fgcalib.error_map import ErrorMap
+from fgcalib.data.result import Correction, KinematicCalibration, Quantity
 from fgcalib.graph.keys import Key
 from fgcalib.graph.model import ROBOT_ROTATION, ROBOT_TRANSLATION
-from fgcalib.link_errors import LinkErrors
-from fgcalib.result import Correction, KinematicCalibration, Quantity
-from fgcalib.solve.batch import Solution
+from fgcalib.robot.error_map import ErrorMap
+from fgcalib.robot.link_errors import LinkErrors
+from fgcalib.solve.problem import Solution
 
 _IDENTIFIED = 0.25  # of the prior variance: the views have at least halved the σ
 _LISTED_WEIGHT = 0.15

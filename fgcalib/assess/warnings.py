@@ -6,23 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from fgcalib.assess.determined import worst_direction
+from fgcalib.common.geometry import transform
+from fgcalib.common.messages import counted, degrees, direction, listing, millimetres
+from fgcalib.common.statistics import REGION_95, worst_direction
+from fgcalib.data.options import Options
+from fgcalib.data.recording import MOUNT_OF, OTHER_PARENT, Recording
+from fgcalib.data.result import CameraResult, Result
 from fgcalib.errors import Notice
-from fgcalib.geometry import transform
 from fgcalib.graph.keys import Key
 from fgcalib.graph.model import Group, Model
-from fgcalib.options import Options
-from fgcalib.recording import MOUNT_OF, OTHER_PARENT, Recording
-from fgcalib.result import CameraResult, Result
-from fgcalib.solve.batch import Problem
-from fgcalib.wording import counted, degrees, direction, listing, millimetres
+from fgcalib.solve.problem import Problem
 
 _HIGH_PIXEL_NOISE = 1.0
 _HIGH_ROBOT_ROTATION = np.radians(1.0)
 _HIGH_ROBOT_TRANSLATION = 0.01
 _FAR_FROM_TOOL = 0.5  # metres
-REGION_95 = 2.7955
-"""The radius, in standard deviations, that holds 95% of a three-dimensional Gaussian."""
 
 _ADVICE = {
     "not-detected": "Check their focus and light, and that the target is in view.",

@@ -10,7 +10,7 @@ from fgcalib.baselines.fitting import refine_poses
 from fgcalib.baselines.metrics import motions, pixel_misses, transferred
 from fgcalib.baselines.opencv_methods import closed_form
 from fgcalib.baselines.sample import Estimate, Sample
-from fgcalib.geometry import Array, invert
+from fgcalib.common.geometry import Array, invert
 
 
 def xc1(sample: Sample) -> Estimate:

@@ -1,71 +1,23 @@
 """Running the methods side by side."""
 
-import os
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from fgcalib.assess.held_out import pooled
 from fgcalib.baselines.methods import FGCALIB, Method, methods_named
-from fgcalib.baselines.metrics import Metrics, PoseError, held_out_misses, measure, pose_error
+from fgcalib.baselines.metrics import held_out_misses, measure, pose_error
 from fgcalib.baselines.sample import Estimate, MethodError, Sample
 from fgcalib.baselines.settle import settle
-from fgcalib.detect.views import detect_targets
-from fgcalib.errors import CalibrationError, Notice
-from fgcalib.geometry import Array
-from fgcalib.progress import Progress, silent
-from fgcalib.recording import Parent, Recording
-from fgcalib.result import HeldOutError
-from fgcalib.vetting import checked_pose
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class MethodResult:
-    """One row of a comparison, in metres, radians and pixels."""
-
-    method: str
-    parent_from_camera: Array | None = None
-    """None if the method failed."""
-    parent_from_target: Array | None = None
-    """None too for a scene, which has no frame."""
-    seconds: float | None = None
-    """Processor time of the fit to all views, without detection and camera calibration."""
-    in_sample: Metrics | None = None
-    held_out: HeldOutError | None = None
-    """None if the method failed without one of the folds."""
-    absolute: PoseError | None = None
-    """Of parent_from_camera, if the truth was given."""
-    problem: str | None = None
-    """Why figures are missing."""
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Comparison:
-    """Each method's result for one camera. Print it for a table."""
-
-    camera: str
-    parent: Parent
-    views: int
-    folds: int
-    methods: Sequence[MethodResult]
-    warnings: Sequence[Notice]
-
-    def __getitem__(self, method: str) -> MethodResult:
-        return {row.method: row for row in self.methods}[method]
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as JSON or CSV, by the name's ending."""
-        from fgcalib.write.comparison import write_comparison
-
-        write_comparison(self, path)
-
-    def __str__(self) -> str:
-        from fgcalib.write.comparison import comparison_table
-
-        return comparison_table(self)
+from fgcalib.baselines.table import Comparison, MethodResult
+from fgcalib.common.progress import Progress, silent
+from fgcalib.data.checks import checked_pose
+from fgcalib.data.recording import Recording
+from fgcalib.errors import CalibrationError
+from fgcalib.estimate.held_out import pooled
+from fgcalib.estimate.prepare import detect_targets
 
 
 def compare(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from fgcalib.baselines.sample import MethodError
-from fgcalib.geometry import Array, exp_pose
+from fgcalib.common.geometry import Array, exp_pose
 
 
 def minimise(residuals: Callable[[Array], Array], start: Array) -> Array:

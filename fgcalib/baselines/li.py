@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from fgcalib.baselines.fitting import minimise
 from fgcalib.baselines.sample import Estimate, MethodError, Sample
-from fgcalib.geometry import Array, invert, make_pose, nearest_rotation, skew
+from fgcalib.common.geometry import Array, invert, make_pose, nearest_rotation, skew
 
 _UNIT_NORM_WEIGHT = 1e3  # the root of the paper's λ3 and λ4
 

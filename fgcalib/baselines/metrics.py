@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fgcalib.assess.held_out import Miss, point_miss, pose_correction
 from fgcalib.baselines.sample import Estimate, Sample, scaled
-from fgcalib.geometry import Array, invert, rotation_angle, transform
+from fgcalib.common.geometry import Array, invert, rotation_angle, transform
+from fgcalib.estimate.held_out import Miss, point_miss, pose_correction
 from fgcalib.initialise.pnp import MIN_POINTS
 
 _TRIANGULATION_STEPS = 4

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from fgcalib.baselines.sample import Estimate, MethodError, Sample
-from fgcalib.geometry import Array, invert, make_pose
+from fgcalib.common.geometry import Array, invert, make_pose
 
 HAND_EYE = {
     "Tsai": cv2.CALIB_HAND_EYE_TSAI,

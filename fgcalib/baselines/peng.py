@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from fgcalib.baselines.metrics import point_misses
 from fgcalib.baselines.opencv_methods import closed_form
 from fgcalib.baselines.sample import Estimate, MethodError, Sample
-from fgcalib.geometry import Array, make_pose
+from fgcalib.common.geometry import Array, make_pose
 
 
 def touched_point(sample: Sample) -> Estimate:

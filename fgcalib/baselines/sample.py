@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fgcalib.common.geometry import Array, Indices, invert, make_pose, mean_pose
+from fgcalib.data.intrinsics import Intrinsics
+from fgcalib.data.recording import Camera, Recording, Target, View
 from fgcalib.errors import UndeterminedError
-from fgcalib.geometry import Array, Indices, invert, make_pose, mean_pose
-from fgcalib.intrinsics import Intrinsics
-from fgcalib.recording import Camera, Recording, Station, Target, View
+from fgcalib.robot.station import Station
 
 
 class MethodError(UndeterminedError):

@@ -5,26 +5,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fgcalib.assess.assemble import reported_pose
-from fgcalib.assess.fit import fit
-from fgcalib.assess.validation import folds_of
 from fgcalib.assess.warnings import dropped_views, rig_warnings
 from fgcalib.baselines.sample import Sample
+from fgcalib.common.geometry import Array, Mask
+from fgcalib.common.messages import listing
+from fgcalib.data.options import Options
+from fgcalib.data.recording import Recording, View
 from fgcalib.errors import InputError, Notice
-from fgcalib.geometry import Array, Mask
+from fgcalib.estimate.fit import fit
+from fgcalib.estimate.validation import folds_of
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key, landmark_key
 from fgcalib.graph.model import Group, Model
-from fgcalib.graph.predict import camera_intrinsics, pixel_misses, predicted_pose, target_points
+from fgcalib.graph.predict import (
+    camera_intrinsics,
+    pixel_misses,
+    predicted_pose,
+    reported_pose,
+    target_points,
+)
 from fgcalib.initialise.pnp import MIN_POINTS
-from fgcalib.options import Options
-from fgcalib.recording import Recording, View
-from fgcalib.solve.batch import Solution
 from fgcalib.solve.noise import noise_floor
 from fgcalib.solve.optimise import optimise
 from fgcalib.solve.outliers import median_pixel_noise
+from fgcalib.solve.problem import Solution
 from fgcalib.targets import Board
-from fgcalib.wording import listing
 
 
 @dataclass(frozen=True, eq=False)

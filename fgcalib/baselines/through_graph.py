@@ -6,17 +6,18 @@ from math import radians
 
 import numpy as np
 
+from fgcalib.apply.correction import correct
 from fgcalib.baselines.metrics import pixel_misses, triangulated
 from fgcalib.baselines.opencv_methods import closed_form
 from fgcalib.baselines.sample import Estimate, Sample
-from fgcalib.correction import correct
-from fgcalib.geometry import Array, invert, rigid_fit, transform
+from fgcalib.common.geometry import Array, invert, rigid_fit, transform
+from fgcalib.common.sampling import spread_subset
+from fgcalib.data.options import Options
+from fgcalib.data.recording import IntrinsicsMode, Recording, Target
+from fgcalib.data.result import Result
 from fgcalib.graph.priors import deformed_points
-from fgcalib.options import Options
 from fgcalib.pipeline import calibrate
-from fgcalib.recording import IntrinsicsMode, Recording, Station, Target
-from fgcalib.result import Result
-from fgcalib.sampling import spread_subset
+from fgcalib.robot.station import Station
 
 TRUSTED = Options(quick=True, trust_robot=True)
 UNCERTAIN = Options(quick=True)

@@ -11,9 +11,9 @@ import click
 from fgcalib.cli.common import PATH, progress_bars, recording_flags, tolerance_flags, tolerances
 
 if TYPE_CHECKING:
-    from fgcalib.options import Options
-    from fgcalib.recording import Recording
-    from fgcalib.result import Result
+    from fgcalib.data.options import Options
+    from fgcalib.data.recording import Recording
+    from fgcalib.data.result import Result
 
 
 @click.command()
@@ -44,7 +44,7 @@ def calibrate(
     \b
     fgcalib calibrate --images photos --poses poses.txt --target chessboard:9x6:25mm -o out
     """
-    from fgcalib.options import Options
+    from fgcalib.data.options import Options
     from fgcalib.read.recording import read_recording
 
     options = Options(
@@ -63,8 +63,8 @@ def run_calibration(
     recording: Recording, options: Options, output: Path, source: Path | None
 ) -> Result:
     """Calibrate, write the output folder and print the summary."""
-    from fgcalib.detect.views import detect_targets
-    from fgcalib.write.files import check_writable
+    from fgcalib.common.files import check_writable
+    from fgcalib.estimate.prepare import detect_targets
 
     check_writable(output)
     with progress_bars() as progress:

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 import click
 
+from fgcalib.common.progress import Progress
 from fgcalib.errors import Notice
-from fgcalib.progress import Progress
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 

@@ -36,9 +36,9 @@ def compare(
     fgcalib compare recording.yaml --method opencv --method fgcalib -o comparison.csv
     """
     from fgcalib import baselines
+    from fgcalib.baselines.table import comparison_writer
+    from fgcalib.common.files import check_writable
     from fgcalib.read.recording import read_recording
-    from fgcalib.write.comparison import comparison_writer
-    from fgcalib.write.files import check_writable
 
     if output:
         comparison_writer(output)

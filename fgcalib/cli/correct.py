@@ -32,10 +32,10 @@ def correct(
     really is, with its covariance, and reported_base_from_tool is what the robot says or is
     to be told.
     """
-    from fgcalib import correction
-    from fgcalib.pose_formats import PoseConvention
-    from fgcalib.read.follow_up import read_new_poses
-    from fgcalib.read.recording_robot import read_joint_values
+    from fgcalib.apply import correction
+    from fgcalib.common.pose_formats import PoseConvention
+    from fgcalib.read.recording.follow_up import read_new_poses
+    from fgcalib.read.recording.stations import read_joint_values
     from fgcalib.read.result import load_result
     from fgcalib.write.json import json_line
 

@@ -15,11 +15,11 @@ _VIEWS = 20
 @click.option("-o", "--output", type=PATH, default="fgcalib-demo", metavar="DIR", show_default=True)
 def demo(output: Path) -> None:
     """Calibrate rendered images, and compare with the truth."""
-    from fgcalib.intrinsics import Intrinsics
-    from fgcalib.options import Options
+    from fgcalib.data.intrinsics import Intrinsics
+    from fgcalib.data.options import Options
     from fgcalib.read.recording import read_recording
     from fgcalib.simulation import Scenario, simulate
-    from fgcalib.write.simulation import write_simulation
+    from fgcalib.simulation.files import write_simulation
     from fgcalib.write.summary import against_truth
 
     scenario = Scenario(

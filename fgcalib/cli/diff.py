@@ -13,7 +13,7 @@ from fgcalib.cli.common import PATH, json_flag
 @json_flag
 def diff(first: Path, second: Path, as_json: bool) -> None:
     """Compare two results, in mm, in degrees and against their covariances."""
-    from fgcalib import differences
+    from fgcalib.apply import differences
     from fgcalib.read.result import load_result
     from fgcalib.write.checks import difference_text
     from fgcalib.write.json import json_line

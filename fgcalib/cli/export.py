@@ -10,7 +10,7 @@ from fgcalib.errors import InputError
 
 
 def _length(context: click.Context, parameter: click.Parameter, text: str | None) -> float | None:
-    from fgcalib.quantities import parse_length
+    from fgcalib.common.units import parse_length
 
     try:
         return None if text is None else parse_length(text)
@@ -67,9 +67,9 @@ def export(result: Path, output: Path | None, **options: Any) -> None:
       matrix, xyz-quat, xyz-rpy, or any other --pose-format
                              the pose as plain numbers
     """
+    from fgcalib.common.files import write_atomically
     from fgcalib.read.result import load_result
     from fgcalib.write import exports
-    from fgcalib.write.files import write_atomically
 
     loaded = load_result(result)
     if output and output.resolve() in (result.resolve(), (result / "result.json").resolve()):

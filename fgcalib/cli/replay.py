@@ -38,9 +38,9 @@ def replay(
 
     The recording is given as to `fgcalib calibrate`, and runs through the online calibrator.
     """
+    from fgcalib.common.files import check_writable
     from fgcalib.online.replay import prepared
     from fgcalib.read.recording import read_recording
-    from fgcalib.write.files import check_writable
     from fgcalib.write.json import json_line
 
     if output:
@@ -77,7 +77,7 @@ def replay(
 def _row(update: Update) -> str:
     from math import degrees
 
-    from fgcalib.assess.determined import worst_direction
+    from fgcalib.common.statistics import worst_direction
 
     start = f"{update.views - 1:>5} {update.status:<9}"
     if not update.cameras:

@@ -44,7 +44,7 @@ def simulate(
 ) -> None:
     """Write a simulated recording, with its truth in truth.json."""
     from fgcalib import simulation
-    from fgcalib.write.simulation import write_simulation
+    from fgcalib.simulation.files import write_simulation
 
     scenario = simulation.Scenario(
         robot_translation_noise=robot_noise_mm and robot_noise_mm / 1e3,

@@ -54,9 +54,9 @@ def stream(
     {"base_from_tool": 4x4, "camera_from_target": 4x4}
     {"suggest": 3, "candidates": [4x4, ...]}
     """
+    from fgcalib.common.files import check_writable
     from fgcalib.online import OnlineCalibrator
     from fgcalib.read.stream import bounded_lines
-    from fgcalib.write.files import check_writable
     from fgcalib.write.json import json_line
 
     if output:
@@ -87,7 +87,7 @@ def _until_interrupted() -> Iterator[None]:
 
 
 def _arguments(flags: dict[str, Any]) -> dict[str, Any]:
-    from fgcalib.quantities import parse_image_size, parse_length
+    from fgcalib.common.units import parse_image_size, parse_length
     from fgcalib.read.intrinsics import read_intrinsics
     from fgcalib.read.points import read_points
     from fgcalib.read.result import load_result

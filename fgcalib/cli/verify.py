@@ -42,8 +42,8 @@ def verify(
     Exit status 0 if it does, and 3 if not. Without a tolerance, the errors must be as small as
     the calibration's own uncertainty expects. The board and the mounting are the result's.
     """
-    from fgcalib import verification
-    from fgcalib.read.follow_up import read_new_views
+    from fgcalib.apply import verification
+    from fgcalib.read.recording.follow_up import read_new_views
     from fgcalib.read.result import load_result
     from fgcalib.read.touched import read_touched
     from fgcalib.write.checks import verification_text

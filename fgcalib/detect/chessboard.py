@@ -7,13 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fgcalib.common.geometry import Array, Indices
+from fgcalib.data.image import Image
 from fgcalib.detect.found import Found, at_full_size, pyramid, sample
 from fgcalib.detect.lattice import Probe, exceeds, find_tables, goes_on, placements, rightwardness
 from fgcalib.detect.local_maps import local_maps
 from fgcalib.detect.saddles import find_saddles
 from fgcalib.detect.subpixel import limit_windows, symmetric_centres
-from fgcalib.geometry import Array, Indices
-from fgcalib.read.images import Image
 from fgcalib.targets.grids import Chessboard
 
 _PROBE = Probe(start=0.5, step=1.0, inside=0.5, beyond=-1.4)

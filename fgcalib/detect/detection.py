@@ -6,15 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from fgcalib.common.geometry import Array, Indices
+from fgcalib.common.progress import Progress, silent
+from fgcalib.data.image import Image, ImageSource
 from fgcalib.detect.chessboard import find_chessboard
 from fgcalib.detect.dots import find_dots
 from fgcalib.detect.found import Found
 from fgcalib.detect.markers import find_marker_board, find_single_markers
 from fgcalib.detect.workers import answers_in_order
 from fgcalib.errors import InputError
-from fgcalib.geometry import Array, Indices
-from fgcalib.progress import Progress, silent
-from fgcalib.read.images import Image, ImageSource, load_image
+from fgcalib.read.images import load_image
 from fgcalib.targets import Board
 from fgcalib.targets.grids import Chessboard, DotGrid
 from fgcalib.targets.markers import Charuco, MarkerGrid, SingleMarker

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
+from fgcalib.common.geometry import Array, Indices, Mask
+from fgcalib.data.image import Image
 from fgcalib.detect.found import Found, at_full_size, pyramid
 from fgcalib.detect.lattice import Probe, exceeds, find_tables, goes_on, placements, rightwardness
 from fgcalib.detect.local_maps import local_maps
 from fgcalib.detect.subpixel import symmetric_centres
-from fgcalib.geometry import Array, Indices, Mask
-from fgcalib.read.images import Image
 from fgcalib.targets.grids import DotGrid
 
 _LEAST_AREA = 8.0

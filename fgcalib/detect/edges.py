@@ -5,9 +5,9 @@ Blur rounds a lone corner, so a corner detector would place it too far inside.
 
 import numpy as np
 
+from fgcalib.common.geometry import Array, Mask
+from fgcalib.data.image import Image
 from fgcalib.detect.found import sample
-from fgcalib.geometry import Array, Mask
-from fgcalib.read.images import Image
 
 _ITERATIONS = 4
 _PROFILE = np.linspace(-1.0, 1.0, 17)

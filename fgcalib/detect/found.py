@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import cv2
 import numpy as np
 
-from fgcalib.geometry import Array, Indices
-from fgcalib.read.images import Image
+from fgcalib.common.geometry import Array, Indices
+from fgcalib.data.image import Image
 
 _USUAL_SIDE = 1000
 _LARGEST_SIDE = 4200

@@ -11,10 +11,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from fgcalib.common.geometry import Array, Indices, Mask
+from fgcalib.data.image import Image
 from fgcalib.detect.found import sample
 from fgcalib.detect.local_maps import local_maps
-from fgcalib.geometry import Array, Indices, Mask
-from fgcalib.read.images import Image
 
 Alike: TypeAlias = Callable[[int, int], bool]
 """Whether two points may be next to each other in the grid."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgcalib.geometry import Array
+from fgcalib.common.geometry import Array
 
 _SERIAL_PRODUCT = 250_000
 """A larger matrix product wakes OpenBLAS's threads, which then spin on the detector's cores."""

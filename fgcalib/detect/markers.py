@@ -6,13 +6,13 @@ from typing import TypeAlias
 import cv2
 import numpy as np
 
+from fgcalib.common.geometry import Array, Indices
+from fgcalib.data.image import Image
 from fgcalib.detect.edges import refine_quads
 from fgcalib.detect.found import Found, at_full_size, pyramid
 from fgcalib.detect.local_maps import local_maps
 from fgcalib.detect.saddles import find_saddles
 from fgcalib.detect.subpixel import limit_windows, symmetric_centres
-from fgcalib.geometry import Array, Indices
-from fgcalib.read.images import Image
 from fgcalib.targets.dictionaries import Dictionary
 from fgcalib.targets.markers import AprilGrid, Charuco, MarkerBoard, MarkerGrid, SingleMarker
 

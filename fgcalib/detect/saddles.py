@@ -3,9 +3,9 @@
 import cv2
 import numpy as np
 
+from fgcalib.common.geometry import Array
+from fgcalib.data.image import Image
 from fgcalib.detect.found import sample
-from fgcalib.geometry import Array
-from fgcalib.read.images import Image
 
 _SMOOTHING = 1.2
 _MAX_SADDLES = 20_000

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from fgcalib.geometry import Array, Mask
-from fgcalib.read.images import Image
+from fgcalib.common.geometry import Array, Mask
+from fgcalib.data.image import Image
 
 _HALF_SAMPLES = 7
 """A window is sampled at up to this many places on each side of its centre."""

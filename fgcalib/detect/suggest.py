@@ -7,13 +7,14 @@ from itertools import islice
 
 import numpy as np
 
+from fgcalib.data.image import Image, ImageSource
 from fgcalib.detect.chessboard import chessboard_tables
 from fgcalib.detect.detection import LEAST_SIDE, detect_images
 from fgcalib.detect.dots import dot_tables
 from fgcalib.detect.found import pyramid
 from fgcalib.detect.markers import Markers, marker_axes, match_layout, parted, read_markers
 from fgcalib.errors import InputError
-from fgcalib.read.images import Image, ImageSource, load_image
+from fgcalib.read.images import load_image
 from fgcalib.targets import Board, parse_target
 from fgcalib.targets.dictionaries import APRILTAG_PREFIX, DICTIONARIES, Dictionary
 from fgcalib.targets.grids import Grid

@@ -7,6 +7,8 @@ from typing import Literal, NamedTuple
 import gtsam
 import numpy as np
 
+from fgcalib.common.geometry import Array
+from fgcalib.data.recording import View
 from fgcalib.factors import (
     Chain,
     PoseModel,
@@ -15,7 +17,6 @@ from fgcalib.factors import (
     track_factor,
     view_factors,
 )
-from fgcalib.geometry import Array
 from fgcalib.graph.keys import Key, State, landmark_key, to_values
 from fgcalib.graph.model import (
     ROBOT_ROTATION,
@@ -26,7 +27,6 @@ from fgcalib.graph.model import (
     sensor_groups,
 )
 from fgcalib.graph.priors import intrinsics_covariance
-from fgcalib.recording import View
 
 _HELD_SIGMA = 1e-7  # metres
 _BATCH_POINTS = 2500  # so that their Jacobian stays in the processor's cache

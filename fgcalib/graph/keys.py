@@ -6,8 +6,8 @@ from typing import TypeAlias
 
 import gtsam
 
-from fgcalib.geometry import Array
-from fgcalib.vetting import MAX_POINT_ID
+from fgcalib.common.geometry import Array
+from fgcalib.data.checks import MAX_POINT_ID
 
 State: TypeAlias = Mapping[int, Array]
 """A value for every variable, held ones too: 4×4 for a pose, else a vector."""

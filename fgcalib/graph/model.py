@@ -8,10 +8,11 @@ from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from fgcalib.geometry import Array, Indices, Mask
-from fgcalib.intrinsics import Intrinsics
-from fgcalib.recording import Camera, Station, Target, View
-from fgcalib.sampling import spread_subset
+from fgcalib.common.geometry import Array, Indices, Mask
+from fgcalib.common.sampling import spread_subset
+from fgcalib.data.intrinsics import Intrinsics
+from fgcalib.data.recording import Camera, Target, View
+from fgcalib.robot.station import Station
 
 NoiseKind: TypeAlias = Literal[
     "pixel", "robot_rotation", "robot_translation", "sensor_rotation", "sensor_translation"

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from fgcalib.geometry import Array, Indices, transform
+from fgcalib.common.geometry import Array, Indices, transform
+from fgcalib.common.sampling import spread_subset
+from fgcalib.data.intrinsics import Intrinsics
+from fgcalib.data.recording import View
 from fgcalib.graph.build import camera_from_target
 from fgcalib.graph.keys import Key, State, landmark_key
 from fgcalib.graph.model import Model
-from fgcalib.intrinsics import Intrinsics
-from fgcalib.recording import View
+from fgcalib.robot.clock import Clock
 
 
 def predicted_pose(model: Model, state: State, index: int) -> Array:
@@ -58,3 +60,23 @@ def expected_robot_pose(model: Model, state: State, station: int) -> Array:
 
 def camera_intrinsics(model: Model, state: State, camera: int) -> Intrinsics:
     return model.intrinsics(camera).with_parameters(state[Key.INTRINSICS(camera)])
+
+
+def reported_pose(model: Model, state: State, station: int) -> Array:
+    """What the robot said, at the estimated time if the clocks differ."""
+    if isinstance(model.robot, Clock):
+        return expected_robot_pose(model, state, station)
+    return model.stations[station].base_from_tool
+
+
+def working_distance(model: Model, state: State) -> float:
+    """The median distance from a camera to what it saw."""
+    indices, distances = list(model.views), []
+    for number in spread_subset(len(indices), 9):
+        view = model.views[indices[number]]
+        points = np.zeros((1, 3))
+        if view.point_ids is not None:
+            points = target_points(model, state, view, model.points_seen(indices[number])[0])
+        seen = transform(predicted_pose(model, state, indices[number]), points)
+        distances.append(np.median(np.linalg.norm(seen, axis=1)))
+    return float(np.median(distances))

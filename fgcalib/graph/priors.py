@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fgcalib.geometry import Array
+from fgcalib.common.geometry import Array
+from fgcalib.data.intrinsics import Intrinsics
+from fgcalib.data.recording import Camera
 from fgcalib.graph.model import Shape
-from fgcalib.intrinsics import Intrinsics
-from fgcalib.recording import Camera
 
 # An ordinary calibration is good to about this share of the focal length or the image width.
 _SUPPLIED_SHARE = 0.005

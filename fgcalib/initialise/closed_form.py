@@ -11,7 +11,7 @@ from math import comb
 
 import numpy as np
 
-from fgcalib.geometry import (
+from fgcalib.common.geometry import (
     Array,
     Indices,
     Mask,
@@ -22,8 +22,8 @@ from fgcalib.geometry import (
     skew,
     skew_part,
 )
+from fgcalib.common.sampling import spread_subset
 from fgcalib.initialise.motion import rotation_spread
-from fgcalib.sampling import spread_subset
 
 _SAMPLES = 40
 _TILTED = 6

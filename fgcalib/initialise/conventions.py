@@ -10,8 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
+from fgcalib.common.geometry import Array, invert, make_pose, rotation_angle
+from fgcalib.common.sampling import spread_subset
+from fgcalib.data.recording import PLAUSIBLE_REACH, PoseFile, Reading, Recording, reported_poses
 from fgcalib.errors import InputError, Notice
-from fgcalib.geometry import Array, invert, make_pose, rotation_angle
 from fgcalib.initialise.closed_form import HOPELESS, Loop, LoopFit, fit_loop
 from fgcalib.initialise.motion import rotation_spread
 from fgcalib.initialise.pairing import pairing_error
@@ -24,9 +26,7 @@ from fgcalib.initialise.refusals import (
     wrong_scale,
 )
 from fgcalib.initialise.rig import motion_problem
-from fgcalib.initialise.sightings import Pair, reported_poses
-from fgcalib.recording import PLAUSIBLE_REACH, PoseFile, Reading, Recording
-from fgcalib.sampling import spread_subset
+from fgcalib.initialise.sightings import Pair
 
 _VIEWS = 60
 _SCALE_VIEWS = 8

@@ -6,8 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fgcalib.common.geometry import Array
+from fgcalib.common.sampling import spread_subset
+from fgcalib.data.intrinsics import Intrinsics, lens_named
+from fgcalib.data.recording import Camera, View
 from fgcalib.errors import InputError, Notice
-from fgcalib.geometry import Array
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key
 from fgcalib.graph.model import Group, Model
@@ -15,9 +18,6 @@ from fgcalib.graph.predict import pixel_misses
 from fgcalib.graph.priors import intrinsics_covariance
 from fgcalib.initialise.pnp import AMBIGUOUS_POINTS, Located, gross_miss
 from fgcalib.initialise.pnp_flat import locate_all
-from fgcalib.intrinsics import Intrinsics, lens_named
-from fgcalib.recording import Camera, View
-from fgcalib.sampling import spread_subset
 from fgcalib.solve.optimise import optimise
 
 DEFAULT_LENS = "opencv5"

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from fgcalib.common.geometry import Array
+from fgcalib.common.messages import counted, degrees, direction
+from fgcalib.data.recording import Parent
 from fgcalib.errors import InputError, UndeterminedError
-from fgcalib.geometry import Array
-from fgcalib.recording import Parent
-from fgcalib.wording import counted, degrees, direction
 
 MIN_VIEWS = 3
 MIN_SPREAD = np.radians(0.5)

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from fgcalib.common.geometry import Array
+from fgcalib.common.messages import listing
+from fgcalib.data.recording import Recording
 from fgcalib.errors import InputError, Notice
-from fgcalib.geometry import Array
 from fgcalib.initialise.closed_form import Loop, LoopFit, fit_loop
 from fgcalib.initialise.sightings import Pair
-from fgcalib.recording import Recording
-from fgcalib.wording import listing
 
 _SHIFTS = (1, -1, 2, -2)
 _MIN_RUN = 2

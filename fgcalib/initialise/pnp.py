@@ -5,9 +5,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from fgcalib.geometry import Array, make_pose, transform
-from fgcalib.intrinsics import Intrinsics
-from fgcalib.sampling import spread_subset
+from fgcalib.common.geometry import Array, make_pose, transform
+from fgcalib.common.sampling import spread_subset
+from fgcalib.data.intrinsics import Intrinsics
 
 MIN_POINTS = 4
 MAX_POINTS = 48  # a start needs no more

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fgcalib.geometry import Array, exp_pose, make_pose, nearest_rotation, transform
+from fgcalib.common.geometry import Array, exp_pose, make_pose, nearest_rotation, transform
+from fgcalib.common.sampling import spread_subset
+from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.initialise.pnp import (
     AMBIGUOUS_POINTS,
     AMBIGUOUS_SHARE,
@@ -13,8 +15,6 @@ from fgcalib.initialise.pnp import (
     gross_miss,
     locate,
 )
-from fgcalib.intrinsics import Intrinsics
-from fgcalib.sampling import spread_subset
 
 _STEPS = 3
 

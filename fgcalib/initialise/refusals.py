@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 
+from fgcalib.common.messages import degrees, millimetres
+from fgcalib.data.recording import MOUNT_OF, OTHER_PARENT, Camera, PoseFile, Reading, Recording
 from fgcalib.errors import InputError
 from fgcalib.initialise.sightings import Pair
-from fgcalib.recording import MOUNT_OF, OTHER_PARENT, Camera, PoseFile, Reading, Recording
-from fgcalib.wording import degrees, millimetres
 
 GROSS_SCALE_ERROR = 0.1
 _LISTED = 6

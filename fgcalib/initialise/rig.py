@@ -5,15 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fgcalib.common.geometry import Array, invert, make_pose, rigid_fit, rotation_angle, transform
+from fgcalib.common.messages import listing
+from fgcalib.common.sampling import spread_subset
+from fgcalib.data.recording import Recording, Target, reported_poses
 from fgcalib.errors import InputError, UndeterminedError
-from fgcalib.geometry import (
-    Array,
-    invert,
-    make_pose,
-    rigid_fit,
-    rotation_angle,
-    transform,
-)
 from fgcalib.graph.keys import Key, index_of, kind_of
 from fgcalib.graph.model import HeldOffset
 from fgcalib.graph.priors import board_radius
@@ -28,10 +24,7 @@ from fgcalib.initialise.closed_form import (
 from fgcalib.initialise.motion import missing_motion, planar_axis
 from fgcalib.initialise.pnp import why_unlocatable
 from fgcalib.initialise.refusals import inconsistent
-from fgcalib.initialise.sightings import Pair, reported_poses
-from fgcalib.recording import Recording, Target
-from fgcalib.sampling import spread_subset
-from fgcalib.wording import listing
+from fgcalib.initialise.sightings import Pair
 
 _HYPOTHESIS_VIEWS = 20
 

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fgcalib.common.geometry import Array, invert
+from fgcalib.data.intrinsics import Intrinsics
+from fgcalib.data.recording import Camera, Recording
 from fgcalib.errors import Notice
-from fgcalib.geometry import Array, invert
 from fgcalib.graph.model import Model
 from fgcalib.initialise.closed_form import Loop
 from fgcalib.initialise.lens import fit_lens, locate_views
 from fgcalib.initialise.pnp import why_unlocatable
-from fgcalib.intrinsics import Intrinsics
-from fgcalib.recording import Camera, Recording
 
 # A view that fits this much worse than the typical one is a wrong detection.
 _BAD_VIEW_RATIO = 10.0
@@ -151,7 +151,3 @@ def pairs_of(recording: Recording, by_view: Mapping[int, Sighting]) -> list[Pair
             )
         )
     return sorted(pairs, key=lambda pair: (pair.robot_direction == 0, -len(pair.views)))
-
-
-def reported_poses(recording: Recording) -> Array:
-    return np.array([station.base_from_tool for station in recording.stations]).reshape(-1, 4, 4)

@@ -7,12 +7,13 @@ from typing import NamedTuple, TypeAlias
 import gtsam
 import numpy as np
 
-from fgcalib.geometry import Array, Mask, invert
+from fgcalib.common.geometry import Array, Mask, invert
+from fgcalib.data.posterior import Posterior
+from fgcalib.data.recording import View
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import Key, State
 from fgcalib.graph.model import Group, Model, NoiseLevels
-from fgcalib.posterior import Posterior
-from fgcalib.recording import Station, View
+from fgcalib.robot.station import Station
 from fgcalib.solve.noise import cautious_variance, noise_floor
 
 CAMERA, TARGET, LENS = Key.CAMERA(0), Key.TARGET(0), Key.INTRINSICS(0)

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fgcalib.common.geometry import Array, invert, rotation_angle
+from fgcalib.common.messages import degrees, millimetres
 from fgcalib.errors import Notice
-from fgcalib.geometry import Array, invert, rotation_angle
 from fgcalib.online.belief import CAMERA, TARGET, Belief
 from fgcalib.online.examine import Finding, chi_square, examine
 from fgcalib.online.sighting import Sighting
 from fgcalib.online.visited import Region
-from fgcalib.repeats import same_pose
+from fgcalib.robot.repeats import same_pose
 from fgcalib.targets.board import Symmetry
-from fgcalib.wording import degrees, millimetres
 
 # All of these are chi-squares of one view, which average 6.
 SUSPICIOUS = 14.0

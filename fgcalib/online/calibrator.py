@@ -13,9 +13,13 @@ from threadpoolctl import ThreadpoolController
 
 from fgcalib.assess.assemble import camera_result, target_result
 from fgcalib.assess.warnings import tolerance_failures, with_verdict
+from fgcalib.data.checks import checked_array, checked_pose
+from fgcalib.data.intrinsics import Intrinsics
+from fgcalib.data.options import Options
+from fgcalib.data.recording import IntrinsicsMode, Mount, RobotType
+from fgcalib.data.result import CameraResult, Noise, Result, TargetResult
 from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.graph.model import ROBOT_ROTATION, ROBOT_TRANSLATION
-from fgcalib.intrinsics import Intrinsics
 from fgcalib.online.belief import PIXEL, TARGET, Sample
 from fgcalib.online.guidance import Suggestion, propose, rank
 from fgcalib.online.intake import checked, take
@@ -24,13 +28,9 @@ from fgcalib.online.prior import earlier_belief, with_prior
 from fgcalib.online.settings import check_same_rig, described, vetted_rig
 from fgcalib.online.smoother import Smoother
 from fgcalib.online.tracker import Tracker, Verdict
-from fgcalib.options import Options
 from fgcalib.read.journal import Entry, Settings, open_journal
-from fgcalib.recording import IntrinsicsMode, Mount, RobotType
-from fgcalib.result import CameraResult, Noise, Result, TargetResult
-from fgcalib.solve.batch import Problem
+from fgcalib.solve.problem import Problem
 from fgcalib.targets import Board
-from fgcalib.vetting import checked_array, checked_pose
 from fgcalib.write.journal import JournalWriter, start_journal
 
 _REPORTED_BUMPS = 10
@@ -114,8 +114,7 @@ class OnlineCalibrator:
         )
 
     def _open(self, path: Path) -> None:
-        if not os.path.exists(path) or (path.is_file() and not path.stat().st_size):  # noqa: PTH110
-            start_journal(path, self._settings)
+        start_journal(path, self._settings)
         writer = JournalWriter(path)
         try:
             recorded, entries = open_journal(path)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from fgcalib.common.geometry import Array, invert, rotation_angle
 from fgcalib.errors import Notice
-from fgcalib.geometry import Array, invert, rotation_angle
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import Key, retracted
 from fgcalib.graph.model import Group

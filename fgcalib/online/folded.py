@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import gtsam
 import numpy as np
 
-from fgcalib.geometry import Array
+from fgcalib.common.geometry import Array
 from fgcalib.graph.build import Entry, Graph, whitening_of
 from fgcalib.graph.keys import State, dimension, to_values
 from fgcalib.online.belief import dense_rows, linearise, qr_triangle

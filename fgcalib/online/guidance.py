@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fgcalib.geometry import Array, Indices, exp_pose, make_pose, transform
+from fgcalib.common.geometry import Array, Indices, exp_pose, make_pose, transform
+from fgcalib.data.recording import View
 from fgcalib.graph.keys import Key, kind_of, landmark_of
 from fgcalib.graph.predict import target_points
 from fgcalib.online.belief import CAMERA, LENS, Belief, Sample
 from fgcalib.online.examine import linearised
 from fgcalib.online.visited import Visited
-from fgcalib.recording import View
 from fgcalib.targets.grids import Chessboard, DotGrid
 
 _MARGIN = 0.02  # of the image

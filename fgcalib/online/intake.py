@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from fgcalib.data.checks import checked_pose, vetted_view
+from fgcalib.data.image import Image
+from fgcalib.data.image_size import check_inside
+from fgcalib.data.recording import Recording, View
 from fgcalib.detect.detection import detect_image
 from fgcalib.detect.markers import find_single_markers
-from fgcalib.detect.views import check_inside
 from fgcalib.errors import InputError
-from fgcalib.read.images import Image, load_image
+from fgcalib.read.images import load_image
 from fgcalib.read.journal import Entry, Settings
-from fgcalib.recording import Recording, Station, View
+from fgcalib.robot.station import Station
 from fgcalib.targets.markers import SingleMarker
-from fgcalib.vetting import checked_pose, vetted_view
 
 
 def take(

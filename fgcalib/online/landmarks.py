@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from fgcalib.geometry import Indices, Mask, invert
+from fgcalib.common.geometry import Indices, Mask, invert
+from fgcalib.common.sampling import spread_subset
 from fgcalib.graph.keys import Key, State, kind_of, landmark_key, landmark_of
-from fgcalib.initialise.landmarks_triangulation import Rays, triangulate
 from fgcalib.online.belief import LENS, PIXEL, Sample
 from fgcalib.online.smoother import Smoother
-from fgcalib.sampling import spread_subset
+from fgcalib.scene.triangulation import Rays, triangulate
 
 # Folding ties all landmarks to each other, so the cost of a view grows with their number cubed.
 _WANTED_IN_VIEW = 30

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from fgcalib.assess.assemble import assemble
 from fgcalib.assess.warnings import dropped_views, rig_warnings, stray_points
+from fgcalib.data.result import Result
 from fgcalib.errors import Notice, UndeterminedError
 from fgcalib.online.belief import with_samples
 from fgcalib.online.restart import as_recording, renumbered
 from fgcalib.online.smoother import Smoother
 from fgcalib.online.tracker import Tracker
-from fgcalib.result import Result
-from fgcalib.solve.batch import Problem
 from fgcalib.solve.linear import LinearSystem
+from fgcalib.solve.problem import Problem
 
 
 def result_of(tracker: Tracker, smoother: Smoother, history: list[Notice]) -> Result:

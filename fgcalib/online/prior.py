@@ -4,8 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from fgcalib.common.geometry import Array
+from fgcalib.data.posterior import Posterior
+from fgcalib.data.recording import MOUNT_OF, Recording
+from fgcalib.data.result import Result
 from fgcalib.errors import InputError
-from fgcalib.geometry import Array
 from fgcalib.graph.keys import Key
 from fgcalib.graph.model import ROBOT_ROTATION, ROBOT_TRANSLATION, HeldOffset, Model, sensor_groups
 from fgcalib.graph.priors import board_shape
@@ -18,10 +21,7 @@ from fgcalib.online.belief import (
     NoiseEstimate,
     shared_posterior,
 )
-from fgcalib.posterior import Posterior
 from fgcalib.read.journal import Settings
-from fgcalib.recording import MOUNT_OF, Recording
-from fgcalib.result import Result
 from fgcalib.solve.noise import noise_floor
 
 # The earlier noise levels count as this many views, so that today's soon prevail.

@@ -3,14 +3,14 @@
 from contextlib import suppress
 from typing import Any
 
-from fgcalib.detect.views import detect_targets
+from fgcalib.common.messages import listing
+from fgcalib.common.progress import Progress, silent
+from fgcalib.data.options import Options
+from fgcalib.data.recording import MOUNT_OF, Recording
 from fgcalib.errors import InputError, UndeterminedError
-from fgcalib.initialise.start import initialise
+from fgcalib.estimate.prepare import detect_targets
+from fgcalib.estimate.start import initialise
 from fgcalib.online.calibrator import OnlineCalibrator
-from fgcalib.options import Options
-from fgcalib.progress import Progress, silent
-from fgcalib.recording import MOUNT_OF, Recording
-from fgcalib.wording import listing
 
 
 def prepared(

@@ -4,20 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from fgcalib.assess.fit import fit
-from fgcalib.detect.views import detect_targets
+from fgcalib.common.geometry import Array
+from fgcalib.data.options import Options
+from fgcalib.data.recording import Recording
 from fgcalib.errors import Notice
-from fgcalib.geometry import Array
+from fgcalib.estimate.fit import fit
+from fgcalib.estimate.prepare import detect_targets
 from fgcalib.graph.keys import Key, State, index_of, kind_of
 from fgcalib.online.belief import TARGET, Belief, NoiseEstimate, Sample, graph_of, with_samples
 from fgcalib.online.bumps import Bump
 from fgcalib.online.folded import Folded
 from fgcalib.online.landmarks import fewer_landmarks
 from fgcalib.online.smoother import Smoother, whole_graph
-from fgcalib.options import Options
-from fgcalib.recording import Recording, Station
-from fgcalib.solve.batch import Problem, Solution, solve
+from fgcalib.robot.station import Station
+from fgcalib.solve.batch import solve
 from fgcalib.solve.optimise import optimise
+from fgcalib.solve.problem import Problem, Solution
 
 
 class Fresh(NamedTuple):

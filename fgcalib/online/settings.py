@@ -6,13 +6,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fgcalib.detect.views import sized_camera
+from fgcalib.data.checks import vetted
+from fgcalib.data.image_size import sized_camera
+from fgcalib.data.recording import Recording
 from fgcalib.errors import InputError, Notice
 from fgcalib.read.arrays import board_of
 from fgcalib.read.journal import Settings
-from fgcalib.recording import Recording
 from fgcalib.targets import Board
-from fgcalib.vetting import vetted
 from fgcalib.write.json import plain
 
 

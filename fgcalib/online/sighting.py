@@ -6,8 +6,8 @@ from typing import NamedTuple
 import gtsam
 import numpy as np
 
+from fgcalib.common.geometry import Array, Mask, transform
 from fgcalib.errors import Notice
-from fgcalib.geometry import Array, Mask, transform
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key
 from fgcalib.graph.predict import measured_pose, pixel_misses, target_points

@@ -6,7 +6,7 @@ from dataclasses import replace
 import gtsam
 import numpy as np
 
-from fgcalib.geometry import Array
+from fgcalib.common.geometry import Array
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import Key, State, dimension, kind_of
 from fgcalib.graph.model import Model

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fgcalib.data.recording import Recording
 from fgcalib.errors import CalibrationError, Notice
 from fgcalib.graph.keys import Key
 from fgcalib.initialise.pnp import why_unlocatable
@@ -20,8 +21,7 @@ from fgcalib.online.smoother import Smoother
 from fgcalib.online.visited import Visited
 from fgcalib.online.waiting import Waiting
 from fgcalib.online.window import FEW_VIEWS, SCENE_WINDOW, WINDOW, is_rough, is_stale, thinned
-from fgcalib.recording import Recording
-from fgcalib.repeats import same_pose
+from fgcalib.robot.repeats import same_pose
 
 _FOLDED_AT_ONCE = 8
 _LOST_VIEWS = 10

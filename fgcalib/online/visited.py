@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgcalib.geometry import Array
-from fgcalib.repeats import pose_features
+from fgcalib.common.geometry import Array
+from fgcalib.robot.repeats import pose_features
 
 _REMEMBERED = 2000
 _INSIDE = 24.0  # twice the mean squared distance of the poses in a region

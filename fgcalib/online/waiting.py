@@ -5,14 +5,14 @@ from contextlib import suppress
 
 import numpy as np
 
+from fgcalib.common.geometry import invert
+from fgcalib.common.messages import counted
+from fgcalib.data.recording import Recording
 from fgcalib.errors import CalibrationError, InputError, Notice
-from fgcalib.geometry import invert
 from fgcalib.initialise.motion import missing_motion
 from fgcalib.online.belief import Sample
 from fgcalib.online.restart import Fresh, from_views
 from fgcalib.online.visited import most_redundant
-from fgcalib.recording import Recording
-from fgcalib.wording import counted
 
 # Fewer views fit a wrong mounting or a bad view as well as the truth.
 _LEAST_VIEWS, _LEAST_SCENE_VIEWS = 5, 10

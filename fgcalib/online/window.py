@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fgcalib.assess.determined import WEAK_SPREAD, working_distance, worst_direction
-from fgcalib.geometry import invert
+from fgcalib.common.geometry import invert
+from fgcalib.common.statistics import worst_direction
+from fgcalib.data.recording import Recording
+from fgcalib.estimate.determined import WEAK_SPREAD
+from fgcalib.graph.predict import working_distance
 from fgcalib.initialise.motion import rotation_spread
 from fgcalib.online.belief import CAMERA, LENS, Sample
 from fgcalib.online.smoother import Smoother
 from fgcalib.online.visited import most_redundant
-from fgcalib.recording import Recording
 
 FEW_VIEWS = 10
 # Nothing is folded before this many views have told the noise levels to 4%.

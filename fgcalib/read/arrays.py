@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fgcalib.errors import InputError
-from fgcalib.intrinsics import Intrinsics
-from fgcalib.recording import (
+from fgcalib.data.checks import checked_array
+from fgcalib.data.intrinsics import Intrinsics
+from fgcalib.data.recording import (
     CAMERA_PARENT,
     OTHER_PARENT,
     Camera,
     Mount,
     Recording,
-    Station,
     Target,
     View,
 )
+from fgcalib.errors import InputError
+from fgcalib.robot.station import Station
 from fgcalib.targets import Board, parse_target
-from fgcalib.vetting import checked_array
 
 
 def board_of(target: "str | Board | ArrayLike | None") -> Board | None:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fgcalib.errors import InputError, Notice
-from fgcalib.read.numbers import as_array, as_number
-from fgcalib.read.text import FilePath, quoted
+from fgcalib.read.formats.numbers import as_array, as_number
+from fgcalib.read.formats.text import FilePath, quoted
 
 _COEFFICIENTS = r"(?:dist|distortion)(?:coefficients?|coeffs?|coefs?|params|parameters|vector)?|d"
 _OPENCV_ORDER = ("k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6")

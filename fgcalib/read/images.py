@@ -4,21 +4,19 @@ import glob
 import io
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fgcalib.data.image import Image, ImageSource
 from fgcalib.errors import InputError
 
 if TYPE_CHECKING:
     import PIL.Image
 
-Image: TypeAlias = NDArray[np.uint8]
-ImageSource: TypeAlias = Path | NDArray[Any] | Callable[[], NDArray[Any]]
-"""A file, an array (grey, or colour in OpenCV's order), or a function that returns an array."""
 
 MAX_PIXELS = 80_000_000
 MAX_FILE_BYTES = 1_000_000_000

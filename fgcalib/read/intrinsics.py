@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from fgcalib.common.geometry import Array
+from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.errors import InputError, Notice
-from fgcalib.geometry import Array
-from fgcalib.intrinsics import Intrinsics
-from fgcalib.read.binary import is_array_file, load_arrays, refuse_unreadable_kinds
 from fgcalib.read.distortion import Fields, read_distortion
-from fgcalib.read.documents import parse_documents
-from fgcalib.read.numbers import are_covariances, as_array, as_number
-from fgcalib.read.tables import parse_table
-from fgcalib.read.text import FilePath, decode_text, quoted, read_bytes
+from fgcalib.read.formats.binary import is_array_file, load_arrays, refuse_unreadable_kinds
+from fgcalib.read.formats.documents import parse_documents
+from fgcalib.read.formats.numbers import are_covariances, as_array, as_number
+from fgcalib.read.formats.tables import parse_table
+from fgcalib.read.formats.text import FilePath, decode_text, quoted, read_bytes
 
 # A suffix tells the cameras of a stereo file apart, as in M1 and M2.
 _MATRIX = re.compile(

@@ -10,17 +10,18 @@ from typing import Any, Literal
 
 from pydantic import TypeAdapter
 
+from fgcalib.common.messages import counted
+from fgcalib.common.schema import Matrix, Points, Pose, PoseCovariance, Vector
+from fgcalib.data.intrinsics import Intrinsics, lens_named
+from fgcalib.data.recording import IntrinsicsMode, Mount, Recording, RobotType, View
+from fgcalib.data.result import Result
 from fgcalib.errors import InputError, Notice
-from fgcalib.intrinsics import Intrinsics, lens_named
 from fgcalib.read.arrays import rig_of
+from fgcalib.read.formats.text import FilePath
+from fgcalib.read.formats.validation import check_version, validated
 from fgcalib.read.limits import MAX_VIEWS, check_limit
 from fgcalib.read.stream import bounded_lines
-from fgcalib.read.text import FilePath
-from fgcalib.read.validation import check_version, validated
-from fgcalib.recording import IntrinsicsMode, Mount, Recording, RobotType, Station, View
-from fgcalib.result import Result
-from fgcalib.schema import Matrix, Points, Pose, PoseCovariance, Vector
-from fgcalib.wording import counted
+from fgcalib.robot.station import Station
 
 FORMAT = "fgcalib-journal"
 VERSION = 1

@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from fgcalib.common.geometry import Array, Indices
 from fgcalib.errors import InputError
-from fgcalib.geometry import Array, Indices
+from fgcalib.read.formats.tables import Table, read_table
+from fgcalib.read.formats.text import FilePath
 from fgcalib.read.limits import MAX_POINTS, MAX_VIEWS, check_limit
-from fgcalib.read.tables import Table, read_table
-from fgcalib.read.text import FilePath
 
 POINT_TITLES = ("point", "pointid", "pointindex", "id", "corner", "cornerid")
 VIEW_TITLES = ("view", "viewid", "viewindex", "frame", "station")

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from fgcalib.common.geometry import Array
+from fgcalib.common.units import METRES
 from fgcalib.errors import InputError
-from fgcalib.geometry import Array
-from fgcalib.pose_formats import METRES
+from fgcalib.read.formats.numbers import split_title
+from fgcalib.read.formats.tables import Table, read_table
+from fgcalib.read.formats.text import FilePath
 from fgcalib.read.limits import MAX_POINTS
-from fgcalib.read.numbers import split_title
 from fgcalib.read.observations import POINT_TITLES, read_ids
-from fgcalib.read.tables import Table, read_table
-from fgcalib.read.text import FilePath
 
 AXIS_TITLES = (("x",), ("y",), ("z",))
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from pydantic import TypeAdapter
 
+from fgcalib.data.result import FORMAT, VERSION, Result
 from fgcalib.errors import InputError
-from fgcalib.read.documents import load_document
-from fgcalib.read.validation import check_version, validated
-from fgcalib.result import FORMAT, VERSION, Result
+from fgcalib.read.formats.documents import load_document
+from fgcalib.read.formats.validation import check_version, validated
 
 _FIX = "The file is damaged: restore it, or calibrate again."
 

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from fgcalib.errors import InputError
-from fgcalib.read.text import quoted
+from fgcalib.read.formats.text import quoted
 
 MAX_LINE = 16 * 2**20
 """Characters."""

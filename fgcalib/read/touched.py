@@ -1,11 +1,11 @@
 """Points that were touched with the tool tip: CSV with ``view,point,x,y,z``."""
 
+from fgcalib.data.recording import TouchedPoint
+from fgcalib.read.formats.tables import read_table
+from fgcalib.read.formats.text import FilePath
 from fgcalib.read.limits import MAX_POINTS, MAX_VIEWS
 from fgcalib.read.observations import POINT_TITLES, VIEW_TITLES, read_ids
 from fgcalib.read.points import AXIS_TITLES, positions_in_metres
-from fgcalib.read.tables import read_table
-from fgcalib.read.text import FilePath
-from fgcalib.verification import TouchedPoint
 
 
 def read_touched(path: FilePath) -> list[TouchedPoint]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgcalib.geometry import Array, exp_pose
-from fgcalib.kinematics import DhRow, Kinematics
+from fgcalib.common.geometry import Array, exp_pose
+from fgcalib.robot.kinematics import DhRow, Kinematics
 
 _QUARTER = np.pi / 2
 _LINK_SIGMAS = np.repeat([np.radians(0.06), 0.0003], 3)

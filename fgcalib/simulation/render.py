@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from fgcalib.common.geometry import Array
+from fgcalib.data.image import Image
+from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.errors import InputError
-from fgcalib.geometry import Array
-from fgcalib.intrinsics import Intrinsics
-from fgcalib.read.images import Image
 from fgcalib.targets.artwork import Artwork
 from fgcalib.targets.board import Board
 

@@ -5,10 +5,11 @@ from itertools import islice
 
 import numpy as np
 
+from fgcalib.common.geometry import Array, Indices, exp_pose, invert
+from fgcalib.data.recording import CAMERA_PARENT, OTHER_PARENT, Camera, Recording, Target, View
 from fgcalib.errors import InputError
-from fgcalib.geometry import Array, Indices, exp_pose, invert
-from fgcalib.kinematics import from_dh
-from fgcalib.recording import CAMERA_PARENT, OTHER_PARENT, Camera, Recording, Station, Target, View
+from fgcalib.robot.kinematics import from_dh
+from fgcalib.robot.station import Station
 from fgcalib.simulation.arms import ARMS, as_built
 from fgcalib.simulation.scenario import Scenario, Simulation, Truth
 from fgcalib.simulation.stage import Stage

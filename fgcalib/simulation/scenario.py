@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from math import radians
 from typing import Literal, TypeAlias
 
+from fgcalib.common.geometry import Array
+from fgcalib.data.intrinsics import Intrinsics
+from fgcalib.data.recording import Mount, Recording
 from fgcalib.errors import InputError
-from fgcalib.geometry import Array
-from fgcalib.intrinsics import Intrinsics
-from fgcalib.recording import Mount, Recording
 
 Robot: TypeAlias = Literal["free", "planar", "puma560", "ur5e", "scara"]
 Sensor: TypeAlias = Literal["pixels", "images", "scene", "poses", "odometry", "trajectory"]

@@ -4,8 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fgcalib.common.geometry import (
+    Array,
+    Mask,
+    exp_pose,
+    invert,
+    make_pose,
+    rotation_matrix,
+    transform,
+)
 from fgcalib.errors import InputError
-from fgcalib.geometry import Array, Mask, exp_pose, invert, make_pose, rotation_matrix, transform
 from fgcalib.simulation.scenario import Scenario
 
 _TOOL_DOWN = make_pose(np.diag([1.0, -1.0, -1.0]), [0.5, 0.0, 0.5])

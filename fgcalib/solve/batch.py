@@ -1,20 +1,17 @@
 """The batch solver."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from fgcalib.errors import Notice
 from fgcalib.graph.build import build_graph
-from fgcalib.graph.keys import State, retracted
-from fgcalib.graph.model import Group, Model, NoiseLevels
-from fgcalib.posterior import Posterior
+from fgcalib.graph.keys import retracted
 from fgcalib.solve.contradictions import contradicting_views
-from fgcalib.solve.linear import LinearSolution, LinearSystem
+from fgcalib.solve.linear import LinearSystem
 from fgcalib.solve.noise import estimate_noise
 from fgcalib.solve.optimise import optimise
 from fgcalib.solve.outliers import find_strays, spoilt_views
+from fgcalib.solve.problem import Problem, Solution
 
 _ROUNDS = 15
 _QUICK_ROUNDS = 4
@@ -24,43 +21,6 @@ _SMALL_STEP, _LARGE_STEP = 1.0, 60.0
 # One in between ends it too if it turns nothing by more than this: it is then all but exact.
 _LINEAR_ANGLE = 2e-3
 _NOISE_CHANGE = 0.1
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """A model with an estimate of its variables and noise levels."""
-
-    model: Model
-    state: State
-    noise: NoiseLevels
-    held_noise: frozenset[Group] = frozenset()
-    rejected: Mapping[int, Notice] = field(default_factory=dict)
-    """Why each view that the model lacks was dropped."""
-
-    def rejecting(self, reasons: Mapping[int, str], code: str) -> "Problem":
-        notices = {index: Notice(code, reason) for index, reason in reasons.items()}
-        return replace(
-            self,
-            model=self.model.without_views(set(reasons)),
-            rejected={**self.rejected, **notices},
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    problem: Problem
-    """At the optimum."""
-    linear: LinearSolution
-    posterior: Posterior[int]
-    converged: bool
-
-    @property
-    def model(self) -> Model:
-        return self.problem.model
-
-    @property
-    def state(self) -> State:
-        return self.problem.state
 
 
 def solve(problem: Problem) -> Solution:

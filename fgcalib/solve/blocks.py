@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fgcalib.geometry import Array, Indices
+from fgcalib.common.geometry import Array, Indices
 from fgcalib.graph.keys import Key, kind_of
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy  # loads its submodules on first use
 
-from fgcalib.geometry import Array, Indices
+from fgcalib.common.geometry import Array, Indices
 from fgcalib.graph.model import Model
 from fgcalib.solve.linear import LinearSolution
 from fgcalib.solve.noise import estimate_noise

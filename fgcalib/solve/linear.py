@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import scipy  # loads its submodules on first use
 
+from fgcalib.common.geometry import Array, Indices
+from fgcalib.data.posterior import Posterior
 from fgcalib.errors import UndeterminedError
-from fgcalib.geometry import Array, Indices
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import dimension
 from fgcalib.graph.model import Group, NoiseLevels
-from fgcalib.posterior import Posterior
 from fgcalib.solve.blocks import BlockColumns, local_blocks
 
 _DENSE_LIMIT = 20_000_000  # entries of the shared variables' Jacobian

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from fgcalib.geometry import Array, Indices, Mask, invert
+from fgcalib.common.geometry import Array, Indices, Mask, invert
 from fgcalib.graph.keys import State, landmark_key
 from fgcalib.graph.model import Group, Model, NoiseLevels
 from fgcalib.graph.predict import pixel_misses, predicted_pose, target_points

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fgcalib.geometry import Array, Mask
+from fgcalib.common.geometry import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fgcalib.common.geometry import Array, Indices, make_pose, transform
 from fgcalib.errors import InputError
-from fgcalib.geometry import Array, Indices, make_pose, transform
 from fgcalib.targets.artwork import Artwork
 
 

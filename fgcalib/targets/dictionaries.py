@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from fgcalib.geometry import Mask
+from fgcalib.common.geometry import Mask
 
 if TYPE_CHECKING:
     import cv2

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fgcalib.geometry import Array, Indices, Mask
+from fgcalib.common.geometry import Array, Indices, Mask
 from fgcalib.targets.artwork import Artwork, cell_rectangles
 from fgcalib.targets.board import Board, grid_points
 from fgcalib.targets.dictionaries import APRILTAG_PREFIX, DICTIONARIES, Dictionary

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from fgcalib.wording import degrees, millimetres
+from fgcalib.common.messages import degrees, millimetres
 from fgcalib.write.summary import paragraph, warning_lines
 
 if TYPE_CHECKING:
-    from fgcalib.differences import Difference
-    from fgcalib.verification import Check, Verification
+    from fgcalib.apply.differences import Difference
+    from fgcalib.apply.verification import Check, Verification
 
 
 def _errors(check: Check | Verification) -> str:

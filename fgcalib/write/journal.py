@@ -7,9 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from fgcalib.common.files import write_atomically
 from fgcalib.errors import InputError
 from fgcalib.read.journal import FORMAT, VERSION, Entry, Settings
-from fgcalib.write.files import write_atomically
 from fgcalib.write.json import plain
 
 _BLOCK = 2**16
@@ -21,6 +21,9 @@ def _line(fields: dict[str, Any]) -> bytes:
 
 
 def start_journal(path: Path, settings: Settings) -> None:
+    """Write the first line, unless the journal has begun already."""
+    if os.path.exists(path) and (not path.is_file() or path.stat().st_size):  # noqa: PTH110
+        return
     write_atomically(path, _line({"format": FORMAT, "version": VERSION, **plain(settings)}))
     with suppress(OSError):  # not every system can sync a folder
         folder = os.open(path.parent, os.O_RDONLY)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fgcalib.schema import Packed, pack
+from fgcalib.common.schema import Packed, pack
 
 _NUMBER_LIST = re.compile(r"\[\n[-+.,\de\s]+\]")
 

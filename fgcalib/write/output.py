@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from fgcalib.recording import Recording
-from fgcalib.result import Result
+from fgcalib.data.recording import Recording
+from fgcalib.data.result import Result
 from fgcalib.write.recording import write_description
 
 _REPORT, _ROBOT_MODEL = "report.html", "robot_calibrated.urdf"

@@ -2,8 +2,8 @@
 
 import os
 
-from fgcalib.result import Landmarks
-from fgcalib.write.files import write_atomically
+from fgcalib.common.files import write_atomically
+from fgcalib.data.result import Landmarks
 
 
 def write_ply(landmarks: Landmarks, path: str | os.PathLike[str]) -> None:

@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 
+from fgcalib.common.files import write_atomically
 from fgcalib.errors import InputError
 from fgcalib.targets import Board
 from fgcalib.targets.artwork import Artwork
 from fgcalib.targets.markers import SingleMarker
-from fgcalib.write.files import write_atomically
 
 PAPERS = {
     "A4": (210.0, 297.0),

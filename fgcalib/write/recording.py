@@ -7,8 +7,8 @@ from typing import Any
 
 import yaml
 
-from fgcalib.read.description import FORMAT, PATH_KEYS, VERSION
-from fgcalib.write.files import write_atomically
+from fgcalib.common.files import write_atomically
+from fgcalib.read.recording.description import FORMAT, PATH_KEYS, VERSION
 from fgcalib.write.json import plain
 
 _HEADER = "# Written by fgcalib, which replaces it while this line stands.\n"

@@ -2,8 +2,8 @@
 
 import os
 
-from fgcalib.result import FORMAT, VERSION, Result
-from fgcalib.write.files import write_atomically
+from fgcalib.common.files import write_atomically
+from fgcalib.data.result import FORMAT, VERSION, Result
 from fgcalib.write.json import json_document, plain
 
 

@@ -9,13 +9,13 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from fgcalib.common.files import write_atomically
+from fgcalib.common.geometry import Array, invert, rotation_matrix
 from fgcalib.errors import InputError
-from fgcalib.geometry import Array, invert, rotation_matrix
-from fgcalib.kinematics import Kinematics
-from fgcalib.read.binary import is_workbook
-from fgcalib.read.text import decode_text, read_bytes
-from fgcalib.read.urdf import Urdf, is_urdf
-from fgcalib.write.files import write_atomically
+from fgcalib.read.formats.binary import is_workbook
+from fgcalib.read.formats.text import decode_text, read_bytes
+from fgcalib.read.robot.urdf import Urdf, is_urdf
+from fgcalib.robot.kinematics import Kinematics
 
 _SAME = 1e-12
 _MARKUP = re.compile(

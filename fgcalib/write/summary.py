@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fgcalib.common.geometry import Array, pose_difference, rotation_vector
+from fgcalib.common.messages import degrees, direction, millimetres
+from fgcalib.data.result import CameraResult, HeldOutError, Result
 from fgcalib.errors import NOTE_CODES, Notice
-from fgcalib.geometry import Array, pose_difference, rotation_vector
-from fgcalib.result import CameraResult, HeldOutError, Result
-from fgcalib.wording import degrees, direction, millimetres
 
 _WIDTH = 100
 _AXES = f"{'x':>31}{'y':>12}{'z':>12}"

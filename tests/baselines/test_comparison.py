@@ -8,7 +8,7 @@ import pytest
 from fgcalib import InputError, calibrate
 from fgcalib.baselines import compare
 from fgcalib.baselines.settle import settle
-from fgcalib.detect.views import detect_targets
+from fgcalib.estimate.prepare import detect_targets
 from fgcalib.simulation import Scenario, simulate
 
 SMALL = Scenario(views=10, target="chessboard:6x4:150mm")

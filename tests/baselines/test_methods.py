@@ -8,7 +8,7 @@ from fgcalib.baselines.ali import log_cosh_roots
 from fgcalib.baselines.methods import METHODS, methods_named
 from fgcalib.baselines.metrics import measure, motions, pixel_misses, point_misses, pose_error
 from fgcalib.baselines.sample import MethodError, scaled
-from fgcalib.geometry import exp_pose, invert
+from fgcalib.common.geometry import exp_pose, invert
 from support.compared import precise
 
 

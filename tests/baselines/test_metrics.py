@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fgcalib.baselines.metrics import held_out_misses, measure, pose_error
-from fgcalib.geometry import exp_pose, make_pose, transform
+from fgcalib.common.geometry import exp_pose, make_pose, transform
 from support.compared import precise
 
 

@@ -10,8 +10,8 @@ import pytest
 from PIL import Image
 
 import fgcalib
-from fgcalib.pose_formats import FORMATS
-from fgcalib.read.robot_model import read_robot_model
+from fgcalib.common.pose_formats import FORMATS
+from fgcalib.read.robot.model import read_robot_model
 from support.runs import run
 
 EXAMPLE = Path(__file__).parents[2] / "datasets" / "eye_in_hand"

@@ -2,6 +2,7 @@ import gtsam
 import numpy as np
 import pytest
 
+from fgcalib.common.geometry import exp_pose, invert, transform
 from fgcalib.factors import (
     LENSES,
     Chain,
@@ -12,7 +13,6 @@ from fgcalib.factors import (
     view_factor,
     view_factors,
 )
-from fgcalib.geometry import exp_pose, invert, transform
 from support.derivatives import numerical_jacobian
 
 TOOL, CAMERA, TARGET, OTHER_TOOL, INTRINSICS, SHAPE, LANDMARK, SCALE = range(8)

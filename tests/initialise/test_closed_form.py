@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fgcalib.geometry import exp_pose, invert, make_pose, rotation_matrix
+from fgcalib.common.geometry import exp_pose, invert, make_pose, rotation_matrix
 from fgcalib.initialise.closed_form import Loop, fit_loop
 
 Z = exp_pose([0.3, -2.0, 1.0, 0.5, 0.2, -0.1])

@@ -7,7 +7,7 @@ import pytest
 import fgcalib
 from benchmarks import mistakes
 from benchmarks.truth import camera_nees
-from fgcalib.geometry import invert, make_pose
+from fgcalib.common.geometry import invert, make_pose
 from support.public_data import public_recording
 from support.runs import codes, quickly, reported, solved, with_poses
 

@@ -7,8 +7,8 @@ import pytest
 
 import fgcalib
 from benchmarks.truth import nees
-from fgcalib.geometry import exp_pose, invert, make_pose, transform
-from fgcalib.recording import PosePrior
+from fgcalib.common.geometry import exp_pose, invert, make_pose, transform
+from fgcalib.data.recording import PosePrior
 from fgcalib.simulation import Scenario, simulate
 from support.runs import codes, quickly, solved
 

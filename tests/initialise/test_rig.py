@@ -8,8 +8,8 @@ import pytest
 import fgcalib
 from benchmarks import rigs
 from benchmarks.truth import camera_nees, nees
-from fgcalib.geometry import exp_pose, invert, transform
-from fgcalib.recording import PosePrior
+from fgcalib.common.geometry import exp_pose, invert, transform
+from fgcalib.data.recording import PosePrior
 from support.runs import codes, quickly, reported, solved, with_poses
 
 

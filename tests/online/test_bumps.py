@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fgcalib
-from fgcalib.geometry import exp_pose
+from fgcalib.common.geometry import exp_pose
 from support.streams import Cell, assert_agree, codes
 
 SHIFT, TURN = [0, 0, 0, 0.002, -0.002, 0.001], [0.003, -0.003, 0.003, 0, 0, 0]

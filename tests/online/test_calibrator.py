@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fgcalib
-from fgcalib.geometry import exp_pose, invert, make_pose, pose_difference, rotation_matrix
+from fgcalib.common.geometry import exp_pose, invert, make_pose, pose_difference, rotation_matrix
 from fgcalib.online import OnlineCalibrator
 from fgcalib.simulation import Scenario, simulate
 from fgcalib.simulation.render import render_view

@@ -1,6 +1,6 @@
 import fgcalib
 from benchmarks import recordings
-from fgcalib.detect.views import detect_targets
+from fgcalib.estimate.prepare import detect_targets
 from fgcalib.online.replay import prepared
 from support.public_data import public_recording
 from support.streams import assert_agree, codes

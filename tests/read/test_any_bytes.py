@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fgcalib.errors import InputError
-from fgcalib.read.documents import load_document
+from fgcalib.read.formats.documents import load_document
 from fgcalib.read.intrinsics import read_intrinsics
-from fgcalib.read.joints import read_joints
 from fgcalib.read.observations import read_observations
 from fgcalib.read.points import read_points
 from fgcalib.read.poses import PoseConvention, holds_target_poses, read_poses
+from fgcalib.read.robot.joints import read_joints
 from support.pose_files import filled, saved
 from support.pose_samples import FILES, ONE_EACH, PROGRAMS
 

@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 import pytest
 
+from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.errors import InputError
-from fgcalib.intrinsics import Intrinsics
 from fgcalib.read.intrinsics import read_intrinsics
 from support.pose_files import saved
 from support.public_data import public_recording

@@ -2,9 +2,9 @@ import cv2
 import numpy as np
 import pytest
 
+from fgcalib.common.geometry import make_pose, rotation_matrix
+from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.detect import detect_image
-from fgcalib.geometry import make_pose, rotation_matrix
-from fgcalib.intrinsics import Intrinsics
 from fgcalib.simulation.render import BACKGROUND, render_view
 from fgcalib.targets import parse_target
 from support.board_views import CAMERA, board_pose, errors, view

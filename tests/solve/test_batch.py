@@ -7,7 +7,7 @@ import pytest
 
 import fgcalib
 from benchmarks.truth import camera_nees
-from fgcalib.geometry import exp_pose, invert, transform
+from fgcalib.common.geometry import exp_pose, invert, transform
 from support.runs import codes, quickly, reported, solved, with_poses, with_view
 
 

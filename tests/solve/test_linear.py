@@ -6,10 +6,10 @@ import gtsam
 import numpy as np
 import pytest
 
-from fgcalib.detect.views import detect_targets
+from fgcalib.estimate.prepare import detect_targets
+from fgcalib.estimate.start import initialise
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key, dimension
-from fgcalib.initialise.start import initialise
 from fgcalib.simulation import Scenario, simulate
 from fgcalib.solve import linear
 from fgcalib.solve.linear import LinearSystem

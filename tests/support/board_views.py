@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fgcalib.geometry import make_pose, rotation_matrix, transform
-from fgcalib.intrinsics import Intrinsics
+from fgcalib.common.geometry import make_pose, rotation_matrix, transform
+from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.simulation.render import render_view
 
 CAMERA = Intrinsics("opencv5", 640, 480, 600, 600, 322, 237, (-0.2, 0.05, 0, 0, 0))

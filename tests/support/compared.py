@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from fgcalib.baselines.settle import settle
-from fgcalib.detect.views import detect_targets
-from fgcalib.geometry import transform
-from fgcalib.recording import SurveyedPoint
+from fgcalib.common.geometry import transform
+from fgcalib.data.recording import SurveyedPoint
+from fgcalib.estimate.prepare import detect_targets
 from fgcalib.simulation import Scenario, simulate
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 import yaml
 
-from fgcalib.posterior import Posterior
-from fgcalib.result import CameraResult, Noise, ReprojectionRms, Result
+from fgcalib.data.posterior import Posterior
+from fgcalib.data.result import CameraResult, Noise, ReprojectionRms, Result
 from support.by_hand import shift, turn, xyz_quaternion, xyz_rotation_vector, xyz_rpy
 
 POSE = xyz_rpy(0.0312, -0.0721, 0.1534, 0.7, -0.5, 2.1)

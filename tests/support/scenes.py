@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 import fgcalib
-from fgcalib.geometry import exp_pose, invert, pose_difference, transform
-from fgcalib.intrinsics import Intrinsics
-from fgcalib.recording import Station
+from fgcalib.common.geometry import exp_pose, invert, pose_difference, transform
+from fgcalib.data.intrinsics import Intrinsics
+from fgcalib.robot.station import Station
 from fgcalib.simulation import Scenario, simulate
 
 QUICK = fgcalib.Options(quick=True)

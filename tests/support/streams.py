@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fgcalib.geometry import exp_pose, pose_difference
+from fgcalib.common.geometry import exp_pose, pose_difference
 from fgcalib.online import OnlineCalibrator
 from fgcalib.simulation import Scenario
 from fgcalib.simulation.stage import Stage

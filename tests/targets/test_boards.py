@@ -2,8 +2,8 @@ import cv2
 import numpy as np
 import pytest
 
+from fgcalib.common.geometry import transform
 from fgcalib.errors import InputError
-from fgcalib.geometry import transform
 from fgcalib.targets import Board, parse_target
 from fgcalib.targets.dictionaries import DICTIONARIES
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pycolmap
 
-from fgcalib.result import Landmarks
+from fgcalib.data.result import Landmarks
 from fgcalib.write.ply import write_ply
 
 POINTS = np.array([[0.1, -2.5, 1e-7], [1 / 3, 4.0, 5.0]])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from fgcalib.errors import InputError
-from fgcalib.kinematics import DhRow, Kinematics, from_dh
-from fgcalib.read.robot_model import read_robot_model
+from fgcalib.read.robot.model import read_robot_model
+from fgcalib.robot.kinematics import DhRow, Kinematics, from_dh
 from fgcalib.write.robot_model import write_robot_model
 from support.by_hand import xyz_rpy
 from support.pose_files import saved

@@ -4,11 +4,12 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
+from fgcalib.common.pose_formats import SYSTEMATIC_FORMATS
+from fgcalib.common.units import METRES, RADIANS
 from fgcalib.errors import InputError
-from fgcalib.pose_formats import METRES, RADIANS, SYSTEMATIC_FORMATS
-from fgcalib.read.numbers import SECONDS, split_title
+from fgcalib.read.formats.numbers import SECONDS, split_title
+from fgcalib.read.formats.text import quoted
 from fgcalib.read.poses.rows import Stated
-from fgcalib.read.text import quoted
 
 _GROUPS = {
     "": r"position|pos|translation|trans|transl|tvec|t|p|xyz|location|origin",

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fgcalib.geometry import Array, Mask
-from fgcalib.pose_formats import SYSTEMATIC_FORMATS, PoseFormat
+from fgcalib.common.geometry import Array, Mask
+from fgcalib.common.pose_formats import SYSTEMATIC_FORMATS, PoseFormat
 from fgcalib.read.poses.rows import PoseRows, as_seconds
 
 

@@ -6,11 +6,11 @@ import re
 import numpy as np
 
 from fgcalib.errors import InputError
-from fgcalib.read.numbers import NUMBER, parse_number, plain_minus
+from fgcalib.read.formats.numbers import NUMBER, parse_number, plain_minus
+from fgcalib.read.formats.text import FilePath, quoted
 from fgcalib.read.poses.columns import named_columns
 from fgcalib.read.poses.rows import PoseRows, Stated, join_rows
 from fgcalib.read.poses.tabular import IMAGE_NAME
-from fgcalib.read.text import FilePath, quoted
 
 _UR_POSE = r"\bp\[([^\[\]]*)\]"
 _UR_MOVE = re.compile(r"\bmove[jlp]\s*\(\s*(?:get_inverse_kin\s*\(\s*|pose\s*=\s*)?(.*)")

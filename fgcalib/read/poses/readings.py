@@ -5,19 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fgcalib.errors import InputError
-from fgcalib.geometry import Array, adjoint, invert
-from fgcalib.pose_formats import (
+from fgcalib.common.geometry import Array, adjoint, invert
+from fgcalib.common.pose_formats import (
     FORMATS,
-    METRES,
-    RADIANS,
     VENDOR_FORMATS,
     PoseConvention,
     PoseFormat,
     checked_convention,
 )
+from fgcalib.common.units import METRES, RADIANS
+from fgcalib.errors import InputError
+from fgcalib.read.formats.numbers import are_covariances
 from fgcalib.read.limits import MAX_CANDIDATE_POSES, check_limit
-from fgcalib.read.numbers import are_covariances
 from fgcalib.read.poses.layouts import Layout, fitting_layouts
 from fgcalib.read.poses.refusals import flag, refuse_contradicted_units, unreadable
 from fgcalib.read.poses.rows import PoseRows, Role

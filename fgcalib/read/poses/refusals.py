@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fgcalib.common.pose_formats import FORMATS, ROUNDING_TOLERANCE, VENDOR_FORMATS, PoseConvention
 from fgcalib.errors import InputError
-from fgcalib.pose_formats import FORMATS, ROUNDING_TOLERANCE, VENDOR_FORMATS, PoseConvention
 from fgcalib.read.poses.layouts import Layout, fitting_layouts
 from fgcalib.read.poses.rows import PoseRows, Role
 

@@ -7,9 +7,9 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from fgcalib.common.geometry import Array
+from fgcalib.common.pose_formats import SYSTEMATIC_FORMATS
 from fgcalib.errors import InputError
-from fgcalib.geometry import Array
-from fgcalib.pose_formats import SYSTEMATIC_FORMATS
 
 Role: TypeAlias = Literal["robot", "target"]
 

@@ -11,13 +11,15 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from fgcalib.errors import InputError
-from fgcalib.read.binary import (
+from fgcalib.read.formats.binary import (
     is_array_file,
     is_workbook,
     load_arrays,
     refuse_unreadable_kinds,
 )
-from fgcalib.read.documents import parse_documents
+from fgcalib.read.formats.documents import parse_documents
+from fgcalib.read.formats.tables import parse_table, workbook_table
+from fgcalib.read.formats.text import FilePath, decode_text, read_bytes
 from fgcalib.read.images import natural_key
 from fgcalib.read.limits import MAX_POSES, MAX_VIEWS, check_limit
 from fgcalib.read.poses.layouts import fitting_layouts
@@ -25,8 +27,6 @@ from fgcalib.read.poses.literals import labelled_rows, literal_rows
 from fgcalib.read.poses.rows import PoseRows, Role, join_rows, name_families
 from fgcalib.read.poses.structured import document_rows, holds_both_sides
 from fgcalib.read.poses.tabular import IMAGE_NAME, table_rows
-from fgcalib.read.tables import parse_table, workbook_table
-from fgcalib.read.text import FilePath, decode_text, read_bytes
 
 PoseSource: TypeAlias = FilePath | Sequence[FilePath]
 

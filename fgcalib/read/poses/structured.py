@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from fgcalib.common.geometry import Array
+from fgcalib.common.units import METRES, RADIANS, unit_named
 from fgcalib.errors import InputError
-from fgcalib.geometry import Array
-from fgcalib.pose_formats import METRES, RADIANS, unit_named
+from fgcalib.read.formats.numbers import as_array, as_number
+from fgcalib.read.formats.text import quoted
 from fgcalib.read.images import natural_key
 from fgcalib.read.limits import MAX_POSES, check_limit
-from fgcalib.read.numbers import as_array, as_number
 from fgcalib.read.poses.columns import named_columns, stated_units, time_columns
 from fgcalib.read.poses.layouts import fitting_layouts
 from fgcalib.read.poses.rows import PoseRows, Role, join_rows, name_families, share_of_rigid_rows
 from fgcalib.read.poses.tabular import IMAGE_NAME, IMAGE_TITLE, block_size, summed_times
-from fgcalib.read.text import quoted
 
 _MOVEIT = {"robot": "effector_wrt_world", "target": "object_wrt_sensor"}
 _EASY_HANDEYE = {"robot": "robot", "target": "tracking"}

@@ -6,15 +6,15 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from fgcalib.common.geometry import Array
 from fgcalib.errors import InputError
-from fgcalib.geometry import Array
+from fgcalib.read.formats.numbers import parse_number, split_title
+from fgcalib.read.formats.tables import MORE_VALUES_THAN_TITLES, Table
+from fgcalib.read.formats.text import quoted
 from fgcalib.read.images import IMAGE_SUFFIXES
 from fgcalib.read.limits import MAX_POSES, check_limit
-from fgcalib.read.numbers import parse_number, split_title
 from fgcalib.read.poses.columns import named_columns, stated_units, time_columns
 from fgcalib.read.poses.rows import PoseRows, as_seconds, share_of_rigid_rows
-from fgcalib.read.tables import MORE_VALUES_THAN_TITLES, Table
-from fgcalib.read.text import quoted
 
 IMAGE_NAME = re.compile(f".+({'|'.join(map(re.escape, IMAGE_SUFFIXES))})", re.IGNORECASE)
 IMAGE_TITLE = re.compile(r"(image|img|picture|photo)[ _-]?(file)?[ _-]?(name|path)?|file ?_?name")

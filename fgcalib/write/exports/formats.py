@@ -5,9 +5,9 @@ from difflib import get_close_matches
 
 from numpy.typing import ArrayLike
 
+from fgcalib.common.pose_formats import VENDOR_FORMATS, PoseConvention, checked_convention
+from fgcalib.data.result import CameraResult, Result
 from fgcalib.errors import NOTE_CODES, InputError, Notice
-from fgcalib.pose_formats import VENDOR_FORMATS, PoseConvention, checked_convention
-from fgcalib.result import CameraResult, Result
 from fgcalib.write.exports import lens, ros
 from fgcalib.write.exports.literals import plain_numbers, vendor_literal
 from fgcalib.write.exports.opencv import opencv_yaml

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from fgcalib.common.geometry import Array
+from fgcalib.data.intrinsics import Intrinsics
+from fgcalib.data.result import CameraResult
 from fgcalib.errors import InputError, Notice
-from fgcalib.geometry import Array
-from fgcalib.intrinsics import Intrinsics
-from fgcalib.result import CameraResult
 
 ROS_MODELS = {"opencv5": "plumb_bob", "opencv8": "rational_polynomial", "fisheye": "equidistant"}
 TOLERANCE = 0.1

@@ -1,7 +1,7 @@
 """A pose as plain numbers, or as a robot's language spells it."""
 
-from fgcalib.geometry import Array
-from fgcalib.pose_formats import FORMATS, PoseConvention
+from fgcalib.common.geometry import Array
+from fgcalib.common.pose_formats import FORMATS, PoseConvention
 from fgcalib.write.robot_model import decimal
 
 

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fgcalib.common.geometry import Array
+from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.errors import Notice
-from fgcalib.geometry import Array
-from fgcalib.intrinsics import Intrinsics
 from fgcalib.write.exports.lens import ROS_MODELS
 from fgcalib.write.exports.placement import Placement
 from fgcalib.write.exports.text import comment

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fgcalib.common.geometry import Array, adjoint, invert, make_pose, rotation_angle
+from fgcalib.common.messages import direction, millimetres
+from fgcalib.common.pose_formats import FORMATS
+from fgcalib.data.recording import Parent
+from fgcalib.data.result import CameraResult, Result
 from fgcalib.errors import InputError, Notice
-from fgcalib.geometry import Array, adjoint, invert, make_pose, rotation_angle
-from fgcalib.pose_formats import FORMATS
-from fgcalib.recording import Parent
-from fgcalib.result import CameraResult, Result
-from fgcalib.wording import direction, millimetres
 
 REP103_BODY_FROM_OPTICAL = make_pose([[0, 0, 1], [-1, 0, 0], [0, -1, 0]], np.zeros(3))
 UNKNOWN_SIGMA = 10.0

@@ -5,10 +5,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from fgcalib.common.geometry import Array
+from fgcalib.common.pose_formats import FORMATS
+from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.errors import Notice
-from fgcalib.geometry import Array
-from fgcalib.intrinsics import Intrinsics
-from fgcalib.pose_formats import FORMATS
 from fgcalib.write.exports.lens import ROS_MODELS
 from fgcalib.write.exports.placement import Placement
 from fgcalib.write.exports.text import Name, comment, yaml_text

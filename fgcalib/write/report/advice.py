@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from fgcalib.assess.determined import worst_direction
-from fgcalib.result import Result
-from fgcalib.wording import direction, millimetres
+from fgcalib.common.messages import direction, millimetres
+from fgcalib.common.statistics import worst_direction
+from fgcalib.data.result import Result
 from fgcalib.write.report.verdict import Verdict
 
 _MAX_STEPS = 4

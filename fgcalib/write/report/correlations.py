@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from fgcalib.geometry import Array
-from fgcalib.result import CameraResult, Result
+from fgcalib.common.geometry import Array
+from fgcalib.data.result import CameraResult, Result
 from fgcalib.write.report.plot import HALF, Plot
 
 _POSE = ("rx", "ry", "rz", "x", "y", "z")

@@ -8,11 +8,11 @@ from typing import Any
 
 import jinja2
 
-from fgcalib import wording
+from fgcalib.common import messages
+from fgcalib.common.files import write_atomically
+from fgcalib.data.recording import Recording
+from fgcalib.data.result import Result
 from fgcalib.errors import InputError
-from fgcalib.recording import Recording
-from fgcalib.result import Result
-from fgcalib.write.files import write_atomically
 from fgcalib.write.report import advice, robot_plots, tables, thumbnails, view_plots
 from fgcalib.write.report.correlations import correlation_plot, strongest
 from fgcalib.write.report.reprojection import pose_misses, reproject
@@ -24,7 +24,7 @@ _COMMAND_OR_FLAG = re.compile(r"(`fgcalib \w+`|(?<!\S)--[a-z][-a-z]*)")
 
 
 def _unbroken_millimetres(metres: float) -> str:
-    return wording.millimetres(metres).replace(" ", "\N{NO-BREAK SPACE}")
+    return messages.millimetres(metres).replace(" ", "\N{NO-BREAK SPACE}")
 
 
 _TEMPLATES = jinja2.Environment(
@@ -36,8 +36,8 @@ _TEMPLATES = jinja2.Environment(
 )
 _TEMPLATES.filters.update(
     mm=_unbroken_millimetres,
-    degrees=wording.degrees,
-    counted=wording.counted,
+    degrees=messages.degrees,
+    counted=messages.counted,
     rows=tables.flattened,
     around_code=_COMMAND_OR_FLAG.split,
 )

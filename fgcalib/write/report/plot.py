@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fgcalib.geometry import Array
+from fgcalib.common.geometry import Array
 
 Range: TypeAlias = tuple[float, float]
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fgcalib.geometry import Array, Indices, Mask, invert, transform
+from fgcalib.common.geometry import Array, Indices, Mask, invert, transform
+from fgcalib.data.image import ImageSource
+from fgcalib.data.recording import Parent, Recording, Target
+from fgcalib.data.result import CameraResult, Result, ViewResult
 from fgcalib.graph.priors import deformed_points
-from fgcalib.read.images import ImageSource
-from fgcalib.recording import Parent, Recording, Target
-from fgcalib.result import CameraResult, Result, ViewResult
 
 
 @dataclass(frozen=True, eq=False)

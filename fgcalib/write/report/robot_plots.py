@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fgcalib.geometry import Array, exp_pose, invert, mean_pose, rotation_vector
+from fgcalib.common.geometry import Array, exp_pose, invert, mean_pose, rotation_vector
+from fgcalib.common.messages import degrees, direction
+from fgcalib.data.result import Result
 from fgcalib.initialise.motion import rotation_spread
-from fgcalib.result import Result
-from fgcalib.wording import degrees, direction
 from fgcalib.write.report.plot import HALF, THIRD, Plot, magnification, span
 from fgcalib.write.report.space import stations_of
 from fgcalib.write.report.view_plots import pose_gap_plots

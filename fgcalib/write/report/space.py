@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fgcalib.geometry import Array, invert, transform
-from fgcalib.recording import Recording
-from fgcalib.result import CameraResult, Result, ViewResult
-from fgcalib.wording import millimetres
+from fgcalib.common.geometry import Array, invert, transform
+from fgcalib.common.messages import millimetres
+from fgcalib.data.recording import Recording
+from fgcalib.data.result import CameraResult, Result, ViewResult
 from fgcalib.write.report.plot import HALF, Plot, round_down, shortened, span
 from fgcalib.write.report.reprojection import base_from
 

@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from fgcalib.geometry import Array, rotation_vector
-from fgcalib.result import CameraResult, KinematicCalibration, Result
-from fgcalib.wording import counted, direction, listing, millimetres
+from fgcalib.common.geometry import Array, rotation_vector
+from fgcalib.common.messages import counted, direction, listing, millimetres
+from fgcalib.data.result import CameraResult, KinematicCalibration, Result
 from fgcalib.write.report.correlations import held_coordinate
 from fgcalib.write.summary import parent_frame_sigmas
 

@@ -11,9 +11,10 @@ import numpy as np
 import PIL.Image
 import PIL.ImageOps
 
+from fgcalib.common.geometry import Array
+from fgcalib.data.image import ImageSource
 from fgcalib.errors import InputError
-from fgcalib.geometry import Array
-from fgcalib.read.images import ImageSource, load_image
+from fgcalib.read.images import load_image
 from fgcalib.write.report.plot import Plot, magnification
 from fgcalib.write.report.reprojection import Reprojection
 

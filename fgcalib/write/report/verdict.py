@@ -6,12 +6,11 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from fgcalib.assess.determined import worst_direction
-from fgcalib.assess.warnings import REGION_95
+from fgcalib.common.geometry import Array, skew, transform
+from fgcalib.common.messages import counted, degrees, listing, millimetres
+from fgcalib.common.statistics import REGION_95, worst_direction
+from fgcalib.data.result import CameraResult, Result
 from fgcalib.errors import NOTE_CODES, Notice
-from fgcalib.geometry import Array, skew, transform
-from fgcalib.result import CameraResult, Result
-from fgcalib.wording import counted, degrees, listing, millimetres
 
 Grade: TypeAlias = Literal["poor", "unchecked", "caution", "good"]
 

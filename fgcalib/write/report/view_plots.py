@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fgcalib.geometry import Array, Indices, rotation_angle
-from fgcalib.result import CameraResult, Result
+from fgcalib.common.geometry import Array, Indices, rotation_angle
+from fgcalib.data.result import CameraResult, Result
 from fgcalib.write.report.plot import HALF, THIRD, Plot, magnification, shortened
 from fgcalib.write.report.reprojection import Reprojection
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import yaml
 
+from fgcalib.common.geometry import invert
 from fgcalib.errors import InputError
-from fgcalib.geometry import invert
 from fgcalib.read.poses import PoseConvention, holds_target_poses, read_poses
 from support.pose_files import (
     POSES,

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from fgcalib.common.geometry import exp_pose, invert, pose_difference
+from fgcalib.common.pose_formats import FORMATS
 from fgcalib.errors import InputError
-from fgcalib.geometry import exp_pose, invert, pose_difference
-from fgcalib.pose_formats import FORMATS
 from fgcalib.read.poses import PoseConvention, read_poses
 from support.pose_files import FANUC, KUKA, POSES, UR, XYZ_QUAT, are_the_poses, filled, lines, saved
 

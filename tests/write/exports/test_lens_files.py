@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 import yaml
 
+from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.errors import InputError
-from fgcalib.intrinsics import Intrinsics
 from fgcalib.read.intrinsics import read_intrinsics
 from fgcalib.write.exports import export
 from support.exports import file_storage, result_with

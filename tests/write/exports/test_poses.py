@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fgcalib.common.pose_formats import FORMATS, SYSTEMATIC_FORMATS, VENDOR_FORMATS
 from fgcalib.errors import InputError, Notice
-from fgcalib.pose_formats import FORMATS, SYSTEMATIC_FORMATS, VENDOR_FORMATS
 from fgcalib.read.poses import PoseConvention, read_poses
 from fgcalib.write.exports import export
 from support.by_hand import shift, turn, xyz_quaternion, xyz_rotation_vector, xyz_rpy

@@ -6,10 +6,10 @@ import PIL.Image
 import pytest
 
 import fgcalib
-from fgcalib.error_map import RIGID_WEIGHTS, ErrorMap, Kernel
+from fgcalib.common.messages import millimetres
+from fgcalib.data.result import Correction
 from fgcalib.errors import Notice
-from fgcalib.result import Correction
-from fgcalib.wording import millimetres
+from fgcalib.robot.error_map import RIGID_WEIGHTS, ErrorMap, Kernel
 from fgcalib.write.report import write_report
 from fgcalib.write.report.correlations import correlations
 from fgcalib.write.report.tables import measured, repeat_command

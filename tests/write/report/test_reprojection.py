@@ -7,8 +7,8 @@ import PIL.Image
 import pytest
 
 import fgcalib
-from fgcalib.geometry import invert
-from fgcalib.recording import PoseFile, Reading
+from fgcalib.common.geometry import invert
+from fgcalib.data.recording import PoseFile, Reading
 from fgcalib.simulation import Scenario, simulate
 from fgcalib.targets import parse_target
 from fgcalib.write.report import thumbnails

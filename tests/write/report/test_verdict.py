@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fgcalib.data.result import HeldOutError
 from fgcalib.errors import Notice
-from fgcalib.result import HeldOutError
 from fgcalib.write.report.advice import next_steps
 from fgcalib.write.report.verdict import judge, modelled_error
 from support.reports import calibrated

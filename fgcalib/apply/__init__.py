@@ -1,0 +1,1 @@
+"""Using a stored result. Nothing here estimates."""

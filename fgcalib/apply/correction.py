@@ -1,0 +1,157 @@
+"""Applying a result's correction to poses that were never calibrated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fgcalib.common.geometry import Array, exp_pose, invert, pose_difference
+from fgcalib.data.checks import checked_array, checked_pose
+from fgcalib.data.result import Correction, KinematicCalibration, Result
+from fgcalib.errors import InputError, Notice, UndeterminedError
+from fgcalib.robot.error_map import ErrorMap, squared_distances
+
+# With less of the map's variance explained than this, a pose counts as outside its region.
+_EXPLAINED_SHARE = 0.5
+_SEEDS = 5
+_JOINT_MARGIN = 0.5  # of each joint's calibrated range, beyond its ends
+
+
+@dataclass(frozen=True, eq=False)
+class CorrectedPose:
+    """Where the robot really is, given what it reports."""
+
+    base_from_tool: Array
+    covariance: Array
+    """6×6, ``[rx ry rz tx ty tz]``, right perturbation."""
+    reported_base_from_tool: Array
+    """The pose that the robot reports, or is to be commanded."""
+    joints: Array | None
+    """The joint values that go with it, if the kinematics were calibrated."""
+    warnings: tuple[Notice, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class RobotBelief:
+    """A corrected pose with its error split into the calibration's part and its own."""
+
+    pose: CorrectedPose
+    jacobian: Array | None
+    """6×K, by the result's variable "robot"."""
+    own_covariance: Array
+
+
+def correct(
+    result: Result, base_from_tool: ArrayLike | None = None, *, joints: ArrayLike | None = None
+) -> CorrectedPose:
+    """The true pose for a reported `base_from_tool` (4×4), or for `joints` in radians and metres.
+
+    A result without a correction returns the pose itself, with the robot's estimated accuracy.
+    """
+    return robot_belief(result, base_from_tool, joints).pose
+
+
+def command_for(result: Result, base_from_tool: ArrayLike) -> CorrectedPose:
+    """The inverse of `correct`: what to command so that the tool truly reaches this pose.
+
+    The command is the answer's `reported_base_from_tool`, or its `joints`.
+    """
+    wanted = checked_pose(base_from_tool, "base_from_tool")
+    if result.correction and (kinematics := result.correction.kinematics):
+        return correct(result, joints=_joints_for(kinematics, wanted, corrected=True))
+    reached = correct(result, wanted)
+    for _ in range(20):
+        if np.abs(pose_difference(reached.base_from_tool, wanted)).max() < 1e-11:
+            break
+        reached = correct(
+            result, wanted @ invert(reached.base_from_tool) @ reached.reported_base_from_tool
+        )
+    return reached
+
+
+def kinematics_of(result: Result) -> KinematicCalibration:
+    if result.correction is None or result.correction.kinematics is None:
+        raise InputError(
+            "This result has no kinematics, so it takes poses, not joint values. Calibrate with "
+            "--joints and --robot-model to get them."
+        )
+    return result.correction.kinematics
+
+
+def robot_belief(
+    result: Result,
+    base_from_tool: ArrayLike | None,
+    joints: ArrayLike | None,
+    *,
+    apply: bool = True,
+) -> RobotBelief:
+    """Without `apply` the pose stays as reported, and the covariance covers the robot's error."""
+    if (base_from_tool is None) == (joints is None):
+        raise InputError("Give either the robot's base_from_tool or its joints.")
+    correction = result.correction
+    kinematics = correction.kinematics if correction else None
+    values = None
+    if joints is None:
+        reported = checked_pose(base_from_tool, "base_from_tool")
+    else:
+        nominal = kinematics_of(result).nominal
+        values = checked_array(joints, (len(nominal.joints),), "joints")
+        reported = nominal.forward(values)
+    if correction is None or not apply:
+        own = _isotropic(result.noise.robot_rotation, result.noise.robot_translation)
+        return RobotBelief(CorrectedPose(reported, own, reported, values), None, own)
+
+    own = _isotropic(correction.rotation_noise, correction.translation_noise)
+    if kinematics:
+        from fgcalib.robot.link_errors import LinkErrors
+
+        values = _joints_for(kinematics, reported, corrected=False) if values is None else values
+        links = LinkErrors.named(kinematics.nominal, kinematics.errors)
+        pose, jacobian = links.pose_and_jacobian(values, correction.parameters)
+        low, high = kinematics.joint_values.min(axis=0), kinematics.joint_values.max(axis=0)
+        outside = bool(
+            (np.abs(values - (low + high) / 2) > (0.5 + _JOINT_MARGIN) * (high - low) + 0.01).any()
+        )
+    else:
+        assert correction.error_map is not None
+        jacobian = correction.error_map.features(reported[None])[0]
+        pose = reported @ exp_pose(jacobian @ correction.parameters)
+        own = own + correction.error_map.unexplained(reported)
+        outside = _is_outside(correction.error_map, reported)
+    covariance = jacobian @ result.posterior.marginal("robot") @ jacobian.T + own
+    warnings = (_outside_notice(correction),) if outside else ()
+    return RobotBelief(CorrectedPose(pose, covariance, reported, values, warnings), jacobian, own)
+
+
+def _isotropic(rotation: float, translation: float) -> Array:
+    return np.diag(np.repeat([rotation, translation], 3) ** 2)
+
+
+def _is_outside(error_map: ErrorMap, pose: Array) -> bool:
+    anchors, kernel = error_map.anchors, error_map.kernel
+    near = kernel.correlation(anchors, pose[None])[:, 0]
+    among = kernel.correlation(anchors, anchors) + 0.05 * np.eye(len(anchors))
+    return bool(near @ np.linalg.solve(among, near) < _EXPLAINED_SHARE)
+
+
+def _outside_notice(correction: Correction) -> Notice:
+    effect = "is extrapolated" if correction.kinematics else "fades"
+    return Notice(
+        "outside-calibrated-region",
+        f"The pose is far from those that were calibrated, so the correction {effect} and its "
+        "covariance grows. Calibrate with views from where the robot works.",
+    )
+
+
+def _joints_for(kinematics: KinematicCalibration, pose: Array, *, corrected: bool) -> Array:
+    """Joint values for a pose, in the arm configuration of the nearest calibrated station."""
+    model = kinematics.corrected if corrected else kinematics.nominal
+    distances = sum(squared_distances(model.forward(kinematics.joint_values), pose[None]))
+    for seed in kinematics.joint_values[np.argsort(np.ravel(distances))[:_SEEDS]]:
+        if (values := model.reach(pose, seed)) is not None:
+            return values
+    raise UndeterminedError(
+        "The robot's model reaches this pose from none of the calibrated configurations. Check "
+        "that it is base_from_tool in the model's frames, or give joint values.",
+        code="unreachable",
+    )

@@ -1,0 +1,86 @@
+"""A new view's own camera_from_target, measured with a stored result's intrinsics."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fgcalib.common.geometry import Array, adjoint, make_pose, transform
+from fgcalib.data.recording import Recording, View
+from fgcalib.data.result import CameraResult, Result, TargetResult
+from fgcalib.errors import InputError
+from fgcalib.estimate.held_out import pose_correction
+from fgcalib.graph.priors import deformed_points
+from fgcalib.initialise.pnp import locate, why_unlocatable
+
+_STRAY_RATIO = 6.0
+
+
+class Measured(NamedTuple):
+    """A view's own camera_from_target, for each way in which its board may be turned."""
+
+    poses: Array
+    covariance: Array
+    points: Array
+    """In the target frame."""
+    seen: list[tuple[Array, Array]]
+    """For each pose, the points seen and their pixels."""
+
+
+def camera_of(result: Result, recording: Recording, view: View) -> CameraResult:
+    camera = recording.cameras[view.camera]
+    own = result.camera_named(camera.name if len(result.cameras) > 1 else None)
+    if own.intrinsics and camera.image_size not in (
+        None,
+        (own.intrinsics.width, own.intrinsics.height),
+    ):
+        raise InputError(
+            f"{own.name} was calibrated with {own.intrinsics.width}x{own.intrinsics.height} "
+            f"images, but these are {camera.image_size}. Use the same resolution.",
+            code="intrinsics-mismatch",
+        )
+    return own
+
+
+def target_of(result: Result, recording: Recording, view: View) -> TargetResult | None:
+    name = recording.targets[view.target].name
+    named = [own for own in result.targets if own.name == name or len(result.targets) == 1]
+    return named[0] if named else None
+
+
+def measure_view(result: Result, recording: Recording, view: View) -> Measured | None:
+    camera, board = camera_of(result, recording, view), recording.targets[view.target].board
+    # A pose sensor's own noise, or a camera's flex.
+    sigmas = np.repeat([camera.rotation_noise or 0.0, camera.translation_noise or 0.0], 3)
+    pose_noise = np.diag(sigmas**2)
+    if view.pixels is None:
+        assert view.camera_from_target is not None
+        pose = view.camera_from_target
+        pose = make_pose(pose[:3, :3], pose[:3, 3] * (camera.scale.value if camera.scale else 1.0))
+        covariance = pose_noise if view.covariance is None else view.covariance
+        return Measured(pose[None], covariance, np.zeros((1, 3)), [])
+    if camera.intrinsics is None:
+        raise InputError(f"{camera.name} was calibrated from poses, so verify it with poses too.")
+    assert board is not None and view.point_ids is not None
+    target, points = target_of(result, recording, view), board.points
+    if target and target.shape and target.board == board.spec:
+        points = deformed_points(points, target.shape.coefficients)
+    if why_unlocatable(points[view.point_ids]):
+        return None
+    poses, seen = [], []
+    for turn in board.symmetries():
+        own, pixels = points[turn.true_ids[view.point_ids]], view.pixels
+        located = locate(own, pixels, camera.intrinsics)
+        for pose in () if located is None else located.poses:
+            misses = np.hypot(*(camera.intrinsics.project(transform(pose, own)) - pixels).T)
+            kept = misses <= _STRAY_RATIO * max(float(np.median(misses)), camera.pixel_noise or 0.0)
+            poses.append(
+                pose_correction(transform(pose, own[kept]), pixels[kept], camera.intrinsics) @ pose
+            )
+            seen.append((own[kept], pixels[kept]))
+    if not poses:
+        return None
+    jacobian = camera.intrinsics.project_with_motion(transform(poses[0], seen[0][0]))[1] @ adjoint(
+        poses[0]
+    )
+    covariance = (camera.pixel_noise or 0.0) ** 2 * np.linalg.inv(jacobian.T @ jacobian)
+    return Measured(np.array(poses), covariance + pose_noise, points, seen)

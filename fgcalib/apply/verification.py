@@ -1,0 +1,282 @@
+"""Checking a stored calibration against a few new views, without estimating anything."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from fgcalib.apply.frames import Frames
+from fgcalib.apply.measure import Measured, camera_of, measure_view, target_of
+from fgcalib.common.geometry import Array, invert, pose_difference, skew, transform
+from fgcalib.common.messages import counted, degrees, listing, millimetres
+from fgcalib.common.progress import Progress, silent
+from fgcalib.data.checks import checked_array
+from fgcalib.data.options import Options
+from fgcalib.data.recording import Recording, TouchedPoint, View
+from fgcalib.data.result import CameraResult, Result, TargetResult
+from fgcalib.errors import InputError, Notice, UndeterminedError
+from fgcalib.estimate.prepare import detect_targets
+from fgcalib.robot.station import Station
+
+_MAX_READINGS = 2000
+_FALSE_ALARM = 0.001
+# Real robots have longer tails than their estimated noise, and a daily check must not cry wolf.
+_VARIANCE_MARGIN = 2.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """One view against its prediction, or one touched point against where the camera put it."""
+
+    name: str
+    translation: float
+    """Metres: the root mean square over the target's points."""
+    rotation: float | None = None
+    pixels: float | None = None
+    chi_square: float
+    dimensions: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verification:
+    valid: bool
+    """Within the tolerances, or without any, as the result's own uncertainty expects."""
+    verdict: str
+    translation: float
+    """The root mean square of the checks', as are `rotation` and `pixels`."""
+    rotation: float | None
+    pixels: float | None
+    as_expected: bool
+    """Whether the errors are of the size that the result's uncertainty predicts."""
+    checks: Sequence[Check]
+    warnings: Sequence[Notice]
+
+
+def verify(
+    result: Result,
+    recording: Recording,
+    *,
+    touched: Sequence[TouchedPoint] = (),
+    translation_tolerance: float | None = None,
+    rotation_tolerance: float | None = None,
+    corrected: bool = False,
+    progress: Progress = silent,
+) -> Verification:
+    """Whether a calibration still holds.
+
+    Without `touched`, the target must be where it was during the calibration. With it, only the
+    touched points count, and the target may be moved between views.
+
+    Args:
+        recording: new views. With several cameras or targets, their names must be the result's.
+        translation_tolerance: metres, on the root mean square error at the target.
+        corrected: apply the result's correction to the robot poses, as the application does.
+    """
+    recording = detect_targets(recording, progress)
+    if any(view.station is None or recording.is_scene(view) for view in recording.views):
+        raise InputError("To verify, give views of a board or target poses, one a robot pose.")
+    if touched and rotation_tolerance is not None:
+        raise InputError("Touched points check positions only. Leave out the rotation tolerance.")
+    for point in touched:
+        if point.view not in range(len(recording.views)):
+            raise InputError(
+                f"A touched point names view {point.view}, but there are only "
+                f"{counted(len(recording.views), 'view')}. Count views from 0."
+            )
+    touched = [
+        replace(own, position=checked_array(own.position, (3,), "a touched point"))
+        for own in touched
+    ]
+    Options(
+        translation_tolerance=translation_tolerance, rotation_tolerance=rotation_tolerance
+    )  # checks them
+    # A wrong reading of a pose file is decimetres off, so the best one is the right one.
+    trials = []
+    for views in _possible_views(recording):
+        measured = {n: measure_view(result, recording, view) for n, view in enumerate(views)}
+        found = {index: own for index, own in measured.items() if own is not None}
+        for stations in _possible_stations(recording):
+            reading = replace(recording, views=views, stations=stations)
+            miss = sum(
+                own.translation for own in _checks(result, reading, found, touched, False)[0]
+            )
+            trials.append((miss, reading, found))
+    _, recording, found = min(trials, key=lambda trial: trial[0])
+    # With kinematics, the result's poses refer to the corrected arm.
+    corrected = corrected or bool(result.correction and result.correction.kinematics)
+    checks, notices = _checks(result, recording, found, touched, corrected)
+    if not checks:
+        raise UndeterminedError("The target was found in none of the views.", code="too-few-views")
+    if missing := [view.name for n, view in enumerate(recording.views) if n not in found]:
+        notices.append(Notice("not-detected", f"The target was not found in {listing(missing)}."))
+    return _judged(checks, notices, translation_tolerance, rotation_tolerance)
+
+
+def _possible_views(recording: Recording) -> list[Sequence[View]]:
+    file = recording.target_pose_files.get(0)
+    if file is None or len(recording.cameras) > 1:
+        return [recording.views]
+    if len(file.readings) * len(_possible_stations(recording)) > _MAX_READINGS:
+        raise InputError(
+            f"{file.name}: declare its format with --target-pose-format.", code="format-ambiguous"
+        )
+    return [
+        [
+            replace(view, camera_from_target=pose)
+            for view, pose in zip(recording.views, own.poses, strict=True)
+        ]
+        for own in file.readings
+    ]
+
+
+def _possible_stations(recording: Recording) -> list[Sequence[Station]]:
+    if recording.robot_pose_file is None:
+        return [recording.stations]
+    return [[Station(pose) for pose in own.poses] for own in recording.robot_pose_file.readings]
+
+
+def _checks(
+    result: Result,
+    recording: Recording,
+    measured: dict[int, Measured],
+    touched: Sequence[TouchedPoint],
+    corrected: bool,
+) -> tuple[list[Check], list[Notice]]:
+    checks: list[Check] = []
+    notices: dict[str, Notice] = {}
+    for index, own in measured.items():
+        view = recording.views[index]
+        station, camera = recording.stations[view.station or 0], camera_of(result, recording, view)
+        has_joints = (
+            station.joints is not None and result.correction and result.correction.kinematics
+        )
+        pose, joints = (None, station.joints) if has_joints else (station.base_from_tool, None)
+        frames = Frames(result, pose, joints=joints, corrected=corrected)
+        notices |= {notice.code: notice for notice in frames.warnings}
+        if touched:
+            points = [point for point in touched if point.view == index]
+            checks += _touch_checks(view, own, frames, camera, points) if points else []
+            continue
+        target = target_of(result, recording, view)
+        if target is None:
+            raise InputError(
+                f"The result has no pose for the target {recording.targets[view.target].name}. "
+                "Verify it with touched points."
+            )
+        checks.append(_view_check(view, own, frames, camera, target))
+    return checks, list(notices.values())
+
+
+def _view_check(
+    view: View, measured: Measured, frames: Frames, camera: CameraResult, target: TargetResult
+) -> Check:
+    expected = frames.transform(camera.name, target.name)
+    gaps = pose_difference(expected.pose, measured.poses)
+    best = int(np.linalg.norm(gaps[:, :3], axis=1).argmin())
+    shifts = (
+        transform(invert(expected.pose) @ measured.poses[best], measured.points) - measured.points
+    )
+    pixels = None
+    if camera.intrinsics and measured.seen:
+        points, seen = measured.seen[best]
+        pixels = _rms(
+            np.hypot(*(camera.intrinsics.project(transform(expected.pose, points)) - seen).T)
+        )
+    return Check(
+        name=view.name,
+        translation=_rms(np.linalg.norm(shifts, axis=1)),
+        rotation=float(np.linalg.norm(gaps[best, :3])),
+        pixels=pixels,
+        chi_square=float(
+            gaps[best] @ np.linalg.solve(expected.covariance + measured.covariance, gaps[best])
+        ),
+        dimensions=6,
+    )
+
+
+def _touch_checks(
+    view: View,
+    measured: Measured,
+    frames: Frames,
+    camera: CameraResult,
+    touched: list[TouchedPoint],
+) -> list[Check]:
+    if unknown := [own.point for own in touched if own.point not in range(len(measured.points))]:
+        raise InputError(f"The target has no point {unknown[0]}. Count its points from 0.")
+
+    def checks(pose: Array) -> list[Check]:
+        own = []
+        for touch in touched:
+            point = measured.points[touch.point]
+            slope = pose[:3, :3] @ np.hstack([-skew(point), np.eye(3)])
+            seen = transform(pose, point[None])[0]
+            placed = frames.point("base", camera.name, seen, slope @ measured.covariance @ slope.T)
+            gap, covariance = (
+                placed.point - touch.position,
+                placed.covariance + touch.sigma**2 * np.eye(3),
+            )
+            own.append(
+                Check(
+                    name=f"{view.name}, point {touch.point}",
+                    translation=float(np.linalg.norm(gap)),
+                    chi_square=float(gap @ np.linalg.solve(covariance, gap)),
+                    dimensions=3,
+                )
+            )
+        return own
+
+    return min(map(checks, measured.poses), key=lambda own: sum(check.translation for check in own))
+
+
+def _rms(values: Sequence[float] | Array) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def _judged(
+    checks: list[Check],
+    notices: list[Notice],
+    translation_tolerance: float | None,
+    rotation_tolerance: float | None,
+) -> Verification:
+    translation = _rms([check.translation for check in checks])
+    rotations = [check.rotation for check in checks if check.rotation is not None]
+    pixels = [check.pixels for check in checks if check.pixels is not None]
+    rotation = _rms(rotations) if rotations else None
+    dimensions, chi_square = (
+        sum(getattr(c, name) for c in checks) for name in ("dimensions", "chi_square")
+    )
+    as_expected = bool(chi_square < _VARIANCE_MARGIN * special.chdtri(dimensions, _FALSE_ALARM))
+    change = (
+        f"The errors are {np.sqrt(chi_square / dimensions):.1f} times what the calibration "
+        "expects: the camera, the target or the tool frame has moved. Calibrate again."
+    )
+    limits = [
+        (unit(error), unit(limit), error <= limit)
+        for error, limit, unit in (
+            (translation, translation_tolerance, millimetres),
+            (rotation or 0.0, rotation_tolerance, degrees),
+        )
+        if limit is not None
+    ]
+    if limits:
+        valid = all(within for *_, within in limits)
+        parts = [
+            f"{error} is {'within' if within else 'beyond'} the tolerance of {limit}"
+            for error, limit, within in limits
+        ]
+        verdict = f"The error of {', and that of '.join(parts)}."
+        notices += [] if as_expected else [Notice("calibration-changed", change)]
+    else:
+        valid = as_expected
+        verdict = "The errors are as the calibration expects." if valid else change
+    return Verification(
+        valid=valid,
+        verdict=verdict,
+        translation=translation,
+        rotation=rotation,
+        pixels=_rms(pixels) if pixels else None,
+        as_expected=as_expected,
+        checks=checks,
+        warnings=notices,
+    )

@@ -1,0 +1,1 @@
+"""What every package uses: geometry, units, messages, atomic writes, significance levels."""

@@ -1,0 +1,1 @@
+"""What goes into a calibration and what comes out, with the checks of their fields."""

@@ -1,0 +1,183 @@
+"""Checking a recording once, at the boundary, so that later stages can rely on it."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fgcalib.common.geometry import Array, make_pose, nearest_rotation
+from fgcalib.common.schema import Shaped, is_rigid
+from fgcalib.data.recording import Camera, PosePrior, Recording, Target, View
+from fgcalib.errors import InputError
+
+MAX_POINT_ID = 2**40 - 1
+
+
+def checked_array(value: object, shape: tuple[int | None, ...], what: str) -> Array:
+    try:
+        return Shaped(shape).check(value)
+    except ValueError as error:
+        raise InputError(f"{what}: {error}.") from None
+
+
+def checked_pose(value: object, what: str) -> Array:
+    """The pose with its rounding removed."""
+    pose = checked_array(value, (4, 4), what)
+    rotation = pose[:3, :3]
+    exact = np.abs(pose).max() < 1e9 and np.abs(rotation @ rotation.T - np.eye(3)).max() < 1e-12
+    cleaned = make_pose(rotation if exact else nearest_rotation(rotation), pose[:3, 3])
+    if np.abs(cleaned - pose).max() > 0.01 or not (
+        np.linalg.det(rotation) > 0 if exact else is_rigid(cleaned)
+    ):
+        raise InputError(
+            f"{what}: expected a rigid transform, with a rotation at the upper left, the "
+            "translation in the last column and 0 0 0 1 in the last row. Is it transposed?"
+        )
+    return cleaned
+
+
+def checked_covariance(value: object, size: int, what: str) -> Array:
+    covariance = checked_array(value, (size, size), what)
+    variances = np.diag(covariance)
+    if (variances > 1e-40).all() and np.abs(covariance).max() < 1e40:
+        correlation = covariance / np.sqrt(np.outer(variances, variances))
+        if (
+            np.allclose(correlation, correlation.T, atol=1e-4)
+            and np.linalg.eigvalsh(correlation)[0] > 1e-14
+        ):
+            return (covariance + covariance.T) / 2.0
+    raise InputError(f"{what}: a covariance must be symmetric and positive definite.")
+
+
+def vetted(recording: Recording) -> Recording:
+    """The recording with its arrays converted. Raises `InputError` for what cannot be used."""
+    for kind, frames in (("camera", recording.cameras), ("target", recording.targets)):
+        if not frames or any(frame.parent not in ("tool", "base") for frame in frames):
+            raise InputError(f'Expected one {kind} or more, each with the parent "tool" or "base".')
+    names = Counter(["base", "tool", *(camera.name for camera in recording.cameras)])
+    names.update(target.name for target in recording.targets)
+    if (repeated := names.most_common(1)[0])[1] > 1:
+        raise InputError(
+            f"The name {repeated[0]!r} is taken twice. Cameras and targets need names of their "
+            "own, other than base and tool."
+        )
+    if recording.robot_type not in ("articulated", "scara", "planar"):
+        raise InputError(f"Unknown robot type {recording.robot_type!r}.")
+    if recording.axis_offset is not None and recording.robot_type == "articulated":
+        raise InputError("--axis-offset is for --robot-type scara or planar. Add that, or drop it.")
+    checked_array([recording.axis_offset or 0.0], (1,), "axis_offset")
+    stations = [
+        replace(own, base_from_tool=checked_pose(own.base_from_tool, f"robot pose {index}"))
+        for index, own in enumerate(recording.stations)
+    ]
+    if recording.kinematics:
+        shape = (len(recording.kinematics.joints),)
+        stations = [
+            replace(own, joints=checked_array(own.joints, shape, f"joint values {index}"))
+            for index, own in enumerate(stations)
+        ]
+    views = [vetted_view(recording, view) for view in recording.views]
+    for index, camera in enumerate(recording.cameras):
+        own = [view for view in views if view.camera == index]
+        poses = [view.pixels is None and view.image is None for view in own]
+        if any(poses) != all(poses) and own:
+            raise InputError(f"{camera.name}: its views mix poses with images or pixels.")
+        if (camera.drifts or camera.unknown_scale) and not all(poses):
+            raise InputError(f"{camera.name}: --odometry and --unknown-scale need --target-poses.")
+        if camera.drifts and camera.parent != "tool":
+            raise InputError(f"{camera.name}: odometry must ride on the tool (eye-in-hand).")
+    return replace(
+        recording,
+        cameras=[_vetted_camera(camera) for camera in recording.cameras],
+        targets=[_vetted_target(target) for target in recording.targets],
+        stations=stations,
+        views=views,
+    )
+
+
+def _vetted_prior(prior: PosePrior | None, name: str) -> PosePrior | None:
+    if prior is None:
+        return None
+    what = f"the prior of {name}"
+    return PosePrior(checked_pose(prior.pose, what), checked_covariance(prior.covariance, 6, what))
+
+
+def _vetted_camera(camera: Camera) -> Camera:
+    camera = replace(camera, prior=_vetted_prior(camera.prior, camera.name))
+    if camera.intrinsics_mode not in ("prior", "hold", "estimate"):
+        raise InputError(f"{camera.name}: unknown intrinsics mode {camera.intrinsics_mode!r}.")
+    if camera.image_size is not None:
+        size = checked_array(camera.image_size, (2,), f"the image size of {camera.name}")
+        if size.min() < 1:
+            raise InputError(f"{camera.name}: the image size must be a width and a height.")
+        camera = replace(camera, image_size=(int(size[0]), int(size[1])))
+    if camera.intrinsics and camera.intrinsics_covariance is not None:
+        what, count = f"the intrinsics of {camera.name}", camera.intrinsics.lens.size
+        covariance = checked_covariance(camera.intrinsics_covariance, count, what)
+        camera = replace(camera, intrinsics_covariance=covariance)
+    return camera
+
+
+def _vetted_target(target: Target) -> Target:
+    sigmas = [own.sigma for own in target.surveyed_points] + [
+        own.sigma for own in target.scale_bars
+    ]
+    if not all(
+        sigma > 0 for sigma in (*sigmas, 1.0 if target.point_sigma is None else target.point_sigma)
+    ):
+        raise InputError(f"{target.name}: every sigma must be a positive length.")
+    if target.scale_bars and target.board and not target.point_sigma:
+        raise InputError(f"{target.name}: scale bars need free points: a scene, or --point-sigma.")
+    points = [
+        replace(
+            point,
+            in_target=checked_array(point.in_target, (3,), f"a surveyed point of {target.name}"),
+            in_parent=checked_array(point.in_parent, (3,), f"a surveyed point of {target.name}"),
+        )
+        for point in target.surveyed_points
+    ]
+    return replace(target, prior=_vetted_prior(target.prior, target.name), surveyed_points=points)
+
+
+def vetted_view(recording: Recording, view: View) -> View:
+    places = (
+        ("camera", view.camera, recording.cameras),
+        ("target", view.target, recording.targets),
+        ("station", view.station or 0, recording.stations),
+    )
+    for kind, index, known in places:
+        if index not in range(len(known)):
+            raise InputError(f"{view.name}: its {kind} is {index}, but there are {len(known)}.")
+    if view.station is None and (view.time is None or not np.isfinite(view.time)):
+        raise InputError(f"{view.name}: a view needs a station or a time.")
+    changes: dict[str, Any] = {}
+    if view.camera_from_target is not None:
+        changes["camera_from_target"] = checked_pose(view.camera_from_target, view.name)
+    if view.covariance is not None:
+        changes["covariance"] = checked_covariance(view.covariance, 6, view.name)
+    if view.pixels is not None:
+        changes["pixels"] = checked_array(view.pixels, (None, 2), f"{view.name}: pixels")
+        changes["point_ids"] = _vetted_ids(
+            view, len(changes["pixels"]), recording.targets[view.target]
+        )
+    elif view.image is None and view.camera_from_target is None:
+        raise InputError(f"{view.name}: a view needs an image, pixels or camera_from_target.")
+    return replace(view, **changes)
+
+
+def _vetted_ids(view: View, count: int, target: Target) -> Any:
+    limit = len(target.board.points) if target.board else MAX_POINT_ID + 1
+    if view.point_ids is None:
+        if count not in (0, limit):
+            raise InputError(
+                f"{view.name}: it has {count} pixels, not one for each of the target's points. "
+                "Give their point ids."
+            )
+        return np.arange(count)
+    ids = checked_array(view.point_ids, (count,), f"{view.name}: point ids")
+    if (ids % 1).any() or ((ids < 0) | (ids >= limit)).any() or len(np.unique(ids)) < count:
+        raise InputError(
+            f"{view.name}: point ids must be whole numbers from 0 to {limit - 1}, each used once."
+        )
+    return ids.astype(np.intp)

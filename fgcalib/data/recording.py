@@ -1,0 +1,223 @@
+"""The input of a calibration: the rig, where the robot stood, and what was seen there."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+import numpy as np
+
+from fgcalib.common.geometry import Array, Indices
+from fgcalib.data.intrinsics import Intrinsics
+from fgcalib.errors import Notice
+from fgcalib.robot.station import Station
+
+if TYPE_CHECKING:
+    from fgcalib.data.image import ImageSource
+    from fgcalib.data.intrinsics import Intrinsics
+    from fgcalib.robot.kinematics import Kinematics
+    from fgcalib.targets import Board
+
+Parent: TypeAlias = Literal["tool", "base"]
+Mount: TypeAlias = Literal["eye-in-hand", "eye-to-hand"]
+RobotType: TypeAlias = Literal["articulated", "scara", "planar"]
+IntrinsicsMode: TypeAlias = Literal["prior", "hold", "estimate"]
+
+CAMERA_PARENT: Mapping[Mount, Parent] = {"eye-in-hand": "tool", "eye-to-hand": "base"}
+MOUNT_OF: Mapping[Parent, Mount] = {"tool": "eye-in-hand", "base": "eye-to-hand"}
+OTHER_PARENT: Mapping[Parent, Parent] = {"tool": "base", "base": "tool"}
+
+PLAUSIBLE_REACH = (0.1, 100.0)
+"""Of a robot, in metres. It spans a factor of 1,000, so metres and millimetres never both fit."""
+
+
+@dataclass(frozen=True, eq=False)
+class PosePrior:
+    """What is known of a pose beforehand, from a drawing or a survey."""
+
+    pose: Array
+    """4×4, in the parent frame."""
+    covariance: Array
+    """6×6, ``[rx ry rz tx ty tz]``, right perturbation."""
+
+
+@dataclass(frozen=True, eq=False)
+class Camera:
+    """A camera, or any sensor that measures a target's pose."""
+
+    name: str = "camera"
+    parent: Parent = "tool"
+    """What it is fixed to."""
+    image_size: tuple[int, int] | None = None
+    """Width and height. Taken from the images if there are any."""
+    intrinsics: Intrinsics | None = None
+    """Estimated from the views if None."""
+    intrinsics_mode: IntrinsicsMode = "prior"
+    """What supplied intrinsics are: a prior, exact ("hold"), or just a start ("estimate")."""
+    intrinsics_covariance: Array | None = None
+    """The prior's covariance. By default, that of an ordinary calibration."""
+    lens: str | None = None
+    """The lens model to estimate. By default opencv5, or a wider one if that does not fit."""
+    focal_length: float | None = None
+    """A start for the estimate, in pixels: the lens's focal length over the pixel pitch."""
+    prior: PosePrior | None = None
+    """On parent_from_camera."""
+    unknown_scale: bool = False
+    """The measured poses' translations are right only up to a factor, as in monocular SLAM."""
+    drifts: bool = False
+    """The measured poses are odometry: only the motions between them are used."""
+
+
+@dataclass(frozen=True, eq=False)
+class SurveyedPoint:
+    """A point of a target whose position is known, for example from touching it."""
+
+    in_target: Array
+    in_parent: Array
+    """In the base frame, or in the tool frame if the tool carries the target."""
+    sigma: float
+    """Of each coordinate, in metres."""
+
+
+@dataclass(frozen=True)
+class ScaleBar:
+    """A known distance between two landmarks."""
+
+    first: int
+    second: int
+    length: float
+    sigma: float
+    check_only: bool = False
+    """Compare it with the result instead of using it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """What the cameras look at."""
+
+    name: str = "target"
+    parent: Parent = "base"
+    board: Board | None = None
+    """Its known points. None for a scene of unknown landmarks, and where views are poses."""
+    point_sigma: float | None = None
+    """Frees the board's points, under a prior of this many metres a coordinate."""
+    prior: PosePrior | None = None
+    """On parent_from_target."""
+    surveyed_points: Sequence[SurveyedPoint] = ()
+    scale_bars: Sequence[ScaleBar] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """What one camera saw of one target: an image, points in an image, or a pose."""
+
+    name: str
+    station: int | None
+    """Index into the stations, or None to place the view on the trajectory by its `time`."""
+    camera: int = 0
+    target: int = 0
+    image: ImageSource | None = None
+    """A path or an array. The target is detected in it unless `pixels` are given."""
+    point_ids: Indices | None = None
+    pixels: Array | None = None
+    """(N, 2)."""
+    camera_from_target: Array | None = None
+    """A measurement; beside `pixels` of a scene, only a start, at any scale."""
+    covariance: Array | None = None
+    """6×6 of `camera_from_target`. Estimated if None."""
+    time: float | None = None
+    """Seconds on the camera's clock."""
+    problem: str | None = None
+    """Why detection found nothing."""
+    earlier_station: int | None = None
+    """Makes the view a motion: its target is the camera itself at this station."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One way to understand the numbers of a pose file."""
+
+    poses: Array
+    flags: str
+    """How to ask for this reading."""
+    description: str
+    inverted: bool = False
+    keys: Mapping[str, Any] = field(default_factory=dict)
+    """The flags as keys of recording.yaml."""
+
+
+@dataclass(frozen=True, eq=False)
+class PoseFile:
+    """Where poses came from, and what else the numbers there could mean."""
+
+    name: str
+    readings: Sequence[Reading]
+    """Those that the user's declaration allows. The recording holds the first."""
+    all_readings: Callable[[], Sequence[Reading]]
+    """Those that the numbers allow, to name the one that fits if the declared one does not."""
+
+
+@dataclass(frozen=True, eq=False)
+class SceneSource:
+    """Where a calibration without a target finds and keeps its reconstruction."""
+
+    masks: Mapping[str, ImageSource] = field(default_factory=dict)
+    """By view name. No features are taken where a mask is black."""
+    work_folder: str | None = None
+    """Features and matches are kept here and reused."""
+    colmap_model: str | None = None
+    """An existing reconstruction to use instead."""
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Everything that `calibrate` needs.
+
+    `read_recording` makes one from files and `recording_from_arrays` from arrays.
+    """
+
+    cameras: Sequence[Camera]
+    targets: Sequence[Target]
+    stations: Sequence[Station]
+    views: Sequence[View]
+    robot_type: RobotType = "articulated"
+    """A "scara" or a "planar" mobile base turns about one axis only."""
+    axis_offset: float | None = None
+    """For those: the first camera's measured position along that axis, in its parent frame."""
+    kinematics: Kinematics | None = None
+    """The robot's nominal model. It is calibrated if the stations have joint values."""
+    scene: SceneSource = field(default_factory=SceneSource)
+    robot_pose_file: PoseFile | None = None
+    target_pose_files: Mapping[int, PoseFile] = field(default_factory=dict)
+    """By camera."""
+    warnings: Sequence[Notice] = ()
+    """What reading and detection had to say."""
+    inputs: Mapping[str, Any] = field(default_factory=dict)
+    """How to read this recording again. It is copied into the result."""
+
+    def is_scene(self, view: View) -> bool:
+        """Whether the view shows landmarks whose positions are unknown."""
+        sees_points = view.pixels is not None or view.image is not None
+        return sees_points and self.targets[view.target].board is None
+
+    def with_warnings(self, *notices: Notice) -> Recording:
+        return replace(self, warnings=(*self.warnings, *notices))
+
+
+@dataclass(frozen=True, eq=False)
+class TouchedPoint:
+    """A point of the target that was seen in a view and then touched with the tool tip."""
+
+    view: int
+    """Index into the recording's views."""
+    point: int
+    """Its id on the board; for a sensor that measures poses, 0 is the target's origin."""
+    position: Array
+    """In the base frame."""
+    sigma: float = 0.0005
+    """Of each coordinate of the touch."""
+
+
+def reported_poses(recording: Recording) -> Array:
+    return np.array([station.base_from_tool for station in recording.stations]).reshape(-1, 4, 4)

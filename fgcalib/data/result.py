@@ -1,0 +1,269 @@
+"""A calibration's result. The fields are those of result.json, in metres, radians and pixels."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from fgcalib.common.geometry import Array
+from fgcalib.common.messages import listing
+from fgcalib.common.schema import Matrix, Point, Points, Pose, PoseCovariance, Vector
+from fgcalib.data.intrinsics import Intrinsics
+from fgcalib.data.posterior import Posterior
+from fgcalib.data.recording import Mount, Parent
+from fgcalib.errors import InputError, Notice
+from fgcalib.robot.error_map import ErrorMap
+from fgcalib.robot.kinematics import Kinematics
+
+FORMAT = "fgcalib-result"
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A number with its standard deviation."""
+
+    value: float
+    sigma: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CameraResult:
+    name: str
+    parent: Parent
+    parent_from_camera: Pose
+    """The hand-eye pose."""
+    covariance: PoseCovariance
+    """``[rx ry rz tx ty tz]``, right perturbation."""
+    intrinsics: Intrinsics | None = None
+    """None for a sensor that measures poses."""
+    intrinsics_covariance: Matrix | None = None
+    """Of ``[fx, fy, cx, cy, *distortion]``; None if they were held."""
+    unestimated_axis: Point | None = None
+    """A direction of the parent frame along which the position was held, not estimated.
+
+    The covariance then counts that offset as exact.
+    """
+    pixel_noise: float | None = None
+    rotation_noise: float | None = None
+    """Of the measured poses, or of a camera that flexes in its rig; as is `translation_noise`."""
+    translation_noise: float | None = None
+    scale: Quantity | None = None
+    """Metres per unit of the measured poses, where that was estimated."""
+    clock_offset: Quantity | None = None
+    """Robot time minus camera time, in seconds."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoardShape:
+    """How a board differs from its drawing."""
+
+    scale: Quantity | None = None
+    """Its size over the declared one."""
+    flatness: float | None = None
+    """From its lowest point to its highest, about the best-fitting plane."""
+    coefficients: Mapping[str, float] = field(default_factory=dict)
+    """Each smooth deformation, in metres at the board's rim."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TargetResult:
+    name: str
+    parent: Parent
+    parent_from_target: Pose
+    covariance: PoseCovariance
+    board: str | None = None
+    """As `--target` takes it."""
+    shape: BoardShape | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScaleBarCheck:
+    first: int
+    second: int
+    length: float
+    """As the user measured it."""
+    estimate: Quantity
+    check_only: bool
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Landmarks:
+    """The points that were estimated: a scene's, or those of a freed board."""
+
+    target: str
+    frame: str
+    """ "base" or "tool" for a scene, the target's name for a board."""
+    ids: Sequence[int]
+    points: Points
+    scale_bars: Sequence[ScaleBarCheck] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CameraPair:
+    """Two cameras that move together."""
+
+    first: str
+    second: str
+    first_from_second: Pose
+    covariance: PoseCovariance
+
+
+@dataclass(frozen=True, kw_only=True)
+class Noise:
+    """Standard deviations per axis. The robot's are its accuracy before any correction."""
+
+    pixel: float | None
+    robot_rotation: float
+    robot_translation: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReprojectionRms:
+    """Root mean square pixel distance of the used points; None without pixels."""
+
+    corrected_poses: float | None
+    reported_poses: float | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ViewResult:
+    name: str
+    used: bool
+    base_from_tool: Pose
+    """The corrected pose; the reported one where nothing corrects it."""
+    covariance: PoseCovariance | None = None
+    reported_base_from_tool: Pose
+    station: int
+    camera: str
+    target: str
+    reason: Notice | None = None
+    """Why it was not used."""
+    points: int = 0
+    stray_points: Sequence[int] = ()
+    """The ids of those that were left out."""
+    turn: int = 0
+    """Which of the board's symmetries the detection needed; 0 is none."""
+    rms: float | None = None
+    """With the corrected pose."""
+    reported_rms: float | None = None
+    held_out_rms: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeldOutError:
+    """Root mean square error of views that the fit had not seen."""
+
+    pixels: float | None
+    metres: float
+    """At the target's points."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Validation:
+    folds: int
+    without_correction: HeldOutError
+    """Using this result's poses with the robot's poses as reported."""
+    with_correction: HeldOutError | None = None
+    """Using `correct` too. None if the result has no correction."""
+    plain_model: HeldOutError
+    """Of the model with independent robot errors and a perfect board, as `--quick` gives."""
+    widening: float = 1.0
+    """How much the scatter between subsets of views widened the worst standard deviation."""
+
+    @property
+    def best(self) -> HeldOutError:
+        return self.with_correction or self.without_correction
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class KinematicCalibration:
+    nominal: Kinematics
+    corrected: Kinematics
+    errors: Mapping[str, Quantity]
+    """Each joint frame's error, in the order of the variable "robot"."""
+    identified: Sequence[Mapping[str, float]]
+    """The combinations that the views determine, best first: weights on errors over priors."""
+    joint_values: Matrix
+    """Where the robot was calibrated."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Correction:
+    """What `correct` applies: an error map, or calibrated kinematics."""
+
+    error_map: ErrorMap | None = None
+    kinematics: KinematicCalibration | None = None
+    parameters: Vector
+    """The value of the variable "robot": the map's weights, or the links' errors."""
+    rotation_noise: float
+    """What remains of the robot's error per axis, as is `translation_noise`."""
+    translation_noise: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """A calibration with its uncertainty."""
+
+    mount: Mount | Literal["mixed"]
+    cameras: Sequence[CameraResult]
+    targets: Sequence[TargetResult]
+    """A scene and the frame of drifting odometry have no pose, and are not listed."""
+    noise: Noise
+    reprojection_rms: ReprojectionRms
+    warnings: Sequence[Notice]
+    working_distance: float
+    """The median distance from a camera to what it saw."""
+    within_tolerance: bool | None = None
+    """None unless the options gave a tolerance."""
+    validation: Validation | None = None
+    camera_pairs: Sequence[CameraPair] = ()
+    views: Sequence[ViewResult]
+    """In input order."""
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+    """The inputs, options and versions of the run."""
+    landmarks: Sequence[Landmarks] = ()
+    correction: Correction | None = None
+    posterior: Posterior[str]
+    """Use `joint_covariance`."""
+
+    @property
+    def camera(self) -> CameraResult:
+        """The first camera."""
+        return self.cameras[0]
+
+    def camera_named(self, name: str | None) -> CameraResult:
+        """None will do if there is only one."""
+        names = [camera.name for camera in self.cameras]
+        if name is None and len(names) == 1:
+            return self.camera
+        if name not in names:
+            problem = "Name a camera" if name is None else f"There is no camera {name!r}"
+            raise InputError(f"{problem}. The result has: {listing(names)}.")
+        return self.cameras[names.index(name)]
+
+    @property
+    def variables(self) -> list[str]:
+        """The names that `joint_covariance` takes, such as "camera:left" and "station:3"."""
+        return [*self.posterior.shared, *self.posterior.local]
+
+    def joint_covariance(self, variables: Sequence[str]) -> Array:
+        """The covariance of these variables, stacked in this order, with all cross terms."""
+        unknown = [name for name in variables if name not in self.posterior]
+        if unknown or not variables:
+            raise InputError(
+                f"Expected some of the variables {listing(self.variables, 8)}, "
+                f"but got {listing(map(repr, unknown)) or 'none'}."
+            )
+        return self.posterior.joint(variables)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write result.json. `load_result` reads it back."""
+        from fgcalib.write.result import write_result
+
+        write_result(self, path)
+
+    def __str__(self) -> str:
+        from fgcalib.write.summary import summarise
+
+        return summarise(self)

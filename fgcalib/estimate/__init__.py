@@ -1,0 +1,1 @@
+"""Choosing the model and solving it, for batch and online calibration alike."""

@@ -1,0 +1,133 @@
+"""Refusing solutions that the data do not determine, and flagging weak ones."""
+
+import numpy as np
+
+from fgcalib.common.messages import degrees, direction, millimetres
+from fgcalib.common.statistics import worst_direction
+from fgcalib.data.posterior import Posterior
+from fgcalib.data.recording import reported_poses
+from fgcalib.errors import Notice, UndeterminedError
+from fgcalib.estimate.start import Start
+from fgcalib.graph.keys import Key, State
+from fgcalib.graph.model import ROBOT_ROTATION, Model
+from fgcalib.graph.predict import working_distance
+from fgcalib.initialise.motion import rotation_spread
+from fgcalib.initialise.rig import motion_problem
+from fgcalib.solve.problem import Solution
+
+# Past these the problem is too curved for a covariance to describe it.
+_MAX_ROTATION_SIGMA = np.radians(4.0)
+_MAX_TRANSLATION_SHARE = 0.2  # of the working distance
+_MAX_FOCAL_SHARE = 0.08
+_WEAK_FOCAL_SHARE = 0.02
+WEAK_SPREAD = np.radians(4.0)
+_MAX_NOISE = np.radians(1.0)  # more is a wrong fit, not a robot whose jitter passes for tilt
+_FEW_VIEWS = 8
+_MIN_USED_SHARE = 0.5
+
+
+def check_determined(start: Start, solution: Solution) -> list[Notice]:
+    """Raises `UndeterminedError`, or returns the warnings about weak data."""
+    model, recording = solution.model, start.recording
+    notices = []
+    noise = solution.problem.noise[ROBOT_ROTATION] if model.robot_poses == "uncertain" else 0.0
+    for root in start.roots:
+        kept = [n for n, i in enumerate(root.views) if i in model.views or (root.motions and not n)]
+        loop = root.subset(kept).loop(reported_poses(recording))
+        places = {model.place_of(root.stations[number]) for number in kept}
+        # From few views the noise level is too high on purpose, and the covariance tells.
+        if problem := motion_problem(
+            recording, root, loop, min(noise, _MAX_NOISE) if len(places) >= _FEW_VIEWS else 0.0
+        ):
+            raise problem
+        camera = recording.cameras[root.camera]
+        spreads, axes = rotation_spread(loop.robot, root.motions)
+        weakest = 0 if recording.robot_type == "articulated" else 1
+        if spreads[weakest] < WEAK_SPREAD and not root.motions:
+            message = (
+                f"{camera.name}: the robot swings {direction(axes[weakest], camera.parent)} by "
+                f"only {degrees(spreads[weakest])}, so the position along it is weak. Add views "
+                "with the tool turned by 20° or more about an axis across it."
+            )
+            notices.append(Notice("weak-motion", message))
+    _check_agreement(solution)
+    distance = working_distance(model, solution.state)
+    for index, camera in enumerate(model.cameras):
+        notices += check_camera(model, solution.state, solution.posterior, index, distance)
+        count = len(
+            {
+                model.place_of(view.station or 0)
+                for view in model.views.values()
+                if view.camera == index
+            }
+        )
+        if count < _FEW_VIEWS:
+            message = (
+                f"{camera.name} has usable views at only {count} poses: the noise is rough, the "
+                "covariance is widened to match, and a bad view could go unnoticed. Take 15."
+            )
+            notices.append(Notice("few-views", message))
+    return notices
+
+
+def _check_agreement(solution: Solution) -> None:
+    contradicting = [
+        reason
+        for reason in solution.problem.rejected.values()
+        if reason.code not in ("not-detected", "thinned", "no-robot-pose")
+    ]
+    if len(solution.model.views) < _MIN_USED_SHARE * (
+        len(solution.model.views) + len(contradicting)
+    ):
+        raise UndeterminedError(
+            f"Only {len(solution.model.views)} views agree, and {len(contradicting)} "
+            f"do not (for example: {contradicting[0].message}). Check the target's description and "
+            "the pairing of images and poses, and that nothing moved in its mount.",
+            code="inconsistent-poses",
+        )
+    if not solution.converged and solution.linear.step_length > 3.0:
+        raise UndeterminedError(
+            "The solution does not settle, so the views fit no single calibration. Supply the "
+            "intrinsics or the right --lens, and add views with the target tilted differently.",
+            code="not-converged",
+        )
+
+
+def check_camera(
+    model: Model, state: State, posterior: Posterior[int], index: int, distance: float
+) -> list[Notice]:
+    """Raises `UndeterminedError` if the camera's pose or intrinsics are too uncertain."""
+    camera, key, lens_key = model.cameras[index], Key.CAMERA(index), Key.INTRINSICS(index)
+    if key not in posterior:
+        raise UndeterminedError(f"{camera.name}: none of its views can be used.", code="cut-off")
+    notices = []
+    if lens_key in posterior:
+        share = np.sqrt(posterior.marginal(lens_key)[0, 0]) / state[lens_key][0]
+        message = (
+            f"{camera.name}: the views determine the focal length to {abs(share):.0%} only. "
+            "Add views with the target close and tilted by 30° or more, or give --intrinsics."
+        )
+        if not 0 < share < _MAX_FOCAL_SHARE:
+            raise UndeterminedError(message, code="weak-intrinsics")
+        if share > _WEAK_FOCAL_SHARE:
+            notices.append(Notice("weak-intrinsics", message))
+    covariance, rotation = posterior.marginal(key), state[key][:3, :3]
+    limits = (
+        ("rotation about", covariance[:3, :3], _MAX_ROTATION_SIGMA, degrees),
+        (
+            "translation along",
+            covariance[3:, 3:],
+            _MAX_TRANSLATION_SHARE * max(distance, 0.5),
+            millimetres,
+        ),
+    )
+    for what, block, limit, unit in limits:
+        sigma, axis = worst_direction(block)
+        if not sigma < limit:
+            raise UndeterminedError(
+                f"{camera.name}: its {what} {direction(rotation @ axis, camera.parent)} is "
+                f"uncertain by {unit(sigma)}, which is no calibration. Add views with the tool "
+                "turned by 20° or more about axes across that direction.",
+                code="too-uncertain",
+            )
+    return notices

@@ -1,0 +1,157 @@
+"""The plain fit: initialise and solve, then put right what the solution shows to be wrong."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fgcalib.data.options import Options
+from fgcalib.data.recording import Recording
+from fgcalib.errors import CalibrationError, InputError, Notice, UndeterminedError
+from fgcalib.estimate.determined import check_determined
+from fgcalib.estimate.prepare import detect_targets
+from fgcalib.estimate.rigidity import check_rigidity
+from fgcalib.estimate.scale import check_scale
+from fgcalib.estimate.start import Start, initialise
+from fgcalib.estimate.survey import check_surveys
+from fgcalib.graph.keys import Key
+from fgcalib.graph.predict import camera_intrinsics
+from fgcalib.initialise.lens import contradicts_prior, distrusted
+from fgcalib.solve.batch import solve
+from fgcalib.solve.problem import Solution
+
+_MAY_BE_THE_LENS = frozenset({"inconsistent-poses", "not-converged", "wrong-scale"})
+_NAMED_MISTAKES = frozenset({"out-of-step", "format-contradicted", "inverted-poses", "wrong-mount"})
+_SOUND_NOISE = {"pixel": 1.0, "robot_rotation": np.radians(0.4), "robot_translation": 0.004}
+_FOCAL_LENGTHS = (0.8, 1.5, 3.0, 6.0)  # in image widths
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    start: Start
+    solution: Solution
+    warnings: list[Notice]
+
+
+def fit(recording: Recording, options: Options) -> Fit:
+    """Solve a detected recording with independent robot errors.
+
+    Wrong intrinsics make the robot look wrong, and small or distant targets do not reveal them
+    by themselves. So a refusal, or a robot that seems poor, gets a second opinion.
+    """
+    try:
+        first = _fit(recording, options)
+    except CalibrationError as error:
+        if error.code in _MAY_BE_THE_LENS and (
+            other := _with_other_intrinsics(recording, options, None)
+        ):
+            return other
+        raise
+    return (
+        _with_other_intrinsics(recording, options, first) if _roughness(first) > 1.0 else None
+    ) or first
+
+
+def _roughness(fitted: Fit) -> float:
+    """The noise levels over what a sound recording has at most."""
+    noise = fitted.solution.problem.noise
+    return float(max(own / _SOUND_NOISE.get(group.kind, np.inf) for group, own in noise.items()))
+
+
+def _with_other_intrinsics(recording: Recording, options: Options, first: Fit | None) -> Fit | None:
+    """A clearly better fit without the supplied intrinsics, or from another focal length.
+
+    If there is no `first` fit either, a mistake that only the other intrinsics reveal is raised.
+    """
+    seeing = {
+        v.camera for v in recording.views if v.pixels is not None and not recording.is_scene(v)
+    }
+    free = [n for n in seeing if recording.cameras[n].intrinsics_mode != "hold"]
+    supplied = [n for n in free if recording.cameras[n].intrinsics is not None]
+    # A solution has had the robot's help with its focal length, so only a prior can be its fault.
+    shares = ([None] if supplied else []) + (list(_FOCAL_LENGTHS) if free and first is None else [])
+    mistakes = []
+    for share in shares:
+        notices: list[Notice] = []
+        cameras = list(recording.cameras)
+        for index in free:
+            camera = distrusted(cameras[index], notices) if index in supplied else cameras[index]
+            cameras[index] = replace(
+                camera, focal_length=share and share * max(camera.image_size or ())
+            )
+        try:
+            other = _fit(replace(recording, cameras=cameras).with_warnings(*notices), options)
+        except CalibrationError as error:
+            mistakes += [error] if error.code in _NAMED_MISTAKES else []
+            continue
+        if _roughness(other) < (1.0 if first is None else _roughness(first) / 2.0):
+            return other
+    if mistakes and first is None:
+        raise mistakes[0] from None
+    return None
+
+
+def _with_second_chance(
+    recording: Recording, options: Options, start: Start, solution: Solution
+) -> tuple[Start, Solution]:
+    """Take back views that were dropped only because the first intrinsics were rough."""
+    model, dropped = solution.model, start.problem.rejected
+    views = [
+        recording.views[n]
+        for n, own in dropped.items()
+        if own.code in ("pose-mismatch", "bad-view")
+    ]
+    if not any(view.pixels is not None and not recording.is_scene(view) for view in views):
+        return start, solution
+    known = {
+        n: camera_intrinsics(model, solution.state, n)
+        for n in range(len(model.cameras))
+        if Key.INTRINSICS(n) in solution.state
+    }
+    try:
+        again = initialise(replace(recording, cameras=model.cameras), options, known)
+        if len(again.problem.rejected) < len(dropped):
+            again = replace(
+                again, recording=replace(again.recording, warnings=start.recording.warnings)
+            )
+            return again, solve(again.problem)
+    except CalibrationError as error:
+        if error.code == "out-of-step":
+            raise
+    return start, solution
+
+
+def _fit(recording: Recording, options: Options) -> Fit:
+    start = initialise(recording, options)
+    check_surveys(start.problem)
+    solution = solve(start.problem)
+    start, solution = _with_second_chance(recording, options, start, solution)
+    # Views of a few points each reveal wrong intrinsics only together with the robot.
+    for index, camera in enumerate(solution.model.cameras):
+        key = Key.INTRINSICS(index)
+        if key in solution.posterior and contradicts_prior(camera, solution.state[key]):
+            notices: list[Notice] = []
+            cameras = list(recording.cameras)
+            cameras[index] = distrusted(camera, notices)
+            again = replace(recording, cameras=cameras).with_warnings(*notices)
+            return _fit(detect_targets(again), options)  # a scene needs a new start
+    try:
+        first, weaknesses = solution, check_determined(start, solution)
+    except UndeterminedError as error:
+        causes = [own for own in start.recording.warnings if own.code == "intrinsics-mismatch"]
+        if causes and error.code == "weak-intrinsics":
+            raise InputError(f"{causes[0].message} But {error}", code=causes[0].code) from None
+        raise
+    solution, notices = check_rigidity(solution)
+    if not options.trust_scale:
+        solution, scale_notices = check_scale(start.recording, solution)
+        notices += scale_notices
+    if any(map(solution.model.has_landmarks, solution.model.views.values())):
+        from fgcalib.scene.checks import check_scene
+
+        solution, scene_notices = check_scene(start.recording, solution)
+        notices += scene_notices
+    return Fit(
+        start,
+        solution,
+        notices + (weaknesses if solution is first else check_determined(start, solution)),
+    )

@@ -1,0 +1,94 @@
+"""How well a solution predicts views that it has not seen."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fgcalib.common.geometry import Array, exp_pose, transform
+from fgcalib.data.intrinsics import Intrinsics
+from fgcalib.data.result import HeldOutError
+from fgcalib.graph.keys import Key, landmark_key
+from fgcalib.graph.model import Model
+from fgcalib.graph.predict import (
+    camera_intrinsics,
+    expected_robot_pose,
+    measured_pose,
+    predicted_pose,
+    reported_pose,
+    target_points,
+)
+from fgcalib.solve.problem import Solution
+
+_MIN_POINTS = 4
+
+
+class Miss(NamedTuple):
+    """One view's mean squared errors."""
+
+    points: int
+    pixels: float | None
+    metres: float
+
+
+def held_out_misses(
+    solution: Solution, everything: Model, views: Iterable[int], *, corrected: bool
+) -> dict[int, Miss]:
+    """Predict these views of `everything` from their robot poses alone."""
+    model = replace(
+        solution.model,
+        stations=everything.stations,
+        views=everything.views,
+        strays=everything.strays,
+        flexible=False,
+    )
+    state, misses = dict(solution.state), {}
+    place = expected_robot_pose if corrected else reported_pose
+    for index in views:
+        view = model.views[index]
+        for station in model.stations_of(view):
+            state[Key.STATION(station)] = place(model, solution.state, station)
+        predicted = predicted_pose(model, state, index)
+        if view.pixels is None:
+            gap = predicted[:3, 3] - measured_pose(model, state, index)[:3, 3]
+            misses[index] = Miss(1, None, float(gap @ gap))
+            continue
+        ids, pixels = model.points_seen(index)
+        if model.is_scene(view):
+            known = [landmark_key(view.target, own) in solution.posterior for own in ids.tolist()]
+            ids, pixels = ids[known], pixels[known]
+        if len(ids) >= _MIN_POINTS:
+            points = transform(predicted, target_points(model, state, view, ids))
+            misses[index] = point_miss(points, pixels, camera_intrinsics(model, state, view.camera))
+    return misses
+
+
+def point_miss(predicted: Array, pixels: Array, intrinsics: Intrinsics) -> Miss:
+    """Compare predicted camera-frame points with their pixels, and with where those put them."""
+    measured = transform(pose_correction(predicted, pixels, intrinsics), predicted)
+    squares = ((intrinsics.project(predicted) - pixels) ** 2).sum(axis=1)
+    return Miss(
+        len(pixels), float(squares.mean()), float(((measured - predicted) ** 2).sum(axis=1).mean())
+    )
+
+
+def pose_correction(points: Array, pixels: Array, intrinsics: Intrinsics) -> Array:
+    """The small motion of camera-frame points that best lays them on their pixels."""
+    correction = np.eye(4)
+    for _ in range(2):
+        expected, jacobian = intrinsics.project_with_motion(transform(correction, points))
+        misses = (pixels - expected).ravel()
+        step = np.linalg.solve(jacobian.T @ jacobian + 1e-9 * np.eye(6), jacobian.T @ misses)
+        correction = exp_pose(step) @ correction
+    return correction
+
+
+def pooled(misses: Mapping[int, Miss]) -> HeldOutError:
+    seen = [miss for miss in misses.values() if miss.pixels is not None]
+    counts = [miss.points for miss in seen]
+    squares = np.average([miss.pixels or 0.0 for miss in seen], weights=counts) if seen else None
+    return HeldOutError(
+        pixels=None if squares is None else float(np.sqrt(squares)),
+        metres=float(np.sqrt(np.mean([miss.metres for miss in misses.values()]))),
+    )

@@ -1,0 +1,20 @@
+"""From a recording as it was given to one that is checked and has points for every image."""
+
+from fgcalib.common.progress import Progress, silent
+from fgcalib.data.checks import vetted
+from fgcalib.data.image_size import with_image_sizes
+from fgcalib.data.recording import Recording
+from fgcalib.detect.boards import detect_boards
+
+
+def detect_targets(recording: Recording, progress: Progress = silent) -> Recording:
+    """The recording with the points found in its images.
+
+    `calibrate` does this itself. Call it first to calibrate one recording in several ways.
+    """
+    recording = detect_boards(vetted(recording), progress)
+    if any(map(recording.is_scene, recording.views)):
+        from fgcalib.scene.reconstruct import reconstruct_scenes
+
+        recording = reconstruct_scenes(recording, progress)
+    return with_image_sizes(recording)

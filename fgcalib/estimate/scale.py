@@ -1,0 +1,155 @@
+"""Checking the declared size of a board, or a sensor's scale, against the robot's motion."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import scipy  # loads its submodules on first use
+
+from fgcalib.common.geometry import Array
+from fgcalib.common.messages import listing, millimetres
+from fgcalib.data.recording import Recording
+from fgcalib.errors import Notice
+from fgcalib.graph.build import build_graph
+from fgcalib.graph.keys import Key, index_of, kind_of
+from fgcalib.graph.model import ROBOT_TRANSLATION
+from fgcalib.graph.predict import working_distance
+from fgcalib.graph.priors import board_radius, board_shape
+from fgcalib.initialise.refusals import GROSS_SCALE_ERROR, rescaled_spec, wrong_scale
+from fgcalib.solve.batch import solve
+from fgcalib.solve.linear import LinearSystem
+from fgcalib.solve.noise import estimate_noise
+from fgcalib.solve.problem import Problem, Solution
+
+# A robot's own lengths can be off by less than this, so the declared size is then kept.
+_SMALLEST_ERROR = 0.005
+# By how much the robot's errors could feign: up to the first any significant error counts, and
+# past the second a wrong size is refused instead of corrected.
+_MEASURABLE, _VAGUE = 0.01, 0.03
+_FALSE_ALARM = 0.001
+_TRIAL_POINTS = 70  # of each view
+
+
+def scale_keys(problem: Problem) -> list[int]:
+    """The scale variables that the model could have and does not."""
+    model = problem.model
+    keys = set()
+    for view in model.views.values():
+        if view.pixels is None and not model.cameras[view.camera].unknown_scale:
+            keys.add(Key.SCALE(view.camera))
+        elif view.pixels is not None and not model.has_landmarks(view):
+            shape = model.shapes.get(view.target)
+            keys |= set() if shape and "scale" in shape.names else {Key.SHAPE(view.target)}
+    moving = [view for view in model.views.values() if model.stations_of(view)]
+    checkable = {key for v in moving for key in (Key.SCALE(v.camera), Key.SHAPE(v.target))}
+    return sorted(keys & checkable)
+
+
+def with_free_scales(problem: Problem, keys: list[int]) -> Problem:
+    """The problem with these scales as variables. A scale is the first entry of its variable."""
+    model, state = problem.model, dict(problem.state)
+    for index, camera in enumerate(model.cameras):
+        if Key.SCALE(index) in keys:
+            model = model.with_camera(index, replace(camera, unknown_scale=True))
+            state[Key.SCALE(index)] = np.ones(1)
+    for index, target in enumerate(model.targets):
+        if Key.SHAPE(index) in keys and target.board:
+            shape = board_shape(target.board.points, scale=True, warp=index in model.shapes)
+            warp = state[Key.SHAPE(index)] if index in model.shapes else np.empty(0)
+            model = replace(model, shapes={**model.shapes, index: shape})
+            state[Key.SHAPE(index)] = np.concatenate([[0.0], warp])
+    return replace(problem, model=model, state=state)
+
+
+def check_scale(recording: Recording, solution: Solution) -> tuple[Solution, list[Notice]]:
+    """Free each scale that the robot clearly contradicts. Refuses a gross mismatch."""
+    keys = scale_keys(solution.problem)
+    if not keys or solution.model.robot_poses != "uncertain":
+        return solution, []
+    trial = with_free_scales(solution.problem, keys)
+    system = LinearSystem(build_graph(trial.model.thinned(_TRIAL_POINTS), trial.state, trial.noise))
+    linear = estimate_noise(system)[1]  # even held levels: the test is only as good as they are
+    count, steps = system.observations[ROBOT_TRANSLATION], linear.steps()
+    wrong, vague, doubtful, unchecked = [], [], {}, []
+    for key in keys:
+        unit = _unit(recording, key)
+        error, sigma = steps[key][0] / unit, np.sqrt(linear.posterior.marginal(key)[0, 0]) / unit
+        # A real robot's errors do not average out. This is what they could feign at worst.
+        feigned = sigma * np.sqrt(count)
+        if feigned > _VAGUE and kind_of(key) is Key.SHAPE:
+            unchecked.append(_unchecked(solution, key, feigned))
+        if abs(error) < max(_SMALLEST_ERROR, 0.0 if feigned < _MEASURABLE else feigned):
+            continue
+        if abs(error) < sigma * scipy.special.stdtrit(max(count - 7, 1), 1.0 - _FALSE_ALARM / 2.0):
+            continue
+        if feigned > _VAGUE and abs(error) < 2.0 * feigned:
+            doubtful[key] = 1.0 + float(error)
+        else:
+            wrong.append(key)
+            vague += [key] if feigned > _VAGUE else []
+    if wrong:
+        solution = solve(with_free_scales(solution.problem, wrong))
+        return solution, [_notice(recording, solution, key, key in vague) for key in wrong]
+    return _in_doubt(solution, steps, doubtful) if doubtful else (solution, unchecked)
+
+
+def _unchecked(solution: Solution, key: int, feigned: float) -> Notice:
+    distance = working_distance(solution.model, solution.state)
+    bound = f"only to about {feigned:.0%}" if feigned < 0.5 else "not at all"
+    message = (
+        f"{solution.model.targets[index_of(key)].name}: the result relies on its declared size, "
+        f"which this motion checks {bound}. Each 1% of it moves the camera by "
+        f"{millimetres(distance / 100)}. Measure it, or add views at other distances."
+    )
+    return Notice("size-unchecked", message)
+
+
+def _in_doubt(
+    solution: Solution, steps: Mapping[int, Array], scales: Mapping[int, float]
+) -> tuple[Solution, list[Notice]]:
+    """Keep the declared size, with a covariance that reaches to the other one's result."""
+    posterior = solution.posterior
+    shift = np.concatenate([steps[key][-size:] for key, size in posterior.shared.items()])
+    covariance = posterior.shared_covariance + np.outer(shift, shift)
+    moved = max(
+        np.linalg.norm(steps[Key.CAMERA(n)][3:]) for n in range(len(solution.model.cameras))
+    )
+    message = (
+        f"The views would fit a target {listing(f'{scale:.3f}' for scale in scales.values())} "
+        "times the declared size better, but this motion cannot tell that from the robot's own "
+        f"errors. The camera would move by {millimetres(float(moved))}, and the covariance allows "
+        "for it. Measure the target and add --trust-scale, or add views at other distances."
+    )
+    widened = replace(solution, posterior=replace(posterior, shared_covariance=covariance))
+    return widened, [Notice("scale-doubtful", message)]
+
+
+def _unit(recording: Recording, key: int) -> float:
+    """The change of a scale variable that doubles the size."""
+    for index, target in enumerate(recording.targets):
+        if key == Key.SHAPE(index) and target.board:
+            return board_radius(target.board.points)
+    return 1.0
+
+
+def _notice(recording: Recording, solution: Solution, key: int, vague: bool) -> Notice:
+    view = next(
+        view
+        for view in solution.model.views.values()
+        if key == (Key.SCALE(view.camera) if view.pixels is None else Key.SHAPE(view.target))
+    )
+    board = None if view.pixels is None else recording.targets[view.target].board
+    scale = float(solution.state[key][0]) / _unit(recording, key) + (1.0 if board else 0.0)
+    if vague or abs(scale - 1.0) > GROSS_SCALE_ERROR:
+        raise wrong_scale(recording, view.camera, view.target, scale)
+    sigma = np.sqrt(solution.posterior.marginal(key)[0, 0]) / _unit(recording, key)
+    factor = f"{scale:.4f} ± {sigma:.4f}"
+    message = (
+        f"Measured against the robot's motion, the board is {factor} times the declared size, as "
+        f"if it were {rescaled_spec(board.spec, scale)}. The result uses that size. Measure the "
+        "squares: the print may be scaled."
+        if board
+        else f"The robot moves {factor} times as far as {recording.cameras[view.camera].name} "
+        "reports. The result uses that scale. Check the marker size given to the tracker."
+    )
+    return Notice("scale-corrected", message)

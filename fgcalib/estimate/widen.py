@@ -1,0 +1,113 @@
+"""Widening the covariance where the views scatter more than the model says they should.
+
+Leaving out a stretch of the recording moves the estimate, and the model predicts by how much.
+Errors that neighbouring views share, or that the model lacks, move it further.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy  # loads its submodules on first use
+
+from fgcalib.common.geometry import Array
+from fgcalib.errors import UndeterminedError
+from fgcalib.estimate.validation import time_ranks
+from fgcalib.graph.keys import Key, kind_of
+from fgcalib.robot.clock import Clock
+from fgcalib.solve.problem import Solution
+
+_STRETCHES = 10
+_FALSE_ALARM = 0.01
+
+
+def widen(solution: Solution) -> tuple[Solution, float]:
+    """The solution with its covariance widened if need be, and by what factor in σ at most."""
+    # Along a trajectory errors can stay alike for longer than a tenth of it.
+    counts = (
+        (_STRETCHES, _STRETCHES // 2) if isinstance(solution.model.robot, Clock) else (_STRETCHES,)
+    )
+    return max((_widen(solution, count) for count in counts), key=lambda widened: widened[1])
+
+
+def with_widening_of(earlier: Solution, solution: Solution) -> Solution:
+    """`solution`, refined from `earlier`, with what was added to that one's covariance."""
+    before, after = earlier.posterior, solution.posterior
+    if solution is earlier or before.shared_covariance is earlier.linear.shared_covariance:
+        return solution
+    keys = [key for key, size in before.shared.items() if after.shared.get(key) == size]
+    old, new = (np.r_[tuple(own.slices[key] for key in keys)] for own in (before, after))
+    covariance = after.shared_covariance.copy()
+    covariance[np.ix_(new, new)] += (before.shared_covariance - earlier.linear.shared_covariance)[
+        np.ix_(old, old)
+    ]
+    return replace(solution, posterior=replace(after, shared_covariance=covariance))
+
+
+def _widen(solution: Solution, count: int) -> tuple[Solution, float]:
+    stretches = _stretches(solution, count)
+    if len(stretches) < count:
+        return solution, 1.0
+    linear, posterior = solution.linear, solution.posterior
+    try:
+        others = [linear.system.solve(linear.noise, muted=factors) for factors in stretches]
+    except UndeterminedError:
+        return solution, 1.0
+    moves = np.array([other.shared_step - linear.shared_step for other in others])
+    for key, part in posterior.slices.items():
+        if kind_of(key) is Key.STATION:  # it moves because its own data went
+            moves[:, part] = 0.0
+
+    cameras = [part for key, part in posterior.slices.items() if kind_of(key) is Key.CAMERA]
+    ratio, expected, freedom = max(
+        _scatter(
+            moves[:, part],
+            linear.shared_covariance[part, part],
+            np.array([other.shared_covariance[part, part] for other in others]),
+        )
+        for part in cameras
+    )
+    # Samples of a trajectory are known to be correlated, so they need no proof of it.
+    limit = (
+        1.0
+        if isinstance(solution.model.robot, Clock)
+        else scipy.special.chdtri(freedom, _FALSE_ALARM) / freedom
+    )
+    if ratio <= limit:
+        return solution, 1.0
+    # A few moves give the scatter's size well but its shape roughly, so half of it is the model's.
+    covariance = posterior.shared_covariance
+    caution = freedom / max(freedom - 2.0, 1.0)
+    widened = caution * np.maximum(ratio / 2.0, 1.0) * covariance
+    widened += caution * min(0.5, 1.0 - 1.0 / ratio) * moves.T @ moves / expected
+    factor = max(
+        np.sqrt(np.diag(widened)[part] / np.diag(covariance)[part]).max() for part in cameras
+    )
+    return replace(solution, posterior=replace(posterior, shared_covariance=widened)), float(factor)
+
+
+def _stretches(solution: Solution, count: int) -> list[list[int]]:
+    """The factors of each stretch of consecutive stations."""
+    model, ranks = solution.model, time_ranks(solution.model)
+    places = max(ranks.values()) + 1
+    stretches: dict[int, list[int]] = {}
+    for number, entry in enumerate(solution.linear.system.graph.entries):
+        if entry.kind in ("view", "pose", "station"):
+            station = (
+                entry.subject if entry.kind == "station" else model.views[entry.subject].station
+            )
+            if station in ranks:
+                stretches.setdefault(ranks[station] * count // places, []).append(number)
+    return list(stretches.values())
+
+
+def _scatter(moves: Array, covariance: Array, without: Array) -> tuple[float, float, float]:
+    """The moves' squared size over the expected, the expected per dimension, and the freedom."""
+    whitening = np.linalg.inv(np.linalg.cholesky(covariance))
+    growth = whitening @ (without - covariance) @ whitening.T
+    expected = max(float(np.trace(growth, axis1=1, axis2=2).sum()), 1e-12)
+    observed = float(np.sum((moves @ whitening.T) ** 2))
+    return (
+        observed / expected,
+        expected / len(covariance),
+        expected**2 / max(float(np.sum(growth**2)), 1e-24),
+    )

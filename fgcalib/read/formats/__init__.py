@@ -1,0 +1,1 @@
+"""Bytes to text, tables and documents, before they have a meaning."""

@@ -1,0 +1,186 @@
+"""From a recording.yaml, or the same keys as arguments, to a `Recording`."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from fgcalib.common.messages import listing
+from fgcalib.data.intrinsics import lens_named
+from fgcalib.data.recording import (
+    CAMERA_PARENT,
+    OTHER_PARENT,
+    Camera,
+    PoseFile,
+    PosePrior,
+    Recording,
+    ScaleBar,
+    SceneSource,
+    SurveyedPoint,
+    Target,
+    View,
+)
+from fgcalib.errors import InputError, Notice
+from fgcalib.read.points import read_points
+from fgcalib.read.recording.description import (
+    CameraSection,
+    Description,
+    PriorSection,
+    TargetSection,
+    describe,
+)
+from fgcalib.read.recording.stations import RobotSide, read_robot_side
+from fgcalib.read.recording.views import read_masks, read_views
+from fgcalib.targets import Board, parse_target
+
+
+def read_recording(path: str | os.PathLike[str] | None = None, /, **keys: Any) -> Recording:
+    """Read a recording from its files.
+
+    Args:
+        path: a recording.yaml (or its folder), or the journal of an online calibration.
+        keys: the keys of recording.yaml, which override the file's: ``images``, ``poses``,
+            ``target``, ``mount``, ``pose_format``, ``intrinsics`` and so on.
+
+    Images are only listed here; `calibrate` detects the target in them.
+    """
+    file = None if path is None else Path(path)
+    if file is not None and os.path.isdir(file):  # noqa: PTH112 (Path raises for a long name)
+        file = file / "recording.yaml"
+    if file is not None and _is_journal(file):
+        return _from_journal(file, keys)
+    description, inputs = describe(file, keys)
+    robot = read_robot_side(description)
+    camera_sections = list(description.cameras)
+    targets = [_target(section, camera_sections) for section in description.targets]
+    warnings: list[Notice] = []
+    cameras = [_camera(section, robot, warnings) for section in camera_sections]
+    views: list[View] = []
+    pose_files: dict[int, PoseFile] = {}
+    for index, section in enumerate(camera_sections):
+        seen = _seen_targets(section, description, targets)
+        own, pose_file = read_views(section, description, robot, seen)
+        prefix = f"{section.name}/" if len(cameras) > 1 else ""
+        views += [replace(view, name=prefix + view.name, camera=index) for view in own]
+        if pose_file:
+            pose_files[index] = pose_file
+    return Recording(
+        cameras,
+        targets,
+        robot.stations,
+        views,
+        robot_type=description.robot_type,
+        axis_offset=description.axis_offset,
+        kinematics=robot.kinematics,
+        scene=SceneSource(
+            read_masks(camera_sections, views), description.work_folder, description.colmap_model
+        ),
+        robot_pose_file=robot.file,
+        target_pose_files=pose_files,
+        warnings=warnings,
+        inputs=inputs,
+    )
+
+
+def _is_journal(file: Path) -> bool:
+    if file.suffix.lower() in (".yaml", ".yml"):
+        return False
+    from fgcalib.read.journal import is_journal
+
+    return is_journal(file)
+
+
+def _from_journal(file: Path, keys: dict[str, Any]) -> Recording:
+    from fgcalib.read.journal import read_journal
+
+    if given := [key.replace("_", "-") for key, value in keys.items() if value is not None]:
+        raise InputError(f"{file}: a journal describes its own rig. Leave out --{given[0]}.")
+    return read_journal(file)
+
+
+def _prior(section: PriorSection | None) -> PosePrior | None:
+    return None if section is None else PosePrior(section.pose, section.covariance)
+
+
+def _camera(section: CameraSection, robot: RobotSide, warnings: list[Notice]) -> Camera:
+    supplied = robot.bag.intrinsics if robot.bag else None
+    if section.intrinsics:
+        from fgcalib.read.intrinsics import read_intrinsics
+
+        supplied = read_intrinsics(section.intrinsics, section.name)
+    warnings += supplied.notices if supplied else []
+    if (section.focal_length is None) != (section.pixel_pitch is None):
+        raise InputError("--focal-length and --pixel-pitch go together: give both or neither.")
+    if section.intrinsics_mode == "hold" and not supplied:
+        raise InputError("There are no intrinsics to hold. Give them with --intrinsics.")
+    return Camera(
+        section.name,
+        CAMERA_PARENT[section.mount],
+        image_size=section.image_size,
+        intrinsics=supplied.intrinsics if supplied else None,
+        intrinsics_mode=section.intrinsics_mode,
+        lens=section.lens and lens_named(section.lens).name,
+        focal_length=section.focal_length and section.focal_length / (section.pixel_pitch or 1.0),
+        prior=_prior(section.camera_prior),
+        unknown_scale=section.unknown_scale,
+        drifts=section.odometry,
+    )
+
+
+def _target(section: TargetSection, cameras: list[CameraSection]) -> Target:
+    board = None
+    if section.points:
+        board = Board(Path(section.points).name, read_points(section.points))
+    elif section.target is not None and section.target.strip().lower() != "none":
+        board = parse_target(section.target)
+    parents = {CAMERA_PARENT[camera.mount] for camera in cameras}
+    if section.parent is None and len(parents) > 1:
+        raise InputError(
+            f"With fixed and tool-mounted cameras mixed, the target {section.name} needs its "
+            "`parent`, base or tool, in a `targets` list. See docs/recording.md."
+        )
+    surveyed = []
+    for number, point in enumerate(section.surveyed_points):
+        in_target = point.in_target
+        if in_target is None and board and point.point in range(len(board.points)):
+            in_target = board.points[point.point]
+        if in_target is None:
+            raise InputError(
+                f"{section.name}: surveyed_points[{number}] needs `point`, the id of one of the "
+                "board's points, or `in_target`, its position in the target frame."
+            )
+        surveyed.append(SurveyedPoint(in_target, point.position, point.sigma))
+    return Target(
+        section.name,
+        section.parent or OTHER_PARENT[parents.pop()],
+        board,
+        point_sigma=section.point_sigma,
+        prior=_prior(section.target_prior),
+        surveyed_points=surveyed,
+        scale_bars=[
+            ScaleBar(*b.points, b.length, b.sigma, b.check_only) for b in section.scale_bars
+        ],
+    )
+
+
+def _seen_targets(
+    section: CameraSection, description: Description, targets: list[Target]
+) -> dict[int, Target]:
+    names = [target.name for target in targets]
+    by_target = [
+        own for own in (section.observations, section.target_poses) if isinstance(own, dict)
+    ]
+    wanted = list(by_target[0]) if by_target else section.sees or names
+    if unknown := [name for name in wanted if name not in names]:
+        raise InputError(
+            f"{section.name}: there is no target {unknown[0]!r}. The targets are: {listing(names)}."
+        )
+    seen = {names.index(name): targets[names.index(name)] for name in wanted}
+    sections = description.targets
+    undeclared = any(sections[i].target is None and not sections[i].points for i in seen)
+    if undeclared and (section.images or section.observations or description.bag):
+        raise InputError(
+            "The target is missing. Describe the board, as in --target chessboard:9x6:25mm, or "
+            "use --target none for a scene without one."
+        )
+    return seen

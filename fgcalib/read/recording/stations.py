@@ -1,0 +1,182 @@
+"""The robot's side of a recording: its stations, from poses, joint values or a bag."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import astuple, dataclass
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from fgcalib.common.geometry import Array, invert, rotation_angle
+from fgcalib.common.messages import degrees, millimetres
+from fgcalib.common.pose_formats import PoseConvention, checked_convention
+from fgcalib.common.units import METRES, RADIANS
+from fgcalib.data.recording import PoseFile, Reading
+from fgcalib.errors import InputError
+from fgcalib.read.poses import PoseReading, PoseSource, read_poses
+from fgcalib.read.recording.description import Description
+from fgcalib.read.robot.joints import read_joints
+from fgcalib.robot.kinematics import Kinematics
+from fgcalib.robot.station import Station
+
+if TYPE_CHECKING:
+    from fgcalib.read.ros.bags import BagRecording
+
+CONVENTION_KEYS = {
+    "robot": ("pose_format", "length_unit", "angle_unit", "invert_poses"),
+    "target": (
+        "target_pose_format",
+        "target_length_unit",
+        "target_angle_unit",
+        "invert_target_poses",
+    ),
+}
+_LARGEST_RADIANS = 4.0 * np.pi + 0.01
+# A controller's own calibration differs from the nominal model by less than this.
+_MODEL_TOLERANCE = (np.radians(2.0), 0.02)
+
+
+@dataclass(frozen=True, eq=False)
+class RobotSide:
+    name: str
+    stations: list[Station]
+    file: PoseFile | None = None
+    image_names: list[str] | None = None
+    kinematics: Kinematics | None = None
+    bag: BagRecording | None = None
+
+
+def read_pose_file(
+    source: PoseSource, convention: PoseConvention, role: Literal["robot", "target"]
+) -> tuple[PoseFile, PoseReading]:
+    """All that the file may mean, and its most usual reading."""
+    allowed = read_poses(source, convention, role=role)
+
+    names = CONVENTION_KEYS[role]
+
+    def adapted(readings: Sequence[PoseReading]) -> list[Reading]:
+        return [
+            Reading(
+                own.poses,
+                own.flags,
+                own.description,
+                bool(own.convention.inverted),
+                {
+                    name: value
+                    for name, value in zip(names, astuple(own.convention), strict=True)
+                    if value
+                },
+            )
+            for own in readings
+        ]
+
+    @cache
+    def all_readings() -> list[Reading]:
+        readings = adapted(allowed)
+        if convention != PoseConvention():
+            with suppress(InputError):  # too many to try, or readable only as declared
+                readings = adapted(read_poses(source, role=role))
+        if len({own.inverted for own in readings}) > 1:
+            return readings
+        # The file states its direction, but only the inverse shows a wrong mounting.
+        return readings + [
+            Reading(invert(own.poses), "", "the other way round", not own.inverted)
+            for own in readings
+        ]
+
+    return PoseFile(source_name(source), adapted(allowed), all_readings), allowed[0]
+
+
+def source_name(source: PoseSource) -> str:
+    first = source[0] if isinstance(source, list | tuple) else source
+    return Path(str(first)).name
+
+
+def read_robot_side(description: Description) -> RobotSide:
+    if description.bag:
+        return _from_bag(description, description.bag)
+    if bool(description.joints) != bool(description.robot_model):
+        raise InputError("--joints and --robot-model go together: give both or neither.")
+    convention = PoseConvention(
+        description.pose_format,
+        description.length_unit,
+        description.angle_unit,
+        description.invert_poses,
+    )
+    if description.joints and description.robot_model:
+        from fgcalib.read.robot.model import read_robot_model
+
+        kinematics = read_robot_model(
+            description.robot_model, description.base_frame, description.tool_frame
+        )
+        joints = read_joint_values(description.joints, kinematics, convention)
+        poses = kinematics.forward(joints)
+        if description.poses:
+            _check_model(poses, description, read_poses(description.poses, convention))
+        stations = [Station(pose, own) for pose, own in zip(poses, joints, strict=True)]
+        return RobotSide(source_name(description.joints), stations, kinematics=kinematics)
+    if not description.poses:
+        raise InputError(
+            "The robot poses are missing. Give them with --poses, or give --joints with "
+            "--robot-model, or --bag, or a recording.yaml."
+        )
+    file, reading = read_pose_file(description.poses, convention, "robot")
+    times = [None] * len(reading.poses) if reading.times is None else reading.times.tolist()
+    stations = [Station(pose, time=time) for pose, time in zip(reading.poses, times, strict=True)]
+    return RobotSide(file.name, stations, file, reading.image_names)
+
+
+def read_joint_values(path: str, kinematics: Kinematics, convention: PoseConvention) -> Array:
+    """In radians and metres. Without a declared unit, the size of the numbers tells it."""
+    joints, convention = read_joints(path), checked_convention(convention)
+    if joints.shape[1] != len(kinematics.joints):
+        raise InputError(
+            f"{path}: its rows have {joints.shape[1]} joint values, but the robot model has "
+            f"{len(kinematics.joints)} joints. Give one value a joint, from base to tool."
+        )
+    revolute = np.array([joint.kind == "revolute" for joint in kinematics.joints])
+    angles, lengths = (np.abs(joints[:, own]).max(initial=0.0) for own in (revolute, ~revolute))
+    angle_unit = convention.angle_unit or ("deg" if angles > _LARGEST_RADIANS else "rad")
+    length_unit = convention.length_unit or ("mm" if lengths > 20.0 else "m")
+    scaled: Array = joints * np.where(revolute, RADIANS[angle_unit], METRES[length_unit])
+    return scaled
+
+
+def _check_model(poses: Array, description: Description, readings: Sequence[PoseReading]) -> None:
+    if len(readings[0].poses) != len(poses):
+        raise InputError(
+            f"{description.joints} has {len(poses)} rows, but {description.poses} has "
+            f"{len(readings[0].poses)} poses. They must pair one to one.",
+            code="count-mismatch",
+        )
+    gaps = [invert(poses) @ reading.poses for reading in readings]
+    angle, distance = min(
+        ((rotation_angle(gap).max(), np.linalg.norm(gap[:, :3, 3], axis=1).max()) for gap in gaps),
+        key=sum,
+    )
+    if angle > _MODEL_TOLERANCE[0] or distance > _MODEL_TOLERANCE[1]:
+        raise InputError(
+            f"{description.robot_model}: with the joint values, it puts the tool up to "
+            f"{millimetres(distance)} and {degrees(angle)} from the poses in {description.poses}. "
+            "Give the model the controller's base and tool frames, or leave out --poses.",
+            code="model-mismatch",
+        )
+
+
+def _from_bag(description: Description, path: str) -> RobotSide:
+    from fgcalib.read.ros.bags import read_bag
+
+    bag = read_bag(
+        path,
+        image_topic=description.image_topic,
+        pose_topic=description.pose_topic,
+        base_frame=description.base_frame,
+        tool_frame=description.tool_frame,
+        camera_info_topic=description.camera_info_topic,
+    )
+    poses = invert(bag.base_from_tool) if description.invert_poses else bag.base_from_tool
+    return RobotSide(source_name(path), [Station(pose) for pose in poses], bag=bag)

@@ -1,0 +1,228 @@
+"""A camera's side of a recording: its views, each paired with a station."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path, PureWindowsPath
+from typing import TypeVar
+
+import numpy as np
+
+from fgcalib.common.messages import counted, listing
+from fgcalib.common.pose_formats import PoseConvention
+from fgcalib.data.image import ImageSource
+from fgcalib.data.recording import PoseFile, Reading, Target, View
+from fgcalib.errors import InputError
+from fgcalib.read.images import list_images
+from fgcalib.read.limits import MAX_VIEWS, check_limit
+from fgcalib.read.observations import read_observations
+from fgcalib.read.poses import holds_target_poses
+from fgcalib.read.recording.description import CameraSection, Description
+from fgcalib.read.recording.stations import RobotSide, read_pose_file
+
+# Robot samples closer than this are a trajectory; further apart, they are stations.
+_DENSE_INTERVAL = 0.25  # seconds
+
+_Source = TypeVar("_Source")
+
+
+def read_views(
+    section: CameraSection, description: Description, robot: RobotSide, seen: Mapping[int, Target]
+) -> tuple[list[View], PoseFile | None]:
+    given = [key for key in ("images", "observations", "target_poses") if getattr(section, key)]
+    if len(given) > 1:
+        flags = " and ".join(f"--{key.replace('_', '-')}" for key in given)
+        raise InputError(f"{section.name}: {flags} exclude each other. Give one of them.")
+    if section.observations:
+        return _observed_views(section, section.observations, robot, seen), None
+    if section.images:
+        files = list_images(section.images)
+        check_limit(len(files), MAX_VIEWS, "images", section.images)
+        stations = _image_stations(section, files, robot)
+        return _image_views([file.name for file in files], files, stations, seen), None
+    if robot.bag:
+        return _image_views(
+            robot.bag.names, robot.bag.images, range(len(robot.stations)), seen
+        ), None
+    source = section.target_poses
+    if source is None and description.poses and holds_target_poses(description.poses):
+        source = description.poses
+    if source is None:
+        raise InputError(
+            f"{section.name}: its views are missing. Give --images, --observations or "
+            "--target-poses."
+        )
+    return _pose_views(section, _by_target(section, source, seen), robot)
+
+
+def _by_target(
+    section: CameraSection, source: _Source | dict[str, _Source], seen: Mapping[int, Target]
+) -> dict[int, _Source]:
+    if isinstance(source, dict):
+        return {index: source[target.name] for index, target in seen.items()}
+    if len(seen) > 1:
+        raise InputError(
+            f"{section.name}: with several targets, say which one its file is of, as in "
+            f"`{{{next(iter(seen.values())).name}: FILE}}`."
+        )
+    return dict.fromkeys(seen, source)
+
+
+def _paired(section: CameraSection, count: int, noun: str, robot: RobotSide) -> Sequence[int]:
+    """The station of each of `count` things in order."""
+    stations = range(len(robot.stations)) if section.stations is None else section.stations
+    if count != len(stations):
+        other = (
+            f"{robot.name} has {counted(len(stations), 'pose')}"
+            if section.stations is None
+            else f"its `stations` lists {len(stations)}"
+        )
+        raise InputError(
+            f"{section.name} has {counted(count, noun)}, but {other}. They pair one to one in "
+            "natural order: remove the extra ones, add an image-name column to the poses, or "
+            "list each one's pose row under `stations` in a recording.yaml. Poses with timestamps "
+            "can be paired with --pairing time.",
+            code="count-mismatch",
+        )
+    if max(stations) >= len(robot.stations):
+        raise InputError(
+            f"{section.name}: `stations` has {max(stations)}, but {robot.name} has only rows 0 "
+            f"to {len(robot.stations) - 1}."
+        )
+    return stations
+
+
+def _image_stations(section: CameraSection, files: list[Path], robot: RobotSide) -> Sequence[int]:
+    if robot.image_names is None or section.stations is not None:
+        return _paired(section, len(files), "image", robot)
+    # Stems, since images are often converted after the poses were logged.
+    stems = [PureWindowsPath(name).stem.casefold() for name in robot.image_names]
+    rows = {stem: row for row, stem in enumerate(stems)}
+    unnamed = [file.name for file in files if file.stem.casefold() not in rows]
+    if unnamed or len(rows) < len(stems):
+        problem = f"has no row for {listing(unnamed)}" if unnamed else "names an image twice"
+        raise InputError(
+            f"{robot.name}: its image-name column {problem}. Give each image one row.",
+            code="count-mismatch",
+        )
+    return [rows[file.stem.casefold()] for file in files]
+
+
+def _image_views(
+    names: Sequence[str],
+    images: Sequence[ImageSource],
+    stations: Sequence[int],
+    seen: Mapping[int, Target],
+) -> list[View]:
+    return [
+        View(name + _suffix(target, seen), station, target=index, image=image)
+        for name, image, station in zip(names, images, stations, strict=True)
+        for index, target in seen.items()
+    ]
+
+
+def _suffix(target: Target, seen: Mapping[int, Target]) -> str:
+    return f" ({target.name})" if len(seen) > 1 else ""
+
+
+def _observed_views(
+    section: CameraSection,
+    source: str | dict[str, str],
+    robot: RobotSide,
+    seen: Mapping[int, Target],
+) -> list[View]:
+    views, nothing = [], (np.empty(0, np.intp), np.empty((0, 2)))
+    for index, path in _by_target(section, source, seen).items():
+        observed, board = read_observations(path), seen[index].board
+        if max(observed) >= len(robot.stations):
+            raise InputError(
+                f"{path}: it has view {max(observed)}, but {robot.name} has only "
+                f"{counted(len(robot.stations), 'pose')}. `view` is the pose's row, from 0.",
+                code="count-mismatch",
+            )
+        highest = max(int(ids.max()) for ids, _ in observed.values())
+        if board and highest >= len(board.points):
+            raise InputError(
+                f"{path}: it has point {highest}, but {board.spec} has only points 0 to "
+                f"{len(board.points) - 1}. Check --target, and count points from 0."
+            )
+        for station in range(len(robot.stations)):
+            ids, pixels = observed.get(station, nothing)
+            name = f"view {station}{_suffix(seen[index], seen)}"
+            views.append(View(name, station, target=index, point_ids=ids, pixels=pixels))
+    return views
+
+
+def _pose_views(
+    section: CameraSection, sources: Mapping[int, str | list[str]], robot: RobotSide
+) -> tuple[list[View], PoseFile]:
+    convention = PoseConvention(
+        section.target_pose_format,
+        section.target_length_unit,
+        section.target_angle_unit,
+        section.invert_target_poses,
+    )
+    views, files = [], []
+    for index, source in sources.items():
+        file, reading = read_pose_file(source, convention, "target")
+        count = len(reading.poses)
+        check_limit(count, MAX_VIEWS, "target poses", file.name)
+        timed = _pairs_by_time(section, reading.times is not None, robot, file.name)
+        stations = None if timed else _paired(section, count, "target pose", robot)
+        for row, name in enumerate(reading.names):
+            view = View(
+                (f"pose {name}" if name.isdigit() else name)
+                + (f" ({file.name})" if len(sources) > 1 else ""),
+                None if stations is None else stations[row],
+                target=index,
+                camera_from_target=reading.poses[row],
+                covariance=None if reading.covariances is None else reading.covariances[row],
+                time=float(reading.times[row]) if timed and reading.times is not None else None,
+            )
+            views.append(view)
+        files.append(file)
+    return views, files[0] if len(files) == 1 else _joined(files)
+
+
+def _joined(files: list[PoseFile]) -> PoseFile:
+    """One sensor's files for several targets, which must all be read in the same way."""
+
+    def common(choices: list[Sequence[Reading]]) -> list[Reading]:
+        poses = [{reading.flags: reading.poses for reading in own} for own in choices]
+        return [
+            replace(r, poses=np.concatenate([own[r.flags] for own in poses]))
+            for r in choices[0]
+            if all(r.flags in own for own in poses)
+        ]
+
+    name, readings = listing(file.name for file in files), common([f.readings for f in files])
+    if not readings:
+        raise InputError(f"{name}: the files of one sensor must have the same pose format.")
+    return PoseFile(name, readings, lambda: common([file.all_readings() for file in files]))
+
+
+def _pairs_by_time(section: CameraSection, has_times: bool, robot: RobotSide, name: str) -> bool:
+    times = [station.time for station in robot.stations if station.time is not None]
+    if section.pairing == "time" and not (has_times and times):
+        raise InputError(f"{robot.name if has_times else name}: it has no timestamps to pair by.")
+    if section.pairing or not has_times or len(times) < 2:
+        return section.pairing == "time"
+    return bool(np.median(np.diff(np.sort(times))) < _DENSE_INTERVAL)
+
+
+def read_masks(sections: Sequence[CameraSection], views: Sequence[View]) -> dict[str, ImageSource]:
+    """By view name: one mask for all of a camera's images, or a folder with one named as each."""
+    masks: dict[str, ImageSource] = {}
+    for index, section in enumerate(sections):
+        files = list_images(section.masks) if section.masks else []
+        by_stem = {file.stem: file for file in files}
+        for view in views:
+            if files and view.camera == index and isinstance(view.image, Path):
+                single = files[0] if len(files) == 1 else None
+                mask = by_stem.get(view.image.name) or by_stem.get(view.image.stem) or single
+                if mask is None:
+                    raise InputError(
+                        f"{section.masks}: there is no mask for {view.image.name}. Name it "
+                        f"{view.image.stem}.png or {view.image.name}.png."
+                    )
+                masks[view.name] = mask
+    return masks

@@ -1,0 +1,1 @@
+"""The robot: its stations, its kinematics, and the models of its error."""

@@ -1,0 +1,46 @@
+"""Robot poses that repeat an earlier one.
+
+A robot errs alike each time it stands at a pose, so repeats must not count as new evidence.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fgcalib.common.geometry import Array, Mask
+
+_SAME_METRES, _SAME_RADIANS = 0.002, np.radians(0.3)
+
+
+def pose_features(poses: Array) -> Array:
+    """Vectors (..., 12) that lie within 1 of each other for the same pose."""
+    rotation = poses[..., :3, :3].reshape(*poses.shape[:-2], 9) / (np.sqrt(2.0) * _SAME_RADIANS)
+    return np.concatenate([rotation, poses[..., :3, 3] / _SAME_METRES], axis=-1)
+
+
+def same_pose(poses: Array, pose: Array) -> Mask:
+    same: Mask = np.sum((pose_features(poses) - pose_features(pose)) ** 2, axis=-1) < 1.0
+    return same
+
+
+def first_visits(poses: Mapping[int, Array]) -> dict[int, int]:
+    """For each station that repeats an earlier one, that one."""
+    indices, features = (
+        np.array(list(poses)),
+        pose_features(np.array(list(poses.values())).reshape(-1, 4, 4)),
+    )
+    # Close poses are close along any direction, so sorting along one narrows the search.
+    direction = np.sqrt(np.arange(2.0, 14.0))
+    places = features @ direction / np.linalg.norm(direction)
+    order = np.argsort(places)
+    starts, ends = (np.searchsorted(places[order], places + reach) for reach in (-1.0, 1.0))
+    firsts: dict[int, int] = {}
+    for number in np.flatnonzero(ends - starts > 1):
+        if indices[number] not in firsts:
+            near = order[starts[number] : ends[number]]
+            near = near[
+                (near > number) & (np.sum((features[near] - features[number]) ** 2, axis=1) < 1.0)
+            ]
+            for later in indices[near].tolist():
+                firsts.setdefault(later, int(indices[number]))
+    return firsts

@@ -1,0 +1,17 @@
+"""One pose of the robot, as it was reported."""
+
+from dataclasses import dataclass
+
+from fgcalib.common.geometry import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    """One pose of the robot."""
+
+    base_from_tool: Array
+    """4×4, as the robot reported it."""
+    joints: Array | None = None
+    """Radians and metres."""
+    time: float | None = None
+    """Seconds on the robot's clock."""

@@ -1,0 +1,49 @@
+"""Timestamped poses, and the pose at any time between them."""
+
+import numpy as np
+
+from fgcalib.common.geometry import Array, Indices, Mask, exp_pose, pose_difference
+
+_GAP_RATIO = 5.0  # of the usual interval between samples
+
+
+def increasing(times: Array) -> Indices:
+    """The samples to keep, in order of time: sorted, and the first of equal timestamps."""
+    return np.unique(times, return_index=True)[1]
+
+
+class Trajectory:
+    """Poses (N, 4, 4) at times in any order, joined by motions of constant screw."""
+
+    def __init__(self, times: Array, poses: Array) -> None:
+        kept = increasing(times)
+        self.times, self.poses, self.samples = times[kept], poses[kept], kept
+        self._steps = pose_difference(self.poses[:-1], self.poses[1:])
+        self._intervals = np.diff(self.times)
+        self.interval = float(np.median(self._intervals))
+        self._gaps_before = np.concatenate(
+            [[0], np.cumsum(self._intervals > _GAP_RATIO * self.interval)]
+        )
+
+    def _segments(self, times: Array) -> Indices:
+        return np.clip(np.searchsorted(self.times, times, "right") - 1, 0, len(self._steps) - 1)
+
+    def at(self, times: Array) -> Array:
+        """Interpolated poses; the first or last one outside the trajectory."""
+        segments = self._segments(times)
+        shares = np.clip((times - self.times[segments]) / self._intervals[segments], 0.0, 1.0)
+        return self.poses[segments] @ exp_pose(shares[..., None] * self._steps[segments])
+
+    def nearest(self, times: Array) -> Indices:
+        """The closest samples, as indices into the poses that were given."""
+        segments = self._segments(times)
+        later = times - self.times[segments] > self._intervals[segments] / 2.0
+        return self.samples[segments + later]
+
+    def covers(self, starts: Array, ends: Array) -> Mask:
+        """Whether each span lies within the trajectory and crosses no gap."""
+        gaps = (
+            self._gaps_before[self._segments(ends) + 1] - self._gaps_before[self._segments(starts)]
+        )
+        covered: Mask = (starts >= self.times[0]) & (ends <= self.times[-1]) & (gaps == 0)
+        return covered

@@ -1,0 +1,1 @@
+"""Calibration without a target: a scene of unknown landmarks takes its place."""

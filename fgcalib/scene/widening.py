@@ -1,0 +1,142 @@
+"""Two errors that a scene's independent noise leaves out of the covariance.
+
+Neighbouring landmarks err alike: they share an edge, a highlight or a curtain. And the scale
+comes from the robot, whose systematic errors do not average out.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from fgcalib.common.geometry import Array
+from fgcalib.errors import UndeterminedError
+from fgcalib.graph.keys import Key, kind_of, landmark_of
+from fgcalib.graph.model import ROBOT_TRANSLATION
+from fgcalib.solve.problem import Solution
+
+_HALVINGS = 4  # into 16 regions
+_MIN_REGION = 3  # landmarks
+_FALSE_ALARM = 0.01
+# Where the robot's errors could feign less than this share of the scale, noise describes them.
+_MEASURABLE = 0.01
+_WORST_CASE_SIGMAS = 2.0
+
+
+class ScaleRisk(NamedTuple):
+    """What the robot's errors would do to a target's size if they all pulled the same way."""
+
+    target: int
+    share: float
+    shift: Array
+    """Of the shared variables."""
+
+
+def widen_scene(solution: Solution) -> Solution:
+    """The solution with both errors added."""
+    covariance = solution.posterior.shared_covariance + _regional_excess(solution)
+    for risk in scale_risks(solution):
+        if risk.share > _MEASURABLE:
+            onset = 1.0 - (_MEASURABLE / risk.share) ** 2
+            covariance = (
+                covariance + onset * np.outer(risk.shift, risk.shift) / _WORST_CASE_SIGMAS**2
+            )
+    return replace(solution, posterior=replace(solution.posterior, shared_covariance=covariance))
+
+
+def scale_risks(solution: Solution) -> list[ScaleRisk]:
+    """For each target whose points are variables."""
+    posterior = solution.linear.posterior
+    stations = [part for key, part in posterior.slices.items() if kind_of(key) is Key.STATION]
+    landmarks = [key for key in posterior.local if kind_of(key) is Key.LANDMARK]
+    if not stations or not landmarks:
+        return []
+    columns = np.concatenate([np.arange(part.start + 3, part.stop) for part in stations])
+    # How everything follows one standard deviation of each reported coordinate.
+    follows = posterior.shared_covariance[:, columns] / solution.problem.noise[ROBOT_TRANSLATION]
+    targets, risks = np.array([landmark_of(key)[0] for key in landmarks]), []
+    points = np.array([solution.state[key] for key in landmarks])
+    for target in np.unique(targets).tolist():
+        own = targets == target
+        weights = 1.0 / np.trace(posterior.local_covariance[own], axis1=1, axis2=2)
+        arms = points[own] - np.average(points[own], axis=0, weights=weights)
+        growth = np.einsum("n,ni,nij->j", weights, arms, posterior.gain[own])
+        pulls = growth @ follows / (weights @ (arms**2).sum(axis=1))
+        size = max(float(np.linalg.norm(pulls)), 1e-30)
+        worst = pulls / size * np.sqrt(len(columns))
+        risks.append(ScaleRisk(target, float(pulls @ worst), follows @ worst))
+    return risks
+
+
+def _regional_excess(solution: Solution) -> Array | float:
+    """The pixels' part of the covariance, times how much more than it the regions disagree."""
+    linear, regions = solution.linear, _regions(solution)
+    if not regions:
+        return 0.0
+    try:
+        others = [linear.system.solve(linear.noise, muted=factors) for factors in regions]
+    except UndeterminedError:
+        return 0.0
+    moves = np.array([other.shared_step - linear.shared_step for other in others])
+    from_images = any(view.image is not None for view in solution.model.views.values())
+    ratio = 1.0
+    for key, part in linear.posterior.slices.items():
+        if kind_of(key) in (Key.CAMERA, Key.INTRINSICS):
+            before = linear.shared_covariance[part, part]
+            growth = np.array([other.shared_covariance[part, part] - before for other in others])
+            own, freedom = _variance_ratio(moves[:, part], growth)
+            if from_images:
+                # Patches are known to err together, so they get the most that the regions allow.
+                ratio = max(ratio, own * freedom / float(special.chdtri(freedom, 1 - _FALSE_ALARM)))
+            elif own * freedom > special.chdtri(freedom, _FALSE_ALARM):
+                ratio = max(ratio, own)
+    if ratio == 1.0:
+        return 0.0
+    step = 0.1
+    noisier = {
+        group: level * np.sqrt(1.0 + step) if group.kind == "pixel" else level
+        for group, level in linear.noise.items()
+    }
+    from_pixels = (linear.system.solve(noisier).shared_covariance - linear.shared_covariance) / step
+    excess: Array = (ratio - 1.0) * from_pixels
+    return excess
+
+
+def _variance_ratio(moves: Array, expected: Array) -> tuple[float, float]:
+    """The moves' (K, D) variance over the expected (K, D, D), and its degrees of freedom."""
+    sigmas = np.sqrt(np.einsum("kii->i", expected).clip(1e-300))
+    variances, axes = np.linalg.eigh(expected.sum(axis=0) / np.outer(sigmas, sigmas))
+    seen = variances > 1e-9 * variances[-1]
+    if not seen.any():
+        return 0.0, 1.0
+    whitening = (axes[:, seen] / np.sqrt(variances[seen])).T / sigmas
+    ratio = float(np.sum((moves @ whitening.T) ** 2) / seen.sum())
+    freedom = seen.sum() ** 2 / np.sum((whitening @ expected @ whitening.T) ** 2)
+    return ratio, float(freedom)
+
+
+def _regions(solution: Solution) -> list[list[int]]:
+    """The factors of each compact part of the scene, all with equally many landmarks."""
+    posterior, targets = solution.posterior, solution.model.targets
+    tracks = {
+        number: entry.subject
+        for number, entry in enumerate(solution.linear.system.graph.entries)
+        if entry.kind == "track"
+        and entry.subject not in posterior.shared
+        and targets[landmark_of(entry.subject)[0]].board is None
+    }
+    if len(tracks) < _MIN_REGION * 2**_HALVINGS:
+        return []
+    points = np.array([solution.state[key] for key in tracks.values()])
+    regions = [np.arange(len(points))]
+    for _ in range(_HALVINGS):
+        widest = [
+            np.subtract(*np.quantile(points[r], [0.9, 0.1], axis=0)).argmax() for r in regions
+        ]
+        regions = [
+            half
+            for rows, axis in zip(regions, widest, strict=True)
+            for half in np.array_split(rows[np.argsort(points[rows, axis])], 2)
+        ]
+    return [np.array(list(tracks))[rows].tolist() for rows in regions]

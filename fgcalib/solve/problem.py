@@ -1,0 +1,47 @@
+"""What the solver is given, and what it gives back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from fgcalib.data.posterior import Posterior
+from fgcalib.errors import Notice
+from fgcalib.graph.keys import State
+from fgcalib.graph.model import Group, Model, NoiseLevels
+from fgcalib.solve.linear import LinearSolution
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A model with an estimate of its variables and noise levels."""
+
+    model: Model
+    state: State
+    noise: NoiseLevels
+    held_noise: frozenset[Group] = frozenset()
+    rejected: Mapping[int, Notice] = field(default_factory=dict)
+    """Why each view that the model lacks was dropped."""
+
+    def rejecting(self, reasons: Mapping[int, str], code: str) -> "Problem":
+        notices = {index: Notice(code, reason) for index, reason in reasons.items()}
+        return replace(
+            self,
+            model=self.model.without_views(set(reasons)),
+            rejected={**self.rejected, **notices},
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    problem: Problem
+    """At the optimum."""
+    linear: LinearSolution
+    posterior: Posterior[int]
+    converged: bool
+
+    @property
+    def model(self) -> Model:
+        return self.problem.model
+
+    @property
+    def state(self) -> State:
+        return self.problem.state

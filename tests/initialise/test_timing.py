@@ -1,0 +1,68 @@
+"""Trajectories on different clocks."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fgcalib
+from fgcalib.common.geometry import exp_pose, pose_difference
+from fgcalib.robot.clock import Clock, SampledStation
+from fgcalib.robot.trajectory import Trajectory
+from fgcalib.simulation import Scenario, simulate
+from support.derivatives import numerical_jacobian
+from support.runs import codes, quickly
+
+TWIST = np.array([0.3, -0.2, 0.9, 0.1, 0.2, 0.0])
+
+
+def screw(times):
+    return exp_pose(np.multiply.outer(times, TWIST))
+
+
+def test_interpolation_follows_a_screw_whatever_the_order_of_the_samples():
+    times = np.array([0.0, 0.2, 0.1, 0.3, 0.3, 0.4, 3.0, 3.1])
+    trajectory, between = Trajectory(times, screw(times)), np.array([0.03, 0.25, 3.05])
+    np.testing.assert_allclose(trajectory.at(between), screw(between), atol=1e-12)
+    assert trajectory.nearest(between).tolist() == [0, 1, 6]
+    starts = np.array([-0.1, 0.05, 0.35, 1.0, 3.0])
+    assert trajectory.covers(starts, starts + 0.1).tolist() == [False, True, False, False, True]
+
+
+def test_the_clocks_jacobian():
+    times = np.arange(0, 2, 0.02)
+    clock, near = Clock(Trajectory(times, screw(times)), {0: 0.0}), np.array([0.01])
+    predict = clock.predictor(SampledStation(np.eye(4), time=1.0), near)
+    pose, jacobian = predict(near)
+    numerical = numerical_jacobian(lambda step: pose_difference(pose, predict(near + step)[0]), 1)
+    np.testing.assert_allclose(jacobian, numerical, atol=1e-7)
+    np.testing.assert_allclose(jacobian[:, 0], TWIST, atol=1e-9)
+
+
+def test_a_large_offset_is_found_despite_gaps_and_disorder():
+    recording = simulate(
+        Scenario(views=12, sensor="trajectory", clock_offset=-1.6e9 + 0.035)
+    ).recording
+    stations = [own for own in recording.stations if not 4.0 < own.time < 5.0]
+    stations[40], stations[41], stations[90] = stations[41], stations[40], stations[89]
+    result = quickly(replace(recording, stations=stations))
+    offset = result.camera.clock_offset
+    assert (
+        offset.value + 1.6e9 == pytest.approx(0.035, abs=4 * offset.sigma) and offset.sigma < 0.003
+    )
+    assert {"timestamps-reordered", "no-robot-pose"} <= codes(result)
+    assert len(result.views) == len(recording.views)
+
+
+def test_trajectories_of_different_motions_are_refused():
+    recording = simulate(Scenario(views=12, sensor="trajectory")).recording
+    walk = exp_pose(
+        np.cumsum(np.random.default_rng(0).normal(0, 0.01, (len(recording.stations), 6)), axis=0)
+    )
+    stations = [
+        replace(own, base_from_tool=pose)
+        for own, pose in zip(recording.stations, walk, strict=True)
+    ]
+    with pytest.raises(fgcalib.CalibrationError) as caught:
+        quickly(replace(recording, stations=stations))
+    assert caught.value.code in ("no-clock-offset", "inconsistent-poses")
