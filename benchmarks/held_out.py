@@ -14,7 +14,7 @@ from benchmarks.recordings import detected
 from benchmarks.side_by_side import figure, table, verdict
 from fgcalib import CalibrationError, Options, calibrate
 from fgcalib.baselines.methods import FGCALIB, OPENCV
-from fgcalib.baselines.metrics import held_out_misses
+from fgcalib.baselines.metrics import held_out_errors
 from fgcalib.baselines.sample import Estimate, Sample, with_views
 from fgcalib.baselines.settle import settle
 from fgcalib.baselines.through_graph import corrected, estimated_points
@@ -38,7 +38,7 @@ def error_of(refits, *, corrects=True):
     misses = [
         miss
         for unseen, estimate in refits
-        for miss in held_out_misses(
+        for miss in held_out_errors(
             unseen, estimate if corrects else replace(estimate, correct=None)
         )
     ]

@@ -40,7 +40,7 @@ def track_factor(
     rows = 2 * count + 1
     chain_keys = list(dict.fromkeys(key for chain in cameras_from_frame for key in chain.keys))
     constants, stages = _stages(cameras_from_frame, chain_keys)
-    sightings = np.arange(count)
+    observations = np.arange(count)
 
     def residual(values: gtsam.Values, jacobians: Jacobians | None) -> Array:
         poses = np.array([values.atPose3(key).matrix() for key in chain_keys] + constants)
@@ -55,12 +55,12 @@ def track_factor(
             passed.append((rotations, local))
         parameters = vector_at(values, intrinsics)
         if jacobians is None:
-            misses = (lens.project(points, parameters).T - observed) / sigma
-            return padded(rows, np.empty(0), robust_loss(misses, robust_threshold)[0])
+            residuals = (lens.project(points, parameters).T - observed) / sigma
+            return padded(rows, np.empty(0), robust_loss(residuals, robust_threshold)[0])
 
         projection = lens.project_with_jacobians(points, parameters)
-        misses = (projection.pixels - observed) / sigma
-        loss, root_weights = robust_loss(misses, robust_threshold)
+        residuals = (projection.pixels - observed) / sigma
+        loss, root_weights = robust_loss(residuals, robust_threshold)
         weights = np.ones(count) if root_weights is None else root_weights
         by_point = (projection.d_point * (weights / sigma)).T
         # One spare sighting holds the row that pads the residual.
@@ -69,13 +69,13 @@ def track_factor(
             by_local = -by_point if inverted else by_point @ rotations
             by_point = by_point @ rotations.swapaxes(1, 2) if inverted else by_local
             by_turn = by_local @ (local @ _TURNS).reshape(count, 3, 3)
-            by_poses[slots, sightings] += np.concatenate([by_turn, by_local], axis=2)
+            by_poses[slots, observations] += np.concatenate([by_turn, by_local], axis=2)
         jacobians.extend(zip(chain_keys, by_poses.reshape(len(poses), -1, 6)[:, :-1], strict=False))
         jacobians.append((landmark, _with_padding_row(by_point)))
         if isinstance(intrinsics, int):
             by_lens = (projection.d_parameters * (weights / sigma)).T
             jacobians.append((intrinsics, _with_padding_row(by_lens)))
-        return padded(rows, (misses * weights).T.ravel(), loss)
+        return padded(rows, (residuals * weights).T.ravel(), loss)
 
     return whitened_factor([landmark, *chain_keys, *vector_keys(intrinsics)], rows, residual)
 
@@ -90,13 +90,13 @@ def _stages(
     """
     slots, constants = {key: slot for slot, key in enumerate(keys)}, [np.eye(4)]
     stages: dict[tuple[int, bool], list[int]] = {}
-    for sighting, chain in enumerate(chains):
+    for observation, chain in enumerate(chains):
         for depth, (pose, inverted) in enumerate(reversed(chain.links)):
             stage = stages.setdefault((depth, inverted), [len(keys)] * len(chains))
             if isinstance(pose, int):
-                stage[sighting] = slots[pose]
+                stage[observation] = slots[pose]
             else:
-                stage[sighting] = len(keys) + len(constants)
+                stage[observation] = len(keys) + len(constants)
                 constants.append(pose.matrix())
     return constants, [(np.array(stages[place]), place[1]) for place in sorted(stages)]
 

@@ -140,11 +140,11 @@ class _Batch:
         inputs, answers = self._cached.get(derive, (None, np.empty(0)))
         if inputs is None or inputs[index] != pose.tobytes() + shared:
             poses = [
-                pose if n == index else own.evaluate(values).matrix()
-                for n, own in enumerate(self.chains)
+                pose if n == index else chain.evaluate(values).matrix()
+                for n, chain in enumerate(self.chains)
             ]
             answers = self._compute(np.array(poses), parameters, bend, derive)
-            self._cached[derive] = [own.tobytes() + shared for own in poses], answers
+            self._cached[derive] = [each_pose.tobytes() + shared for each_pose in poses], answers
         answer: Array = answers[index]
         return answer
 
@@ -152,12 +152,12 @@ class _Batch:
         points = self.points + np.tensordot(bend, self.basis, 1) if len(bend) else self.points
         in_camera = (poses[:, :3, :3] @ points + poses[:, :3, 3:]).swapaxes(0, 1).reshape(3, -1)
         if not derive:
-            misses = (
+            residuals = (
                 self.lens.project(in_camera.T, parameters).T.reshape(self.pixels.shape)
                 - self.pixels
             )
             reduced = np.zeros((len(poses), self.rows, 1))
-            reduced[:, -1, 0] = np.sqrt(robust_loss(misses * self.weights, self.threshold)[0])
+            reduced[:, -1, 0] = np.sqrt(robust_loss(residuals * self.weights, self.threshold)[0])
             return reduced
 
         projection = self.lens.project_with_jacobians(in_camera.T, parameters)

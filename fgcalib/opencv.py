@@ -87,7 +87,7 @@ def calibrateRobotWorldHandEye(
 
 def _entries(values: Any, name: str) -> Iterator[tuple[str, Array]]:
     try:
-        arrays = [np.asarray(own, float) for own in values]
+        arrays = [np.asarray(value, float) for value in values]
     except (TypeError, ValueError):
         raise _BadInput(f"{name} must be a sequence of arrays of numbers, one a pose.") from None
     for index, array in enumerate(arrays):
@@ -169,7 +169,10 @@ def _reworded(
 ) -> CalibrationError:
     """The pipeline's advice on directions and units names flags and metres; here are none."""
     sentences = re.split(r"(?<=\.) (?=[A-Z])", str(error))
-    message, code = " ".join(own for own in sentences if " --" not in own), error.code
+    message, code = (
+        " ".join(sentence for sentence in sentences if " --" not in sentence),
+        error.code,
+    )
     if code == "too-uncertain":
         message = (
             "The poses leave the result too uncertain to be a calibration. Add some with the "
@@ -177,7 +180,8 @@ def _reworded(
         )
     elif code in ("wrong-mount", "inverted-poses", "format-contradicted", "wrong-scale"):
         direct, mirrored = (
-            fit_loop(Loop(own, views[:, None], free_scale=True)) for own in (robot, invert(robot))
+            fit_loop(Loop(poses, views[:, None], free_scale=True))
+            for poses in (robot, invert(robot))
         )
         best, faults = min(direct, mirrored, key=lambda fit: fit.misfit), []
         if best is mirrored or best.misfit > _POOR_FIT:

@@ -11,9 +11,9 @@ from fgcalib.assess.assemble import assemble, noise_of
 from fgcalib.assess.describe_robot import correction_of
 from fgcalib.assess.warnings import (
     dropped_views,
+    outlier_warnings,
     rig_warnings,
-    stray_points,
-    with_verdict,
+    with_overall_warnings,
 )
 from fgcalib.common.progress import Progress, silent
 from fgcalib.data.options import Options
@@ -22,7 +22,7 @@ from fgcalib.data.result import Result
 from fgcalib.errors import InputError
 from fgcalib.estimate.fit import Fit, fit
 from fgcalib.estimate.prepare import detect_targets
-from fgcalib.estimate.refine import Refined, refine
+from fgcalib.estimate.selection import SelectedModel, select_model
 from fgcalib.estimate.widen import widen, with_widening_of
 from fgcalib.robot.clock import Clock
 
@@ -51,33 +51,33 @@ def calibrate(
     # The matrices are small, and waking threads for them costs more than it gains.
     with threadpool_limits(1, "blas"):
         fitted = fit(recording, options)
-        refined = refine(fitted.solution, recording.kinematics, options, progress)
-        result = _result(fitted, refined, options)
-    return with_verdict(
+        selected = select_model(fitted.solution, recording.kinematics, options, progress)
+        result = _result(fitted, selected, options)
+    return with_overall_warnings(
         replace(result, provenance=_provenance(fitted.start.recording, options)), options
     )
 
 
-def _result(fitted: Fit, refined: Refined, options: Options) -> Result:
-    recording, solution, widening = fitted.start.recording, refined.stages.final, 1.0
+def _result(fitted: Fit, selected: SelectedModel, options: Options) -> Result:
+    recording, solution, widening = fitted.start.recording, selected.stages.final, 1.0
     solution = with_widening_of(fitted.solution, solution)
     if not options.quick or isinstance(solution.model.robot, Clock):
         solution, widening = widen(solution)
     warnings = [
         *recording.warnings,
         *dropped_views(recording, solution.problem),
-        *stray_points(solution.model),
+        *outlier_warnings(solution.model),
         *fitted.warnings,
         *rig_warnings(solution.problem),
-        *refined.warnings,
+        *selected.warnings,
     ]
     result = assemble(recording, solution.problem, solution.posterior, fitted.start.turns, warnings)
-    held_out = {index: miss.pixels for index, miss in refined.misses.items()}
+    held_out = {index: error.pixels for index, error in selected.view_errors.items()}
     return replace(
         result,
-        noise=replace(noise_of(refined.stages.warped.problem), pixel=result.noise.pixel),
-        validation=refined.validation and replace(refined.validation, widening=widening),
-        correction=correction_of(solution) if refined.corrects else None,
+        noise=replace(noise_of(selected.stages.warped.problem), pixel=result.noise.pixel),
+        validation=selected.validation and replace(selected.validation, widening=widening),
+        correction=correction_of(solution) if selected.corrects else None,
         views=[
             replace(view, held_out_rms=squares**0.5) if (squares := held_out.get(index)) else view
             for index, view in enumerate(result.views)

@@ -38,7 +38,7 @@ class RobotBelief:
     pose: CorrectedPose
     jacobian: Array | None
     """6×K, by the result's variable "robot"."""
-    own_covariance: Array
+    noise_covariance: Array
 
 
 def correct(
@@ -98,10 +98,10 @@ def robot_belief(
         values = checked_array(joints, (len(nominal.joints),), "joints")
         reported = nominal.forward(values)
     if correction is None or not apply:
-        own = _isotropic(result.noise.robot_rotation, result.noise.robot_translation)
-        return RobotBelief(CorrectedPose(reported, own, reported, values), None, own)
+        noise = _isotropic(result.noise.robot_rotation, result.noise.robot_translation)
+        return RobotBelief(CorrectedPose(reported, noise, reported, values), None, noise)
 
-    own = _isotropic(correction.rotation_noise, correction.translation_noise)
+    noise = _isotropic(correction.rotation_noise, correction.translation_noise)
     if kinematics:
         from fgcalib.robot.link_errors import LinkErrors
 
@@ -116,11 +116,11 @@ def robot_belief(
         assert correction.error_map is not None
         jacobian = correction.error_map.features(reported[None])[0]
         pose = reported @ exp_pose(jacobian @ correction.parameters)
-        own = own + correction.error_map.unexplained(reported)
+        noise = noise + correction.error_map.unexplained(reported)
         outside = _is_outside(correction.error_map, reported)
-    covariance = jacobian @ result.posterior.marginal("robot") @ jacobian.T + own
+    covariance = jacobian @ result.posterior.marginal("robot") @ jacobian.T + noise
     warnings = (_outside_notice(correction),) if outside else ()
-    return RobotBelief(CorrectedPose(pose, covariance, reported, values, warnings), jacobian, own)
+    return RobotBelief(CorrectedPose(pose, covariance, reported, values, warnings), jacobian, noise)
 
 
 def _isotropic(rotation: float, translation: float) -> Array:

@@ -39,8 +39,8 @@ def diff(first: Result, second: Result) -> list[Difference]:
     common = [camera for camera in first.cameras if camera.name in others]
     if not common:
         raise InputError(
-            f"The results share no camera: one has {listing(own.name for own in first.cameras)}, "
-            f"the other {listing(others)}."
+            "The results share no camera: one has "
+            f"{listing(camera.name for camera in first.cameras)}, the other {listing(others)}."
         )
     return [_difference(camera, others[camera.name]) for camera in common]
 

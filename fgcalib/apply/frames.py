@@ -110,7 +110,7 @@ class Frames:
             for camera in self._result.cameras
             if camera.unestimated_axis is not None
         ]
-        trusted = [own for own in self._result.warnings if own.code == "robot-trusted"]
+        trusted = [notice for notice in self._result.warnings if notice.code == "robot-trusted"]
         return [*(self._robot.pose.warnings if self._robot else ()), *held, *trusted]
 
     def transform(self, to: str, source: str) -> UncertainPose:
@@ -160,14 +160,19 @@ class Frames:
 
         The covariance includes the intrinsics', and `pixel_sigma` for each pixel coordinate.
         """
-        own = self._result.camera_named(camera)
-        if own.intrinsics is None:
-            raise InputError(f"{own.name} measures poses, so it has no pixels.")
-        ray = own.intrinsics.unproject(checked_array(pixel, (2,), "pixel")[None])
-        projection = own.intrinsics.lens.project_with_jacobians(ray, own.intrinsics.parameters)
+        calibrated = self._result.camera_named(camera)
+        if calibrated.intrinsics is None:
+            raise InputError(f"{calibrated.name} measures poses, so it has no pixels.")
+        ray = calibrated.intrinsics.unproject(checked_array(pixel, (2,), "pixel")[None])
+        projection = calibrated.intrinsics.lens.project_with_jacobians(
+            ray, calibrated.intrinsics.parameters
+        )
         by_pixel = np.vstack([np.linalg.inv(projection.d_point[:2, :, 0].T), np.zeros(2)])
 
-        coefficients, seen = checked_array(plane, (4,), "plane"), self._chain(plane_frame, own.name)
+        coefficients, seen = (
+            checked_array(plane, (4,), "plane"),
+            self._chain(plane_frame, calibrated.name),
+        )
         *normal, offset = coefficients @ seen.value
         along = float(np.dot(normal, ray[0]))
         if abs(along) <= _GRAZING * np.linalg.norm(normal) or offset / along > 0:
@@ -178,10 +183,10 @@ class Frames:
         by_ray = (np.eye(3) - slide) * depth @ by_pixel
         point = depth * ray[0]
         slopes = seen.mapped(point, -slide @ np.hstack([-skew(point), np.eye(3)])).slopes
-        if own.intrinsics_covariance is not None:
-            slopes[f"intrinsics:{own.name}"] = -by_ray @ projection.d_parameters[..., 0].T
+        if calibrated.intrinsics_covariance is not None:
+            slopes[f"intrinsics:{calibrated.name}"] = -by_ray @ projection.d_parameters[..., 0].T
 
-        chain = self._chain(to, own.name)
+        chain = self._chain(to, calibrated.name)
         moved, rotation = _moved_point(chain, point), chain.value[:3, :3]
         total = _Linear(
             moved.value, _sum([moved.slopes, _Linear(point, slopes).mapped(point, rotation).slopes])
@@ -211,7 +216,7 @@ class Frames:
         covariance, slopes = np.zeros((size, size)), dict(linear.slopes)
         if self._robot and _ROBOT_NOISE in slopes:
             slope = slopes.pop(_ROBOT_NOISE)
-            covariance += slope @ self._robot.own_covariance @ slope.T
+            covariance += slope @ self._robot.noise_covariance @ slope.T
         if slopes:
             jacobian = np.hstack(list(slopes.values()))
             covariance += jacobian @ self._result.joint_covariance(list(slopes)) @ jacobian.T

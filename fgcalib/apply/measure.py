@@ -28,22 +28,20 @@ class Measured(NamedTuple):
 
 def camera_of(result: Result, recording: Recording, view: View) -> CameraResult:
     camera = recording.cameras[view.camera]
-    own = result.camera_named(camera.name if len(result.cameras) > 1 else None)
-    if own.intrinsics and camera.image_size not in (
-        None,
-        (own.intrinsics.width, own.intrinsics.height),
-    ):
+    calibrated = result.camera_named(camera.name if len(result.cameras) > 1 else None)
+    lens = calibrated.intrinsics
+    if lens and camera.image_size not in (None, (lens.width, lens.height)):
         raise InputError(
-            f"{own.name} was calibrated with {own.intrinsics.width}x{own.intrinsics.height} "
-            f"images, but these are {camera.image_size}. Use the same resolution.",
+            f"{calibrated.name} was calibrated with {lens.width}x{lens.height} images, but these "
+            f"are {camera.image_size}. Use the same resolution.",
             code="intrinsics-mismatch",
         )
-    return own
+    return calibrated
 
 
 def target_of(result: Result, recording: Recording, view: View) -> TargetResult | None:
     name = recording.targets[view.target].name
-    named = [own for own in result.targets if own.name == name or len(result.targets) == 1]
+    named = [target for target in result.targets if target.name == name or len(result.targets) == 1]
     return named[0] if named else None
 
 
@@ -68,15 +66,22 @@ def measure_view(result: Result, recording: Recording, view: View) -> Measured |
         return None
     poses, seen = [], []
     for turn in board.symmetries():
-        own, pixels = points[turn.true_ids[view.point_ids]], view.pixels
-        located = locate(own, pixels, camera.intrinsics)
+        board_points, pixels = points[turn.true_ids[view.point_ids]], view.pixels
+        located = locate(board_points, pixels, camera.intrinsics)
         for pose in () if located is None else located.poses:
-            misses = np.hypot(*(camera.intrinsics.project(transform(pose, own)) - pixels).T)
-            kept = misses <= _STRAY_RATIO * max(float(np.median(misses)), camera.pixel_noise or 0.0)
-            poses.append(
-                pose_correction(transform(pose, own[kept]), pixels[kept], camera.intrinsics) @ pose
+            residuals = np.hypot(
+                *(camera.intrinsics.project(transform(pose, board_points)) - pixels).T
             )
-            seen.append((own[kept], pixels[kept]))
+            kept = residuals <= _STRAY_RATIO * max(
+                float(np.median(residuals)), camera.pixel_noise or 0.0
+            )
+            poses.append(
+                pose_correction(
+                    transform(pose, board_points[kept]), pixels[kept], camera.intrinsics
+                )
+                @ pose
+            )
+            seen.append((board_points[kept], pixels[kept]))
     if not poses:
         return None
     jacobian = camera.intrinsics.project_with_motion(transform(poses[0], seen[0][0]))[1] @ adjoint(

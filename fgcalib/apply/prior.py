@@ -49,12 +49,12 @@ def gtsam_prior(
 
 
 def _means(result: Result) -> dict[str, Array]:
-    means = {f"camera:{own.name}": own.parent_from_camera for own in result.cameras}
-    means |= {f"target:{own.name}": own.parent_from_target for own in result.targets}
+    means = {f"camera:{camera.name}": camera.parent_from_camera for camera in result.cameras}
+    means |= {f"target:{target.name}": target.parent_from_target for target in result.targets}
     means |= {
-        f"intrinsics:{own.name}": own.intrinsics.parameters
-        for own in result.cameras
-        if own.intrinsics
+        f"intrinsics:{camera.name}": camera.intrinsics.parameters
+        for camera in result.cameras
+        if camera.intrinsics
     }
     means |= {f"station:{view.station}": view.base_from_tool for view in result.views}
     for cloud in result.landmarks:

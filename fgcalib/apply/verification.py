@@ -85,8 +85,8 @@ def verify(
                 f"{counted(len(recording.views), 'view')}. Count views from 0."
             )
     touched = [
-        replace(own, position=checked_array(own.position, (3,), "a touched point"))
-        for own in touched
+        replace(point, position=checked_array(point.position, (3,), "a touched point"))
+        for point in touched
     ]
     Options(
         translation_tolerance=translation_tolerance, rotation_tolerance=rotation_tolerance
@@ -95,13 +95,15 @@ def verify(
     trials = []
     for views in _possible_views(recording):
         measured = {n: measure_view(result, recording, view) for n, view in enumerate(views)}
-        found = {index: own for index, own in measured.items() if own is not None}
+        found = {
+            index: measurement for index, measurement in measured.items() if measurement is not None
+        }
         for stations in _possible_stations(recording):
             reading = replace(recording, views=views, stations=stations)
-            miss = sum(
-                own.translation for own in _checks(result, reading, found, touched, False)[0]
+            residual = sum(
+                check.translation for check in _checks(result, reading, found, touched, False)[0]
             )
-            trials.append((miss, reading, found))
+            trials.append((residual, reading, found))
     _, recording, found = min(trials, key=lambda trial: trial[0])
     # With kinematics, the result's poses refer to the corrected arm.
     corrected = corrected or bool(result.correction and result.correction.kinematics)
@@ -124,16 +126,18 @@ def _possible_views(recording: Recording) -> list[Sequence[View]]:
     return [
         [
             replace(view, camera_from_target=pose)
-            for view, pose in zip(recording.views, own.poses, strict=True)
+            for view, pose in zip(recording.views, reading.poses, strict=True)
         ]
-        for own in file.readings
+        for reading in file.readings
     ]
 
 
 def _possible_stations(recording: Recording) -> list[Sequence[Station]]:
     if recording.robot_pose_file is None:
         return [recording.stations]
-    return [[Station(pose) for pose in own.poses] for own in recording.robot_pose_file.readings]
+    return [
+        [Station(pose) for pose in reading.poses] for reading in recording.robot_pose_file.readings
+    ]
 
 
 def _checks(
@@ -145,7 +149,7 @@ def _checks(
 ) -> tuple[list[Check], list[Notice]]:
     checks: list[Check] = []
     notices: dict[str, Notice] = {}
-    for index, own in measured.items():
+    for index, measurement in measured.items():
         view = recording.views[index]
         station, camera = recording.stations[view.station or 0], camera_of(result, recording, view)
         has_joints = (
@@ -156,7 +160,7 @@ def _checks(
         notices |= {notice.code: notice for notice in frames.warnings}
         if touched:
             points = [point for point in touched if point.view == index]
-            checks += _touch_checks(view, own, frames, camera, points) if points else []
+            checks += _touch_checks(view, measurement, frames, camera, points) if points else []
             continue
         target = target_of(result, recording, view)
         if target is None:
@@ -164,7 +168,7 @@ def _checks(
                 f"The result has no pose for the target {recording.targets[view.target].name}. "
                 "Verify it with touched points."
             )
-        checks.append(_view_check(view, own, frames, camera, target))
+        checks.append(_view_check(view, measurement, frames, camera, target))
     return checks, list(notices.values())
 
 
@@ -202,11 +206,13 @@ def _touch_checks(
     camera: CameraResult,
     touched: list[TouchedPoint],
 ) -> list[Check]:
-    if unknown := [own.point for own in touched if own.point not in range(len(measured.points))]:
+    if unknown := [
+        touch.point for touch in touched if touch.point not in range(len(measured.points))
+    ]:
         raise InputError(f"The target has no point {unknown[0]}. Count its points from 0.")
 
     def checks(pose: Array) -> list[Check]:
-        own = []
+        at_pose = []
         for touch in touched:
             point = measured.points[touch.point]
             slope = pose[:3, :3] @ np.hstack([-skew(point), np.eye(3)])
@@ -216,7 +222,7 @@ def _touch_checks(
                 placed.point - touch.position,
                 placed.covariance + touch.sigma**2 * np.eye(3),
             )
-            own.append(
+            at_pose.append(
                 Check(
                     name=f"{view.name}, point {touch.point}",
                     translation=float(np.linalg.norm(gap)),
@@ -224,9 +230,11 @@ def _touch_checks(
                     dimensions=3,
                 )
             )
-        return own
+        return at_pose
 
-    return min(map(checks, measured.poses), key=lambda own: sum(check.translation for check in own))
+    return min(
+        map(checks, measured.poses), key=lambda at_pose: sum(check.translation for check in at_pose)
+    )
 
 
 def _rms(values: Sequence[float] | Array) -> float:

@@ -24,9 +24,9 @@ from fgcalib.data.result import (
 )
 from fgcalib.errors import Notice
 from fgcalib.graph.keys import Key, State, index_of, kind_of, landmark_key, landmark_of
-from fgcalib.graph.model import ROBOT_ROTATION, ROBOT_TRANSLATION, Group, Model
+from fgcalib.graph.model import ROBOT_ROTATION, ROBOT_TRANSLATION, Model, NoiseGroup
 from fgcalib.graph.predict import (
-    pixel_misses,
+    pixel_residuals,
     reported_pose,
     target_points,
     working_distance,
@@ -80,7 +80,7 @@ def noise_of(problem: Problem) -> Noise:
     uncertain = problem.model.robot_poses == "uncertain"
     seeing = {view.camera for view in problem.model.views.values() if view.pixels is not None}
     return Noise(
-        pixel=_pooled([(problem.noise[Group("pixel", camera)], 1) for camera in seeing]),
+        pixel=_pooled([(problem.noise[NoiseGroup("pixel", camera)], 1) for camera in seeing]),
         robot_rotation=problem.noise[ROBOT_ROTATION] if uncertain else 0.0,
         robot_translation=problem.noise[ROBOT_TRANSLATION] if uncertain else 0.0,
     )
@@ -112,9 +112,9 @@ def _quantity(state: State, posterior: Posterior[int], key: int, entry: int = 0)
 def camera_result(problem: Problem, posterior: Posterior[int], index: int) -> CameraResult:
     model, state = problem.model, problem.state
     camera, key, lens_key = model.cameras[index], Key.CAMERA(index), Key.INTRINSICS(index)
-    pixel_noise = problem.noise.get(Group("pixel", index)) if lens_key in state else None
-    own = [view for view in model.views.values() if view.camera == index]
-    estimated = model.flexible or any(v.pixels is None and v.covariance is None for v in own)
+    pixel_noise = problem.noise.get(NoiseGroup("pixel", index)) if lens_key in state else None
+    views = [view for view in model.views.values() if view.camera == index]
+    estimated = model.flexible or any(v.pixels is None and v.covariance is None for v in views)
     levels = problem.noise if estimated else {}
     offset = None
     if isinstance(model.robot, Clock) and index in model.robot.coarse_offsets:
@@ -131,8 +131,8 @@ def camera_result(problem: Problem, posterior: Posterior[int], index: int) -> Ca
         intrinsics_covariance=posterior.marginal(lens_key) if lens_key in posterior else None,
         unestimated_axis=_unestimated_axis(model, index),
         pixel_noise=pixel_noise,
-        rotation_noise=levels.get(Group("sensor_rotation", index)),
-        translation_noise=levels.get(Group("sensor_translation", index)),
+        rotation_noise=levels.get(NoiseGroup("sensor_rotation", index)),
+        translation_noise=levels.get(NoiseGroup("sensor_translation", index)),
         scale=_quantity(state, posterior, Key.SCALE(index)) if camera.unknown_scale else None,
         clock_offset=offset,
     )
@@ -142,7 +142,9 @@ def _unestimated_axis(model: Model, index: int) -> Array | None:
     """A held offset moves every camera that is tied to the held one."""
     if not model.held_offsets:
         return None
-    held = next((own for own in model.held_offsets if own.camera == index), model.held_offsets[0])
+    held = next(
+        (offset for offset in model.held_offsets if offset.camera == index), model.held_offsets[0]
+    )
     parent = model.cameras[held.camera].parent
     if model.cameras[index].parent == parent:
         return held.axis
@@ -206,9 +208,11 @@ def _camera_pairs(cameras: Sequence[CameraResult], posterior: Posterior[int]) ->
 def _rms(model: Model, state: State, index: int) -> float | None:
     if index not in model.views or model.views[index].pixels is None:
         return None
-    misses = pixel_misses(replace(model, flexible=False) if model.flexible else model, state, index)
-    misses = misses[~model.strays[index]] if index in model.strays else misses
-    return float(np.sqrt(2.0 * np.mean(misses**2)))
+    residuals = pixel_residuals(
+        replace(model, flexible=False) if model.flexible else model, state, index
+    )
+    residuals = residuals[~model.outliers[index]] if index in model.outliers else residuals
+    return float(np.sqrt(2.0 * np.mean(residuals**2)))
 
 
 def _view_result(
@@ -235,7 +239,7 @@ def _view_result(
         target=model.targets[view.target].name,
         reason=problem.rejected.get(index),
         points=len(ids),
-        stray_points=ids[model.strays[index]].tolist() if index in model.strays else (),
+        stray_points=ids[model.outliers[index]].tolist() if index in model.outliers else (),
         turn=turn,
         rms=_rms(model, state, index),
         reported_rms=_rms(model, uncorrected, index),
@@ -248,7 +252,7 @@ def _landmarks(model: Model, state: State, posterior: Posterior[int]) -> list[La
     )
     clouds = []
     for index, target in enumerate(model.targets):
-        own = [key for key in keys if landmark_of(key)[0] == index]
+        target_keys = [key for key in keys if landmark_of(key)[0] == index]
         checks = []
         for bar in target.scale_bars:
             ends = [landmark_key(index, bar.first), landmark_key(index, bar.second)]
@@ -266,13 +270,13 @@ def _landmarks(model: Model, state: State, posterior: Posterior[int]) -> list[La
                         check_only=bar.check_only,
                     )
                 )
-        if own:
+        if target_keys:
             clouds.append(
                 Landmarks(
                     target=target.name,
                     frame=target.name if target.board else target.parent,
-                    ids=[landmark_of(key)[1] for key in own],
-                    points=np.array([state[key] for key in own]),
+                    ids=[landmark_of(key)[1] for key in target_keys],
+                    points=np.array([state[key] for key in target_keys]),
                     scale_bars=checks,
                 )
             )

@@ -14,7 +14,7 @@ from fgcalib.data.recording import MOUNT_OF, OTHER_PARENT, Recording
 from fgcalib.data.result import CameraResult, Result
 from fgcalib.errors import Notice
 from fgcalib.graph.keys import Key
-from fgcalib.graph.model import Group, Model
+from fgcalib.graph.model import Model, NoiseGroup
 from fgcalib.solve.problem import Problem
 
 _HIGH_PIXEL_NOISE = 1.0
@@ -53,10 +53,10 @@ def dropped_views(recording: Recording, problem: Problem) -> list[Notice]:
     return notices
 
 
-def stray_points(model: Model) -> list[Notice]:
+def outlier_warnings(model: Model) -> list[Notice]:
     counts = {
         model.views[index].name: int(mask.sum())
-        for index, mask in model.strays.items()
+        for index, mask in model.outliers.items()
         if not model.is_scene(model.views[index])
     }
     if not counts:
@@ -88,11 +88,12 @@ def rig_warnings(problem: Problem) -> list[Notice]:
         if not views:
             continue
         view = views[0]
-        if view.pixels is not None and problem.noise[Group("pixel", index)] > _HIGH_PIXEL_NOISE:
+        pixel_noise = 0.0 if view.pixels is None else problem.noise[NoiseGroup("pixel", index)]
+        if pixel_noise > _HIGH_PIXEL_NOISE:
             message = (
-                f"{camera.name}: the points scatter by {problem.noise[Group('pixel', index)]:.1f} "
-                "px about the fit. Check that the board is flat and as declared, that the images "
-                "are sharp, and that --lens suits the lens."
+                f"{camera.name}: the points scatter by {pixel_noise:.1f} px about the fit. Check "
+                "that the board is flat and as declared, that the images are sharp, and that "
+                "--lens suits the lens."
             )
             notices.append(Notice("high-pixel-noise", message))
         alone = len({view.station for view in model.views.values()}) == len(model.views)
@@ -127,7 +128,7 @@ def rig_warnings(problem: Problem) -> list[Notice]:
     return notices
 
 
-def with_verdict(result: Result, options: Options) -> Result:
+def with_overall_warnings(result: Result, options: Options) -> Result:
     """The result with the warnings that it earns as a whole, and whether it is within tolerance."""
     failures = tolerance_failures(result.cameras, options)
     return replace(

@@ -7,7 +7,7 @@ in metres. rp1 and rp2 are the graph with a trusted robot: see `through_graph`.
 import numpy as np
 
 from fgcalib.baselines.fitting import refine_poses
-from fgcalib.baselines.metrics import motions, pixel_misses, transferred
+from fgcalib.baselines.metrics import motions, pixel_residuals, transferred
 from fgcalib.baselines.opencv_methods import closed_form
 from fgcalib.baselines.sample import Estimate, Sample
 from fgcalib.common.geometry import Array, invert
@@ -30,7 +30,7 @@ def rx(sample: Sample) -> Estimate:
 
     def misses(x: Array) -> Array:
         poses = transferred(sample.robot, x, sample.seen)
-        return pixel_misses(sample, sample.estimate(x, x), poses)[sample.observations.views > 0]
+        return pixel_residuals(sample, sample.estimate(x, x), poses)[sample.observations.views > 0]
 
     return sample.estimate(*refine_poses(misses, _start(sample)[0]))
 
@@ -54,7 +54,7 @@ def rz(sample: Sample) -> Estimate:
 
     def roots(x: Array, z: Array) -> Array:
         estimate = sample.estimate(x, z)
-        return log_cosh_roots(pixel_misses(sample, estimate, estimate.predicted(sample)))
+        return log_cosh_roots(pixel_residuals(sample, estimate, estimate.predicted(sample)))
 
     x, z = refine_poses(roots, *_start(sample))
     return sample.estimate(x, z)

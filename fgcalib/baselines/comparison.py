@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from fgcalib.baselines.methods import FGCALIB, Method, methods_named
-from fgcalib.baselines.metrics import held_out_misses, measure, pose_error
+from fgcalib.baselines.metrics import held_out_errors, measure, pose_error
 from fgcalib.baselines.sample import Estimate, MethodError, Sample
 from fgcalib.baselines.settle import settle
 from fgcalib.baselines.table import Comparison, MethodResult
@@ -88,7 +88,7 @@ def _rows(
         def used(own: Estimate) -> Estimate:
             return own if corrects else replace(own, correct=None)
 
-        misses = [miss for unseen, own in refits for miss in held_out_misses(unseen, used(own))]
+        misses = [miss for unseen, own in refits for miss in held_out_errors(unseen, used(own))]
         return MethodResult(
             method=name,
             parent_from_camera=estimate.x,

@@ -6,7 +6,7 @@ import numpy as np
 
 from fgcalib.baselines.sample import Estimate, Sample, scaled
 from fgcalib.common.geometry import Array, invert, rotation_angle, transform
-from fgcalib.estimate.held_out import Miss, point_miss, pose_correction
+from fgcalib.estimate.held_out import PredictionError, pose_correction, prediction_error
 from fgcalib.initialise.pnp import MIN_POINTS
 
 _TRIANGULATION_STEPS = 4
@@ -54,7 +54,7 @@ def measure(sample: Sample, estimate: Estimate) -> Metrics:
     relative, relative_motion = pose_error(predicted, sample.seen), pose_error(a @ x, x @ b)
     if sample.intrinsics is None:
         return Metrics(relative=relative, relative_motion=relative_motion)
-    carried = pixel_misses(sample, estimate, transferred(robot, x, sample.seen))
+    carried = pixel_residuals(sample, estimate, transferred(robot, x, sample.seen))
     reconstruction = None
     if not sample.is_scene:
         reconstruction = _mean_square(triangulated(sample, estimate) - drawn)
@@ -62,10 +62,10 @@ def measure(sample: Sample, estimate: Estimate) -> Metrics:
     return Metrics(
         relative=relative,
         relative_motion=relative_motion,
-        reprojection_rms=_root(_mean_square(pixel_misses(sample, estimate, predicted))),
+        reprojection_rms=_root(_mean_square(pixel_residuals(sample, estimate, predicted))),
         motion_reprojection_rms=_root(_mean_square(carried[sample.observations.views > 0])),
         reconstruction=reconstruction,
-        centre_reprojection=float(point_misses(sample, predicted, centre).mean()),
+        centre_reprojection=float(point_residuals(sample, predicted, centre).mean()),
     )
 
 
@@ -90,14 +90,14 @@ def _in_cameras(sample: Sample, estimate: Estimate, poses: Array) -> dict[int, t
     }
 
 
-def held_out_misses(unseen: Sample, estimate: Estimate) -> list[Miss]:
+def held_out_errors(unseen: Sample, estimate: Estimate) -> list[PredictionError]:
     """As validation measures them. With pixels, the sample's own poses play no part."""
     predicted = estimate.predicted(unseen)
     if estimate.intrinsics is None:
         gaps = predicted[:, :3, 3] - estimate.scale * unseen.seen[:, :3, 3]
-        return [Miss(1, None, float(gap @ gap)) for gap in gaps]
+        return [PredictionError(1, None, float(gap @ gap)) for gap in gaps]
     views = _in_cameras(unseen, estimate, predicted).values()
-    return [point_miss(points, pixels, estimate.intrinsics) for points, pixels in views]
+    return [prediction_error(points, pixels, estimate.intrinsics) for points, pixels in views]
 
 
 def motions(robot: Array, seen: Array) -> tuple[Array, Array]:
@@ -111,7 +111,7 @@ def transferred(robot: Array, x: Array, seen: Array) -> Array:
     return np.concatenate([seen[:1], invert(cameras[1:]) @ cameras[:-1] @ seen[:-1]])
 
 
-def pixel_misses(sample: Sample, estimate: Estimate, camera_from_target: Array) -> Array:
+def pixel_residuals(sample: Sample, estimate: Estimate, camera_from_target: Array) -> Array:
     """Predicted minus observed pixels (M, 2) with these poses of the views."""
     assert estimate.intrinsics is not None
     views, rows, pixels = sample.observations
@@ -124,7 +124,7 @@ def pixel_misses(sample: Sample, estimate: Estimate, camera_from_target: Array) 
     return misses
 
 
-def point_misses(sample: Sample, predicted: Array, point: Array) -> Array:
+def point_residuals(sample: Sample, predicted: Array, point: Array) -> Array:
     """Each view's pixel distance between a target point as predicted and in the image.
 
     The point need not be a corner, so the view's own pose says where the image has it.

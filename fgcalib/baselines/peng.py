@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from fgcalib.baselines.metrics import point_misses
+from fgcalib.baselines.metrics import point_residuals
 from fgcalib.baselines.opencv_methods import closed_form
 from fgcalib.baselines.sample import Estimate, MethodError, Sample
 from fgcalib.common.geometry import Array, make_pose
@@ -23,7 +23,7 @@ def touched_point(sample: Sample) -> Estimate:
 
     def mean_miss(millimetres: Array) -> float:
         predicted = moved(millimetres).predicted(sample)
-        return float(point_misses(sample, predicted, point.in_target).mean())
+        return float(point_residuals(sample, predicted, point.in_target).mean())
 
     # The mean distance has kinks. The paper searches a grid; a simplex finds its minimum too.
     simplex: Any = {"initial_simplex": np.eye(4, 3, -1), "xatol": 1e-3, "fatol": 1e-4}

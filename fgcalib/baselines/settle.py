@@ -16,10 +16,10 @@ from fgcalib.estimate.fit import fit
 from fgcalib.estimate.validation import folds_of
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key, landmark_key
-from fgcalib.graph.model import Group, Model
+from fgcalib.graph.model import Model, NoiseGroup
 from fgcalib.graph.predict import (
     camera_intrinsics,
-    pixel_misses,
+    pixel_residuals,
     predicted_pose,
     reported_pose,
     target_points,
@@ -27,7 +27,7 @@ from fgcalib.graph.predict import (
 from fgcalib.initialise.pnp import MIN_POINTS
 from fgcalib.solve.noise import noise_floor
 from fgcalib.solve.optimise import optimise
-from fgcalib.solve.outliers import median_pixel_noise
+from fgcalib.solve.point_outliers import median_pixel_noise
 from fgcalib.solve.problem import Solution
 from fgcalib.targets import Board
 
@@ -156,8 +156,8 @@ def without_robot(sample: Sample) -> Sample:
     start = {Key.VIEW(number): pose for number, pose in enumerate(sample.seen)}
     start |= dict(zip(landmarks, sample.points, strict=True))
     start[Key.INTRINSICS(0)] = sample.intrinsics.parameters
-    group = Group("pixel", 0)
-    noise = median_pixel_noise([np.hypot(*pixel_misses(model, start, n).T) for n in views])
+    group = NoiseGroup("pixel", 0)
+    noise = median_pixel_noise([np.hypot(*pixel_residuals(model, start, n).T) for n in views])
     state = optimise(build_graph(model, start, {group: max(noise, noise_floor(group))}))
     points: Array = np.array([state[key] for key in landmarks])
     points[~known] = np.nan

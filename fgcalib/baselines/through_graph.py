@@ -7,7 +7,7 @@ from math import radians
 import numpy as np
 
 from fgcalib.apply.correction import correct
-from fgcalib.baselines.metrics import pixel_misses, triangulated
+from fgcalib.baselines.metrics import pixel_residuals, triangulated
 from fgcalib.baselines.opencv_methods import closed_form
 from fgcalib.baselines.sample import Estimate, Sample
 from fgcalib.common.geometry import Array, invert, rigid_fit, transform
@@ -35,7 +35,7 @@ def published(sample: Sample, options: Options, lens: IntrinsicsMode | None = No
 def reprojection(sample: Sample, lens: IntrinsicsMode) -> Estimate:
     """rp1 with the lens held and rp2 with it estimated: a trusted robot, by least squares."""
     start = closed_form("Shah", sample)
-    worst = np.hypot(*pixel_misses(sample, start, start.predicted(sample)).T).max()
+    worst = np.hypot(*pixel_residuals(sample, start, start.predicted(sample)).T).max()
     # With this much noise every point stays in the quadratic part of the graph's loss.
     return published(sample, replace(TRUSTED, pixel_noise=max(worst / 3.0, 1e-3)), lens)
 

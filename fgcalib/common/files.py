@@ -63,7 +63,7 @@ class Spool:
 def check_writable(folder: Path) -> None:
     """Fail before a long run rather than after it, and leave nothing behind."""
     existing = next(
-        own for own in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(own)
+        path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path)
     )
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         cause = "is not writable" if existing.is_dir() else "is not a folder"

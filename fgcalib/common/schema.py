@@ -69,7 +69,9 @@ class Shaped:
             wanted = tuple(-1 if size is None else size for size in self.shape)
             array = array.reshape(0, *wanted[1:]) if not array.size and wanted[0] < 0 else array
             sizes = zip(array.shape, wanted, strict=False)
-            if array.ndim != len(wanted) or any(own != size for own, size in sizes if size >= 0):
+            if array.ndim != len(wanted) or any(
+                actual != size for actual, size in sizes if size >= 0
+            ):
                 expected = "×".join("N" if size is None else str(size) for size in self.shape)
                 raise ValueError(f"expected {expected} numbers, got shape {array.shape}")
         if not np.isfinite(array).all():

@@ -50,7 +50,7 @@ def checked_covariance(value: object, size: int, what: str) -> Array:
     raise InputError(f"{what}: a covariance must be symmetric and positive definite.")
 
 
-def vetted(recording: Recording) -> Recording:
+def checked_recording(recording: Recording) -> Recording:
     """The recording with its arrays converted. Raises `InputError` for what cannot be used."""
     for kind, frames in (("camera", recording.cameras), ("target", recording.targets)):
         if not frames or any(frame.parent not in ("tool", "base") for frame in frames):
@@ -68,20 +68,20 @@ def vetted(recording: Recording) -> Recording:
         raise InputError("--axis-offset is for --robot-type scara or planar. Add that, or drop it.")
     checked_array([recording.axis_offset or 0.0], (1,), "axis_offset")
     stations = [
-        replace(own, base_from_tool=checked_pose(own.base_from_tool, f"robot pose {index}"))
-        for index, own in enumerate(recording.stations)
+        replace(station, base_from_tool=checked_pose(station.base_from_tool, f"robot pose {index}"))
+        for index, station in enumerate(recording.stations)
     ]
     if recording.kinematics:
         shape = (len(recording.kinematics.joints),)
         stations = [
-            replace(own, joints=checked_array(own.joints, shape, f"joint values {index}"))
-            for index, own in enumerate(stations)
+            replace(station, joints=checked_array(station.joints, shape, f"joint values {index}"))
+            for index, station in enumerate(stations)
         ]
-    views = [vetted_view(recording, view) for view in recording.views]
+    views = [checked_view(recording, view) for view in recording.views]
     for index, camera in enumerate(recording.cameras):
-        own = [view for view in views if view.camera == index]
-        poses = [view.pixels is None and view.image is None for view in own]
-        if any(poses) != all(poses) and own:
+        camera_views = [view for view in views if view.camera == index]
+        poses = [view.pixels is None and view.image is None for view in camera_views]
+        if any(poses) != all(poses) and camera_views:
             raise InputError(f"{camera.name}: its views mix poses with images or pixels.")
         if (camera.drifts or camera.unknown_scale) and not all(poses):
             raise InputError(f"{camera.name}: --odometry and --unknown-scale need --target-poses.")
@@ -89,22 +89,22 @@ def vetted(recording: Recording) -> Recording:
             raise InputError(f"{camera.name}: odometry must ride on the tool (eye-in-hand).")
     return replace(
         recording,
-        cameras=[_vetted_camera(camera) for camera in recording.cameras],
-        targets=[_vetted_target(target) for target in recording.targets],
+        cameras=[_checked_camera(camera) for camera in recording.cameras],
+        targets=[_checked_target(target) for target in recording.targets],
         stations=stations,
         views=views,
     )
 
 
-def _vetted_prior(prior: PosePrior | None, name: str) -> PosePrior | None:
+def _checked_prior(prior: PosePrior | None, name: str) -> PosePrior | None:
     if prior is None:
         return None
     what = f"the prior of {name}"
     return PosePrior(checked_pose(prior.pose, what), checked_covariance(prior.covariance, 6, what))
 
 
-def _vetted_camera(camera: Camera) -> Camera:
-    camera = replace(camera, prior=_vetted_prior(camera.prior, camera.name))
+def _checked_camera(camera: Camera) -> Camera:
+    camera = replace(camera, prior=_checked_prior(camera.prior, camera.name))
     if camera.intrinsics_mode not in ("prior", "hold", "estimate"):
         raise InputError(f"{camera.name}: unknown intrinsics mode {camera.intrinsics_mode!r}.")
     if camera.image_size is not None:
@@ -119,9 +119,9 @@ def _vetted_camera(camera: Camera) -> Camera:
     return camera
 
 
-def _vetted_target(target: Target) -> Target:
-    sigmas = [own.sigma for own in target.surveyed_points] + [
-        own.sigma for own in target.scale_bars
+def _checked_target(target: Target) -> Target:
+    sigmas = [point.sigma for point in target.surveyed_points] + [
+        bar.sigma for bar in target.scale_bars
     ]
     if not all(
         sigma > 0 for sigma in (*sigmas, 1.0 if target.point_sigma is None else target.point_sigma)
@@ -137,10 +137,10 @@ def _vetted_target(target: Target) -> Target:
         )
         for point in target.surveyed_points
     ]
-    return replace(target, prior=_vetted_prior(target.prior, target.name), surveyed_points=points)
+    return replace(target, prior=_checked_prior(target.prior, target.name), surveyed_points=points)
 
 
-def vetted_view(recording: Recording, view: View) -> View:
+def checked_view(recording: Recording, view: View) -> View:
     places = (
         ("camera", view.camera, recording.cameras),
         ("target", view.target, recording.targets),
@@ -158,7 +158,7 @@ def vetted_view(recording: Recording, view: View) -> View:
         changes["covariance"] = checked_covariance(view.covariance, 6, view.name)
     if view.pixels is not None:
         changes["pixels"] = checked_array(view.pixels, (None, 2), f"{view.name}: pixels")
-        changes["point_ids"] = _vetted_ids(
+        changes["point_ids"] = _checked_ids(
             view, len(changes["pixels"]), recording.targets[view.target]
         )
     elif view.image is None and view.camera_from_target is None:
@@ -166,7 +166,7 @@ def vetted_view(recording: Recording, view: View) -> View:
     return replace(view, **changes)
 
 
-def _vetted_ids(view: View, count: int, target: Target) -> Any:
+def _checked_ids(view: View, count: int, target: Target) -> Any:
     limit = len(target.board.points) if target.board else MAX_POINT_ID + 1
     if view.point_ids is None:
         if count not in (0, limit):

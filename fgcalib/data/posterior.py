@@ -63,23 +63,23 @@ class Posterior(Generic[Name]):
             if name in self._local_index:
                 places.setdefault(name, []).append(start)
         size = self.gain.shape[1]
-        for name, own in places.items():
-            rows = np.add.outer(own, np.arange(size)).ravel()
+        for name, offsets in places.items():
+            rows = np.add.outer(offsets, np.arange(size)).ravel()
             block = self.local_covariance[self._local_index[name]]
-            covariance[np.ix_(rows, rows)] += np.tile(block, (len(own), len(own)))
+            covariance[np.ix_(rows, rows)] += np.tile(block, (len(offsets), len(offsets)))
         symmetric: Array = (covariance + covariance.T) / 2.0
         return symmetric
 
     def marginal(self, name: Name) -> Array:
         if name in self.shared:
-            own = self.shared_covariance[self.slices[name], self.slices[name]]
+            covariance = self.shared_covariance[self.slices[name], self.slices[name]]
         else:
             gain = self._from_shared(name)
-            own = (
+            covariance = (
                 gain @ self.shared_covariance @ gain.T
                 + self.local_covariance[self._local_index[name]]
             )
-        symmetric: Array = (own + own.T) / 2.0
+        symmetric: Array = (covariance + covariance.T) / 2.0
         return symmetric
 
     def _from_shared(self, name: Name) -> Array:

@@ -34,7 +34,7 @@ def check_determined(start: Start, solution: Solution) -> list[Notice]:
     for root in start.roots:
         kept = [n for n, i in enumerate(root.views) if i in model.views or (root.motions and not n)]
         loop = root.subset(kept).loop(reported_poses(recording))
-        places = {model.place_of(root.stations[number]) for number in kept}
+        places = {model.first_visit(root.stations[number]) for number in kept}
         # From few views the noise level is too high on purpose, and the covariance tells.
         if problem := motion_problem(
             recording, root, loop, min(noise, _MAX_NOISE) if len(places) >= _FEW_VIEWS else 0.0
@@ -56,7 +56,7 @@ def check_determined(start: Start, solution: Solution) -> list[Notice]:
         notices += check_camera(model, solution.state, solution.posterior, index, distance)
         count = len(
             {
-                model.place_of(view.station or 0)
+                model.first_visit(view.station or 0)
                 for view in model.views.values()
                 if view.camera == index
             }

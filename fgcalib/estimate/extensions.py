@@ -23,7 +23,7 @@ _FALSE_ALARM = 1e-3
 
 
 @dataclass(frozen=True)
-class Plan:
+class RobotModelChoice:
     """The robot model to add."""
 
     kinematics: LinkErrors | None = None
@@ -31,7 +31,7 @@ class Plan:
 
 
 @dataclass(frozen=True, eq=False)
-class Stages:
+class ModelStages:
     """Rigid boards, bent boards, and the robot model. Each may be the one before it."""
 
     plain: Solution
@@ -62,9 +62,12 @@ def warped_boards(solution: Solution) -> list[int]:
     linear = estimate_noise(system, trial.held_noise)[1]
     steps, warped = linear.steps(), []
     for index in flat:
-        own = np.array([name != "scale" for name in trial.model.shapes[index].names])
-        step, covariance = steps[Key.SHAPE(index)][own], linear.posterior.marginal(Key.SHAPE(index))
-        chi_square = step @ np.linalg.solve(covariance[np.ix_(own, own)], step)
+        is_warp = np.array([name != "scale" for name in trial.model.shapes[index].names])
+        step, covariance = (
+            steps[Key.SHAPE(index)][is_warp],
+            linear.posterior.marginal(Key.SHAPE(index)),
+        )
+        chi_square = step @ np.linalg.solve(covariance[np.ix_(is_warp, is_warp)], step)
         warped += [index] if chi_square > scipy.special.chdtri(len(step), _FALSE_ALARM) else []
     return warped
 
@@ -80,18 +83,20 @@ def with_warps(problem: Problem, targets: list[int]) -> Problem:
     return replace(problem, model=replace(problem.model, shapes=shapes), state=state)
 
 
-def with_robot(plain: Solution, plan: Plan, learned: LearnedMap | None = None) -> Solution:
+def with_robot(
+    plain: Solution, choice: RobotModelChoice, learned: LearnedMap | None = None
+) -> Solution:
     """Estimate the plan's robot model together with everything else."""
     model = plain.model
-    frames = {Key.CAMERA(index): own.parent for index, own in enumerate(model.cameras)}
-    frames |= {Key.TARGET(index): own.parent for index, own in enumerate(model.targets)}
+    frames = {Key.CAMERA(index): camera.parent for index, camera in enumerate(model.cameras)}
+    frames |= {Key.TARGET(index): target.parent for index, target in enumerate(model.targets)}
     frames = {key: parent for key, parent in frames.items() if key in plain.posterior}
-    if plan.kinematics:
-        solution = solve_again(_with_robot_model(plain.problem, plan.kinematics))
+    if choice.kinematics:
+        solution = solve_again(_with_robot_model(plain.problem, choice.kinematics))
         return _moved_to(
             solution, plain.state, [key for key, parent in frames.items() if parent == "base"][:1]
         )
-    if not plan.error_map:
+    if not choice.error_map:
         return plain
     learned = learned or learn_map(plain)
     problem = _with_robot_model(plain.problem, learned.error_map)

@@ -15,7 +15,7 @@ from fgcalib.estimate.start import Start, initialise
 from fgcalib.estimate.survey import check_surveys
 from fgcalib.graph.keys import Key
 from fgcalib.graph.predict import camera_intrinsics
-from fgcalib.initialise.lens import contradicts_prior, distrusted
+from fgcalib.initialise.lens import contradicts_prior, without_supplied_intrinsics
 from fgcalib.solve.batch import solve
 from fgcalib.solve.problem import Solution
 
@@ -47,14 +47,16 @@ def fit(recording: Recording, options: Options) -> Fit:
             return other
         raise
     return (
-        _with_other_intrinsics(recording, options, first) if _roughness(first) > 1.0 else None
+        _with_other_intrinsics(recording, options, first) if _noise_excess(first) > 1.0 else None
     ) or first
 
 
-def _roughness(fitted: Fit) -> float:
+def _noise_excess(fitted: Fit) -> float:
     """The noise levels over what a sound recording has at most."""
     noise = fitted.solution.problem.noise
-    return float(max(own / _SOUND_NOISE.get(group.kind, np.inf) for group, own in noise.items()))
+    return float(
+        max(level / _SOUND_NOISE.get(group.kind, np.inf) for group, level in noise.items())
+    )
 
 
 def _with_other_intrinsics(recording: Recording, options: Options, first: Fit | None) -> Fit | None:
@@ -74,7 +76,11 @@ def _with_other_intrinsics(recording: Recording, options: Options, first: Fit | 
         notices: list[Notice] = []
         cameras = list(recording.cameras)
         for index in free:
-            camera = distrusted(cameras[index], notices) if index in supplied else cameras[index]
+            camera = (
+                without_supplied_intrinsics(cameras[index], notices)
+                if index in supplied
+                else cameras[index]
+            )
             cameras[index] = replace(
                 camera, focal_length=share and share * max(camera.image_size or ())
             )
@@ -83,22 +89,22 @@ def _with_other_intrinsics(recording: Recording, options: Options, first: Fit | 
         except CalibrationError as error:
             mistakes += [error] if error.code in _NAMED_MISTAKES else []
             continue
-        if _roughness(other) < (1.0 if first is None else _roughness(first) / 2.0):
+        if _noise_excess(other) < (1.0 if first is None else _noise_excess(first) / 2.0):
             return other
     if mistakes and first is None:
         raise mistakes[0] from None
     return None
 
 
-def _with_second_chance(
+def _with_rejections_retried(
     recording: Recording, options: Options, start: Start, solution: Solution
 ) -> tuple[Start, Solution]:
     """Take back views that were dropped only because the first intrinsics were rough."""
     model, dropped = solution.model, start.problem.rejected
     views = [
         recording.views[n]
-        for n, own in dropped.items()
-        if own.code in ("pose-mismatch", "bad-view")
+        for n, reason in dropped.items()
+        if reason.code in ("pose-mismatch", "bad-view")
     ]
     if not any(view.pixels is not None and not recording.is_scene(view) for view in views):
         return start, solution
@@ -124,20 +130,22 @@ def _fit(recording: Recording, options: Options) -> Fit:
     start = initialise(recording, options)
     check_surveys(start.problem)
     solution = solve(start.problem)
-    start, solution = _with_second_chance(recording, options, start, solution)
+    start, solution = _with_rejections_retried(recording, options, start, solution)
     # Views of a few points each reveal wrong intrinsics only together with the robot.
     for index, camera in enumerate(solution.model.cameras):
         key = Key.INTRINSICS(index)
         if key in solution.posterior and contradicts_prior(camera, solution.state[key]):
             notices: list[Notice] = []
             cameras = list(recording.cameras)
-            cameras[index] = distrusted(camera, notices)
+            cameras[index] = without_supplied_intrinsics(camera, notices)
             again = replace(recording, cameras=cameras).with_warnings(*notices)
             return _fit(detect_targets(again), options)  # a scene needs a new start
     try:
         first, weaknesses = solution, check_determined(start, solution)
     except UndeterminedError as error:
-        causes = [own for own in start.recording.warnings if own.code == "intrinsics-mismatch"]
+        causes = [
+            notice for notice in start.recording.warnings if notice.code == "intrinsics-mismatch"
+        ]
         if causes and error.code == "weak-intrinsics":
             raise InputError(f"{causes[0].message} But {error}", code=causes[0].code) from None
         raise

@@ -24,7 +24,7 @@ from fgcalib.solve.problem import Solution
 _MIN_POINTS = 4
 
 
-class Miss(NamedTuple):
+class PredictionError(NamedTuple):
     """One view's mean squared errors."""
 
     points: int
@@ -32,18 +32,18 @@ class Miss(NamedTuple):
     metres: float
 
 
-def held_out_misses(
+def held_out_errors(
     solution: Solution, everything: Model, views: Iterable[int], *, corrected: bool
-) -> dict[int, Miss]:
+) -> dict[int, PredictionError]:
     """Predict these views of `everything` from their robot poses alone."""
     model = replace(
         solution.model,
         stations=everything.stations,
         views=everything.views,
-        strays=everything.strays,
+        outliers=everything.outliers,
         flexible=False,
     )
-    state, misses = dict(solution.state), {}
+    state, errors = dict(solution.state), {}
     place = expected_robot_pose if corrected else reported_pose
     for index in views:
         view = model.views[index]
@@ -52,23 +52,28 @@ def held_out_misses(
         predicted = predicted_pose(model, state, index)
         if view.pixels is None:
             gap = predicted[:3, 3] - measured_pose(model, state, index)[:3, 3]
-            misses[index] = Miss(1, None, float(gap @ gap))
+            errors[index] = PredictionError(1, None, float(gap @ gap))
             continue
         ids, pixels = model.points_seen(index)
         if model.is_scene(view):
-            known = [landmark_key(view.target, own) in solution.posterior for own in ids.tolist()]
+            known = [
+                landmark_key(view.target, point_id) in solution.posterior
+                for point_id in ids.tolist()
+            ]
             ids, pixels = ids[known], pixels[known]
         if len(ids) >= _MIN_POINTS:
             points = transform(predicted, target_points(model, state, view, ids))
-            misses[index] = point_miss(points, pixels, camera_intrinsics(model, state, view.camera))
-    return misses
+            errors[index] = prediction_error(
+                points, pixels, camera_intrinsics(model, state, view.camera)
+            )
+    return errors
 
 
-def point_miss(predicted: Array, pixels: Array, intrinsics: Intrinsics) -> Miss:
+def prediction_error(predicted: Array, pixels: Array, intrinsics: Intrinsics) -> PredictionError:
     """Compare predicted camera-frame points with their pixels, and with where those put them."""
     measured = transform(pose_correction(predicted, pixels, intrinsics), predicted)
     squares = ((intrinsics.project(predicted) - pixels) ** 2).sum(axis=1)
-    return Miss(
+    return PredictionError(
         len(pixels), float(squares.mean()), float(((measured - predicted) ** 2).sum(axis=1).mean())
     )
 
@@ -78,17 +83,17 @@ def pose_correction(points: Array, pixels: Array, intrinsics: Intrinsics) -> Arr
     correction = np.eye(4)
     for _ in range(2):
         expected, jacobian = intrinsics.project_with_motion(transform(correction, points))
-        misses = (pixels - expected).ravel()
-        step = np.linalg.solve(jacobian.T @ jacobian + 1e-9 * np.eye(6), jacobian.T @ misses)
+        errors = (pixels - expected).ravel()
+        step = np.linalg.solve(jacobian.T @ jacobian + 1e-9 * np.eye(6), jacobian.T @ errors)
         correction = exp_pose(step) @ correction
     return correction
 
 
-def pooled(misses: Mapping[int, Miss]) -> HeldOutError:
-    seen = [miss for miss in misses.values() if miss.pixels is not None]
-    counts = [miss.points for miss in seen]
-    squares = np.average([miss.pixels or 0.0 for miss in seen], weights=counts) if seen else None
+def pooled(errors: Mapping[int, PredictionError]) -> HeldOutError:
+    seen = [error for error in errors.values() if error.pixels is not None]
+    counts = [error.points for error in seen]
+    squares = np.average([error.pixels or 0.0 for error in seen], weights=counts) if seen else None
     return HeldOutError(
         pixels=None if squares is None else float(np.sqrt(squares)),
-        metres=float(np.sqrt(np.mean([miss.metres for miss in misses.values()]))),
+        metres=float(np.sqrt(np.mean([error.metres for error in errors.values()]))),
     )

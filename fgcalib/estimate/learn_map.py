@@ -44,7 +44,7 @@ class _Likelihood:
         self.levels = np.array([noise[ROBOT_ROTATION], noise[ROBOT_TRANSLATION]])
         units = np.tile(np.repeat(self.levels, 3), len(keys))
         # A repeated pose's prior was widened by its number of visits.
-        shares = np.repeat([solution.model.share_of(index) for index in stations], 6)
+        shares = np.repeat([solution.model.weight_of(index) for index in stations], 6)
         self.plain_variances, units = units**2, units / np.sqrt(shares)
         errors = pose_difference(poses, np.array([solution.state[key] for key in keys])).ravel()
         variances, axes = np.linalg.eigh(
@@ -55,12 +55,12 @@ class _Likelihood:
         # Directions scaled to unit plain noise, with the variance of the views' own noise.
         self.axes = axes / units[:, None]
         self.data = self.axes.T @ errors / (1.0 - variances)
-        self.own_variances = variances / (1.0 - variances)
+        self.view_variances = variances / (1.0 - variances)
         self.poses, self.distances = poses, squared_distances(poses, poses)
         self.turns = relative_rotations(poses, poses)
 
     def independent_cost(self) -> float:
-        reduced = (self.axes.T * self.plain_variances) @ self.axes + np.diag(self.own_variances)
+        reduced = (self.axes.T * self.plain_variances) @ self.axes + np.diag(self.view_variances)
         return 0.5 * float(
             self.data @ np.linalg.solve(reduced, self.data) + np.linalg.slogdet(reduced)[1]
         )
@@ -72,7 +72,7 @@ class _Likelihood:
         values, count = np.exp(logs), len(self.poses)
         covariance = Kernel(*values[:6]).covariance(self.poses, self.poses)
         covariance[np.diag_indices(6 * count)] += np.tile(np.repeat(values[6:] ** 2, 3), count)
-        reduced = self.axes.T @ covariance @ self.axes + np.diag(self.own_variances)
+        reduced = self.axes.T @ covariance @ self.axes + np.diag(self.view_variances)
         factor = cho_factor(reduced, check_finite=False)
         solved = cho_solve(factor, np.column_stack([self.data, self.axes.T]), check_finite=False)
         pull = self.axes @ solved[:, 0]
@@ -83,13 +83,15 @@ class _Likelihood:
             [np.einsum("nimj,nimj->nm", block, self.turns) for block in blocks]
             + [np.einsum("nimi->nm", block) for block in blocks]
         )
-        scaled = [own / scale**2 for own, scale in zip(self.distances, values[:2], strict=True)]
+        scaled = [
+            squared / scale**2 for squared, scale in zip(self.distances, values[:2], strict=True)
+        ]
         correlation, decay = matern(scaled[0] + scaled[1])
         weighted = traces * values[2:6, None, None] ** 2
-        gradient = [0.5 * np.vdot(weighted.sum(axis=0) * decay, own) for own in scaled]
-        gradient += [np.vdot(own, correlation) for own in weighted]
+        gradient = [0.5 * np.vdot(weighted.sum(axis=0) * decay, part) for part in scaled]
+        gradient += [np.vdot(part, correlation) for part in weighted]
         gradient += [
-            level**2 * np.trace(own) for level, own in zip(values[6:], traces[2:], strict=True)
+            level**2 * np.trace(trace) for level, trace in zip(values[6:], traces[2:], strict=True)
         ]
         cost = 0.5 * self.data @ solved[:, 0] + np.log(np.diag(factor[0])).sum()
         return float(cost), np.array(gradient)
@@ -100,7 +102,7 @@ def learn_map(solution: Solution) -> LearnedMap:
     from scipy.optimize import minimize
 
     stations = list(
-        {solution.model.place_of(n): n for n in solution.model.used_stations()}.values()
+        {solution.model.first_visit(n): n for n in solution.model.used_stations()}.values()
     )
     poses = np.array([solution.model.stations[index].base_from_tool for index in stations])
     reach = max(float(np.linalg.norm(poses[:, :3, 3], axis=1).mean()), 0.3)

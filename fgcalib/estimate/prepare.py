@@ -1,7 +1,7 @@
 """From a recording as it was given to one that is checked and has points for every image."""
 
 from fgcalib.common.progress import Progress, silent
-from fgcalib.data.checks import vetted
+from fgcalib.data.checks import checked_recording
 from fgcalib.data.image_size import with_image_sizes
 from fgcalib.data.recording import Recording
 from fgcalib.detect.boards import detect_boards
@@ -12,7 +12,7 @@ def detect_targets(recording: Recording, progress: Progress = silent) -> Recordi
 
     `calibrate` does this itself. Call it first to calibrate one recording in several ways.
     """
-    recording = detect_boards(vetted(recording), progress)
+    recording = detect_boards(checked_recording(recording), progress)
     if any(map(recording.is_scene, recording.views)):
         from fgcalib.scene.reconstruct import reconstruct_scenes
 

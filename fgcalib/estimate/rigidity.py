@@ -24,7 +24,7 @@ def check_rigidity(solution: Solution) -> tuple[Solution, list[Notice]]:
     if not model.flexible:
         return solution, []
     pixels = [group for group in system.group_rows if group.kind == "pixel"]
-    flexes = [own for group in pixels for own in sensor_groups(group.camera or 0)]
+    flexes = [flex for group in pixels for flex in sensor_groups(group.camera or 0)]
 
     def misfit(level: float) -> tuple[float, float]:
         linear = system.solve({**noise, **dict.fromkeys(flexes, level)})

@@ -75,27 +75,27 @@ def check_scale(recording: Recording, solution: Solution) -> tuple[Solution, lis
         unit = _unit(recording, key)
         error, sigma = steps[key][0] / unit, np.sqrt(linear.posterior.marginal(key)[0, 0]) / unit
         # A real robot's errors do not average out. This is what they could feign at worst.
-        feigned = sigma * np.sqrt(count)
-        if feigned > _VAGUE and kind_of(key) is Key.SHAPE:
-            unchecked.append(_unchecked(solution, key, feigned))
-        if abs(error) < max(_SMALLEST_ERROR, 0.0 if feigned < _MEASURABLE else feigned):
+        worst_bias = sigma * np.sqrt(count)
+        if worst_bias > _VAGUE and kind_of(key) is Key.SHAPE:
+            unchecked.append(_unchecked(solution, key, worst_bias))
+        if abs(error) < max(_SMALLEST_ERROR, 0.0 if worst_bias < _MEASURABLE else worst_bias):
             continue
         if abs(error) < sigma * scipy.special.stdtrit(max(count - 7, 1), 1.0 - _FALSE_ALARM / 2.0):
             continue
-        if feigned > _VAGUE and abs(error) < 2.0 * feigned:
+        if worst_bias > _VAGUE and abs(error) < 2.0 * worst_bias:
             doubtful[key] = 1.0 + float(error)
         else:
             wrong.append(key)
-            vague += [key] if feigned > _VAGUE else []
+            vague += [key] if worst_bias > _VAGUE else []
     if wrong:
         solution = solve(with_free_scales(solution.problem, wrong))
         return solution, [_notice(recording, solution, key, key in vague) for key in wrong]
     return _in_doubt(solution, steps, doubtful) if doubtful else (solution, unchecked)
 
 
-def _unchecked(solution: Solution, key: int, feigned: float) -> Notice:
+def _unchecked(solution: Solution, key: int, worst_bias: float) -> Notice:
     distance = working_distance(solution.model, solution.state)
-    bound = f"only to about {feigned:.0%}" if feigned < 0.5 else "not at all"
+    bound = f"only to about {worst_bias:.0%}" if worst_bias < 0.5 else "not at all"
     message = (
         f"{solution.model.targets[index_of(key)].name}: the result relies on its declared size, "
         f"which this motion checks {bound}. Each 1% of it moves the camera by "

@@ -14,20 +14,21 @@ from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording, View, reported_poses
 from fgcalib.errors import UndeterminedError
 from fgcalib.graph.keys import Key, State, landmark_key
-from fgcalib.graph.model import ROBOT_ROTATION, ROBOT_TRANSLATION, Group, Model, sensor_groups
-from fgcalib.graph.predict import measured_pose, pixel_misses, predicted_pose
+from fgcalib.graph.model import ROBOT_ROTATION, ROBOT_TRANSLATION, Model, NoiseGroup, sensor_groups
+from fgcalib.graph.predict import measured_pose, pixel_residuals, predicted_pose
 from fgcalib.graph.priors import board_shape
+from fgcalib.initialise.candidates import PoseCandidates, locate_targets
 from fgcalib.initialise.conventions import settle_conventions
 from fgcalib.initialise.pairing import explain_outliers
+from fgcalib.initialise.pairs import Pair, pairs_of
 from fgcalib.initialise.rig import Rig, place_rig
-from fgcalib.initialise.sightings import Pair, Sighting, pairs_of, sight
 from fgcalib.initialise.timing import pair_by_time, resample
 from fgcalib.robot.clock import Clock
 from fgcalib.robot.repeats import first_visits
 from fgcalib.scene.landmarks import start_landmarks
 from fgcalib.scene.scale import scale_scenes
 from fgcalib.solve.noise import noise_floor
-from fgcalib.solve.outliers import median_pixel_noise
+from fgcalib.solve.point_outliers import median_pixel_noise
 from fgcalib.solve.problem import Problem
 
 _NOISE_SAMPLES = 12
@@ -50,9 +51,9 @@ def initialise(
     recording: Recording, options: Options, known: Mapping[int, Intrinsics] | None = None
 ) -> Start:
     """`known` has intrinsics by camera, from an earlier solution of this recording."""
-    sightings = sight(recording, known or {})
-    recording = replace(recording, cameras=sightings.cameras).with_warnings(*sightings.warnings)
-    by_view, rejected = dict(sightings.by_view), dict(sightings.rejected)
+    located = locate_targets(recording, known or {})
+    recording = replace(recording, cameras=located.cameras).with_warnings(*located.warnings)
+    by_view, rejected = dict(located.by_view), dict(located.rejected)
     clock: Clock | None = None
     timing = pair_by_time(recording, by_view)
     recording = timing.recording if timing else recording
@@ -62,17 +63,17 @@ def initialise(
         rejected |= skipped
     for index, view in enumerate(recording.views):
         if view.camera_from_target is not None:
-            by_view[index] = Sighting(view.camera_from_target[None])
-    by_view = {index: own for index, own in by_view.items() if index not in rejected}
+            by_view[index] = PoseCandidates(view.camera_from_target[None])
+    by_view = {index: candidates for index, candidates in by_view.items() if index not in rejected}
 
     pairs = pairs_of(recording, by_view)
     try:
         rig = place_rig(recording, pairs)
     except UndeterminedError as error:
         lost = [
-            f"{recording.views[i].name} ({own.message})"
-            for i, own in rejected.items()
-            if own.code != "thinned"
+            f"{recording.views[i].name} ({reason.message})"
+            for i, reason in rejected.items()
+            if reason.code != "thinned"
         ]
         cause = f" Left out: {listing(lost, 3)}." if lost else ""
         raise UndeterminedError(f"{error}{cause}", code=error.code) from None
@@ -105,7 +106,10 @@ def initialise(
             ),
         )
     model = replace(model, flexible=_shares_stations(model))
-    state = {Key.INTRINSICS(index): own.parameters for index, own in sightings.intrinsics.items()}
+    state = {
+        Key.INTRINSICS(index): intrinsics.parameters
+        for index, intrinsics in located.intrinsics.items()
+    }
     state |= _state(model, rig, seen)
     if any(map(model.is_scene, model.views.values())):
         model, state, dropped = start_landmarks(model, state)
@@ -129,7 +133,7 @@ def _choose(
     recording: Recording,
     pair: Pair,
     rig: Rig,
-    by_view: Mapping[int, Sighting],
+    by_view: Mapping[int, PoseCandidates],
     views: dict[int, View],
     seen: dict[int, Array],
     turns: dict[int, int],
@@ -154,7 +158,9 @@ def _choose(
 
 def _state(model: Model, rig: Rig, seen: Mapping[int, Array]) -> dict[int, Array]:
     state = dict(rig.poses)
-    state |= {Key.STATION(index): own.base_from_tool for index, own in model.stations.items()}
+    state |= {
+        Key.STATION(index): station.base_from_tool for index, station in model.stations.items()
+    }
     for pair, fit in rig.fits.items():
         if model.cameras[pair.camera].unknown_scale:
             state[Key.SCALE(pair.camera)] = np.array([fit.scale])
@@ -177,24 +183,26 @@ def _state(model: Model, rig: Rig, seen: Mapping[int, Array]) -> dict[int, Array
     return state
 
 
-def held_noise(model: Model, options: Options) -> dict[Group, float]:
-    levels = {Group("pixel", index): options.pixel_noise for index in range(len(model.cameras))}
+def held_noise(model: Model, options: Options) -> dict[NoiseGroup, float]:
+    levels = {
+        NoiseGroup("pixel", index): options.pixel_noise for index in range(len(model.cameras))
+    }
     levels[ROBOT_ROTATION] = options.robot_rotation_noise
     levels[ROBOT_TRANSLATION] = options.robot_translation_noise
     return {group: level for group, level in levels.items() if level is not None}
 
 
-def _first_noise(model: Model, state: State) -> dict[Group, float]:
+def _first_noise(model: Model, state: State) -> dict[NoiseGroup, float]:
     """Noise levels of the size of the start's residuals."""
-    gaps: dict[tuple[Group, Group], list[Array]] = defaultdict(list)
-    distances: dict[Group, list[Array]] = defaultdict(list)
+    gaps: dict[tuple[NoiseGroup, NoiseGroup], list[Array]] = defaultdict(list)
+    distances: dict[NoiseGroup, list[Array]] = defaultdict(list)
     robot, as_reported = (
         (ROBOT_ROTATION, ROBOT_TRANSLATION),
         replace(model, robot_poses="held", flexible=False),
     )
     for camera in range(len(model.cameras)):
-        own = [index for index, view in model.views.items() if view.camera == camera]
-        for index in (own[number] for number in spread_subset(len(own), _NOISE_SAMPLES)):
+        indices = [index for index, view in model.views.items() if view.camera == camera]
+        for index in (indices[number] for number in spread_subset(len(indices), _NOISE_SAMPLES)):
             view = model.views[index]
             if view.pixels is None or model.flexible:
                 seen = (
@@ -206,8 +214,8 @@ def _first_noise(model: Model, state: State) -> dict[Group, float]:
                 gaps[sensor_groups(camera)].append(gap / 2.0)
                 gaps[robot].append(gap / 2.0)
             if view.pixels is not None:
-                distances[Group("pixel", camera)].append(
-                    np.hypot(*pixel_misses(model, state, index).T)
+                distances[NoiseGroup("pixel", camera)].append(
+                    np.hypot(*pixel_residuals(model, state, index).T)
                 )
     stations = model.used_stations()
     if distances and stations:
@@ -216,8 +224,8 @@ def _first_noise(model: Model, state: State) -> dict[Group, float]:
             pose_difference(reported, np.array([state[Key.STATION(index)] for index in stations]))
         )
     noise = dict.fromkeys(robot, 0.0)
-    for groups, own_gaps in gaps.items():
-        sizes = 1.5 * np.median(np.abs(own_gaps).reshape(-1, 2, 3), axis=(0, 2))
+    for groups, differences in gaps.items():
+        sizes = 1.5 * np.median(np.abs(differences).reshape(-1, 2, 3), axis=(0, 2))
         noise.update(zip(groups, sizes.tolist(), strict=True))
-    noise |= {group: median_pixel_noise(own) for group, own in distances.items()}
+    noise |= {group: median_pixel_noise(by_view) for group, by_view in distances.items()}
     return {group: max(level, 10.0 * noise_floor(group)) for group, level in noise.items()}

@@ -19,29 +19,31 @@ _ABSURD = 10.0  # metres; so far off, even a muted factor would bend the fit
 def check_surveys(problem: Problem) -> None:
     """Refuse a prior or a surveyed point that the views contradict, before it bends the fit."""
     model, state = problem.model, problem.state
-    frames: dict[int, Camera | Target] = {Key.CAMERA(n): own for n, own in enumerate(model.cameras)}
-    frames |= {Key.TARGET(n): own for n, own in enumerate(model.targets)}
-    if not any(own.prior or getattr(own, "surveyed_points", ()) for own in frames.values()):
+    frames: dict[int, Camera | Target] = {
+        Key.CAMERA(n): camera for n, camera in enumerate(model.cameras)
+    }
+    frames |= {Key.TARGET(n): target for n, target in enumerate(model.targets)}
+    if not any(frame.prior or getattr(frame, "surveyed_points", ()) for frame in frames.values()):
         return
     graph, names = build_graph(model, state, problem.noise), {}
-    for number, entry in enumerate(graph.entries):
+    for number, label in enumerate(graph.labels):
         factor = graph.factors.at(number)
         key = factor.keys()[0]
         frame = frames.get(key)
-        if isinstance(frame, Target) and entry.kind == "survey":
-            point = frame.surveyed_points[entry.subject]
-            names[number] = f"{frame.name}: its surveyed_points[{entry.subject}]"
+        if isinstance(frame, Target) and label.kind == "survey":
+            point = frame.surveyed_points[label.subject]
+            names[number] = f"{frame.name}: its surveyed_points[{label.subject}]"
             gap = transform(state[key], point.in_target[None])[0] - point.in_parent
-        elif frame and frame.prior and entry.kind == "prior" and factor.dim() == 6:
+        elif frame and frame.prior and label.kind == "prior" and factor.dim() == 6:
             names[number] = f"{frame.name}: its prior"
             gap = state[key][:3, 3] - frame.prior.pose[:3, 3]
         else:
             continue
         if np.linalg.norm(gap) > _ABSURD:
             raise _contradicted(names[number], f"{np.linalg.norm(gap):.0f} m")
-    linear = estimate_noise(LinearSystem(graph), problem.held_noise, muted=names)[1]
+    linear = estimate_noise(LinearSystem(graph), problem.held_noise, left_out=names)[1]
     for number, name in names.items():
-        if (sigmas := float(np.sqrt(linear.surprises([number])[0]))) > _MAX_SIGMAS:
+        if (sigmas := float(np.sqrt(linear.innovation_chi_squares([number])[0]))) > _MAX_SIGMAS:
             raise _contradicted(name, f"{sigmas:.0f} σ")
 
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from fgcalib.errors import UndeterminedError
 from fgcalib.estimate.determined import check_camera
-from fgcalib.estimate.extensions import Plan, Stages, with_robot
+from fgcalib.estimate.extensions import ModelStages, RobotModelChoice, with_robot
 from fgcalib.graph.model import Model
 from fgcalib.graph.predict import working_distance
 from fgcalib.robot.clock import Clock
 from fgcalib.solve.batch import solve_again
-from fgcalib.solve.outliers import find_strays
+from fgcalib.solve.point_outliers import find_outliers
 from fgcalib.solve.problem import Solution
 
 FOLDS = 5
@@ -38,20 +38,22 @@ def time_ranks(model: Model) -> dict[int, int]:
     """For each view's station, its pose's place in the order of recording."""
     stations = {view.station or 0 for view in model.views.values()}
     places = sorted(
-        set(map(model.place_of, stations)), key=lambda n: (model.stations[n].time or 0.0, n)
+        set(map(model.first_visit, stations)), key=lambda n: (model.stations[n].time or 0.0, n)
     )
     ranks = {place: rank for rank, place in enumerate(places)}
-    return {station: ranks[model.place_of(station)] for station in stations}
+    return {station: ranks[model.first_visit(station)] for station in stations}
 
 
-def refit_without(stages: Stages, plan: Plan, views: Sequence[int]) -> Stages:
+def refit_without(
+    stages: ModelStages, choice: RobotModelChoice, views: Sequence[int]
+) -> ModelStages:
     """Everything estimated again, noise levels and kernel too. Only the start is inherited."""
 
     def without(solution: Solution) -> Solution:
         problem = solution.problem
         model = problem.model.without_views(views)
         if any(map(model.is_scene, model.views.values())):  # some landmarks have lost their depth
-            model = replace(model, strays=find_strays(model, problem.state, problem.noise))
+            model = replace(model, outliers=find_outliers(model, problem.state, problem.noise))
         if len(model.used_stations()) < _MIN_VALIDATED_STATIONS - 1:
             raise UndeterminedError("too few views remain")
         return solve_again(replace(problem, model=model))
@@ -61,4 +63,4 @@ def refit_without(stages: Stages, plan: Plan, views: Sequence[int]) -> Stages:
     for camera in range(len(plain.model.cameras)):
         check_camera(plain.model, plain.state, plain.posterior, camera, distance)
     warped = plain if stages.warped is stages.plain else without(stages.warped)
-    return Stages(plain, warped, with_robot(warped, plan))
+    return ModelStages(plain, warped, with_robot(warped, choice))

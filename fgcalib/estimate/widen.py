@@ -35,7 +35,9 @@ def with_widening_of(earlier: Solution, solution: Solution) -> Solution:
     if solution is earlier or before.shared_covariance is earlier.linear.shared_covariance:
         return solution
     keys = [key for key, size in before.shared.items() if after.shared.get(key) == size]
-    old, new = (np.r_[tuple(own.slices[key] for key in keys)] for own in (before, after))
+    old, new = (
+        np.r_[tuple(posterior.slices[key] for key in keys)] for posterior in (before, after)
+    )
     covariance = after.shared_covariance.copy()
     covariance[np.ix_(new, new)] += (before.shared_covariance - earlier.linear.shared_covariance)[
         np.ix_(old, old)
@@ -49,7 +51,7 @@ def _widen(solution: Solution, count: int) -> tuple[Solution, float]:
         return solution, 1.0
     linear, posterior = solution.linear, solution.posterior
     try:
-        others = [linear.system.solve(linear.noise, muted=factors) for factors in stretches]
+        others = [linear.system.solve(linear.noise, left_out=factors) for factors in stretches]
     except UndeterminedError:
         return solution, 1.0
     moves = np.array([other.shared_step - linear.shared_step for other in others])
@@ -90,10 +92,10 @@ def _stretches(solution: Solution, count: int) -> list[list[int]]:
     model, ranks = solution.model, time_ranks(solution.model)
     places = max(ranks.values()) + 1
     stretches: dict[int, list[int]] = {}
-    for number, entry in enumerate(solution.linear.system.graph.entries):
-        if entry.kind in ("view", "pose", "station"):
+    for number, label in enumerate(solution.linear.system.graph.labels):
+        if label.kind in ("view", "pose", "station"):
             station = (
-                entry.subject if entry.kind == "station" else model.views[entry.subject].station
+                label.subject if label.kind == "station" else model.views[label.subject].station
             )
             if station in ranks:
                 stretches.setdefault(ranks[station] * count // places, []).append(number)

@@ -21,8 +21,8 @@ from fgcalib.graph.keys import Key, State, landmark_key, to_values
 from fgcalib.graph.model import (
     ROBOT_ROTATION,
     ROBOT_TRANSLATION,
-    Group,
     Model,
+    NoiseGroup,
     NoiseLevels,
     sensor_groups,
 )
@@ -32,17 +32,17 @@ _HELD_SIGMA = 1e-7  # metres
 _BATCH_POINTS = 2500  # so that their Jacobian stays in the processor's cache
 
 
-class Entry(NamedTuple):
+class FactorLabel(NamedTuple):
     """What a factor stands for."""
 
     kind: Literal["station", "view", "pose", "track", "prior", "survey"]
     subject: int
     """The station's or view's index, or the key of the landmark or of the prior's variable."""
-    groups: tuple[Group, ...] = ()
+    groups: tuple[NoiseGroup, ...] = ()
     """The factor's rows are shared equally among these. Empty if its noise is given."""
     observations: int = 0
     """Scalar measurements behind it, where they are not its rows."""
-    share: float = 1.0
+    weight: float = 1.0
     """Its weight, where it repeats others' errors."""
 
 
@@ -55,7 +55,7 @@ class Graph:
     def __init__(self, model: Model, state: State, noise: NoiseLevels) -> None:
         self.model, self.state, self.noise = model, state, noise
         self.factors = gtsam.NonlinearFactorGraph()
-        self.entries: list[Entry] = []
+        self.labels: list[FactorLabel] = []
 
     def keys(self) -> list[int]:
         """The variables that the factors touch, sorted."""
@@ -64,9 +64,9 @@ class Graph:
     def values(self) -> gtsam.Values:
         return to_values(self.state, self.keys())
 
-    def _add(self, factor: gtsam.NonlinearFactor, entry: Entry) -> None:
+    def _add(self, factor: gtsam.NonlinearFactor, label: FactorLabel) -> None:
         self.factors.add(factor)
-        self.entries.append(entry)
+        self.labels.append(label)
 
     def add_stations(self, indices: Iterable[int]) -> None:
         """Tie true robot poses to the reported ones."""
@@ -74,12 +74,12 @@ class Graph:
             return
         groups = (ROBOT_ROTATION, ROBOT_TRANSLATION)
         for index in indices:
-            station, key, share = (
+            station, key, weight = (
                 self.model.stations[index],
                 Key.STATION(index),
-                self.model.share_of(index),
+                self.model.weight_of(index),
             )
-            sigmas = self._sigmas(groups) / np.sqrt(share)
+            sigmas = self._sigmas(groups) / np.sqrt(weight)
             if self.model.robot is None:
                 reported = gtsam.Pose3(station.base_from_tool)
                 factor = gtsam.PriorFactorPose3(
@@ -90,7 +90,7 @@ class Graph:
                 factor = pose_factor(
                     Chain(key), PoseModel(Key.ROBOT(0), predict), np.diag(1.0 / sigmas)
                 )
-            self._add(factor, Entry("station", index, groups, share=share))
+            self._add(factor, FactorLabel("station", index, groups, weight=weight))
 
     def add_views(self, indices: Iterable[int], *, stay_together: bool = False) -> None:
         """Add what the cameras measured. Factors that `stay_together` can share their work."""
@@ -108,18 +108,18 @@ class Graph:
                 boards[view.camera, view.target].append(index)
             else:
                 self._add_board_views([index])
-        for own in boards.values():
-            size = max(_BATCH_POINTS // max(len(self.model.points_seen(own[0])[0]), 1), 1)
-            for start in range(0, len(own), size):
-                self._add_board_views(own[start : start + size])
-        for (key, camera), sightings in tracks.items():
-            chains, pixels = zip(*sightings, strict=True)
-            group = Group("pixel", camera)
+        for board_views in boards.values():
+            size = max(_BATCH_POINTS // max(len(self.model.points_seen(board_views[0])[0]), 1), 1)
+            for start in range(0, len(board_views), size):
+                self._add_board_views(board_views[start : start + size])
+        for (key, camera), observations in tracks.items():
+            chains, pixels = zip(*observations, strict=True)
+            group = NoiseGroup("pixel", camera)
             lens, intrinsics = self.model.intrinsics(camera).lens, self._intrinsics(camera)
             factor = track_factor(
                 key, chains, lens, intrinsics, np.array(pixels), self.noise[group]
             )
-            self._add(factor, Entry("track", key, (group,), 2 * len(pixels)))
+            self._add(factor, FactorLabel("track", key, (group,), 2 * len(pixels)))
 
     def _intrinsics(self, camera: int) -> int | Array:
         key = Key.INTRINSICS(camera)
@@ -141,7 +141,7 @@ class Graph:
                 indices, map(self.model.points_seen, indices), strict=True
             )
         ]
-        group = Group("pixel", first.camera)
+        group = NoiseGroup("pixel", first.camera)
         factors = view_factors(
             views,
             self.model.intrinsics(first.camera).lens,
@@ -150,19 +150,19 @@ class Graph:
             shape=Key.SHAPE(first.target) if shape else None,
         )
         for index, factor, (chain, _, pixels, _) in zip(indices, factors, views, strict=True):
-            self._add(factor, Entry("view", index, (group,), pixels.size))
+            self._add(factor, FactorLabel("view", index, (group,), pixels.size))
             if self.model.flexible:
                 groups = sensor_groups(first.camera)
                 flex = chain.inverse() @ _through_rig(self.model, self.model.views[index])
                 factor = pose_factor(flex, np.eye(4), np.diag(1.0 / self._sigmas(groups)))
-                self._add(factor, Entry("pose", index, groups))
+                self._add(factor, FactorLabel("pose", index, groups))
 
-    def _sigmas(self, groups: tuple[Group, ...]) -> Array:
+    def _sigmas(self, groups: tuple[NoiseGroup, ...]) -> Array:
         return np.repeat([self.noise[group] for group in groups], 3)
 
     def _add_pose_view(self, index: int, view: View, chain: Chain) -> None:
         assert view.camera_from_target is not None
-        groups: tuple[Group, ...] = ()
+        groups: tuple[NoiseGroup, ...] = ()
         if view.covariance is None:
             groups = sensor_groups(view.camera)
             whitening = np.diag(1.0 / self._sigmas(groups))
@@ -171,9 +171,11 @@ class Graph:
         measured: Array | PoseModel = view.camera_from_target
         if self.model.cameras[view.camera].unknown_scale:
             measured = _scaled(view.camera_from_target, Key.SCALE(view.camera))
-        share = 1.0 if view.earlier_station is not None else self.model.share_of(view.station or 0)
-        factor = pose_factor(chain, measured, whitening * np.sqrt(share))
-        self._add(factor, Entry("pose", index, groups, share=share))
+        weight = (
+            1.0 if view.earlier_station is not None else self.model.weight_of(view.station or 0)
+        )
+        factor = pose_factor(chain, measured, whitening * np.sqrt(weight))
+        self._add(factor, FactorLabel("pose", index, groups, weight=weight))
 
     def add_priors(self) -> None:
         """Add what is known beforehand of the variables that are in the graph so far."""
@@ -197,7 +199,7 @@ class Graph:
                 if not bar.check_only and present.issuperset(ends):
                     noise_model = gtsam.noiseModel.Isotropic.Sigma(1, bar.sigma)
                     factor = gtsam.RangeFactor3(*ends, bar.length, noise_model)
-                    self._add(factor, Entry("survey", number))
+                    self._add(factor, FactorLabel("survey", number))
         if self.model.robot and Key.ROBOT(0) in present:
             sigmas = self.model.robot.sigmas
             self._add_prior(Key.ROBOT(0), np.zeros(len(sigmas)), np.diag(sigmas**2))
@@ -205,7 +207,7 @@ class Graph:
             key, whitening = Key.CAMERA(held.camera), held.axis[None] / _HELD_SIGMA
             if key in present:
                 factor = point_factor(Chain(key), np.zeros(3), held.offset * held.axis, whitening)
-                self._add(factor, Entry("prior", key))
+                self._add(factor, FactorLabel("prior", key))
 
     def _add_prior(self, key: int, mean: Array, covariance: Array) -> None:
         noise_model = gtsam.noiseModel.Gaussian.SqrtInformation(whitening_of(covariance), False)
@@ -213,7 +215,7 @@ class Graph:
             factor = gtsam.PriorFactorPose3(key, gtsam.Pose3(mean), noise_model)
         else:
             factor = gtsam.PriorFactorVector(key, mean, noise_model)
-        self._add(factor, Entry("prior", key))
+        self._add(factor, FactorLabel("prior", key))
 
     def _add_target_priors(self, index: int) -> None:
         target, key = self.model.targets[index], Key.TARGET(index)
@@ -222,7 +224,7 @@ class Graph:
         for number, point in enumerate(target.surveyed_points):
             whitening = np.eye(3) / point.sigma
             factor = point_factor(Chain(key), point.in_target, point.in_parent, whitening)
-            self._add(factor, Entry("survey", number))
+            self._add(factor, FactorLabel("survey", number))
 
     def _add_board_priors(self, present: set[int]) -> None:
         """Keep a board's freed points near its drawing, as deformed by its shape."""
@@ -238,7 +240,9 @@ class Graph:
                         key, np.eye(3), shape, -basis[:, point_id].T, np.zeros(3), noise_model
                     )
                     origin = to_values({key: point, shape: np.zeros(len(basis))}, (key, shape))
-                    self._add(gtsam.LinearContainerFactor(linear, origin), Entry("prior", key))
+                    self._add(
+                        gtsam.LinearContainerFactor(linear, origin), FactorLabel("prior", key)
+                    )
 
 
 def build_graph(model: Model, state: State, noise: NoiseLevels) -> Graph:
@@ -252,7 +256,7 @@ def build_graph(model: Model, state: State, noise: NoiseLevels) -> Graph:
 def camera_from_target(model: Model, index: int) -> Chain:
     """The chain that a view measures."""
     view = model.views[index]
-    return Chain(Key.VIEW(index)) if model.has_own_pose(view) else _through_rig(model, view)
+    return Chain(Key.VIEW(index)) if model.has_pose_variable(view) else _through_rig(model, view)
 
 
 def _through_rig(model: Model, view: View) -> Chain:

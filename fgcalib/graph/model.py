@@ -19,22 +19,22 @@ NoiseKind: TypeAlias = Literal[
 ]
 
 
-class Group(NamedTuple):
+class NoiseGroup(NamedTuple):
     """Observations that share one standard deviation."""
 
     kind: NoiseKind
     camera: int | None = None
 
 
-ROBOT_ROTATION = Group("robot_rotation")
-ROBOT_TRANSLATION = Group("robot_translation")
+ROBOT_ROTATION = NoiseGroup("robot_rotation")
+ROBOT_TRANSLATION = NoiseGroup("robot_translation")
 
 
-def sensor_groups(camera: int) -> tuple[Group, Group]:
-    return Group("sensor_rotation", camera), Group("sensor_translation", camera)
+def sensor_groups(camera: int) -> tuple[NoiseGroup, NoiseGroup]:
+    return NoiseGroup("sensor_rotation", camera), NoiseGroup("sensor_translation", camera)
 
 
-NoiseLevels: TypeAlias = Mapping[Group, float]
+NoiseLevels: TypeAlias = Mapping[NoiseGroup, float]
 
 
 class RobotModel(Protocol):
@@ -83,22 +83,22 @@ class Model:
     shapes: Mapping[int, Shape] = field(default_factory=dict)
     """By target."""
     held_offsets: Sequence[HeldOffset] = ()
-    strays: Mapping[int, Mask] = field(default_factory=dict)
+    outliers: Mapping[int, Mask] = field(default_factory=dict)
     """By view: the points that are left out."""
     first_visits: Mapping[int, int] = field(default_factory=dict)
     """By station that repeats an earlier one's pose: that one."""
 
-    def place_of(self, station: int) -> int:
+    def first_visit(self, station: int) -> int:
         """The same number for all stations at one pose."""
         return self.first_visits.get(station, station)
 
     @cached_property
     def _visits(self) -> Counter[int]:
-        return Counter(map(self.place_of, self.used_stations() if self.first_visits else ()))
+        return Counter(map(self.first_visit, self.used_stations() if self.first_visits else ()))
 
-    def share_of(self, station: int) -> float:
+    def weight_of(self, station: int) -> float:
         """How much of one independent robot pose the station is."""
-        return 1.0 / max(self._visits[self.place_of(station)], 1)
+        return 1.0 / max(self._visits[self.first_visit(station)], 1)
 
     def intrinsics(self, camera: int) -> Intrinsics:
         intrinsics = self.cameras[camera].intrinsics
@@ -109,9 +109,9 @@ class Model:
         """A view's point ids and pixels, without the strays."""
         view = self.views[index]
         assert view.point_ids is not None and view.pixels is not None
-        if index not in self.strays:
+        if index not in self.outliers:
             return view.point_ids, view.pixels
-        kept = ~self.strays[index]
+        kept = ~self.outliers[index]
         return view.point_ids[kept], view.pixels[kept]
 
     def has_landmarks(self, view: View) -> bool:
@@ -119,7 +119,7 @@ class Model:
         target = self.targets[view.target]
         return view.pixels is not None and (target.board is None or target.point_sigma is not None)
 
-    def has_own_pose(self, view: View) -> bool:
+    def has_pose_variable(self, view: View) -> bool:
         """Whether the view's camera_from_target is a variable."""
         flexes = self.flexible and view.pixels is not None and not self.has_landmarks(view)
         return flexes or self.robot_poses == "unused"
@@ -144,22 +144,22 @@ class Model:
         return replace(
             self,
             views={index: view for index, view in self.views.items() if index not in gone},
-            strays={index: mask for index, mask in self.strays.items() if index not in gone},
+            outliers={index: mask for index, mask in self.outliers.items() if index not in gone},
         )
 
     def thinned(self, limit: int) -> "Model":
         """With up to `limit` points of each view of a board, where a rough solve will do."""
-        strays = dict(self.strays)
+        outliers = dict(self.outliers)
         for index, view in self.views.items():
             if (
                 view.pixels is not None
                 and len(view.pixels) > limit
                 and not self.has_landmarks(view)
             ):
-                kept = np.flatnonzero(~strays.get(index, np.zeros(len(view.pixels), bool)))
-                strays[index] = np.ones(len(view.pixels), bool)
-                strays[index][kept[spread_subset(len(kept), limit)]] = False
-        return replace(self, strays=strays)
+                kept = np.flatnonzero(~outliers.get(index, np.zeros(len(view.pixels), bool)))
+                outliers[index] = np.ones(len(view.pixels), bool)
+                outliers[index][kept[spread_subset(len(kept), limit)]] = False
+        return replace(self, outliers=outliers)
 
     def with_camera(self, index: int, camera: Camera) -> "Model":
         return replace(self, cameras=[*self.cameras[:index], camera, *self.cameras[index + 1 :]])

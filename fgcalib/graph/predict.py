@@ -40,7 +40,7 @@ def target_points(model: Model, state: State, view: View, ids: Indices) -> Array
     return points.reshape(-1, 3)
 
 
-def pixel_misses(model: Model, state: State, index: int) -> Array:
+def pixel_residuals(model: Model, state: State, index: int) -> Array:
     """Predicted minus observed pixels (N, 2) of all of a view's points, strays included."""
     view = model.views[index]
     assert view.point_ids is not None and view.pixels is not None

@@ -86,7 +86,8 @@ class Loop:
     def _travel(self) -> float:
         """The same for inverted poses, whose positions swing widely if the origin is far away."""
         spreads = [
-            np.linalg.norm(own[:, :3, 3].std(axis=0)) for own in (self.robot, invert(self.robot))
+            np.linalg.norm(poses[:, :3, 3].std(axis=0))
+            for poses in (self.robot, invert(self.robot))
         ]
         return max(float(min(spreads)), 1e-9)
 

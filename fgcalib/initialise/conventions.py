@@ -17,6 +17,7 @@ from fgcalib.errors import InputError, Notice
 from fgcalib.initialise.closed_form import HOPELESS, Loop, LoopFit, fit_loop
 from fgcalib.initialise.motion import rotation_spread
 from fgcalib.initialise.pairing import pairing_error
+from fgcalib.initialise.pairs import Pair
 from fgcalib.initialise.refusals import (
     GROSS_SCALE_ERROR,
     ambiguous_readings,
@@ -26,7 +27,6 @@ from fgcalib.initialise.refusals import (
     wrong_scale,
 )
 from fgcalib.initialise.rig import motion_problem
-from fgcalib.initialise.sightings import Pair
 
 _VIEWS = 60
 _SCALE_VIEWS = 8
@@ -99,9 +99,11 @@ def _settle(recording: Recording, pair: Pair, settled: set[int]) -> Recording:
     if robot_file is None or settled:
         robot_file = _as_file("The robot poses", reported_poses(recording))
     sensor_file = None if pair.camera in settled else recording.target_pose_files.get(pair.camera)
-    own = [view for view in recording.views if view.camera == pair.camera]
-    if sensor_file is None and all(v.pixels is None and v.image is None for v in own):
-        sensor_file = _as_file("The target poses", np.array([v.camera_from_target for v in own]))
+    camera_views = [view for view in recording.views if view.camera == pair.camera]
+    if sensor_file is None and all(v.pixels is None and v.image is None for v in camera_views):
+        sensor_file = _as_file(
+            "The target poses", np.array([v.camera_from_target for v in camera_views])
+        )
     files = [robot_file, sensor_file] if sensor_file else [robot_file]
 
     allowed = _trials(
@@ -166,8 +168,8 @@ def _as_file(name: str, poses: Array) -> PoseFile:
 def _seen(recording: Recording, pair: Pair, sensor: Reading | None) -> Array:
     if sensor is None:
         return pair.seen
-    own = [index for index, view in enumerate(recording.views) if view.camera == pair.camera]
-    return sensor.poses[np.searchsorted(own, pair.views), None]
+    indices = [index for index, view in enumerate(recording.views) if view.camera == pair.camera]
+    return sensor.poses[np.searchsorted(indices, pair.views), None]
 
 
 def _trials(
@@ -179,7 +181,7 @@ def _trials(
     else:
         pair = pair.subset(spread_subset(len(pair.views), _VIEWS).tolist())
     choices: Sequence[Reading | None] = sensors if sensors else (None,)
-    pairs = [(own, replace(pair, seen=_seen(recording, pair, own))) for own in choices]
+    pairs = [(sensor, replace(pair, seen=_seen(recording, pair, sensor))) for sensor in choices]
     count = len(pair.views)
     first = np.tile(np.arange(count), 2)
     second = (first + np.repeat([1, 2 if pair.motions else count // 2], count)) % count
@@ -189,10 +191,13 @@ def _trials(
         for robot in robots
     ]
     seen_angles = np.array(
-        [rotation_angle(invert(own.seen[first, :1]) @ own.seen[second]) for _, own in pairs]
+        [
+            rotation_angle(invert(trial_pair.seen[first, :1]) @ trial_pair.seen[second])
+            for _, trial_pair in pairs
+        ]
     )
     gaps = np.array(
-        [np.abs(seen_angles - own[:, None]).min(axis=2) for own in robot_angles], np.float32
+        [np.abs(seen_angles - angles[:, None]).min(axis=2) for angles in robot_angles], np.float32
     )
     gaps = np.quantile(gaps, 0.4, axis=2)
     close = np.argwhere(gaps <= 3.0 * gaps.min() + _BEYOND_DOUBT)
@@ -259,8 +264,8 @@ def _refuse_other_reading(
 ) -> None:
     def only_inverted(trial: Trial) -> bool:
         return all(
-            np.allclose(own.poses, other.poses) or np.allclose(own.poses, invert(other.poses))
-            for own, other in zip(declared.readings, trial.readings, strict=True)
+            np.allclose(given.poses, other.poses) or np.allclose(given.poses, invert(other.poses))
+            for given, other in zip(declared.readings, trial.readings, strict=True)
         )
 
     mirrored = [trial for trial in others if only_inverted(trial)]

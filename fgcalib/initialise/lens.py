@@ -13,10 +13,10 @@ from fgcalib.data.recording import Camera, View
 from fgcalib.errors import InputError, Notice
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key
-from fgcalib.graph.model import Group, Model
-from fgcalib.graph.predict import pixel_misses
+from fgcalib.graph.model import Model, NoiseGroup
+from fgcalib.graph.predict import pixel_residuals
 from fgcalib.graph.priors import intrinsics_covariance
-from fgcalib.initialise.pnp import AMBIGUOUS_POINTS, Located, gross_miss
+from fgcalib.initialise.pnp import AMBIGUOUS_POINTS, Located, gross_residual
 from fgcalib.initialise.pnp_flat import locate_all
 from fgcalib.solve.optimise import optimise
 
@@ -39,7 +39,7 @@ class LensFit(NamedTuple):
     """With the intrinsics that its prior is centred on."""
     intrinsics: Intrinsics
     """The estimate."""
-    miss: float
+    residual: float
     """The median pixel distance."""
 
 
@@ -56,22 +56,24 @@ def fit_lens(model: Model, index: int, notices: list[Notice]) -> LensFit:
         fit = _refine(model, index, tested, views)
         fits = not contradicts_prior(tested, fit.intrinsics.parameters)
         # A prior that is far off hardly moves, because the misses it leaves pass for noise.
-        if fits and mode != "estimate" and fit.miss > _GOOD_FIT and points > AMBIGUOUS_POINTS:
+        if fits and mode != "estimate" and fit.residual > _GOOD_FIT and points > AMBIGUOUS_POINTS:
             lens = camera.intrinsics.model.replace("pinhole", DEFAULT_LENS)
-            fits = _from_scratch(model, index, camera, lens, views).miss > _BETTER * fit.miss
+            fits = (
+                _from_scratch(model, index, camera, lens, views).residual > _BETTER * fit.residual
+            )
         if fits:
             return LensFit(
-                camera, camera.intrinsics if mode == "hold" else fit.intrinsics, fit.miss
+                camera, camera.intrinsics if mode == "hold" else fit.intrinsics, fit.residual
             )
-        camera = distrusted(camera, notices)
+        camera = without_supplied_intrinsics(camera, notices)
     fit = _from_scratch(model, index, camera, camera.lens or DEFAULT_LENS, views)
     if (
-        fit.miss > (_GOOD_FIT if camera.lens == "pinhole" else _POOR_FIT)
+        fit.residual > (_GOOD_FIT if camera.lens == "pinhole" else _POOR_FIT)
         and points > AMBIGUOUS_POINTS
     ):
         fit = _best_model(model, index, camera, views, fit, notices)
-    sizes = [gross_miss(view.pixels) for view in views if view.pixels is not None]
-    if fit.miss > np.median(sizes):
+    sizes = [gross_residual(view.pixels) for view in views if view.pixels is not None]
+    if fit.residual > np.median(sizes):
         raise _misfitting_points(camera)
     return fit
 
@@ -82,16 +84,20 @@ def _best_model(
     """Another lens model's fit if that is clearly better. A declared model is not overridden."""
     tried = fit.intrinsics.model
     others = [_from_scratch(model, index, camera, lens, views) for lens in _LENSES if lens != tried]
-    best = min(others, key=lambda other: other.miss * 1.1 ** _LENSES.index(other.intrinsics.model))
-    if best.miss < _BETTER * fit.miss and camera.image_size:  # unless the first fit was just stuck
+    best = min(
+        others, key=lambda other: other.residual * 1.1 ** _LENSES.index(other.intrinsics.model)
+    )
+    if (
+        best.residual < _BETTER * fit.residual and camera.image_size
+    ):  # unless the first fit was just stuck
         start = plain_intrinsics(tried, camera.image_size, best.intrinsics.fx)
         again = _refine(model, index, replace(fit.camera, intrinsics=start), views)
-        fit = min(fit, again, key=lambda own: own.miss)
-    if best.miss > _BETTER * fit.miss:
+        fit = min(fit, again, key=lambda candidate: candidate.residual)
+    if best.residual > _BETTER * fit.residual:
         return fit
     evidence = (
-        f"{camera.name}: the lens model {tried} misses by {fit.miss:.2f} px and "
-        f"{best.intrinsics.model} by {best.miss:.2f} px"
+        f"{camera.name}: the lens model {tried} misses by {fit.residual:.2f} px and "
+        f"{best.intrinsics.model} by {best.residual:.2f} px"
     )
     if camera.lens:
         raise InputError(
@@ -119,7 +125,7 @@ def contradicts_prior(camera: Camera, parameters: Array) -> bool:
     return bool(shift @ np.linalg.solve(intrinsics_covariance(camera), shift) > _MISMATCH)
 
 
-def distrusted(camera: Camera, notices: list[Notice]) -> Camera:
+def without_supplied_intrinsics(camera: Camera, notices: list[Notice]) -> Camera:
     """The camera without its supplied intrinsics, which the views contradict."""
     assert camera.intrinsics is not None
     given = camera.intrinsics
@@ -169,17 +175,17 @@ def _from_scratch(
     size = camera.image_size
     assert size is not None
 
-    def miss(focal_length: float) -> float:
+    def residual(focal_length: float) -> float:
         guess = plain_intrinsics(lens, size, focal_length)
         located = locate_views(model, views, guess, roughly=True)
-        misses = [1e3 if found is None else found.miss for found in located]
+        residuals = [1e3 if found is None else found.residual for found in located]
         # Head-on views fit any focal length; the second term then picks an ordinary one.
         return float(
-            np.log(np.add(misses, 0.01)).mean() + 0.05 * abs(np.log(focal_length / max(size)))
+            np.log(np.add(residuals, 0.01)).mean() + 0.05 * abs(np.log(focal_length / max(size)))
         )
 
     focal_length = camera.focal_length or min(
-        (share * max(size) for share in _FOCAL_LENGTHS), key=miss
+        (share * max(size) for share in _FOCAL_LENGTHS), key=residual
     )
     start = plain_intrinsics(lens, size, focal_length)
     return _refine(
@@ -192,7 +198,7 @@ def _refine(model: Model, index: int, camera: Camera, views: list[View]) -> Lens
     start = camera.intrinsics
     assert start is not None
     located = locate_views(model, views, start, roughly=True)
-    found = {number: own for number, own in enumerate(located) if own is not None}
+    found = {number: pnp for number, pnp in enumerate(located) if pnp is not None}
     if not found:
         raise _misfitting_points(camera)
     free = Model(
@@ -204,30 +210,31 @@ def _refine(model: Model, index: int, camera: Camera, views: list[View]) -> Lens
     )
     key, state = (
         Key.INTRINSICS(index),
-        {Key.VIEW(number): own.poses[0] for number, own in found.items()},
+        {Key.VIEW(number): pnp.poses[0] for number, pnp in found.items()},
     )
     state[key], focal_length = start.parameters, start.fx
-    miss = float(np.median([own.miss for own in found.values()]))
+    residual = float(np.median([pnp.residual for pnp in found.values()]))
     for _ in range(_PASSES):
         if camera.intrinsics_mode == "estimate":
             free = free.with_camera(index, _guided(camera, focal_length, state[key][4:]))
-        sigma = max(miss, 0.03)
+        sigma = max(residual, 0.03)
         state = dict(
             optimise(
-                build_graph(free, state, {Group("pixel", index): sigma}), relative_tolerance=0.03
+                build_graph(free, state, {NoiseGroup("pixel", index): sigma}),
+                relative_tolerance=0.03,
             )
         )
         if not np.isfinite(state[key]).all() or state[key][:2].min() <= 0:
             return LensFit(camera, start, np.inf)
-        miss = float(
-            np.median(np.concatenate([np.hypot(*pixel_misses(free, state, n).T) for n in found]))
+        residual = float(
+            np.median(np.concatenate([np.hypot(*pixel_residuals(free, state, n).T) for n in found]))
         )
         # The guide pulls as hard as the misses are large, so go on until both have settled.
         moved = 0.0 if camera.focal_length else abs(np.log(state[key][0] / focal_length))
-        if moved < 0.1 and (miss < _GOOD_FIT or miss > 0.8 * sigma):
+        if moved < 0.1 and (residual < _GOOD_FIT or residual > 0.8 * sigma):
             break
         focal_length = camera.focal_length or float(state[key][0])
-    return LensFit(camera, start.with_parameters(state[key]), miss)
+    return LensFit(camera, start.with_parameters(state[key]), residual)
 
 
 def _guided(camera: Camera, focal_length: float, distortion: Array) -> Camera:

@@ -10,7 +10,7 @@ from fgcalib.common.messages import listing
 from fgcalib.data.recording import Recording
 from fgcalib.errors import InputError, Notice
 from fgcalib.initialise.closed_form import Loop, LoopFit, fit_loop
-from fgcalib.initialise.sightings import Pair
+from fgcalib.initialise.pairs import Pair
 
 _SHIFTS = (1, -1, 2, -2)
 _MIN_RUN = 2
@@ -35,7 +35,7 @@ def explain_outliers(
     suspects = np.argsort(-fit.misfits)[: np.count_nonzero(fit.misfits > 2.0 * fit.misfit)].tolist()
     fitting = {} if timed else _fitting_stations(pair, robot, fit, suspects[:_SEARCHED_VIEWS])
     moves = {pair.stations[number]: station for number, station in fitting.items()}
-    shifts = [station - own for own, station in moves.items()]
+    shifts = [station - paired for paired, station in moves.items()]
     misplaced = [
         number
         for number, other in fitting.items()
@@ -45,17 +45,17 @@ def explain_outliers(
     outliers = sorted({*outliers, *misplaced})
     reasons = {}
     for number in outliers:
-        own, other = pair.stations[number], fitting.get(number)
-        if not timed and own > 0 and np.allclose(robot[own], robot[own - 1], atol=1e-4):
+        paired, other = pair.stations[number], fitting.get(number)
+        if not timed and paired > 0 and np.allclose(robot[paired], robot[paired - 1], atol=1e-4):
             reason = Notice("stale-pose", "its robot pose repeats the one before")
         elif other is None:
             reason = Notice("pose-mismatch", "it fits none of the robot poses")
-        elif moves.get(other) == own:
+        elif moves.get(other) == paired:
             partner = recording.views[pair.views[pair.stations.index(other)]].name
             reason = Notice("swapped-views", f"it is swapped with {partner}")
         else:
-            code = "out-of-step" if shifts.count(other - own) >= _MIN_RUN else "pose-mismatch"
-            reason = Notice(code, f"it fits robot pose {other + 1}, not its own, pose {own + 1}")
+            code = "out-of-step" if shifts.count(other - paired) >= _MIN_RUN else "pose-mismatch"
+            reason = Notice(code, f"it fits robot pose {other + 1}, not its own, pose {paired + 1}")
         reasons[pair.views[number]] = reason
     return reasons
 
@@ -90,8 +90,8 @@ def pairing_error(
         if (order != np.arange(len(order))).any():
             label = "as if one side were sorted as text (1, 10, 2)"
             pairings += [(label, stations[order]), (label, stations[np.argsort(order)])]
-    own_loop = pair.loop(robot)
-    own_fit = fit_loop(own_loop)
+    given_loop = pair.loop(robot)
+    given_fit = fit_loop(given_loop)
     # A slip part-way through leaves only a part of the views in step with any one shift.
     share = 0.35 if len(stations) >= 12 else 0.5
     best: tuple[int, str, list[str]] = (-len(stations) if hopeless else 1, "", [])
@@ -101,11 +101,11 @@ def pairing_error(
             continue
         loop = replace(pair, stations=np.where(valid, other, stations).tolist()).loop(robot)
         fit = fit_loop(loop.subset(valid), share)
-        limit = max(_FITS * min(fit.misfit, own_fit.misfit), _ALWAYS_FITS)
-        in_step, moved = (_misfits(own, fit) <= limit for own in (own_loop, loop))
-        before = np.minimum(own_fit.misfits, _misfits(loop, own_fit)) <= limit
+        limit = max(_FITS * min(fit.misfit, given_fit.misfit), _ALWAYS_FITS)
+        in_step, moved = (_misfits(pairing, fit) <= limit for pairing in (given_loop, loop))
+        before = np.minimum(given_fit.misfits, _misfits(loop, given_fit)) <= limit
         gain, moved = int((in_step | moved).sum() - before.sum()), moved & ~in_step
-        slipped = int((before & moved & ~own_fit.inliers).sum())
+        slipped = int((before & moved & ~given_fit.inliers).sum())
         if slipped > _MOST_LEFT_OUT * len(stations):
             gain = max(gain, slipped)
         if gain > best[0] and moved.sum() >= _MIN_MOVED and fit.misfit < _GOOD_FIT:

@@ -21,7 +21,7 @@ AMBIGUOUS_SHARE = 0.05  # of the gross miss: with more, the mirrored pose may fi
 class Located(NamedTuple):
     poses: Array
     """(1 or 2, 4, 4) camera_from_target, the better first."""
-    miss: float
+    residual: float
     """The median pixel distance."""
 
 
@@ -33,7 +33,7 @@ def why_unlocatable(points: Array) -> str | None:
     return "its points lie on one line" if extents[1] <= 1e-6 * extents[2] else None
 
 
-def gross_miss(pixels: Array) -> Array:
+def gross_residual(pixels: Array) -> Array:
     """The pixel distance past which one of a view's pixels (..., N, 2) is a stray."""
     limit: Array = np.maximum(_GROSS_SHARE * np.linalg.norm(pixels.std(axis=-2), axis=-1), 2.0)
     return limit
@@ -48,28 +48,28 @@ def locate(points: Array, pixels: Array, intrinsics: Intrinsics) -> Located | No
     centred = points - centre
     rays = np.ascontiguousarray(intrinsics.unproject(pixels)[:, :2])
 
-    def misses(pose: Array) -> Array:
+    def residuals(pose: Array) -> Array:
         distances: Array = np.hypot(*(intrinsics.project(transform(pose, centred)) - pixels).T)
         return distances
 
     pose = _solve(centred, rays)
-    distances = np.full(len(points), np.inf) if pose is None else misses(pose)
-    gross = float(gross_miss(pixels))
+    distances = np.full(len(points), np.inf) if pose is None else residuals(pose)
+    gross = float(gross_residual(pixels))
     if distances.max() > gross and len(points) >= 2 * MIN_POINTS:
         robust = _solve_robustly(centred, rays, gross / intrinsics.fx)
-        if robust is not None and np.median(misses(robust)) < np.median(distances):
-            pose, distances = robust, misses(robust)
+        if robust is not None and np.median(residuals(robust)) < np.median(distances):
+            pose, distances = robust, residuals(robust)
     if pose is None:
         return None
-    poses, miss = [pose], float(np.median(distances))
-    if len(points) <= AMBIGUOUS_POINTS or miss > AMBIGUOUS_SHARE * gross:
+    poses, residual = [pose], float(np.median(distances))
+    if len(points) <= AMBIGUOUS_POINTS or residual > AMBIGUOUS_SHARE * gross:
         mirrored = _refine(centred, rays, _mirrored(pose, centred))
         if mirrored is not None:
-            other = float(np.median(misses(mirrored)))
-            if other < _AMBIGUOUS_RATIO * max(miss, 0.2):
-                poses = [pose, mirrored] if miss <= other else [mirrored, pose]
-                miss = min(miss, other)
-    return Located(np.array(poses) @ make_pose(np.eye(3), -centre), miss)
+            other = float(np.median(residuals(mirrored)))
+            if other < _AMBIGUOUS_RATIO * max(residual, 0.2):
+                poses = [pose, mirrored] if residual <= other else [mirrored, pose]
+                residual = min(residual, other)
+    return Located(np.array(poses) @ make_pose(np.eye(3), -centre), residual)
 
 
 def _solve(points: Array, rays: Array) -> Array | None:

@@ -12,7 +12,7 @@ from fgcalib.initialise.pnp import (
     AMBIGUOUS_SHARE,
     MAX_POINTS,
     Located,
-    gross_miss,
+    gross_residual,
     locate,
 )
 
@@ -37,7 +37,7 @@ def locate_all(
         # Repeating points gives every view equally many, and hardly changes its fit.
         chosen = [np.resize(spread_subset(len(views[n][0]), MAX_POINTS), MAX_POINTS) for n in flat]
         points, pixels = (
-            np.array([views[n][side][own] for n, own in zip(flat, chosen, strict=True)])
+            np.array([views[n][side][rows] for n, rows in zip(flat, chosen, strict=True)])
             for side in (0, 1)
         )
         rays = intrinsics.unproject(pixels.reshape(-1, 2)).reshape(len(flat), -1, 3)[..., :2]
@@ -50,12 +50,12 @@ def locate_all(
             off_plane = np.linalg.norm(mapped[..., :2] / mapped[..., 2:] - rays, axis=2).max(axis=1)
             projected = intrinsics.project(transform(poses, points).reshape(-1, 3))
         distances = np.linalg.norm(projected.reshape(pixels.shape) - pixels, axis=2)
-        misses, gross = np.median(distances, axis=1), gross_miss(pixels)
-        clean = (distances.max(axis=1) <= gross) & (misses <= AMBIGUOUS_SHARE * gross)
+        residuals, gross = np.median(distances, axis=1), gross_residual(pixels)
+        clean = (distances.max(axis=1) <= gross) & (residuals <= AMBIGUOUS_SHARE * gross)
         for row in np.flatnonzero(
-            clean | (roughly & (off_plane * intrinsics.fx <= gross) & np.isfinite(misses))
+            clean | (roughly & (off_plane * intrinsics.fx <= gross) & np.isfinite(residuals))
         ):
-            answers[flat[row]] = Located(poses[row, None], float(misses[row]))
+            answers[flat[row]] = Located(poses[row, None], float(residuals[row]))
     return [answers.get(n) or locate(*view, intrinsics) for n, view in enumerate(views)]
 
 
@@ -103,7 +103,7 @@ def _refined(poses: Array, points: Array, rays: Array, steps: int) -> Array:
             ],
             axis=2,
         ).swapaxes(0, 1)
-        misses = np.concatenate([rays[..., 0] - x, rays[..., 1] - y], axis=1)[..., None]
+        residuals = np.concatenate([rays[..., 0] - x, rays[..., 1] - y], axis=1)[..., None]
         information = jacobian @ jacobian.swapaxes(1, 2) + 1e-12 * np.eye(6)
-        poses = exp_pose(np.linalg.solve(information, jacobian @ misses)[..., 0]) @ poses
+        poses = exp_pose(np.linalg.solve(information, jacobian @ residuals)[..., 0]) @ poses
     return poses

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fgcalib.common.messages import degrees, millimetres
 from fgcalib.data.recording import MOUNT_OF, OTHER_PARENT, Camera, PoseFile, Reading, Recording
 from fgcalib.errors import InputError
-from fgcalib.initialise.sightings import Pair
+from fgcalib.initialise.pairs import Pair
 
 GROSS_SCALE_ERROR = 0.1
 _LISTED = 6

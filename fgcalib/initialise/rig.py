@@ -22,9 +22,9 @@ from fgcalib.initialise.closed_form import (
     typical_misfits,
 )
 from fgcalib.initialise.motion import missing_motion, planar_axis
+from fgcalib.initialise.pairs import Pair
 from fgcalib.initialise.pnp import why_unlocatable
 from fgcalib.initialise.refusals import inconsistent
-from fgcalib.initialise.sightings import Pair
 
 _HYPOTHESIS_VIEWS = 20
 
@@ -54,14 +54,14 @@ def place_rig(recording: Recording, pairs: Sequence[Pair]) -> Rig:
         if not pair.motions:
             frames.add_edge(*_ends(pair), pair=pair, weight=len(pair.views))
     for component in sorted(nx.connected_components(frames), key=min):
-        own = [pair for pair in pairs if Key.CAMERA(pair.camera) in component]
-        root = _anchor(recording, component, {pair: loops[pair] for pair in own}, rig)
+        component_pairs = [pair for pair in pairs if Key.CAMERA(pair.camera) in component]
+        root = _anchor(recording, component, {pair: loops[pair] for pair in component_pairs}, rig)
         tree = nx.maximum_spanning_tree(frames.subgraph(component))
         for known, new in nx.bfs_edges(tree, root):
             if new not in rig.poses:
                 pair = frames.edges[known, new]["pair"]
                 rig.poses[new] = _extend(recording, pair, loops[pair], known, rig)
-        for pair in own:
+        for pair in component_pairs:
             if pair not in rig.fits:  # it closes a cycle
                 x, z = (rig.poses[key][None] for key in _ends(pair))
                 scale = fit_loop(loops[pair]).scale if pair.free_scale else 1.0
@@ -97,8 +97,8 @@ def _anchor(recording: Recording, component: set[int], loops: dict[Pair, Loop], 
     problems = {pair: motion_problem(recording, pair, loop) for pair, loop in moving.items()}
     targets = [recording.targets[index_of(k)] for k in component if kind_of(k) is Key.TARGET]
     cameras = [recording.cameras[index_of(k)] for k in component if kind_of(k) is Key.CAMERA]
-    is_surveyed = any(own.prior for own in cameras) or any(
-        own.prior or own.surveyed_points for own in targets
+    is_surveyed = any(camera.prior for camera in cameras) or any(
+        target.prior or target.surveyed_points for target in targets
     )
     # A measured offset is the first camera's, so the others must follow that one.
     measured = recording.axis_offset is not None and Key.CAMERA(0) in component
@@ -171,19 +171,19 @@ def _turned_to_fit(target: Target, loop: Loop, fit: LoopFit) -> LoopFit:
         for turn in turns[1:]
     ]
 
-    def survey_miss(other: LoopFit) -> float:
+    def survey_residual(other: LoopFit) -> float:
         """In radians or board radii. A point at the centre tells no turn from another."""
         if target.prior:
             return float(rotation_angle(invert(target.prior.pose) @ other.z))
-        misses = [
-            transform(other.z, own.in_target[None]) - own.in_parent
-            for own in target.surveyed_points
+        residuals = [
+            transform(other.z, point.in_target[None]) - point.in_parent
+            for point in target.surveyed_points
         ]
-        return float(np.linalg.norm(misses)) / radius
+        return float(np.linalg.norm(residuals)) / radius
 
     radius = board_radius(target.board.points)
-    least = min(map(survey_miss, fits))
-    fitting = [other for other in fits if survey_miss(other) <= least + 0.1]
+    least = min(map(survey_residual, fits))
+    fitting = [other for other in fits if survey_residual(other) <= least + 0.1]
     return min(fitting, key=lambda other: np.count_nonzero(other.choices % len(turns)))
 
 

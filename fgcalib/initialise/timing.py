@@ -9,7 +9,7 @@ from fgcalib.common.geometry import Array, invert, rotation_angle
 from fgcalib.common.messages import counted
 from fgcalib.data.recording import Recording, reported_poses
 from fgcalib.errors import InputError, Notice, UndeterminedError
-from fgcalib.initialise.sightings import Sighting
+from fgcalib.initialise.candidates import PoseCandidates
 from fgcalib.robot.clock import VELOCITY_WINDOW, Clock, SampledStation
 from fgcalib.robot.trajectory import Trajectory, increasing
 
@@ -41,7 +41,7 @@ def _trajectory(recording: Recording) -> Trajectory:
     return Trajectory(times, reported_poses(recording))
 
 
-def pair_by_time(recording: Recording, by_view: Mapping[int, Sighting]) -> Timing | None:
+def pair_by_time(recording: Recording, by_view: Mapping[int, PoseCandidates]) -> Timing | None:
     """Find the coarse offsets and choose views. None if every view has its station."""
     timed = [index for index, view in enumerate(recording.views) if view.station is None]
     if not timed:
@@ -51,9 +51,9 @@ def pair_by_time(recording: Recording, by_view: Mapping[int, Sighting]) -> Timin
     views, skipped = list(recording.views), {}
     disordered = int(np.count_nonzero(np.diff([s.time or 0.0 for s in recording.stations]) <= 0))
     for camera in sorted({views[index].camera for index in timed}):
-        own = np.array([i for i in timed if views[i].camera == camera and i in by_view], int)
-        times = np.array([views[index].time for index in own], float)
-        poses = np.array([by_view[index].poses[0] for index in own])
+        indices = np.array([i for i in timed if views[i].camera == camera and i in by_view], int)
+        times = np.array([views[index].time for index in indices], float)
+        poses = np.array([by_view[index].poses[0] for index in indices])
         disordered += int(np.count_nonzero(np.diff(times) <= 0))
         offsets[camera] = _coarse_offset(robot, times, poses, recording.cameras[camera].name)
         moments, margin = times + offsets[camera], 2.0 * VELOCITY_WINDOW
@@ -62,7 +62,7 @@ def pair_by_time(recording: Recording, by_view: Mapping[int, Sighting]) -> Timin
         limit = _MAX_MOTIONS if recording.cameras[camera].drifts else _MAX_SAMPLES
         chosen = set(usable[:: max(-(-len(usable) // limit), 1)])
         for number, station in enumerate(robot.nearest(moments).tolist()):
-            index = int(own[number])
+            index = int(indices[number])
             if number in chosen:
                 views[index] = replace(views[index], station=station)
             elif covered[number]:
@@ -105,19 +105,24 @@ def _coarse_offset(robot: Trajectory, times: Array, poses: Array, name: str) -> 
     sensor = Trajectory(times, poses)
     window = max(_SPEED_WINDOW, 2.0 * sensor.interval, 2.0 * robot.interval)
     step = window / 20.0
-    (speeds, valid), (own_speeds, own_valid) = (_speeds(t, window, step) for t in (robot, sensor))
+    (speeds, valid), (sensor_speeds, sensor_valid) = (
+        _speeds(t, window, step) for t in (robot, sensor)
+    )
 
     def correlate(first: Array, second: Array) -> Array:
         size = len(first) + len(second) - 1
         return np.fft.irfft(np.fft.rfft(first, size) * np.fft.rfft(second[::-1], size), size)
 
     # Pearson's correlation at every lag, over the samples that both sides have there.
-    overlap = np.maximum(correlate(valid, own_valid), 1.0)
-    mean, own_mean = correlate(speeds, own_valid) / overlap, correlate(valid, own_speeds) / overlap
-    variance = correlate(speeds**2, own_valid) / overlap - mean**2
-    own_variance = correlate(valid, own_speeds**2) / overlap - own_mean**2
-    covariance = correlate(speeds, own_speeds) / overlap - mean * own_mean
-    correlation = covariance / np.sqrt(np.maximum(variance * own_variance, 1e-16))
+    overlap = np.maximum(correlate(valid, sensor_valid), 1.0)
+    mean, sensor_mean = (
+        correlate(speeds, sensor_valid) / overlap,
+        correlate(valid, sensor_speeds) / overlap,
+    )
+    variance = correlate(speeds**2, sensor_valid) / overlap - mean**2
+    sensor_variance = correlate(valid, sensor_speeds**2) / overlap - sensor_mean**2
+    covariance = correlate(speeds, sensor_speeds) / overlap - mean * sensor_mean
+    correlation = covariance / np.sqrt(np.maximum(variance * sensor_variance, 1e-16))
     correlation[overlap < 0.4 * overlap.max()] = 0.0
     # Among the peaks of a repeating motion, the longest overlap is the likeliest.
     best = int(np.argmax(correlation + 0.02 * overlap / overlap.max()))
@@ -128,7 +133,7 @@ def _coarse_offset(robot: Trajectory, times: Array, poses: Array, name: str) -> 
             "motion with times in seconds, and that the tool turns at a varying rate.",
             code="no-clock-offset",
         )
-    return float(robot.times[0] - sensor.times[0] + (best - len(own_speeds) + 1) * step)
+    return float(robot.times[0] - sensor.times[0] + (best - len(sensor_speeds) + 1) * step)
 
 
 def _speeds(trajectory: Trajectory, window: float, step: float) -> tuple[Array, Array]:

@@ -12,28 +12,28 @@ from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import View
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import Key, State
-from fgcalib.graph.model import Group, Model, NoiseLevels
+from fgcalib.graph.model import Model, NoiseGroup, NoiseLevels
 from fgcalib.robot.station import Station
-from fgcalib.solve.noise import cautious_variance, noise_floor
+from fgcalib.solve.noise import expected_variance, noise_floor
 
 CAMERA, TARGET, LENS = Key.CAMERA(0), Key.TARGET(0), Key.INTRINSICS(0)
-PIXEL = Group("pixel", 0)
+PIXEL = NoiseGroup("pixel", 0)
 
 # Noise levels follow about the last 300 views, which tell them to 2%.
 _RETAINED = 1.0 - 1.0 / 300.0
 
-Evidence: TypeAlias = Mapping[Group, tuple[float, float]]
+ResidualSums: TypeAlias = Mapping[NoiseGroup, tuple[float, float]]
 """Each group's sum of squared residuals, in its own unit, and their redundancy."""
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Keyframe:
     """A view with its robot pose. Its number is its index both as a view and as a station."""
 
     number: int
     reported: Array
     view: View
-    strays: Mask | None = None
+    outliers: Mask | None = None
     turn: int = 0
     """The board's symmetry that has been applied to the view's point ids."""
 
@@ -43,19 +43,19 @@ class NoiseEstimate:
     """Variance components that views are added to one at a time."""
 
     levels: NoiseLevels
-    evidence: Evidence = field(default_factory=dict)
+    sums: ResidualSums = field(default_factory=dict)
 
-    def including(self, new: Evidence) -> "NoiseEstimate":
-        levels, evidence = dict(self.levels), dict(self.evidence)
+    def including(self, new: ResidualSums) -> "NoiseEstimate":
+        levels, sums = dict(self.levels), dict(self.sums)
         for group, (squares, redundancy) in new.items():
-            earlier = evidence.get(group, (0.0, 0.0))
-            evidence[group] = total = (
+            earlier = sums.get(group, (0.0, 0.0))
+            sums[group] = total = (
                 _RETAINED * earlier[0] + squares,
                 _RETAINED * earlier[1] + redundancy,
             )
             if total[1] > 1e-3:
-                levels[group] = max(cautious_variance(*total) ** 0.5, noise_floor(group))
-        return NoiseEstimate(levels, evidence)
+                levels[group] = max(expected_variance(*total) ** 0.5, noise_floor(group))
+        return NoiseEstimate(levels, sums)
 
     def variance_ratios(self, earlier: NoiseLevels) -> list[float]:
         """Now over then, for the pixels and for the poses.
@@ -65,10 +65,14 @@ class NoiseEstimate:
         """
         ratios = []
         for pixels in (True, False):
-            own = {g: r for g, (_, r) in self.evidence.items() if (g == PIXEL) == pixels and r > 0}
-            if own:
-                weighted = sum(r * (self.levels[g] / earlier[g]) ** 2 for g, r in own.items())
-                ratios.append(weighted / sum(own.values()))
+            redundancies = {
+                g: r for g, (_, r) in self.sums.items() if (g == PIXEL) == pixels and r > 0
+            }
+            if redundancies:
+                weighted = sum(
+                    r * (self.levels[g] / earlier[g]) ** 2 for g, r in redundancies.items()
+                )
+                ratios.append(weighted / sum(redundancies.values()))
         return ratios or [1.0]
 
 
@@ -84,11 +88,11 @@ class Belief:
     count: int
     """How many views it rests on."""
 
-    def model_of(self, samples: Sequence[Sample]) -> Model:
-        return with_samples(self.model, samples)
+    def model_of(self, keyframes: Sequence[Keyframe]) -> Model:
+        return with_keyframes(self.model, keyframes)
 
     def has_variables_of(self, other: "Belief") -> bool:
-        lenses = [own.model.cameras[0].intrinsics for own in (self, other)]
+        lenses = [belief.model.cameras[0].intrinsics for belief in (self, other)]
         same_lens = len({lens and lens.model for lens in lenses}) == 1
         return same_lens and self.posterior.shared == other.posterior.shared
 
@@ -119,21 +123,27 @@ class Belief:
         return invert(robot) @ self._target @ invert(camera_from_target)
 
 
-def with_samples(model: Model, samples: Sequence[Sample]) -> Model:
+def with_keyframes(model: Model, keyframes: Sequence[Keyframe]) -> Model:
     return replace(
         model,
-        views={own.number: own.view for own in samples},
-        stations={own.number: Station(own.reported) for own in samples},
-        strays={own.number: own.strays for own in samples if own.strays is not None},
+        views={keyframe.number: keyframe.view for keyframe in keyframes},
+        stations={keyframe.number: Station(keyframe.reported) for keyframe in keyframes},
+        outliers={
+            keyframe.number: keyframe.outliers
+            for keyframe in keyframes
+            if keyframe.outliers is not None
+        },
     )
 
 
-def graph_of(model: Model, state: State, noise: NoiseLevels, samples: Sequence[Sample]) -> Graph:
+def graph_of(
+    model: Model, state: State, noise: NoiseLevels, keyframes: Sequence[Keyframe]
+) -> Graph:
     """The factors of these views, then those of their stations."""
-    graph = Graph(with_samples(model, samples), state, noise)
-    for sample in samples:  # one by one, so that no factor joins two stations
-        graph.add_views([sample.number])
-    graph.add_stations(sample.number for sample in samples)
+    graph = Graph(with_keyframes(model, keyframes), state, noise)
+    for keyframe in keyframes:  # one by one, so that no factor joins two stations
+        graph.add_views([keyframe.number])
+    graph.add_stations(keyframe.number for keyframe in keyframes)
     return graph
 
 

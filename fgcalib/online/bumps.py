@@ -9,8 +9,8 @@ from fgcalib.common.geometry import Array, invert, rotation_angle
 from fgcalib.common.messages import degrees, millimetres
 from fgcalib.errors import Notice
 from fgcalib.online.belief import CAMERA, TARGET, Belief
-from fgcalib.online.examine import Finding, chi_square, examine
-from fgcalib.online.sighting import Sighting
+from fgcalib.online.innovation import Innovation, innovation_chi_square, innovation_of
+from fgcalib.online.locate import LocatedKeyframe
 from fgcalib.online.visited import Region
 from fgcalib.robot.repeats import same_pose
 from fgcalib.targets.board import Symmetry
@@ -31,34 +31,34 @@ LONGEST_RUN = 10
 _CALM_VIEWS = 2
 
 
-class History:
+class InnovationHistory:
     """Whether the errors of the latest hundred views or so look like independent noise."""
 
     def __init__(self) -> None:
         self._last = np.zeros(6)
         self._sums = np.zeros(4)
 
-    def add(self, finding: Finding) -> None:
+    def add(self, innovation: Innovation) -> None:
         # Scaled to the surprise, so that the first views, which move the estimate, do not rule.
-        error = finding.pose_rows[:, -1]
-        error = error * np.sqrt(finding.surprise / max(float(error @ error), 1e-12))
+        error = innovation.pose_rows[:, -1]
+        error = error * np.sqrt(innovation.chi_square / max(float(error @ error), 1e-12))
         self._sums = 0.99 * self._sums + (error @ self._last, error @ error, 6.0, 1.0)
         self._last = error
 
     @property
-    def _likeness(self) -> float:
+    def _autocorrelation(self) -> float:
         """The correlation between successive views."""
         return float(np.clip(self._sums[0] / max(self._sums[1], 1e-12), 0.0, 0.99))
 
     @property
     def is_steady(self) -> bool:
-        return bool(self._sums[1] < 1.4 * self._sums[2]) and self._likeness < 0.25
+        return bool(self._sums[1] < 1.4 * self._sums[2]) and self._autocorrelation < 0.25
 
     @property
     def widening(self) -> float:
         """By what standard deviations fall short, if errors fade as in a first-order process."""
-        alike = self._likeness if self._sums[3] > 25.0 else 0.0
-        return float(np.sqrt((1.0 + alike) / (1.0 - alike)))
+        correlation = self._autocorrelation if self._sums[3] > 25.0 else 0.0
+        return float(np.sqrt((1.0 + correlation) / (1.0 - correlation)))
 
 
 class Bump(NamedTuple):
@@ -66,7 +66,7 @@ class Bump(NamedTuple):
     """The variable that moved. None if both did, or if the views cannot tell."""
     belief: Belief
     """From before, with that variable about where it is now."""
-    findings: list[Finding]
+    innovations: list[Innovation]
     """The views since."""
 
 
@@ -76,7 +76,7 @@ class _Explanation(NamedTuple):
 
 
 @dataclass(eq=False)
-class Run:
+class SuspectRun:
     """Views that surprise the belief as it stood before the first of them."""
 
     before: Belief
@@ -86,7 +86,7 @@ class Run:
     first: int
     """The number of that view."""
     symmetries: list[Symmetry]
-    members: list[tuple[Sighting, Finding]] = field(default_factory=list)
+    members: list[tuple[LocatedKeyframe, Innovation]] = field(default_factory=list)
     _calm: int = 0
     _length: int = 0
 
@@ -94,17 +94,17 @@ class Run:
     def is_over(self) -> bool:
         return self._calm >= _CALM_VIEWS or self._length >= LONGEST_RUN
 
-    def add(self, sighting: Sighting, finding: Finding) -> Bump | None:
+    def add(self, located: LocatedKeyframe, innovation: Innovation) -> Bump | None:
         """Take the next view, as examined against `before`."""
-        pose = sighting.sample.reported
-        if any(same_pose(own.sample.reported, pose) for own, _ in self.members):
+        pose = located.keyframe.reported
+        if any(same_pose(member.keyframe.reported, pose) for member, _ in self.members):
             return None
         self._length += 1
-        if finding.surprise < SUSPICIOUS:
+        if innovation.chi_square < SUSPICIOUS:
             self._calm += 1
             return None
         self._calm = 0
-        self.members.append((sighting, finding))
+        self.members.append((located, innovation))
         if len(self.members) < _LEAST_VIEWS:
             return None
         bump = self._explain(self.members)
@@ -119,18 +119,20 @@ class Run:
     def _began_earlier(self, bump: Bump) -> bool:
         """Whether the run's first view was a chance surprise, and fits the rig as it was."""
         first = self.members[0][1]
-        if bump.findings[0].sample.number != first.sample.number:
+        if bump.innovations[0].keyframe.number != first.keyframe.number:
             return False
         free = (
             [bump.key] if bump.key else [k for k in (CAMERA, TARGET) if k in self.before.posterior]
         )
-        misfits = [_misfit(bump.belief, bump.findings[start:], free) for start in (0, 1)]
-        return misfits[0] - misfits[1] > first.surprise
+        misfits = [_misfit(bump.belief, bump.innovations[start:], free) for start in (0, 1)]
+        return misfits[0] - misfits[1] > first.chi_square
 
-    def _explain(self, members: list[tuple[Sighting, Finding]]) -> Bump | None:
+    def _explain(self, members: list[tuple[LocatedKeyframe, Innovation]]) -> Bump | None:
         count = len(members)
-        allowances = [self.region.allowance(own.sample.reported) for _, own in members]
-        excess = np.divide([own.surprise for _, own in members], allowances)
+        allowances = [
+            self.region.allowance(innovation.keyframe.reported) for _, innovation in members
+        ]
+        excess = np.divide([innovation.chi_square for _, innovation in members], allowances)
         least = _LEAST_SMALL_BUMP if self.steady and count >= _SMALL_BUMP_VIEWS else _LEAST_BUMP
         if np.median(excess) < (_GROSS_BUMP if np.median(allowances) > _FAR_OUTSIDE else least):
             return None
@@ -139,11 +141,11 @@ class Run:
             explanations = [self._moving(key, members) for key in keys]
         except np.linalg.LinAlgError:  # one of the views is absurd
             return None
-        best, *others = sorted(explanations, key=lambda own: own.misfit)
-        unmoved = _misfit(self.before, [finding for _, finding in members], [])
+        best, *others = sorted(explanations, key=lambda explanation: explanation.misfit)
+        unmoved = _misfit(self.before, [innovation for _, innovation in members], [])
         scatter = max(best.misfit / (6.0 * (count - 1)), 1.0)
         if others:
-            both = _misfit(best.bump.belief, best.bump.findings, keys)
+            both = _misfit(best.bump.belief, best.bump.innovations, keys)
             scatter_both = max(both / (6.0 * (count - 2)), 1.0)
             if best.misfit - both > 2.0 * _CLEAR_MARGIN * scatter_both:
                 is_bump = _is_consistent(both, count - 2, unmoved) and count >= _UNDECIDED_VIEWS
@@ -154,14 +156,14 @@ class Run:
             return best.bump
         return best.bump._replace(key=None) if count >= _UNDECIDED_VIEWS else None
 
-    def _moving(self, key: int, members: list[tuple[Sighting, Finding]]) -> _Explanation:
+    def _moving(self, key: int, members: list[tuple[LocatedKeyframe, Innovation]]) -> _Explanation:
         """A bump can be large, so the views are compared about where the newest one puts it."""
         newest = members[-1][1]
         belief = self.before.moved(
-            key, self.before.implied(key, newest.sample.reported, newest.seen)
+            key, self.before.implied(key, newest.keyframe.reported, newest.seen)
         )
-        findings = [examine(belief, sighting, self.symmetries) for sighting, _ in members]
-        return _Explanation(_misfit(belief, findings, [key]), Bump(key, belief, findings))
+        innovations = [innovation_of(belief, located, self.symmetries) for located, _ in members]
+        return _Explanation(_misfit(belief, innovations, [key]), Bump(key, belief, innovations))
 
 
 def _is_consistent(misfit: float, views: int, unmoved: float) -> bool:
@@ -169,13 +171,13 @@ def _is_consistent(misfit: float, views: int, unmoved: float) -> bool:
     return misfit < min(max(_CONSISTENT * views, 0.01 * unmoved), 4.0 * _CONSISTENT * views)
 
 
-def _misfit(belief: Belief, findings: list[Finding], free: list[int]) -> float:
+def _misfit(belief: Belief, innovations: list[Innovation], free: list[int]) -> float:
     """The views' joint chi-square if the variables `free` may be anywhere."""
-    rows = np.vstack([finding.pose_rows for finding in findings])
+    rows = np.vstack([innovation.pose_rows for innovation in innovations])
     if free:
         loose = np.hstack([rows[:, belief.posterior.slices[key]] for key in free])
         rows = np.linalg.qr(loose, mode="complete")[0][:, loose.shape[1] :].T @ rows
-    return chi_square(rows, belief.posterior.shared_covariance)
+    return innovation_chi_square(rows, belief.posterior.shared_covariance)
 
 
 def bump_notice(key: int, before: Array, after: Array, first: int) -> Notice:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from fgcalib.assess.assemble import camera_result, target_result
-from fgcalib.assess.warnings import tolerance_failures, with_verdict
+from fgcalib.assess.warnings import tolerance_failures, with_overall_warnings
 from fgcalib.data.checks import checked_array, checked_pose
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.options import Options
@@ -20,15 +20,15 @@ from fgcalib.data.recording import IntrinsicsMode, Mount, RobotType
 from fgcalib.data.result import CameraResult, Noise, Result, TargetResult
 from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.graph.model import ROBOT_ROTATION, ROBOT_TRANSLATION
-from fgcalib.online.belief import PIXEL, TARGET, Sample
+from fgcalib.online.belief import PIXEL, TARGET, Keyframe
 from fgcalib.online.guidance import Suggestion, propose, rank
 from fgcalib.online.intake import checked, take
 from fgcalib.online.outcome import result_of
 from fgcalib.online.prior import earlier_belief, with_prior
-from fgcalib.online.settings import check_same_rig, described, vetted_rig
+from fgcalib.online.rig import check_same_rig, checked_rig, target_settings
 from fgcalib.online.smoother import Smoother
-from fgcalib.online.tracker import Tracker, Verdict
-from fgcalib.read.journal import Entry, Settings, open_journal
+from fgcalib.online.tracker import Decision, Tracker
+from fgcalib.read.journal import JournalEntry, RigSettings, open_journal
 from fgcalib.solve.problem import Problem
 from fgcalib.targets import Board
 from fgcalib.write.journal import JournalWriter, start_journal
@@ -88,8 +88,8 @@ class OnlineCalibrator:
         self._options = Options(
             translation_tolerance=translation_tolerance, rotation_tolerance=rotation_tolerance
         )
-        settings = Settings(
-            **described(target),
+        settings = RigSettings(
+            **target_settings(target),
             mount=mount,
             image_size=image_size,
             intrinsics=intrinsics,
@@ -105,10 +105,10 @@ class OnlineCalibrator:
         if journal is not None:
             self._open(Path(journal))
 
-    def _begin(self, settings: Settings) -> None:
+    def _begin(self, settings: RigSettings) -> None:
         self._settings, self._count = settings, 0
         self._bumps: deque[Notice] = deque(maxlen=_REPORTED_BUMPS)
-        rig = vetted_rig(settings)
+        rig = checked_rig(settings)
         self._tracker = Tracker(
             rig, earlier_belief(settings.prior, rig) if settings.prior else None
         )
@@ -168,18 +168,19 @@ class OnlineCalibrator:
                 camera_from_target=camera_from_target,
                 covariance=covariance,
             )
-            entry, sample = self._checked(taken)
+            entry, keyframe = self._checked(taken)
         except InputError as error:
             return self._update(Notice(error.code, str(error)))
-        verdict = self._feed(entry, sample)
-        rejection = verdict.rejection and Notice(
-            verdict.rejection.code, f"{sample.view.name}: {verdict.rejection.message.rstrip('.')}."
+        decision = self._feed(entry, keyframe)
+        rejection = decision.rejection and Notice(
+            decision.rejection.code,
+            f"{keyframe.view.name}: {decision.rejection.message.rstrip('.')}.",
         )
-        update = self._update(rejection, verdict.events)
+        update = self._update(rejection, decision.events)
         if self._writer:
             outcome: dict[str, Any] = {
-                "repeated": verdict.repeated,
-                "since_bump": verdict.since_bump,
+                "repeated": decision.repeated,
+                "since_bump": decision.since_bump,
             }
             try:
                 self._writer.append(replace(entry, status=update.status, **outcome))
@@ -188,20 +189,20 @@ class OnlineCalibrator:
                 raise
         return update
 
-    def _checked(self, entry: Entry) -> tuple[Entry, Sample]:
+    def _checked(self, entry: JournalEntry) -> tuple[JournalEntry, Keyframe]:
         settings = entry.settling(self._settings)
-        rig = self._tracker.rig if settings is self._settings else vetted_rig(settings)
+        rig = self._tracker.rig if settings is self._settings else checked_rig(settings)
         entry, view = checked(rig, entry)
         self._settings, self._tracker.rig = settings, rig
-        return entry, Sample(entry.view, entry.base_from_tool, view)
+        return entry, Keyframe(entry.view, entry.base_from_tool, view)
 
-    def _feed(self, entry: Entry, sample: Sample) -> Verdict:
+    def _feed(self, entry: JournalEntry, keyframe: Keyframe) -> Decision:
         with self._threads.limit(limits=1, user_api="blas"):
-            verdict = self._tracker.add(sample)
+            decision = self._tracker.add(keyframe)
         self._count += 1
-        if verdict.since_bump is not None:
-            self._bumps.append(verdict.events[0])
-        return verdict
+        if decision.since_bump is not None:
+            self._bumps.append(decision.events[0])
+        return decision
 
     @property
     def current(self) -> Update:
@@ -221,7 +222,7 @@ class OnlineCalibrator:
             )
         belief = tracker.smoother.belief
         model, levels = (
-            belief.model_of(list(tracker.smoother.samples.values())[-1:]),
+            belief.model_of(list(tracker.smoother.keyframes.values())[-1:]),
             belief.noise.levels,
         )
         camera = camera_result(Problem(model, belief.state, levels), belief.posterior, 0)
@@ -260,19 +261,19 @@ class OnlineCalibrator:
             UndeterminedError: there is no calibration yet to tell where the target is.
         """
         smoother = self._smoother()
-        belief, samples = smoother.belief, list(smoother.samples.values())
+        belief, keyframes = smoother.belief, list(smoother.keyframes.values())
         if candidates is not None:
             given = checked_array(candidates, (None, 4, 4), "candidates")
-            poses = np.array([checked_pose(own, f"candidate {i}") for i, own in enumerate(given)])
-        elif samples:
-            poses = propose(belief, samples)
+            poses = np.array([checked_pose(pose, f"candidate {i}") for i, pose in enumerate(given)])
+        elif keyframes:
+            poses = propose(belief, keyframes)
         else:
             raise UndeterminedError(
                 "Poses are proposed near visited ones. Hand over a view, or give candidates.",
                 code="too-few-views",
             )
         with self._threads.limit(limits=1, user_api="blas"):
-            gains = rank(belief, poses.reshape(-1, 4, 4), samples, self._tracker.visited)
+            gains = rank(belief, poses.reshape(-1, 4, 4), keyframes, self._tracker.visited)
         return [
             Suggestion(poses[index], gain, None if candidates is None else index)
             for index, gain in gains.items()
@@ -286,7 +287,7 @@ class OnlineCalibrator:
         """
         with self._threads.limit(limits=1, user_api="blas"):
             result = result_of(self._tracker, self._smoother(), list(self._bumps))
-        return with_verdict(result, self._options)
+        return with_overall_warnings(result, self._options)
 
     def close(self) -> None:
         """Release the journal. The calibration can still be read."""

@@ -8,8 +8,8 @@ from fgcalib.common.geometry import Array, Indices, exp_pose, make_pose, transfo
 from fgcalib.data.recording import View
 from fgcalib.graph.keys import Key, kind_of, landmark_of
 from fgcalib.graph.predict import target_points
-from fgcalib.online.belief import CAMERA, LENS, Belief, Sample
-from fgcalib.online.examine import linearised
+from fgcalib.online.belief import CAMERA, LENS, Belief, Keyframe
+from fgcalib.online.innovation import linearised
 from fgcalib.online.visited import Visited
 from fgcalib.targets.grids import Chessboard, DotGrid
 
@@ -74,31 +74,33 @@ def _facing(seen: Array, points: Array) -> float:
     return float(seen[:3, 2] @ centre / np.linalg.norm(centre))
 
 
-def rank(belief: Belief, poses: Array, samples: list[Sample], visited: Visited) -> dict[int, float]:
+def rank(
+    belief: Belief, poses: Array, keyframes: list[Keyframe], visited: Visited
+) -> dict[int, float]:
     """The gain of each pose that is new and keeps the target in view, the best first."""
-    covariance, own = belief.posterior.shared_covariance, belief.posterior.slices[CAMERA]
-    example = samples[-1].view if samples else View("", 0)
+    covariance, hand_eye = belief.posterior.shared_covariance, belief.posterior.slices[CAMERA]
+    example = keyframes[-1].view if keyframes else View("", 0)
     sides = {1.0}
-    if samples and LENS in belief.state:
-        earlier = belief.expected(np.array([sample.reported for sample in samples]))
+    if keyframes and LENS in belief.state:
+        earlier = belief.expected(np.array([keyframe.reported for keyframe in keyframes]))
         sides = {float(np.sign(_facing(pose, _points(belief)[1]))) for pose in earlier}
-    before, gains = np.linalg.slogdet(covariance[own, own])[1], {}
+    before, gains = np.linalg.slogdet(covariance[hand_eye, hand_eye])[1], {}
     for index, (pose, seen) in enumerate(zip(poses, belief.expected(poses), strict=True)):
         view = None if pose in visited else _expected_view(belief, seen, example, sides)
         if view is not None:
-            slope = linearised(belief, Sample(0, pose, view), seen, pose).rows[:, :-1]
+            slope = linearised(belief, Keyframe(0, pose, view), seen, pose).rows[:, :-1]
             cross = slope @ covariance
-            gain = np.linalg.solve(np.eye(len(slope)) + cross @ slope.T, cross[:, own])
-            after = covariance[own, own] - cross[:, own].T @ gain
+            gain = np.linalg.solve(np.eye(len(slope)) + cross @ slope.T, cross[:, hand_eye])
+            after = covariance[hand_eye, hand_eye] - cross[:, hand_eye].T @ gain
             gains[index] = float(before - np.linalg.slogdet(after)[1]) / 2.0
     return dict(sorted(gains.items(), key=lambda pair: -pair[1]))
 
 
-def propose(belief: Belief, samples: list[Sample]) -> Array:
+def propose(belief: Belief, keyframes: list[Keyframe]) -> Array:
     """Poses near those of these views, turned about the target so that it stays in view."""
-    rng = np.random.default_rng(samples[-1].number)
-    poses = np.array([sample.reported for sample in samples])[
-        rng.integers(len(samples), size=_PROPOSALS)
+    rng = np.random.default_rng(keyframes[-1].number)
+    poses = np.array([keyframe.reported for keyframe in keyframes])[
+        rng.integers(len(keyframes), size=_PROPOSALS)
     ]
     seen = belief.expected(poses)
     centre = _points(belief)[1].mean(axis=0) if LENS in belief.state else np.zeros(3)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fgcalib.data.checks import checked_pose, vetted_view
+from fgcalib.data.checks import checked_pose, checked_view
 from fgcalib.data.image import Image
 from fgcalib.data.image_size import check_inside
 from fgcalib.data.recording import Recording, View
@@ -14,16 +14,16 @@ from fgcalib.detect.detection import detect_image
 from fgcalib.detect.markers import find_single_markers
 from fgcalib.errors import InputError
 from fgcalib.read.images import load_image
-from fgcalib.read.journal import Entry, Settings
+from fgcalib.read.journal import JournalEntry, RigSettings
 from fgcalib.robot.station import Station
 from fgcalib.targets.markers import SingleMarker
 
 
 def take(
-    settings: Settings, rig: Recording, number: int, base_from_tool: object, **given: Any
-) -> Entry:
+    settings: RigSettings, rig: Recording, number: int, base_from_tool: object, **given: Any
+) -> JournalEntry:
     """Raises `InputError` for what is no view of this rig. `given` are the keys of a view."""
-    entry = Entry(view=number, base_from_tool=checked_pose(base_from_tool, "base_from_tool"))
+    entry = JournalEntry(view=number, base_from_tool=checked_pose(base_from_tool, "base_from_tool"))
     kinds = [key for key in ("image", "pixels", "camera_from_target") if given[key] is not None]
     if len(kinds) != 1:
         raise InputError("A view needs exactly one of image, pixels and camera_from_target.")
@@ -51,9 +51,9 @@ def take(
     )
 
 
-def checked(rig: Recording, entry: Entry) -> tuple[Entry, View]:
+def checked(rig: Recording, entry: JournalEntry) -> tuple[JournalEntry, View]:
     """The entry with its arrays converted, and its view."""
-    view = vetted_view(replace(rig, stations=[Station(entry.base_from_tool)]), entry.as_view(0))
+    view = checked_view(replace(rig, stations=[Station(entry.base_from_tool)]), entry.as_view(0))
     if view.pixels is not None and len(view.pixels):
         if rig.cameras[0].image_size is None:
             raise InputError("Pixels need the image's size, as in --image-size 1280x1024.")
@@ -69,7 +69,7 @@ def checked(rig: Recording, entry: Entry) -> tuple[Entry, View]:
     return entry, replace(view, station=entry.view)
 
 
-def _detected(entry: Entry, rig: Recording, source: Any) -> Entry:
+def _detected(entry: JournalEntry, rig: Recording, source: Any) -> JournalEntry:
     board, expected = rig.targets[0].board, rig.cameras[0].image_size
     if board is None:
         raise InputError(

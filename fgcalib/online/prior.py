@@ -21,14 +21,14 @@ from fgcalib.online.belief import (
     NoiseEstimate,
     shared_posterior,
 )
-from fgcalib.read.journal import Settings
+from fgcalib.read.journal import RigSettings
 from fgcalib.solve.noise import noise_floor
 
 # The earlier noise levels count as this many views, so that today's soon prevail.
 _VIEWS_OF_NOISE = 12
 
 
-def with_prior(settings: Settings, prior: Result) -> Settings:
+def with_prior(settings: RigSettings, prior: Result) -> RigSettings:
     """The settings with the part of an earlier result that a stream needs."""
     camera = prior.camera
     faults = {
@@ -81,14 +81,16 @@ def earlier_belief(prior: Result, rig: Recording) -> Belief:
     """What the earlier result knew, with all its correlations."""
     camera, names, board = prior.camera, _variables(prior, rig), rig.targets[0].board
     state: dict[int, Array] = {CAMERA: camera.parent_from_camera}
-    own = replace(rig.cameras[0], unknown_scale=camera.scale is not None)
+    rig_camera = replace(rig.cameras[0], unknown_scale=camera.scale is not None)
     if camera.intrinsics:
         state[LENS] = camera.intrinsics.parameters
         # The earlier covariance already holds whatever prior the intrinsics had.
-        own = replace(own, intrinsics_mode="estimate") if LENS in names else own
+        rig_camera = (
+            replace(rig_camera, intrinsics_mode="estimate") if LENS in names else rig_camera
+        )
     if camera.scale:
         state[Key.SCALE(0)] = np.array([camera.scale.value])
-    model = Model([own], rig.targets, {}, {})
+    model = Model([rig_camera], rig.targets, {}, {})
     if TARGET in names:
         state[TARGET] = prior.targets[0].parent_from_target
     if Key.SHAPE(0) in names and board and (shape := prior.targets[0].shape):
@@ -108,9 +110,7 @@ def earlier_belief(prior: Result, rig: Recording) -> Belief:
         sensor = camera.rotation_noise or robot[0], camera.translation_noise or robot[1]
         levels.update(zip(sensor_groups(0), sensor, strict=True))
     redundancy = 3.0 * _VIEWS_OF_NOISE
-    evidence = {
-        group: (level**2 * (redundancy - 2.0), redundancy) for group, level in levels.items()
-    }
+    sums = {group: (level**2 * (redundancy - 2.0), redundancy) for group, level in levels.items()}
     sizes = {key: prior.posterior.shared[name] for key, name in names.items()}
     posterior = shared_posterior(sizes, prior.joint_covariance(list(names.values())))
-    return Belief(model, state, posterior, NoiseEstimate(levels, evidence), _VIEWS_OF_NOISE)
+    return Belief(model, state, posterior, NoiseEstimate(levels, sums), _VIEWS_OF_NOISE)

@@ -14,16 +14,16 @@ from fgcalib.graph.priors import intrinsics_covariance
 from fgcalib.online.belief import (
     LENS,
     Belief,
+    Keyframe,
     Linearised,
     NoiseEstimate,
-    Sample,
     graph_of,
     linearise,
     shared_posterior,
-    with_samples,
+    with_keyframes,
 )
-from fgcalib.online.examine import Finding
-from fgcalib.online.folded import Folded
+from fgcalib.online.innovation import Innovation
+from fgcalib.online.marginal_prior import MarginalPrior
 
 # A variable is linearised anew when it has moved this far: second-order terms are then 1e-6.
 _RADIANS, _METRES, _LENS_SHARE = 0.002, 0.002, 0.002
@@ -39,91 +39,97 @@ class Smoother:
         model: Model,
         state: State,
         noise: NoiseEstimate,
-        samples: Sequence[Sample],
-        folded: Folded | None = None,
+        keyframes: Sequence[Keyframe],
+        marginal_prior: MarginalPrior | None = None,
         count: int | None = None,
     ) -> None:
-        self.model, self.folded = with_samples(model, []), folded
-        self.samples = {sample.number: sample for sample in samples}
+        self.model, self.marginal_prior = with_keyframes(model, []), marginal_prior
+        self.keyframes = {keyframe.number: keyframe for keyframe in keyframes}
         """The views whose stations are still variables, the oldest first."""
-        self._folded_with = noise.levels
+        self._marginalised_noise = noise.levels
         self._isam = gtsam.ISAM2(_parameters(self.model, state))
         self._slots: dict[int | None, list[int]] = {}
         """iSAM2's factor indices by view, and under None that of the folded factor."""
 
-        graph = self.graph(state, noise, samples)
+        graph = self.graph(state, noise, keyframes)
         keys = [key for key in graph.keys() if kind_of(key) is not Key.STATION]  # noqa: SIM118
         self._sizes = {key: dimension(state[key]) for key in keys}
-        held = {key: own for key, own in state.items() if key == LENS}
-        self._update(linearise(graph), graph.keys(), [], samples, folded is not None)
-        self.belief = self._read(held, noise, len(samples) if count is None else count)
+        held = {key: value for key, value in state.items() if key == LENS}
+        self._update(linearise(graph), graph.keys(), [], keyframes, marginal_prior is not None)
+        self.belief = self._read(held, noise, len(keyframes) if count is None else count)
         self.first_belief = self.belief
 
-    def graph(self, state: State, noise: NoiseEstimate, samples: Sequence[Sample]) -> Graph:
+    def graph(self, state: State, noise: NoiseEstimate, keyframes: Sequence[Keyframe]) -> Graph:
         """The whole problem with these of its views."""
-        return whole_graph(self.model, state, noise, samples, self.folded)
+        return whole_graph(self.model, state, noise, keyframes, self.marginal_prior)
 
-    def state(self, samples: Collection[Sample] | None = None) -> State:
+    def state(self, keyframes: Collection[Keyframe] | None = None) -> State:
         """The estimate with the stations of these views, or of all."""
         keys = (
-            Key.STATION(s.number) for s in (self.samples.values() if samples is None else samples)
+            Key.STATION(s.number)
+            for s in (self.keyframes.values() if keyframes is None else keyframes)
         )
         stations = {key: self._isam.calculateEstimatePose3(key).matrix() for key in keys}
         return {**self.belief.state, **stations}
 
-    def add(self, finding: Finding) -> None:
-        sample, earlier = finding.sample, self.belief
-        self.samples[sample.number] = sample
-        self._update(finding.linear, [Key.STATION(sample.number)], [], [sample], False)
-        noise = earlier.noise.including(finding.evidence)
+    def add(self, innovation: Innovation) -> None:
+        keyframe, earlier = innovation.keyframe, self.belief
+        self.keyframes[keyframe.number] = keyframe
+        self._update(innovation.linear, [Key.STATION(keyframe.number)], [], [keyframe], False)
+        noise = earlier.noise.including(innovation.sums)
         self.belief = self._read(earlier.state, noise, earlier.count + 1)
 
-    def extend(self, landmarks: State, sightings: Sequence[Sample], now: Sequence[Sample]) -> None:
+    def extend(
+        self, landmarks: State, observations: Sequence[Keyframe], now: Sequence[Keyframe]
+    ) -> None:
         """Add landmarks. `sightings` are the views with these alone, `now` with all they have."""
-        state = {**self.state(sightings), **landmarks}
+        state = {**self.state(observations), **landmarks}
         self._sizes = self._sizes | dict.fromkeys(landmarks, 3)
-        graph = Graph(with_samples(self.model, sightings), state, self.belief.noise.levels)
-        for sample in sightings:
-            graph.add_views([sample.number])
-        self.samples.update((sample.number, sample) for sample in now)
-        self._update(linearise(graph), list(landmarks), [], sightings, False)
+        graph = Graph(with_keyframes(self.model, observations), state, self.belief.noise.levels)
+        for keyframe in observations:
+            graph.add_views([keyframe.number])
+        self.keyframes.update((keyframe.number, keyframe) for keyframe in now)
+        self._update(linearise(graph), list(landmarks), [], observations, False)
         self.belief = self._read(self.belief.state, self.belief.noise, self.belief.count)
 
-    def fold(self, samples: Sequence[Sample], landmarks: Collection[int] = ()) -> None:
+    def marginalise(self, keyframes: Sequence[Keyframe], landmarks: Collection[int] = ()) -> None:
         """Marginalise these views' stations, and landmarks that no other view sees."""
-        state, noise = self.state(samples), self.belief.noise
-        graph = graph_of(self.model, state, noise.levels, samples)
-        if self.folded:
-            growth = max(noise.variance_ratios(self._folded_with))
+        state, noise = self.state(keyframes), self.belief.noise
+        graph = graph_of(self.model, state, noise.levels, keyframes)
+        if self.marginal_prior:
+            growth = max(noise.variance_ratios(self._marginalised_noise))
             if growth > _NOISE_GROWTH:
-                self.folded, self._folded_with = self.folded.weakened(growth), noise.levels
-            self.folded.add_to(graph)
+                self.marginal_prior, self._marginalised_noise = (
+                    self.marginal_prior.weakened(growth),
+                    noise.levels,
+                )
+            self.marginal_prior.add_to(graph)
         else:
-            self._folded_with = noise.levels
-        self.folded = Folded.from_graph(
-            graph, {*landmarks, *(Key.STATION(s.number) for s in samples)}
+            self._marginalised_noise = noise.levels
+        self.marginal_prior = MarginalPrior.from_graph(
+            graph, {*landmarks, *(Key.STATION(s.number) for s in keyframes)}
         )
         self._sizes = {key: size for key, size in self._sizes.items() if key not in landmarks}
         graph = Graph(self.model, state, noise.levels)
-        self.folded.add_to(graph)
+        self.marginal_prior.add_to(graph)
         self._update(
-            linearise(graph), [], self._slots.pop(None, []) + self._remove(samples), [], True
+            linearise(graph), [], self._slots.pop(None, []) + self._remove(keyframes), [], True
         )
         kept = {key: value for key, value in self.belief.state.items() if key not in landmarks}
         self.belief = self._read(kept, noise, self.belief.count)
 
-    def _remove(self, samples: Sequence[Sample]) -> list[int]:
-        for sample in samples:
-            del self.samples[sample.number]
-        return [slot for sample in samples for slot in self._slots.pop(sample.number)]
+    def _remove(self, keyframes: Sequence[Keyframe]) -> list[int]:
+        for keyframe in keyframes:
+            del self.keyframes[keyframe.number]
+        return [slot for keyframe in keyframes for slot in self._slots.pop(keyframe.number)]
 
     def _update(
         self,
         linear: Linearised,
         new: Sequence[int],
         removed: list[int],
-        samples: Sequence[Sample],
-        has_folded: bool,
+        keyframes: Sequence[Keyframe],
+        has_marginal_prior: bool,
     ) -> None:
         last = gtsam.KeyGroupMap()
         for key in self._sizes:  # at the root, so that a new station disturbs no other
@@ -136,11 +142,11 @@ class Smoother:
         for key in set(values.keys()).difference(new):
             values.erase(key)
         slots = self._isam.update(factors, values, removed, last).getNewFactorsIndices()
-        owners = {Key.STATION(sample.number): sample.number for sample in samples}
+        owners = {Key.STATION(keyframe.number): keyframe.number for keyframe in keyframes}
         for index, slot in enumerate(slots):
             keys = factors.at(index).keys()
             owner = next((owners[key] for key in keys if key in owners), None)
-            if owner is not None or (has_folded and None not in self._slots):
+            if owner is not None or (has_marginal_prior and None not in self._slots):
                 self._slots.setdefault(owner, []).append(slot)
 
     def _read(self, earlier: State, noise: NoiseEstimate, count: int) -> Belief:
@@ -162,11 +168,11 @@ class Smoother:
             return covariance
         # That query takes seconds for a hundred variables. Their information is quick to invert.
         ordering = gtsam.Ordering()
-        for key in (*map(Key.STATION, self.samples), *self._sizes):
+        for key in (*map(Key.STATION, self.keyframes), *self._sizes):
             ordering.push_back(key)
         linear = self._isam.getFactorsUnsafe().linearize(self._isam.getLinearizationPoint())
         information = linear.hessian(ordering)[0]
-        scales, first = np.diag(information) ** -0.5, 6 * len(self.samples)
+        scales, first = np.diag(information) ** -0.5, 6 * len(self.keyframes)
         lower = np.linalg.cholesky(information * np.outer(scales, scales))[first:, first:]
         root = np.linalg.inv(lower) * scales[first:]
         return np.asarray(root.T @ root)
@@ -176,13 +182,13 @@ def whole_graph(
     model: Model,
     state: State,
     noise: NoiseEstimate,
-    samples: Sequence[Sample],
-    folded: Folded | None,
+    keyframes: Sequence[Keyframe],
+    marginal_prior: MarginalPrior | None,
 ) -> Graph:
     """The views and their stations, then the folded factor, then the priors."""
-    graph = graph_of(model, state, noise.levels, samples)
-    if folded:
-        folded.add_to(graph)
+    graph = graph_of(model, state, noise.levels, keyframes)
+    if marginal_prior:
+        marginal_prior.add_to(graph)
     graph.add_priors()
     return graph
 

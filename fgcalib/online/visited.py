@@ -45,8 +45,10 @@ class Visited:
         self._count = 0
 
     def __contains__(self, pose: Array) -> bool:
-        own = pose_features(pose)
-        return bool((self._squares - 2.0 * (self._features @ own)).min() + own @ own < 1.0)
+        features = pose_features(pose)
+        return bool(
+            (self._squares - 2.0 * (self._features @ features)).min() + features @ features < 1.0
+        )
 
     def region(self) -> Region:
         known = self._features[: max(self._count, 1)]
@@ -55,6 +57,6 @@ class Visited:
         return Region(known.mean(axis=0), covariance * (1.0 if self._count >= 10 else 1e12))
 
     def add(self, pose: Array) -> None:
-        own, slot = pose_features(pose), self._count % _REMEMBERED
-        self._features[slot], self._squares[slot] = own, own @ own
+        features, slot = pose_features(pose), self._count % _REMEMBERED
+        self._features[slot], self._squares[slot] = features, features @ features
         self._count += 1

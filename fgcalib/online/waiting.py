@@ -10,33 +10,33 @@ from fgcalib.common.messages import counted
 from fgcalib.data.recording import Recording
 from fgcalib.errors import CalibrationError, InputError, Notice
 from fgcalib.initialise.motion import missing_motion
-from fgcalib.online.belief import Sample
-from fgcalib.online.restart import Fresh, from_views
+from fgcalib.online.belief import Keyframe
+from fgcalib.online.restart import Rebuilt, from_views
 from fgcalib.online.visited import most_redundant
 
 # Fewer views fit a wrong mounting or a bad view as well as the truth.
 _LEAST_VIEWS, _LEAST_SCENE_VIEWS = 5, 10
 _KEPT_VIEWS, _LEAST_NEWER_VIEWS = 40, 8
-_SPOILT = ("inconsistent-poses", "not-converged", "too-uncertain")
+_CONTRADICTION_CODES = ("inconsistent-poses", "not-converged", "too-uncertain")
 
 
-class Waiting:
+class WaitingViews:
     """Views that determine no calibration yet, and the reason."""
 
-    def __init__(self, samples: Sequence[Sample] = (), error: CalibrationError | None = None):
-        self.samples = list(samples)[-_KEPT_VIEWS:]
-        self.reason = _too_few(len(samples))
+    def __init__(self, keyframes: Sequence[Keyframe] = (), error: CalibrationError | None = None):
+        self.keyframes = list(keyframes)[-_KEPT_VIEWS:]
+        self.reason = _too_few(len(keyframes))
         self._contradictory, self._pause = False, 0
         if error:
             self._failed(error)
 
-    def add(self, rig: Recording, sample: Sample) -> Fresh | None:
+    def add(self, rig: Recording, keyframe: Keyframe) -> Rebuilt | None:
         """The calibration, as soon as there is one."""
-        self.samples.append(sample)
-        poses = np.array([own.reported for own in self.samples])
+        self.keyframes.append(keyframe)
+        poses = np.array([kept.reported for kept in self.keyframes])
         if len(poses) > _KEPT_VIEWS:
             # Views that contradict each other must age out. Else the varied ones are kept.
-            del self.samples[0 if self._contradictory else most_redundant(poses)]
+            del self.keyframes[0 if self._contradictory else most_redundant(poses)]
         parent, planar = rig.cameras[0].parent, rig.robot_type != "articulated"
         problem = missing_motion(
             poses if parent == "tool" else invert(poses), parent, planar=planar
@@ -44,7 +44,7 @@ class Waiting:
         if problem and problem.code != "too-few-views":
             self.reason, self._pause = Notice(problem.code, str(problem)), 0
             return None
-        least = _LEAST_SCENE_VIEWS if rig.is_scene(sample.view) else _LEAST_VIEWS
+        least = _LEAST_SCENE_VIEWS if rig.is_scene(keyframe.view) else _LEAST_VIEWS
         if len(poses) < least:
             self.reason = _too_few(len(poses), least)
             return None
@@ -52,23 +52,25 @@ class Waiting:
         if self._pause > 0:
             return None
         try:
-            return from_views(rig, self.samples)
+            return from_views(rig, self.keyframes)
         except CalibrationError as error:
             self._failed(error)
         # Bad first views, or a bump among them, must not hold up the good ones that follow.
-        newer = self.samples[len(self.samples) // 2 :]
-        if self.reason.code in _SPOILT and len(newer) >= max(least, _LEAST_NEWER_VIEWS):
+        newer = self.keyframes[len(self.keyframes) // 2 :]
+        if self.reason.code in _CONTRADICTION_CODES and len(newer) >= max(
+            least, _LEAST_NEWER_VIEWS
+        ):
             with suppress(CalibrationError):
-                fresh = from_views(rig, newer)
+                rebuilt = from_views(rig, newer)
                 older = Notice("pose-mismatch", "the later views agree only without the first ones")
-                dropped = {own.number: older for own in self.samples[: -len(newer)]}
-                return fresh._replace(rejected=dropped | fresh.rejected)
+                dropped = {old.number: older for old in self.keyframes[: -len(newer)]}
+                return rebuilt._replace(rejected=dropped | rebuilt.rejected)
         return None
 
     def _failed(self, error: CalibrationError) -> None:
         self.reason = Notice(error.code, str(error))
-        self._contradictory = isinstance(error, InputError) or error.code in _SPOILT
-        self._pause = len(self.samples) // 16
+        self._contradictory = isinstance(error, InputError) or error.code in _CONTRADICTION_CODES
+        self._pause = len(self.keyframes) // 16
 
 
 def _too_few(count: int, least: int = _LEAST_VIEWS) -> Notice:

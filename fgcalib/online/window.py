@@ -10,7 +10,7 @@ from fgcalib.data.recording import Recording
 from fgcalib.estimate.determined import WEAK_SPREAD
 from fgcalib.graph.predict import working_distance
 from fgcalib.initialise.motion import rotation_spread
-from fgcalib.online.belief import CAMERA, LENS, Sample
+from fgcalib.online.belief import CAMERA, LENS, Keyframe
 from fgcalib.online.smoother import Smoother
 from fgcalib.online.visited import most_redundant
 
@@ -27,7 +27,7 @@ _ROUGH_POSITION_SHARE = 0.002
 def is_stale(smoother: Smoother) -> bool:
     """Whether the noise levels or the estimate have moved since the smoother was built."""
     now, then = smoother.belief, smoother.first_belief
-    levels = [now.noise.levels[group] / then.noise.levels[group] for group in now.noise.evidence]
+    levels = [now.noise.levels[group] / then.noise.levels[group] for group in now.noise.sums]
     focal = now.state[LENS][0] / then.state[LENS][0] if LENS in now.state else 1.0
     return bool(
         np.abs(np.log(levels)).max() > _STALE_NOISE
@@ -36,32 +36,32 @@ def is_stale(smoother: Smoother) -> bool:
     )
 
 
-def least_spread(rig: Recording, samples: Sequence[Sample]) -> float:
+def least_spread(rig: Recording, keyframes: Sequence[Keyframe]) -> float:
     """How far the robot swings the direction that it swings least, of those that it can."""
-    poses = np.array([sample.reported for sample in samples])
+    poses = np.array([keyframe.reported for keyframe in keyframes])
     spreads = rotation_spread(poses if rig.cameras[0].parent == "tool" else invert(poses))[0]
     return float(spreads[0 if rig.robot_type == "articulated" else 1])
 
 
-def is_rough(rig: Recording, smoother: Smoother) -> bool:
+def is_too_uncertain(rig: Recording, smoother: Smoother) -> bool:
     """Whether the estimate is too uncertain to be linearised about for good."""
-    belief, samples = smoother.belief, list(smoother.samples.values())
+    belief, keyframes = smoother.belief, list(smoother.keyframes.values())
     posterior = belief.posterior
-    if belief.count < FEW_VIEWS or not samples:
+    if belief.count < FEW_VIEWS or not keyframes:
         return True
     if LENS in posterior:
         focal_share = np.sqrt(posterior.marginal(LENS)[0, 0]) / belief.state[LENS][0]
         if focal_share > _ROUGH_FOCAL_SHARE:
             return True
-    if least_spread(rig, samples) > WEAK_SPREAD:
+    if least_spread(rig, keyframes) > WEAK_SPREAD:
         return False
-    distance = working_distance(belief.model_of(samples), smoother.state())
+    distance = working_distance(belief.model_of(keyframes), smoother.state())
     return worst_direction(posterior.marginal(CAMERA)[3:, 3:])[0] > _ROUGH_POSITION_SHARE * distance
 
 
-def thinned(samples: Sequence[Sample], count: int) -> list[Sample]:
+def thinned(keyframes: Sequence[Keyframe], count: int) -> list[Keyframe]:
     """The most varied of the views."""
-    kept = list(samples)
+    kept = list(keyframes)
     while len(kept) > count:
-        del kept[most_redundant(np.array([own.reported for own in kept]))]
+        del kept[most_redundant(np.array([keyframe.reported for keyframe in kept]))]
     return kept

@@ -29,7 +29,7 @@ _FIX = "The journal is damaged. Keep the lines before this one, or start a new j
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Settings:
+class RigSettings:
     """The rig of an online calibration."""
 
     target: str | None = None
@@ -58,7 +58,7 @@ class Settings:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Entry:
+class JournalEntry:
     """A view as it was handed over, or as it was detected, and what became of it."""
 
     view: int
@@ -92,7 +92,7 @@ class Entry:
             problem=self.problem,
         )
 
-    def settling(self, settings: Settings) -> Settings:
+    def settling(self, settings: RigSettings) -> RigSettings:
         """The settings with what this view's image settled."""
         if self.image_size is None and self.target is None:
             return settings
@@ -101,8 +101,8 @@ class Entry:
 
 
 @cache
-def _schemas() -> tuple[TypeAdapter[Settings], TypeAdapter[Entry]]:
-    return TypeAdapter(Settings), TypeAdapter(Entry)
+def _schemas() -> tuple[TypeAdapter[RigSettings], TypeAdapter[JournalEntry]]:
+    return TypeAdapter(RigSettings), TypeAdapter(JournalEntry)
 
 
 def is_journal(path: FilePath) -> bool:
@@ -134,13 +134,13 @@ def _documents(path: FilePath) -> Iterator[tuple[str, object]]:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 
 
-def open_journal(path: FilePath) -> tuple[Settings, Iterator[Entry]]:
+def open_journal(path: FilePath) -> tuple[RigSettings, Iterator[JournalEntry]]:
     """The settings, and the entries as they are read."""
     documents = _documents(path)
     where, header = next(documents, (str(path), None))
     check_version(header, FORMAT, VERSION, path)
 
-    def entries() -> Iterator[Entry]:
+    def entries() -> Iterator[JournalEntry]:
         for number, (place, document) in enumerate(documents):
             entry = validated(_schemas()[1], document, place, _FIX)
             if entry.view != number:
@@ -153,8 +153,8 @@ def open_journal(path: FilePath) -> tuple[Settings, Iterator[Entry]]:
 def read_journal(path: FilePath) -> Recording:
     """The views since the last bump, without those that repeat a robot pose."""
     settings, entries = open_journal(path)
-    kept: list[Entry] = []
-    latest: dict[int, Entry] = {}
+    kept: list[JournalEntry] = []
+    latest: dict[int, JournalEntry] = {}
     count, notices = 0, []
     for count, entry in enumerate(entries, start=1):
         settings = entry.settling(settings)

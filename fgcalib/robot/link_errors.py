@@ -35,7 +35,10 @@ class LinkErrors:
 
     @classmethod
     def named(cls, nominal: Kinematics, names: Collection[str]) -> "LinkErrors":
-        known = {own.name: own for own in (*_rigid_parameters(nominal), *_all_parameters(nominal))}
+        known = {
+            parameter.name: parameter
+            for parameter in (*_rigid_parameters(nominal), *_all_parameters(nominal))
+        }
         return cls(nominal, [known[name] for name in names])
 
     @classmethod
@@ -60,7 +63,8 @@ class LinkErrors:
 
         kept: list[int] = []
         for index in np.argsort(
-            [not own.name.endswith(".offset") for own in everything.parameters], kind="stable"
+            [not parameter.name.endswith(".offset") for parameter in everything.parameters],
+            kind="stable",
         ):
             trial = columns[:, [*kept, index]]
             kept += [int(index)] if rank(trial, rigid) == rank(trial) + rank(rigid) else []
@@ -89,7 +93,9 @@ class LinkErrors:
     def pose_and_jacobian(self, joint_values: Array, errors: Array) -> tuple[Array, Array]:
         """base_from_tool, and the 6×K derivative of its right perturbation by the errors."""
         pose, *tails = self.corrected(errors).tails(joint_values)
-        slopes = np.array([gtsam.Pose3.ExpmapDerivative(own) for own in self._basis @ errors])
+        slopes = np.array(
+            [gtsam.Pose3.ExpmapDerivative(tangent) for tangent in self._basis @ errors]
+        )
         return pose, (adjoint(invert(np.array(tails))) @ slopes @ self._basis).sum(axis=0)
 
     def predictor(self, station: Station, near: Array) -> Callable[[Array], tuple[Array, Array]]:

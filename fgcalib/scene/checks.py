@@ -97,10 +97,10 @@ def _bar_notice(solution: Solution, target: int, bar: ScaleBar) -> Notice | None
         graph = solution.linear.system.graph
         factor = next(
             number
-            for number, entry in enumerate(graph.entries)
-            if entry.kind == "survey" and list(graph.factors.at(number).keys()) == ends
+            for number, label in enumerate(graph.labels)
+            if label.kind == "survey" and list(graph.factors.at(number).keys()) == ends
         )
-        sigmas = np.sqrt(solution.linear.surprises([factor])[0])
+        sigmas = np.sqrt(solution.linear.innovation_chi_squares([factor])[0])
     if sigmas < _BAR_SIGMAS:
         return None
     effect = "It is only a check" if bar.check_only else "The result relies on it"

@@ -19,7 +19,7 @@ def model_folders(folder: Path) -> list[Path]:
     try:
         for pattern in (None, "*", "sparse/*"):
             candidates = sorted(folder.glob(pattern)) if pattern else [folder]
-            if found := [own for own in candidates if _suffix(own)]:
+            if found := [candidate for candidate in candidates if _suffix(candidate)]:
                 return found
     except OSError:
         pass

@@ -71,13 +71,13 @@ def read_colmap_model(folder: str | os.PathLike[str]) -> dict[str, Registered]:
     """The model in a folder, binary or text; of several in its subfolders, the largest."""
     models = []
     with quiet_colmap() as pycolmap:
-        for own in model_folders(Path(folder)):
+        for model_folder in model_folders(Path(folder)):
             try:
-                check_binary_lengths(own)
-                models.append(registered_images(pycolmap.Reconstruction(own)))
+                check_binary_lengths(model_folder)
+                models.append(registered_images(pycolmap.Reconstruction(model_folder)))
             except (ValueError, RuntimeError, IndexError, OverflowError, OSError) as error:
                 raise InputError(
-                    f"{own}: the model is damaged ({error}). Export it from COLMAP again.",
+                    f"{model_folder}: the model is damaged ({error}). Export it from COLMAP again.",
                     code="bad-colmap-model",
                 ) from error
     best = max(models, key=len)
@@ -93,8 +93,8 @@ def names_in_model(wanted: str | os.PathLike[str], names: Sequence[str]) -> list
     """The names that share the longest ending with a file's path, whatever its suffix."""
 
     def backwards(path: str | os.PathLike[str]) -> list[str]:
-        own = PurePosixPath(os.fspath(path).replace("\\", "/").casefold())
-        return [own.stem, *reversed(own.parent.parts)]
+        folded = PurePosixPath(os.fspath(path).replace("\\", "/").casefold())
+        return [folded.stem, *reversed(folded.parent.parts)]
 
     goal = backwards(wanted)
     shared = {name: sum(takewhile(bool, map(eq, goal, backwards(name)))) for name in names}

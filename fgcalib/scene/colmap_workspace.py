@@ -89,7 +89,9 @@ class Workspace:
         self._extract()
         with self._pycolmap.Database.open(self._path) as opened:
             found = [opened.read_keypoints(opened.read_image_with_name(n).image_id) for n in names]
-        return [np.array(own[:, :2], float).reshape(-1, 2) - PIXEL_SHIFT for own in found]
+        return [
+            np.array(keypoints[:, :2], float).reshape(-1, 2) - PIXEL_SHIFT for keypoints in found
+        ]
 
     def match(self, pairs: Sequence[tuple[str, str]], progress: Progress) -> list[Indices]:
         """Each pair's matches (M, 2) that fit one relative pose."""
@@ -111,7 +113,7 @@ class Workspace:
         with pycolmap.Database.open(self._path) as opened:
             ids = {image.name: image.image_id for image in opened.read_all_images()}
             found = [opened.read_two_view_geometry(ids[a], ids[b]) for a, b in pairs]
-        return [np.array(own.inlier_matches, np.intp).reshape(-1, 2) for own in found]
+        return [np.array(geometry.inlier_matches, np.intp).reshape(-1, 2) for geometry in found]
 
 
 @contextmanager

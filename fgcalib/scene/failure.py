@@ -24,7 +24,7 @@ def check_parallax(recording: Recording, views: Sequence[View], matches: Matches
     A flat scene can look the same, so the robot has to agree.
     """
     file, stations = recording.robot_pose_file, [view.station or 0 for view in views]
-    readings = [own.poses for own in file.readings] if file else [reported_poses(recording)]
+    readings = [reading.poses for reading in file.readings] if file else [reported_poses(recording)]
     pivots = any(
         travel_beside_pivot(poses[stations]) <= _PIVOTING * np.abs(poses[:, :3, 3]).max()
         for poses in readings
@@ -57,7 +57,7 @@ def _no_parallax(cause: str) -> UndeterminedError:
 def _looks_like_turning(matches: Matches) -> bool:
     """Whether most pairs fit a homography whose eigenvalues are of one size, as a rotation's."""
     pairs, turning = list(matches.pairs.items()), []
-    size = max(float(own.max(initial=1.0)) for own in matches.pixels)
+    size = max(float(pixels.max(initial=1.0)) for pixels in matches.pixels)
     for number in spread_subset(len(pairs), _PAIRS):
         (first, second), rows = pairs[number]
         ends = matches.pixels[first][rows[:, 0]], matches.pixels[second][rows[:, 1]]

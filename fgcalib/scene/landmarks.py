@@ -14,7 +14,7 @@ from fgcalib.graph.keys import State, landmark_key
 from fgcalib.graph.model import Model
 from fgcalib.graph.predict import camera_intrinsics, predicted_pose
 from fgcalib.scene.triangulation import Rays, triangulate
-from fgcalib.solve.outliers import spoilt_views, supported_sightings
+from fgcalib.solve.point_outliers import corrupt_views, supported_observations
 
 MIN_PARALLAX = np.radians(1.5)
 _MIN_LANDMARKS = 5
@@ -23,13 +23,13 @@ _STRAY_RATIO = 6.0
 _NEVER_STRAY_PIXELS = 1.0
 _NOISY_TRACK_RATIO = 2.0
 # More sightings than these cost time, and the robot's error outweighs what they add.
-_SIGHTINGS = 2000
-_SIGHTINGS_PER_VIEW = 40
+_OBSERVATIONS = 2000
+_OBSERVATIONS_PER_VIEW = 40
 _MAX_MARKERS = 600  # a user's tracks beyond this many are a tracker's features, and are thinned
 _GRID = 6
 
 
-class _Sightings(NamedTuple):
+class _Observations(NamedTuple):
     views: Indices
     ids: Indices
     """Of each track."""
@@ -42,25 +42,25 @@ def start_landmarks(
     model: Model, state: State
 ) -> tuple[Model, dict[int, Array], dict[int, Notice]]:
     """The model with the tracks worth keeping, their landmarks, and the views left bare."""
-    views, strays, state = dict(model.views), dict(model.strays), dict(state)
+    views, outliers, state = dict(model.views), dict(model.outliers), dict(state)
     for target in sorted({view.target for view in views.values() if model.is_scene(view)}):
-        own = [i for i, view in views.items() if model.is_scene(view) and view.target == target]
-        seen = _sightings(model, state, own)
+        indices = [i for i, view in views.items() if model.is_scene(view) and view.target == target]
+        seen = _observations(model, state, indices)
         points = triangulate(seen.rays)
-        fitting, chosen = _choose(model, target, seen, seen.rays.misses(points))
+        fitting, chosen = _choose(model, target, seen, seen.rays.residuals(points))
         state |= {
             landmark_key(target, point_id): point
             for point_id, point in zip(seen.ids[chosen].tolist(), points[chosen], strict=True)
         }
-        for index in own:
+        for index in indices:
             rows, (ids, pixels) = seen.views == index, model.points_seen(index)
             kept = chosen[seen.rays.tracks[rows]]
             views[index] = replace(views[index], point_ids=ids[kept], pixels=pixels[kept])
-            strays[index] = ~fitting[rows][kept]
-    model = replace(model, views=views, strays=strays)
+            outliers[index] = ~fitting[rows][kept]
+    model = replace(model, views=views, outliers=outliers)
     bare = {
         index: Notice("bad-view", "too few of its points agree with the other views")
-        for index in spoilt_views(model)
+        for index in corrupt_views(model)
     }
     return model.without_views(set(bare)), state, bare
 
@@ -70,7 +70,7 @@ def keeps_all_tracks(views: Sequence[View], count: int) -> bool:
     return count <= _MAX_MARKERS and all(view.image is None for view in views)
 
 
-def _sightings(model: Model, state: State, indices: list[int]) -> _Sightings:
+def _observations(model: Model, state: State, indices: list[int]) -> _Observations:
     parts = []
     for index in indices:
         camera, (ids, pixels) = model.views[index].camera, model.points_seen(index)
@@ -91,18 +91,20 @@ def _sightings(model: Model, state: State, indices: list[int]) -> _Sightings:
         )
     views, ids, cells, *geometry = map(np.concatenate, zip(*parts, strict=True))
     ids, tracks = np.unique(ids, return_inverse=True)
-    return _Sightings(views, ids, cells, Rays(tracks, *geometry))
+    return _Observations(views, ids, cells, Rays(tracks, *geometry))
 
 
-def _choose(model: Model, target: int, seen: _Sightings, misses: Array) -> tuple[Mask, Mask]:
+def _choose(model: Model, target: int, seen: _Observations, residuals: Array) -> tuple[Mask, Mask]:
     """The sightings that fit, and the tracks to use."""
     rays, name = seen.rays, model.targets[target].name
     lengths = np.bincount(rays.tracks)
     # Two rays nearly always meet, so the longer tracks show the noise.
     telling = lengths[rays.tracks] >= np.quantile(lengths[rays.tracks], 0.5)
-    typical = float(np.median(misses[telling]))
-    fitting = misses <= max(_STRAY_RATIO * typical, _NEVER_STRAY_PIXELS)
-    fitting = supported_sightings(seen.views, rays.tracks, rays.directions, fitting, MIN_PARALLAX)
+    typical = float(np.median(residuals[telling]))
+    fitting = residuals <= max(_STRAY_RATIO * typical, _NEVER_STRAY_PIXELS)
+    fitting = supported_observations(
+        seen.views, rays.tracks, rays.directions, fitting, MIN_PARALLAX
+    )
     counts = rays.total(fitting)
     usable = counts > 0
     if usable.sum() < _MIN_LANDMARKS:
@@ -121,16 +123,16 @@ def _choose(model: Model, target: int, seen: _Sightings, misses: Array) -> tuple
         )
     if keeps_all_tracks([model.views[index] for index in np.unique(seen.views)], len(usable)):
         return fitting, usable
-    scatter = np.sqrt(rays.total(fitting * misses**2) / (counts - 1.5).clip(0.5))
+    scatter = np.sqrt(rays.total(fitting * residuals**2) / (counts - 1.5).clip(0.5))
     candidates = usable & (counts >= min(3, np.median(counts[usable])))
     long = candidates & (counts >= np.median(counts[candidates]))
     candidates &= scatter <= _NOISY_TRACK_RATIO * np.median(scatter[long])
-    budget = max(_SIGHTINGS, _SIGHTINGS_PER_VIEW * len(np.unique(seen.views)))
+    budget = max(_OBSERVATIONS, _OBSERVATIONS_PER_VIEW * len(np.unique(seen.views)))
     chosen = _well_spread(seen, fitting, candidates, budget)
     return fitting, chosen | (usable & np.isin(seen.ids, ends))
 
 
-def _well_spread(seen: _Sightings, fitting: Mask, candidates: Mask, budget: int) -> Mask:
+def _well_spread(seen: _Observations, fitting: Mask, candidates: Mask, budget: int) -> Mask:
     """Take, again and again, the track that adds most to the emptiest parts of the images."""
     tracks, cells = seen.rays.tracks[fitting], seen.cells[fitting]
     counts = np.bincount(tracks, minlength=len(candidates))
@@ -139,12 +141,13 @@ def _well_spread(seen: _Sightings, fitting: Mask, candidates: Mask, budget: int)
     in_view = np.zeros(cells.max() // _GRID**2 + 1)
 
     def gain(track: int) -> float:
-        own = cells_of[track]
+        track_cells = cells_of[track]
         emptiness = (
-            1.0 / (1.0 + in_cell[own]) ** 2 + 1.0 / (1.0 + in_view[own // _GRID**2] / 8) ** 2
+            1.0 / (1.0 + in_cell[track_cells]) ** 2
+            + 1.0 / (1.0 + in_view[track_cells // _GRID**2] / 8) ** 2
         )
         # The landmark itself absorbs three of its coordinates.
-        return float(emptiness.mean()) * (len(own) - 1.5)
+        return float(emptiness.mean()) * (len(track_cells) - 1.5)
 
     # Gains only fall, so a stale one is an upper bound and few need computing again.
     queue = sorted((-gain(track), track) for track in np.flatnonzero(candidates).tolist())

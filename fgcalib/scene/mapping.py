@@ -50,14 +50,14 @@ def _colmap_camera(pycolmap: Any, camera: Camera, guess: float) -> Any:
     known = given.fx if given else camera.focal_length
     focal_length = known if known and guess == _FOCAL_LENGTHS[0] else guess * max(camera.image_size)
     fisheye = (given.model if given else camera.lens) == "fisheye"
-    own = pycolmap.Camera.create_from_model_name(
+    colmap_camera = pycolmap.Camera.create_from_model_name(
         0, "RADIAL_FISHEYE" if fisheye else "RADIAL", focal_length, *camera.image_size
     )
-    own.has_prior_focal_length = fisheye  # COLMAP starts no fisheye without one
+    colmap_camera.has_prior_focal_length = fisheye  # COLMAP starts no fisheye without one
     if given:
-        own.principal_point_x = given.cx + PIXEL_SHIFT
-        own.principal_point_y = given.cy + PIXEL_SHIFT
-    return own
+        colmap_camera.principal_point_x = given.cx + PIXEL_SHIFT
+        colmap_camera.principal_point_y = given.cy + PIXEL_SHIFT
+    return colmap_camera
 
 
 def _fill(
@@ -97,7 +97,7 @@ def _options(pycolmap: Any, matches: Matches) -> Any:
     options.ba_local_max_num_iterations, options.ba_global_max_num_iterations = 6, 30
     options.ba_local_function_tolerance = options.ba_global_function_tolerance = 1e-4
     # The usual 12 pixels let repeated texture place a view where it never was.
-    size = max(float(own.max(initial=0.0)) for own in matches.pixels)
+    size = max(float(pixels.max(initial=0.0)) for pixels in matches.pixels)
     limit = max(4.0, size / 500.0)
     options.mapper.abs_pose_max_error = options.mapper.filter_max_reproj_error = limit
     options.mapper.init_max_error = limit
@@ -125,5 +125,5 @@ def _run(
     models = [manager.get(number) for number in range(manager.size())]
     if not models:
         return {}
-    best = max(models, key=lambda own: (own.num_reg_images(), own.compute_num_observations()))
+    best = max(models, key=lambda model: (model.num_reg_images(), model.compute_num_observations()))
     return {int(name): image for name, image in registered_images(best).items()}

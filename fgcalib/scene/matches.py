@@ -46,7 +46,7 @@ def _moving(pixels: Sequence[Array], pairs: dict[tuple[int, int], Indices]) -> M
 def match_tracks(recording: Recording, views: Sequence[View]) -> Matches:
     """Points match where they have the same id."""
     ids = [np.empty(0, np.intp) if view.point_ids is None else view.point_ids for view in views]
-    usable = [number for number, own in enumerate(ids) if len(own) >= MIN_MATCHES]
+    usable = [number for number, view_ids in enumerate(ids) if len(view_ids) >= MIN_MATCHES]
     pairs = {
         (a, b): np.column_stack(np.intersect1d(ids[a], ids[b], return_indices=True)[1:])
         for a, b in _pairs(recording, views, usable)
@@ -105,13 +105,15 @@ def with_commonest_sizes(
     """Give each camera the size of most of its images. The others get a problem."""
     cameras = list(recording.cameras)
     for camera in sorted({view.camera for view in views}):
-        own = [number for number, view in enumerate(views) if view.camera == camera]
-        counts = Counter(sizes[number] for number in own if number in sizes)
+        numbers = [number for number, view in enumerate(views) if view.camera == camera]
+        counts = Counter(sizes[number] for number in numbers if number in sizes)
         if not counts:
-            raise InputError(f"{cameras[camera].name}: no image can be used. {problems[own[0]]}")
+            raise InputError(
+                f"{cameras[camera].name}: no image can be used. {problems[numbers[0]]}"
+            )
         width, height = size = counts.most_common(1)[0][0]
         cameras[camera] = replace(cameras[camera], image_size=(width, height))
-        for number in own:
+        for number in numbers:
             if sizes.get(number, size) != size:
                 problems[number] = "it is {}x{}, and the others are {}x{}".format(
                     *sizes[number], *size
@@ -145,7 +147,9 @@ def _mask(source: ImageSource, image: Image, name: str) -> Image:
 
 
 def _check_texture(features: dict[int, Array], problems: dict[int, str]) -> None:
-    bare = {number: len(own) for number, own in features.items() if len(own) < _MIN_FEATURES}
+    bare = {
+        number: len(pixels) for number, pixels in features.items() if len(pixels) < _MIN_FEATURES
+    }
     problems |= {number: f"it has only {count} features" for number, count in bare.items()}
     if len(bare) > len(features) / 2:
         raise UndeterminedError(

@@ -21,15 +21,19 @@ def overlapping_pairs(base_from_tool: Array, cameras: Indices) -> list[tuple[int
     places = np.hstack([_unit_spread(base_from_tool[:, :3, part]) for part in (3, slice(3))])
     pairs: set[tuple[Any, Any]] = set()
     for camera in np.unique(cameras):
-        own = np.flatnonzero(cameras == camera)
-        pairs |= {pair for step in (1, 2) for pair in zip(own, own[step:], strict=False)}
+        camera_views = np.flatnonzero(cameras == camera)
+        pairs |= {
+            pair for step in (1, 2) for pair in zip(camera_views, camera_views[step:], strict=False)
+        }
         ranks = set(range(1, _NEAREST + 2))
-        farthest = np.clip(0.6 * len(own), _NEAREST + _FARTHER + 1, _MAX_RANK)
+        farthest = np.clip(0.6 * len(camera_views), _NEAREST + _FARTHER + 1, _MAX_RANK)
         ranks |= set(
             np.geomspace(_NEAREST + 1, farthest, _FARTHER + 1).round().astype(int).tolist()
         )
-        _, found = KDTree(places[own]).query(places, sorted(k for k in ranks if k <= len(own)))
-        for view, others in enumerate(own[found]):
+        _, found = KDTree(places[camera_views]).query(
+            places, sorted(k for k in ranks if k <= len(camera_views))
+        )
+        for view, others in enumerate(camera_views[found]):
             pairs |= {(view, other) for other in others[:: 1 if cameras[view] == camera else 3]}
     return sorted({(int(min(pair)), int(max(pair))) for pair in pairs if pair[0] != pair[1]})
 

@@ -31,13 +31,13 @@ def reconstruct_scenes(recording: Recording, progress: Progress = silent) -> Rec
     A scene that has all of these is left as it is.
     """
     for target in range(len(recording.targets)):
-        own = {
+        scene_views = {
             index: view
             for index, view in enumerate(recording.views)
             if view.target == target and recording.is_scene(view)
         }
-        if not all(_is_started(recording, view) for view in own.values()):
-            recording = _reconstruct(recording, own, progress)
+        if not all(_is_started(recording, view) for view in scene_views.values()):
+            recording = _reconstruct(recording, scene_views, progress)
     return recording
 
 
@@ -47,8 +47,10 @@ def _is_started(recording: Recording, view: View) -> bool:
     return view.camera_from_target is not None or (not len(view.pixels) and bool(view.problem))
 
 
-def _reconstruct(recording: Recording, own: Mapping[int, View], progress: Progress) -> Recording:
-    views, problems = list(own.values()), dict[int, str]()
+def _reconstruct(
+    recording: Recording, scene_views: Mapping[int, View], progress: Progress
+) -> Recording:
+    views, problems = list(scene_views.values()), dict[int, str]()
     tracked = [view.pixels is not None for view in views]
     if any(tracked) != all(tracked):
         raise InputError(
@@ -85,7 +87,7 @@ def _reconstruct(recording: Recording, own: Mapping[int, View], progress: Progre
             cameras[index] = replace(camera, intrinsics=lens, intrinsics_mode="estimate")
     if not all(tracked):
         views = _refined(recording, views, placed, lenses, progress)
-    for number, index in enumerate(own):
+    for number, index in enumerate(scene_views):
         if number in placed:
             pose = placed[number].camera_from_scene
             updated[index] = replace(views[number], camera_from_target=pose)

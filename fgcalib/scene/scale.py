@@ -23,7 +23,9 @@ def travel_beside_pivot(robot: Array) -> float:
 
     Only this part of the motion tells a scale: a turn about one point fits a scene of any size.
     """
-    rotations, positions = (own - own.mean(axis=0) for own in (robot[:, :3, :3], robot[:, :3, 3]))
+    rotations, positions = (
+        part - part.mean(axis=0) for part in (robot[:, :3, :3], robot[:, :3, 3])
+    )
     pivot = np.linalg.lstsq(rotations.reshape(-1, 3), -positions.ravel(), rcond=None)[0]
     return float(np.median(np.linalg.norm(rotations @ pivot + positions, axis=1)))
 

@@ -56,7 +56,7 @@ def refine_tracks(
     seeds = _seeds(images, lenses, named)
     if not len(seeds.ids):
         return {view: (image.point_ids, image.pixels) for view, image in images.items()}
-    spacing = max(1.0, max(max(own.image_size) for own in images.values()) / _FULL_RESOLUTION)
+    spacing = max(1.0, max(max(image.image_size) for image in images.values()) / _FULL_RESOLUTION)
     sources = np.unique(seeds.views).tolist()
     cut = [Sampler(load(v)[0], spacing).cut(seeds.pixels[seeds.views == v]) for v in sources]
     order = np.argsort(np.argsort(seeds.views, kind="stable"))
@@ -91,9 +91,9 @@ def _allowed(mask: Image | None, pixels: Array) -> Mask:
 def _seeds(
     images: Mapping[int, Registered], lenses: Mapping[int, Intrinsics], named: Collection[int]
 ) -> _Seeds:
-    views = np.repeat(list(images), [len(own.pixels) for own in images.values()])
-    pixels = np.concatenate([own.pixels for own in images.values()])
-    all_ids = np.concatenate([own.point_ids for own in images.values()])
+    views = np.repeat(list(images), [len(image.pixels) for image in images.values()])
+    pixels = np.concatenate([image.pixels for image in images.values()])
+    all_ids = np.concatenate([image.point_ids for image in images.values()])
     ids, tracks, lengths = np.unique(all_ids, return_inverse=True, return_counts=True)
     origins, directions = np.empty((2, len(views), 3))
     spans, focal_lengths = np.empty((len(views), 2, 3)), np.empty(len(views))
@@ -104,11 +104,15 @@ def _seeds(
             lenses[view].unproject(image.pixels + step) @ pose[:3, :3].T
             for step in np.eye(3, 2, -1)
         )
-        ray, *beside = (own / np.linalg.norm(own, axis=1, keepdims=True) for own in (ray, *beside))
+        ray, *beside = (
+            vector / np.linalg.norm(vector, axis=1, keepdims=True) for vector in (ray, *beside)
+        )
         origins[rows], directions[rows], focal_lengths[rows] = pose[:3, 3], ray, lenses[view].fx
         spans[rows] = np.stack(beside, axis=1) - ray[:, None]
-        own = tracks[rows]
-        wanted[own[np.argsort(-lengths[own], kind="stable")[:_SEEDS_PER_VIEW]]] = True
+        seen_tracks = tracks[rows]
+        wanted[seen_tracks[np.argsort(-lengths[seen_tracks], kind="stable")[:_SEEDS_PER_VIEW]]] = (
+            True
+        )
     rays = Rays(tracks, origins, directions, focal_lengths)
     points = triangulate(rays)
     # The patch comes from the middle view, which looks most like all others.
@@ -151,11 +155,11 @@ def _seek(
     rows = np.flatnonzero(likely)
     matched = np.isin(seeds.ids[rows], view.point_ids)
     rows = rows[np.argsort(~matched, kind="stable")[:_SEARCHES_PER_VIEW]]
-    own = Patches(patches.values[rows], patches.steps[rows], patches.vagueness[rows])
-    pixels, correlations = Sampler(image, spacing).find(own, expected[rows], warps[rows])
+    sought = Patches(patches.values[rows], patches.steps[rows], patches.vagueness[rows])
+    pixels, correlations = Sampler(image, spacing).find(sought, expected[rows], warps[rows])
     difference = np.sqrt(2.0 * (1.0 - correlations).clip(0.0))
     good = (correlations > _MIN_CORRELATION) & (
-        difference * own.vagueness * zoom[rows] < _MAX_VAGUENESS * spacing
+        difference * sought.vagueness * zoom[rows] < _MAX_VAGUENESS * spacing
     )
     good &= np.hypot(*(pixels - expected[rows]).T) < _MAX_SHIFT * spacing
     return rows[good], pixels[good]

@@ -26,12 +26,12 @@ class Rays(NamedTuple):
         sums = np.array([np.bincount(self.tracks, column) for column in columns], float).T
         return sums.reshape(-1, *values.shape[1:])
 
-    def misses(self, points: Array) -> Array:
+    def residuals(self, points: Array) -> Array:
         """About how many pixels each ray passes from its point; many for a point behind it."""
         towards = points[self.tracks] - self.origins
         towards /= np.maximum(np.linalg.norm(towards, axis=1, keepdims=True), 1e-12)
-        misses: Array = np.linalg.norm(towards - self.directions, axis=1) * self.focal_lengths
-        return misses
+        residuals: Array = np.linalg.norm(towards - self.directions, axis=1) * self.focal_lengths
+        return residuals
 
     def parallax(self, used: Mask) -> Array:
         """Twice the root mean square angle of each track's used rays from their mean."""
@@ -53,13 +53,15 @@ def triangulate(rays: Rays) -> Array:
         second = (first + 1 + rng.integers((counts - 1).clip(1))) % counts
         pairs = order[starts + np.array([first, second])]
         trial = _solve(across[pairs].sum(axis=0), anchors[pairs].sum(axis=0))
-        trial_costs = rays.total(np.log1p(rays.misses(trial) ** 2))
+        trial_costs = rays.total(np.log1p(rays.residuals(trial) ** 2))
         better = trial_costs < costs
         points[better], costs[better] = trial[better], trial_costs[better]
     for _ in range(_REWEIGHTINGS):
-        misses = rays.misses(points)
+        residuals = rays.residuals(points)
         reach = ((points[rays.tracks] - rays.origins) ** 2).sum(axis=1).clip(1e-12)
-        weights = (1.0 + (misses / max(4.0 * float(np.median(misses)), 0.1)) ** 2) ** -2 / reach
+        weights = (
+            1.0 + (residuals / max(4.0 * float(np.median(residuals)), 0.1)) ** 2
+        ) ** -2 / reach
         weights = (weights / rays.total(weights)[rays.tracks])[:, None, None]
         points = _solve(rays.total(weights * across), rays.total(weights * anchors))
     return points

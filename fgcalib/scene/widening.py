@@ -58,10 +58,10 @@ def scale_risks(solution: Solution) -> list[ScaleRisk]:
     targets, risks = np.array([landmark_of(key)[0] for key in landmarks]), []
     points = np.array([solution.state[key] for key in landmarks])
     for target in np.unique(targets).tolist():
-        own = targets == target
-        weights = 1.0 / np.trace(posterior.local_covariance[own], axis1=1, axis2=2)
-        arms = points[own] - np.average(points[own], axis=0, weights=weights)
-        growth = np.einsum("n,ni,nij->j", weights, arms, posterior.gain[own])
+        is_member = targets == target
+        weights = 1.0 / np.trace(posterior.local_covariance[is_member], axis1=1, axis2=2)
+        arms = points[is_member] - np.average(points[is_member], axis=0, weights=weights)
+        growth = np.einsum("n,ni,nij->j", weights, arms, posterior.gain[is_member])
         pulls = growth @ follows / (weights @ (arms**2).sum(axis=1))
         size = max(float(np.linalg.norm(pulls)), 1e-30)
         worst = pulls / size * np.sqrt(len(columns))
@@ -75,7 +75,7 @@ def _regional_excess(solution: Solution) -> Array | float:
     if not regions:
         return 0.0
     try:
-        others = [linear.system.solve(linear.noise, muted=factors) for factors in regions]
+        others = [linear.system.solve(linear.noise, left_out=factors) for factors in regions]
     except UndeterminedError:
         return 0.0
     moves = np.array([other.shared_step - linear.shared_step for other in others])
@@ -85,12 +85,14 @@ def _regional_excess(solution: Solution) -> Array | float:
         if kind_of(key) in (Key.CAMERA, Key.INTRINSICS):
             before = linear.shared_covariance[part, part]
             growth = np.array([other.shared_covariance[part, part] - before for other in others])
-            own, freedom = _variance_ratio(moves[:, part], growth)
+            observed, freedom = _variance_ratio(moves[:, part], growth)
             if from_images:
                 # Patches are known to err together, so they get the most that the regions allow.
-                ratio = max(ratio, own * freedom / float(special.chdtri(freedom, 1 - _FALSE_ALARM)))
-            elif own * freedom > special.chdtri(freedom, _FALSE_ALARM):
-                ratio = max(ratio, own)
+                ratio = max(
+                    ratio, observed * freedom / float(special.chdtri(freedom, 1 - _FALSE_ALARM))
+                )
+            elif observed * freedom > special.chdtri(freedom, _FALSE_ALARM):
+                ratio = max(ratio, observed)
     if ratio == 1.0:
         return 0.0
     step = 0.1
@@ -120,11 +122,11 @@ def _regions(solution: Solution) -> list[list[int]]:
     """The factors of each compact part of the scene, all with equally many landmarks."""
     posterior, targets = solution.posterior, solution.model.targets
     tracks = {
-        number: entry.subject
-        for number, entry in enumerate(solution.linear.system.graph.entries)
-        if entry.kind == "track"
-        and entry.subject not in posterior.shared
-        and targets[landmark_of(entry.subject)[0]].board is None
+        number: label.subject
+        for number, label in enumerate(solution.linear.system.graph.labels)
+        if label.kind == "track"
+        and label.subject not in posterior.shared
+        and targets[landmark_of(label.subject)[0]].board is None
     }
     if len(tracks) < _MIN_REGION * 2**_HALVINGS:
         return []

@@ -6,11 +6,11 @@ import numpy as np
 
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import retracted
-from fgcalib.solve.contradictions import contradicting_views
 from fgcalib.solve.linear import LinearSystem
 from fgcalib.solve.noise import estimate_noise
 from fgcalib.solve.optimise import optimise
-from fgcalib.solve.outliers import find_strays, spoilt_views
+from fgcalib.solve.point_outliers import corrupt_views, find_outliers
+from fgcalib.solve.pose_outliers import outlier_views
 from fgcalib.solve.problem import Problem, Solution
 
 _ROUNDS = 15
@@ -35,14 +35,14 @@ def solve(problem: Problem) -> Solution:
                 problem, state=optimise(graph, relative_tolerance=1e-6 if attempt else 0.3)
             )
         model = replace(
-            problem.model, strays=find_strays(problem.model, problem.state, problem.noise)
+            problem.model, outliers=find_outliers(problem.model, problem.state, problem.noise)
         )
-        spoilt = spoilt_views(model)
-        if spoilt and not attempt:  # the first estimate is too rough to condemn a view by
+        corrupt = corrupt_views(model)
+        if corrupt and not attempt:  # the first estimate is too rough to condemn a view by
             continue
-        solution = _linear_round(replace(problem, model=model).rejecting(spoilt, "bad-view"))
+        solution = _linear_round(replace(problem, model=model).rejecting(corrupt, "bad-view"))
         problem, step = solution.problem, solution.linear.step_length
-        if contradicting := contradicting_views(problem.model, solution.linear):
+        if contradicting := outlier_views(problem.model, solution.linear):
             problem, step = problem.rejecting(contradicting, "pose-mismatch"), np.inf
         elif solution.converged:
             return solution
@@ -73,7 +73,9 @@ def _linear_round(problem: Problem) -> Solution:
         length <= _LARGE_STEP and np.abs(turns).max() < _LINEAR_ANGLE
     )
     # The robust weights depend on the pixel noise, so that must have settled too.
-    changes = [abs(np.log(noise[own] / problem.noise[own])) for own in noise if own.kind == "pixel"]
+    changes = [
+        abs(np.log(noise[group] / problem.noise[group])) for group in noise if group.kind == "pixel"
+    ]
     state = retracted(problem.state, steps) if length <= _LARGE_STEP else problem.state
     converged = bool(arrived and max(changes, default=0.0) < _NOISE_CHANGE)
     return Solution(replace(problem, state=state, noise=noise), linear, linear.posterior, converged)

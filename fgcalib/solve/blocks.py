@@ -13,12 +13,12 @@ def local_blocks(keys: list[int], factor_keys: list[list[int]]) -> list[list[int
     kinds = {key: kind_of(key) for key in keys}
     kind = Key.LANDMARK if Key.LANDMARK in kinds.values() else Key.STATION
     chosen = {key for key in keys if kinds[key] is kind}
-    for own in factor_keys:
-        chosen.difference_update([key for key in own if key in chosen][1:])
+    for joined in factor_keys:
+        chosen.difference_update([key for key in joined if key in chosen][1:])
     blocks = {key: [key] for key in sorted(chosen)}
-    for own in factor_keys if kind is Key.STATION else []:
-        for station in chosen.intersection(own):
-            blocks[station] += [key for key in own if kinds[key] is Key.VIEW]
+    for joined in factor_keys if kind is Key.STATION else []:
+        for station in chosen.intersection(joined):
+            blocks[station] += [key for key in joined if kinds[key] is Key.VIEW]
     return list(blocks.values())
 
 
@@ -50,8 +50,8 @@ class BlockColumns:
         if isinstance(matrix, np.ndarray):
             weighted = self._stacked * weights[self._grid][..., None]
             return np.asarray(weighted.swapaxes(1, 2) @ matrix[self._grid])
-        own = type(matrix)(self._entries, shape=(len(weights), self.count * self.size))
-        product: Array = (own.T.multiply(weights) @ matrix).toarray()
+        sparse = type(matrix)(self._entries, shape=(len(weights), self.count * self.size))
+        product: Array = (sparse.T.multiply(weights) @ matrix).toarray()
         return product.reshape(self.count, self.size, matrix.shape[1])
 
     def times(self, blocks: Array, rows: Indices | None = None) -> Array:

@@ -17,12 +17,12 @@ from fgcalib.data.posterior import Posterior
 from fgcalib.errors import UndeterminedError
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import dimension
-from fgcalib.graph.model import Group, NoiseLevels
+from fgcalib.graph.model import NoiseGroup, NoiseLevels
 from fgcalib.solve.blocks import BlockColumns, local_blocks
 
 _DENSE_LIMIT = 20_000_000  # entries of the shared variables' Jacobian
 _CHUNK = 2048  # rows
-_MUTING = 1e-3  # not zero, which could leave a variable with nothing to hold it
+_LEFT_OUT_SCALE = 1e-3  # not zero, which could leave a variable with nothing to hold it
 
 
 class LinearSystem:
@@ -77,25 +77,25 @@ class LinearSystem:
         self._index_groups()
 
     def _index_groups(self) -> None:
-        rows: dict[Group, list[Indices]] = {}
-        self.observations: dict[Group, float] = {}
-        for index, entry in enumerate(self.graph.entries):
-            own = self.rows_of(index)
+        rows: dict[NoiseGroup, list[Indices]] = {}
+        self.observations: dict[NoiseGroup, float] = {}
+        for index, label in enumerate(self.graph.labels):
+            factor_rows = self.rows_of(index)
             for group, part in zip(
-                entry.groups, own.reshape(len(entry.groups) or 1, -1), strict=False
+                label.groups, factor_rows.reshape(len(label.groups) or 1, -1), strict=False
             ):
                 rows.setdefault(group, []).append(part)
-                count = entry.share * (entry.observations or len(part))
+                count = label.weight * (label.observations or len(part))
                 self.observations[group] = self.observations.get(group, 0) + count
         self.group_rows = {group: np.concatenate(parts) for group, parts in rows.items()}
 
     def rows_of(self, factor: int) -> Indices:
         return np.arange(self.starts[factor], self.starts[factor + 1])
 
-    def solve(self, noise: NoiseLevels, muted: Collection[int] = ()) -> "LinearSolution":
+    def solve(self, noise: NoiseLevels, left_out: Collection[int] = ()) -> "LinearSolution":
         """The solution for these noise levels, all but ignoring the `muted` factors."""
         try:
-            return LinearSolution(self, noise, muted)
+            return LinearSolution(self, noise, left_out)
         except np.linalg.LinAlgError:
             raise _singular() from None
 
@@ -103,16 +103,16 @@ class LinearSystem:
 class LinearSolution:
     """The least-squares solution of a system whose rows are weighted anew."""
 
-    def __init__(self, system: LinearSystem, noise: NoiseLevels, muted: Collection[int]) -> None:
+    def __init__(self, system: LinearSystem, noise: NoiseLevels, left_out: Collection[int]) -> None:
         scales = np.ones(len(system.b))
         for group, rows in system.group_rows.items():
             scales[rows] = system.graph.noise[group] / noise[group]
-        for factor in muted:
-            scales[system.rows_of(factor)] *= _MUTING
-        self.system, self.noise, self.muted, self.scales = system, dict(noise), muted, scales
+        for factor in left_out:
+            scales[system.rows_of(factor)] *= _LEFT_OUT_SCALE
+        self.system, self.noise, self.left_out, self.scales = system, dict(noise), left_out, scales
         local, weights = system.local, scales**2
-        own = local.transposed_times(weights, local.packed) + system.padding
-        self._local_covariance: Array = np.asarray(np.linalg.inv(own))
+        local_information = local.transposed_times(weights, local.packed) + system.padding
+        self._local_covariance: Array = np.asarray(np.linalg.inv(local_information))
         cross = local.transposed_times(weights, system.shared)
         self._gain = -self._local_covariance @ cross
         local_step = self._local_covariance @ local.transposed_times(weights, system.b[:, None])
@@ -174,12 +174,12 @@ class LinearSolution:
             total += np.vdot(reduced @ self.shared_covariance, reduced)
         return float(total)
 
-    def squares(self, group: Group) -> float:
+    def squares(self, group: NoiseGroup) -> float:
         """The sum of a group's squared whitened residuals."""
         residuals = self.residuals[self.system.group_rows[group]]
         return float(residuals @ residuals)
 
-    def redundancies(self) -> dict[Group, float]:
+    def redundancies(self) -> dict[NoiseGroup, float]:
         """Each group's observations, less the share of the unknowns that it determines."""
         system = self.system
         if not system.group_rows:
@@ -193,15 +193,15 @@ class LinearSolution:
         leverages[largest] = (
             system.unknowns - sum(leverages.values()) - self._leverage(np.flatnonzero(given))
         )
-        for factor in self.muted:
-            entry = system.graph.entries[factor]
-            for group in entry.groups:
-                leverages[group] += entry.share * (
-                    entry.observations or len(system.rows_of(factor)) / len(entry.groups)
+        for factor in self.left_out:
+            label = system.graph.labels[factor]
+            for group in label.groups:
+                leverages[group] += label.weight * (
+                    label.observations or len(system.rows_of(factor)) / len(label.groups)
                 )
         return {group: system.observations[group] - share for group, share in leverages.items()}
 
-    def surprises(self, factors: list[int]) -> Array:
+    def innovation_chi_squares(self, factors: list[int]) -> Array:
         """Each factor's chi-square against what all other factors predict for it.
 
         The factors must have equally many rows.
@@ -213,15 +213,15 @@ class LinearSolution:
         fitted = reduced @ self.shared_covariance @ reduced.swapaxes(1, 2)
         fitted += self._through_locals(flat).reshape(packed.shape) @ packed.swapaxes(1, 2)
         # A residual is smaller than its noise where the fit has followed it, and else larger.
-        is_muted = np.isin(factors, list(self.muted))[:, None]
-        fitted *= np.where(is_muted, -(_MUTING**-2), 1.0)[..., None]
+        is_left_out = np.isin(factors, list(self.left_out))[:, None]
+        fitted *= np.where(is_left_out, -(_LEFT_OUT_SCALE**-2), 1.0)[..., None]
         spread, axes = np.linalg.eigh(np.eye(rows.shape[1]) - fitted)
         along = np.einsum(
-            "nij,ni->nj", axes, self.residuals[rows] / np.where(is_muted, _MUTING, 1.0)
+            "nij,ni->nj", axes, self.residuals[rows] / np.where(is_left_out, _LEFT_OUT_SCALE, 1.0)
         )
         # Directions that nothing else checks have no spread and no residual.
         chi_squares: Array = (along**2 / np.where(spread > 1e-7, spread, np.inf)).sum(axis=1)
-        chi_squares /= [self.system.graph.entries[number].share for number in factors]
+        chi_squares /= [self.system.graph.labels[number].weight for number in factors]
         return chi_squares
 
 

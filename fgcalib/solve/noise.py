@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from fgcalib.graph.model import Group, NoiseLevels
+from fgcalib.graph.model import NoiseGroup, NoiseLevels
 from fgcalib.solve.linear import LinearSolution, LinearSystem
 
 _ROUNDS = 60
@@ -12,12 +12,12 @@ _TOLERANCE = 1e-3
 _MAX_STEP = np.log(4.0)
 
 
-def noise_floor(group: Group) -> float:
+def noise_floor(group: NoiseGroup) -> float:
     """Below anything measurable. It keeps exact data from making the graph singular."""
     return 1e-3 if group.kind == "pixel" else 1e-7
 
 
-def cautious_variance(squares: float, redundancy: float) -> float:
+def expected_variance(squares: float, redundancy: float) -> float:
     """The expected variance given a sum of squares, rather than the most likely one.
 
     Dividing by the redundancy less 2 allows for the level's own uncertainty, which keeps the
@@ -28,14 +28,14 @@ def cautious_variance(squares: float, redundancy: float) -> float:
 
 
 def estimate_noise(
-    system: LinearSystem, held: Collection[Group] = (), muted: Collection[int] = ()
+    system: LinearSystem, held: Collection[NoiseGroup] = (), left_out: Collection[int] = ()
 ) -> tuple[NoiseLevels, LinearSolution]:
     """The levels that reproduce themselves, and the system's solution with them."""
     noise = dict(system.graph.noise)
     groups = [group for group in system.group_rows if group not in held]
     floors = np.array([noise_floor(group) for group in groups])
     gains, previous = np.ones(len(groups)), np.zeros(len(groups))
-    solution = system.solve(noise, muted)
+    solution = system.solve(noise, left_out)
     for _ in range(_ROUNDS if groups else 0):
         redundancies = solution.redundancies()
         levels = np.array([noise[group] for group in groups])
@@ -50,11 +50,11 @@ def estimate_noise(
         longest = np.maximum(_MAX_STEP, np.abs(steps))
         levels = np.maximum(levels * np.exp(np.clip(gains * steps, -longest, longest)), floors)
         noise.update(zip(groups, levels.tolist(), strict=True))
-        solution = system.solve(noise, muted)
+        solution = system.solve(noise, left_out)
     return noise, solution
 
 
-def _variance_ratio(solution: LinearSolution, group: Group, redundancy: float) -> float:
+def _variance_ratio(solution: LinearSolution, group: NoiseGroup, redundancy: float) -> float:
     if redundancy < 1e-6:  # rounding decides here; a higher level will be seen, or do no harm
         return 4.0 if solution.system.observations[group] > 24 else 1.0
-    return cautious_variance(solution.squares(group), redundancy)
+    return expected_variance(solution.squares(group), redundancy)

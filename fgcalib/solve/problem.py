@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from fgcalib.data.posterior import Posterior
 from fgcalib.errors import Notice
 from fgcalib.graph.keys import State
-from fgcalib.graph.model import Group, Model, NoiseLevels
+from fgcalib.graph.model import Model, NoiseGroup, NoiseLevels
 from fgcalib.solve.linear import LinearSolution
 
 
@@ -17,7 +17,7 @@ class Problem:
     model: Model
     state: State
     noise: NoiseLevels
-    held_noise: frozenset[Group] = frozenset()
+    held_noise: frozenset[NoiseGroup] = frozenset()
     rejected: Mapping[int, Notice] = field(default_factory=dict)
     """Why each view that the model lacks was dropped."""
 

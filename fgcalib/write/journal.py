@@ -9,7 +9,7 @@ from typing import Any
 
 from fgcalib.common.files import write_atomically
 from fgcalib.errors import InputError
-from fgcalib.read.journal import FORMAT, VERSION, Entry, Settings
+from fgcalib.read.journal import FORMAT, VERSION, JournalEntry, RigSettings
 from fgcalib.write.json import plain
 
 _BLOCK = 2**16
@@ -20,7 +20,7 @@ def _line(fields: dict[str, Any]) -> bytes:
     return json.dumps(given, allow_nan=False, separators=(",", ":")).encode() + b"\n"
 
 
-def start_journal(path: Path, settings: Settings) -> None:
+def start_journal(path: Path, settings: RigSettings) -> None:
     """Write the first line, unless the journal has begun already."""
     if os.path.exists(path) and (not path.is_file() or path.stat().st_size):  # noqa: PTH110
         return
@@ -81,7 +81,7 @@ class JournalWriter:
         else:
             self._write(b"\n")
 
-    def append(self, entry: Entry) -> None:
+    def append(self, entry: JournalEntry) -> None:
         self._write(_line(plain(entry)))
 
     def _write(self, content: bytes) -> None:

@@ -6,7 +6,7 @@ import pytest
 from fgcalib import InputError
 from fgcalib.baselines.ali import log_cosh_roots
 from fgcalib.baselines.methods import METHODS, methods_named
-from fgcalib.baselines.metrics import measure, motions, pixel_misses, point_misses, pose_error
+from fgcalib.baselines.metrics import measure, motions, pixel_residuals, point_residuals, pose_error
 from fgcalib.baselines.sample import MethodError, scaled
 from fgcalib.common.geometry import exp_pose, invert
 from support.compared import precise
@@ -54,7 +54,7 @@ def test_each_of_ali_s_methods_is_the_best_by_its_own_cost():
     (a, b), tools, seen = motions(sample.robot, sample.seen), invert(sample.robot), sample.seen
 
     def misses(estimate):
-        return pixel_misses(sample, estimate, estimate.predicted(sample))
+        return pixel_residuals(sample, estimate, estimate.predicted(sample))
 
     costs = {
         "Xc1": lambda e: np.linalg.norm(a @ e.x - e.x @ b),
@@ -83,7 +83,7 @@ def test_peng_moves_only_the_translation_and_lowers_the_touched_point_s_error():
     point = sample.target.surveyed_points[0]
     tsai, refined = solve("opencv/Tsai", sample), solve("peng", sample)
     before, after = (
-        point_misses(sample, replace(refined, x=x).predicted(sample), point.in_target).mean()
+        point_residuals(sample, replace(refined, x=x).predicted(sample), point.in_target).mean()
         for x in (tsai.x, refined.x)
     )
     assert refined.x[:3, :3] == pytest.approx(tsai.x[:3, :3])

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fgcalib.baselines.metrics import held_out_misses, measure, pose_error
+from fgcalib.baselines.metrics import held_out_errors, measure, pose_error
 from fgcalib.common.geometry import exp_pose, make_pose, transform
 from support.compared import precise
 
@@ -36,7 +36,7 @@ def test_a_target_misplaced_by_5_mm(mount):
     assert metrics.reprojection_rms == pytest.approx(np.mean(moves(truth.points) ** 2) ** 0.5, 0.02)
     centre = truth.points.mean(axis=0, keepdims=True)
     assert metrics.centre_reprojection == pytest.approx(moves(centre).mean(), rel=0.01)
-    metres = [miss.metres for miss in held_out_misses(sample, estimate)]
+    metres = [miss.metres for miss in held_out_errors(sample, estimate)]
     assert metres == pytest.approx([0.005**2] * len(sample.seen), rel=0.02)
     # AX = XB has no target in it.
     assert metrics.relative_motion.translation < 1e-4 and metrics.motion_reprojection_rms < 0.02

@@ -9,9 +9,9 @@ import pytest
 import fgcalib
 from benchmarks.truth import camera_nees, distances, split_arm
 from fgcalib.common.geometry import exp_pose, invert, pose_difference, transform
-from fgcalib.estimate.extensions import Plan, Stages
+from fgcalib.estimate.extensions import ModelStages, RobotModelChoice
 from fgcalib.estimate.fit import fit
-from fgcalib.estimate.held_out import held_out_misses
+from fgcalib.estimate.held_out import held_out_errors
 from fgcalib.estimate.learn_map import _Likelihood, learn_map
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.validation import folds_of, refit_without
@@ -118,12 +118,12 @@ def test_nothing_of_a_held_out_view_reaches_the_fit():
     fold, misses, cameras = folds_of(changed.model)[0], [], []
     for solution in (plain_solution(), changed):
         refit = refit_without(
-            Stages(solution, solution, solution), Plan(error_map=True), fold
+            ModelStages(solution, solution, solution), RobotModelChoice(error_map=True), fold
         ).final
         misses.append(
             [
                 m.pixels
-                for m in held_out_misses(
+                for m in held_out_errors(
                     refit, plain_solution().model, fold, corrected=True
                 ).values()
             ]

@@ -14,7 +14,7 @@ from fgcalib.initialise.closed_form import Loop, fit_loop
 from fgcalib.scene import landmarks
 from fgcalib.scene.scale import better_scale, screw_scale
 from fgcalib.scene.triangulation import Rays, triangulate
-from fgcalib.solve.outliers import supported_sightings
+from fgcalib.solve.point_outliers import supported_sightings
 from support.scenes import QUICK, cameras_from_target, nees, tracked_scene
 
 
@@ -80,7 +80,7 @@ def test_tracks_that_the_motion_contradicts_are_dropped_and_named():
 
 def test_thinning_spreads_the_tracks_and_keeps_the_ends_of_bars(monkeypatch):
     monkeypatch.setattr(landmarks, "_MAX_MARKERS", 0)
-    monkeypatch.setattr(landmarks, "_SIGHTINGS", 0)
+    monkeypatch.setattr(landmarks, "_OBSERVATIONS", 0)
     recording, _ = tracked_scene(points=150)
     bars = [ScaleBar(n, n + 1, 1.0, 1.0, check_only=True) for n in (0, 2, 4)]
     recording = detect_targets(

@@ -93,6 +93,8 @@ def test_other_noise_levels_give_the_step_and_redundancy_of_dense_algebra(graph,
 
 def test_a_factors_surprise_is_the_same_whether_or_not_it_is_muted(graph):
     system = LinearSystem(graph)
-    factor = next(n for n, entry in enumerate(graph.entries) if entry.kind == "station")
-    fitted, muted = (system.solve(graph.noise, own).surprises([factor]) for own in ((), [factor]))
-    assert muted == pytest.approx(fitted, rel=1e-2)
+    factor = next(n for n, entry in enumerate(graph.labels) if entry.kind == "station")
+    fitted, left_out = (
+        system.solve(graph.noise, own).innovation_chi_squares([factor]) for own in ((), [factor])
+    )
+    assert left_out == pytest.approx(fitted, rel=1e-2)

@@ -37,7 +37,7 @@ _FEW_MISSING = 0.25
 
 
 @dataclass(frozen=True)
-class Check:
+class Criterion:
     name: str
     grade: Grade
     found: str
@@ -48,7 +48,7 @@ class Check:
 
 @dataclass(frozen=True)
 class Verdict:
-    checks: Sequence[Check]
+    checks: Sequence[Criterion]
     warnings: Sequence[Notice]
     """Those that count against the result."""
     notes: Sequence[Notice]
@@ -81,7 +81,7 @@ def judge(result: Result) -> Verdict:
     checks = [_held_out(result), *_uncertainty(result)]
     if result.within_tolerance is not None:
         checks.append(
-            Check(
+            Criterion(
                 "Your tolerance",
                 "good" if result.within_tolerance else "poor",
                 "met" if result.within_tolerance else "not met",
@@ -92,7 +92,7 @@ def judge(result: Result) -> Verdict:
     codes = list(dict.fromkeys(own.code for own in warnings if own.code not in _OWN_CHECK))
     held = any(camera.unestimated_axis is not None for camera in result.cameras)
     checks.append(
-        Check(
+        Criterion(
             "Warnings",
             "caution" if codes else "good",
             listing(codes, 3) or "none",
@@ -138,17 +138,19 @@ def _lengths(distance: float, shares: tuple[float, float]) -> tuple[float, float
     return shares[0] * distance, shares[1] * distance
 
 
-def _held_out(result: Result) -> Check:
+def _held_out(result: Result) -> Criterion:
     good, usable = _lengths(result.working_distance, _ERROR_SHARES)
     if tolerance := _tolerance(result, "translation"):
         good, usable = tolerance, max(usable, tolerance)
     rule = _rule(millimetres(good), millimetres(usable))
     if result.validation is None:
         complaint = "No views were held out to test it, so its error is only an estimate."
-        return Check("Held-out error", "unchecked", "not measured", rule, complaint)
+        return Criterion("Held-out error", "unchecked", "not measured", rule, complaint)
     error = result.validation.without_correction.metres
     complaint = f"It misses views that it has not seen by {millimetres(error)}."
-    return Check("Held-out error", _grade(error, good, usable), millimetres(error), rule, complaint)
+    return Criterion(
+        "Held-out error", _grade(error, good, usable), millimetres(error), rule, complaint
+    )
 
 
 def _reach_95(block: Array) -> float:
@@ -156,7 +158,7 @@ def _reach_95(block: Array) -> float:
     return REGION_95 * worst_direction(block)[0]
 
 
-def _uncertainty(result: Result) -> Iterator[Check]:
+def _uncertainty(result: Result) -> Iterator[Criterion]:
     positions = _lengths(min(result.working_distance, _MOST_FOR_POSITION), _POSITION_SHARES)
     for what, kind, part, limits, unit in (
         ("position", "translation", slice(3, 6), positions, millimetres),
@@ -168,7 +170,7 @@ def _uncertainty(result: Result) -> Iterator[Check]:
         if tolerance := _tolerance(result, kind):
             limits, rule = (tolerance, tolerance), f"Your tolerance of {unit(tolerance)}"
         several = len(reaches) > 1
-        yield Check(
+        yield Criterion(
             f"Camera {what}",
             _grade(reach, *limits),
             f"within {unit(reach)} at 95%"

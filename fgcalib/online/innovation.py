@@ -9,18 +9,18 @@ from fgcalib.common.geometry import Array, invert, rotation_angle
 from fgcalib.errors import Notice
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import Key, retracted
-from fgcalib.graph.model import Group
+from fgcalib.graph.model import NoiseGroup
 from fgcalib.online.belief import (
     Belief,
-    Evidence,
+    Keyframe,
     Linearised,
-    Sample,
+    ResidualSums,
     dense_rows,
     graph_of,
     linearise,
     qr_triangle,
 )
-from fgcalib.online.sighting import Sighting, sight, sight_as_expected
+from fgcalib.online.locate import LocatedKeyframe, locate_keyframe, locate_near_prediction
 from fgcalib.targets.board import Symmetry
 
 # As in a batch run: real robots have longer tails than a Gaussian.
@@ -31,12 +31,12 @@ _HOPELESS = 1e4
 
 
 @dataclass(frozen=True, eq=False)
-class Finding:
-    sample: Sample
+class Innovation:
+    keyframe: Keyframe
     """With its board turned the right way."""
     seen: Array
     """camera_from_target."""
-    surprise: float
+    chi_square: float
     """The chi-square of its pose against the belief, with six degrees of freedom."""
     pose_rows: Array
     """Whitened ``[A | b]``: what its pose says about the shared variables."""
@@ -44,69 +44,75 @@ class Finding:
     """Likewise for all that it says, which includes the lens."""
     station: Array
     """The best estimate of the true base_from_tool."""
-    evidence: Evidence
+    sums: ResidualSums
     linear: Linearised
     """The factors of the view and of its station."""
 
 
-def surprise_limit(count: int) -> float:
+def innovation_gate(count: int) -> float:
     """The chi-square past which a view contradicts a belief that rests on `count` views."""
     limit = 6.0 * float(special.fdtri(6, 3.0 * max(count - 3, 1), 1.0 - _FALSE_ALARM))
     return max(limit, _NEVER_SURPRISING)
 
 
-def look_at(
-    belief: Belief, sample: Sample, symmetries: list[Symmetry]
-) -> tuple[Sighting, Finding] | Notice:
+def locate_and_compare(
+    belief: Belief, keyframe: Keyframe, symmetries: list[Symmetry]
+) -> tuple[LocatedKeyframe, Innovation] | Notice:
     """A view's sighting and what it says, or why it cannot be used."""
     try:
-        sighting = sight_as_expected(belief, sample, symmetries) or sight(belief, sample)
-        if isinstance(sighting, Notice):
-            return sighting
-        return sighting, examine(belief, sighting, symmetries)
+        located = locate_near_prediction(belief, keyframe, symmetries) or locate_keyframe(
+            belief, keyframe
+        )
+        if isinstance(located, Notice):
+            return located
+        return located, innovation_of(belief, located, symmetries)
     except np.linalg.LinAlgError:
         return Notice("bad-view", "it does not tell where the target is")
 
 
-def examine(belief: Belief, sighting: Sighting, symmetries: list[Symmetry]) -> Finding:
+def innovation_of(
+    belief: Belief, located: LocatedKeyframe, symmetries: list[Symmetry]
+) -> Innovation:
     """Take the sighting in the way that is nearest to what is expected, and compare the two."""
-    sample, turn, poses = sighting.sample, 0, sighting.poses
+    keyframe, turn, poses = located.keyframe, 0, located.poses
     if len(symmetries) > 1:
-        turns = invert(np.array([own.true_from_detected for own in symmetries]))
+        turns = invert(np.array([symmetry.true_from_detected for symmetry in symmetries]))
         poses = (poses[:, None] @ turns).reshape(-1, 4, 4)
     choice = 0
     if len(poses) > 1:
-        choice = int(rotation_angle(invert(belief.expected(sample.reported)) @ poses).argmin())
+        choice = int(rotation_angle(invert(belief.expected(keyframe.reported)) @ poses).argmin())
     if symmetries and (turn := choice % len(symmetries)):
-        ids = symmetries[turn].true_ids[sample.view.point_ids]
-        sample = replace(sample, view=replace(sample.view, point_ids=ids), turn=turn)
+        ids = symmetries[turn].true_ids[keyframe.view.point_ids]
+        keyframe = replace(keyframe, view=replace(keyframe.view, point_ids=ids), turn=turn)
     seen = poses[choice]
     station = belief.station_for(seen)
-    finding = linearised(belief, sample, seen, station)
+    innovation = linearised(belief, keyframe, seen, station)
     # A small marker tells its tilt poorly, and the robot then moves it well away from `seen`.
-    misfit = _misfit(finding)
-    for _ in range(3 if sample.view.pixels is not None else 0):
+    misfit = _misfit(innovation)
+    for _ in range(3 if keyframe.view.pixels is not None else 0):
         if (
-            finding.surprise > _HOPELESS
-            or rotation_angle(invert(station) @ finding.station) < _CURVED
+            innovation.chi_square > _HOPELESS
+            or rotation_angle(invert(station) @ innovation.station) < _CURVED
         ):
             break
-        station = finding.station
-        finding = linearised(belief, sample, seen, station)
-        finding = replace(finding, surprise=finding.surprise + max(_misfit(finding) - misfit, 0.0))
-    return finding
+        station = innovation.station
+        innovation = linearised(belief, keyframe, seen, station)
+        innovation = replace(
+            innovation, chi_square=innovation.chi_square + max(_misfit(innovation) - misfit, 0.0)
+        )
+    return innovation
 
 
-def _misfit(finding: Finding) -> float:
+def _misfit(innovation: Innovation) -> float:
     """The pixels' chi-square that no change of the view's pose removes."""
-    rest = finding.rows[6:, -1]
+    rest = innovation.rows[6:, -1]
     return float(rest @ rest)
 
 
-def linearised(belief: Belief, sample: Sample, seen: Array, station: Array) -> Finding:
-    key, covariance = Key.STATION(sample.number), belief.posterior.shared_covariance
+def linearised(belief: Belief, keyframe: Keyframe, seen: Array, station: Array) -> Innovation:
+    key, covariance = Key.STATION(keyframe.number), belief.posterior.shared_covariance
     state = {**belief.state, key: station}
-    graph = graph_of(belief.model, state, belief.noise.levels, [sample])
+    graph = graph_of(belief.model, state, belief.noise.levels, [keyframe])
     linear = linearise(graph)
     system = dense_rows(linear, {key: 6, **belief.posterior.shared})
 
@@ -116,40 +122,40 @@ def linearised(belief: Belief, sample: Sample, seen: Array, station: Array) -> F
     spread = np.linalg.cholesky(np.eye(6) + through @ through.T)
     pose_rows = np.linalg.solve(spread, robot[:, 6:] - through @ triangle[:6, 6:])
 
-    own, shared, b = system[:, :6], system[:, 6:-1], system[:, -1]
+    by_station, shared, b = system[:, :6], system[:, 6:-1], system[:, -1]
     weights = np.linalg.inv(np.eye(len(b)) + shared @ covariance @ shared.T)
-    weighted = own.T @ weights
-    gain = np.linalg.solve(weighted @ own, weighted)
+    weighted = by_station.T @ weights
+    gain = np.linalg.solve(weighted @ by_station, weighted)
     remaining = weights - weighted.T @ gain
-    return Finding(
-        sample,
+    return Innovation(
+        keyframe,
         seen,
-        chi_square(pose_rows, covariance),
+        innovation_chi_square(pose_rows, covariance),
         pose_rows,
         np.vstack([pose_rows, triangle[6:, 6:]]),
         retracted({key: station}, {key: gain @ b})[key],
-        _evidence(graph, remaining @ b, np.diag(remaining)),
+        _residual_sums(graph, remaining @ b, np.diag(remaining)),
         linear,
     )
 
 
-def chi_square(rows: Array, covariance: Array) -> float:
+def innovation_chi_square(rows: Array, covariance: Array) -> float:
     """Of whitened rows ``[A | b]`` on variables that are themselves uncertain."""
     slope, b = rows[:, :-1], rows[:, -1]
     return float(b @ np.linalg.solve(np.eye(len(b)) + slope @ covariance @ slope.T, b))
 
 
-def _evidence(graph: Graph, residuals: Array, redundancies: Array) -> Evidence:
-    evidence: dict[Group, tuple[float, float]] = {}
+def _residual_sums(graph: Graph, residuals: Array, redundancies: Array) -> ResidualSums:
+    sums: dict[NoiseGroup, tuple[float, float]] = {}
     end = 0
-    for index, entry in enumerate(graph.entries):
+    for index, label in enumerate(graph.labels):
         start, end = end, end + graph.factors.at(index).dim()
-        size = (end - start) // max(len(entry.groups), 1)
-        for number, group in enumerate(entry.groups):
+        size = (end - start) // max(len(label.groups), 1)
+        for number, group in enumerate(label.groups):
             rows = slice(start + number * size, start + (number + 1) * size)
-            squares, redundancy = evidence.get(group, (0.0, 0.0))
-            evidence[group] = (
+            squares, redundancy = sums.get(group, (0.0, 0.0))
+            sums[group] = (
                 squares + float(residuals[rows] @ residuals[rows]) * graph.noise[group] ** 2,
-                redundancy + float(redundancies[rows].sum()) + (entry.observations or size) - size,
+                redundancy + float(redundancies[rows].sum()) + (label.observations or size) - size,
             )
-    return evidence
+    return sums

@@ -6,21 +6,21 @@ import numpy as np
 
 from fgcalib.common.geometry import Array, Indices, Mask, invert
 from fgcalib.graph.keys import State, landmark_key
-from fgcalib.graph.model import Group, Model, NoiseLevels
-from fgcalib.graph.predict import pixel_misses, predicted_pose, target_points
+from fgcalib.graph.model import Model, NoiseGroup, NoiseLevels
+from fgcalib.graph.predict import pixel_residuals, predicted_pose, target_points
 
 # Real corners have longer tails than a Gaussian. The robust loss handles those within this.
-STRAY_SIGMAS = 6.0
+OUTLIER_SIGMAS = 6.0
 _NEVER_STRAY_PIXELS = 0.25
 _MEDIAN_DISTANCE = np.sqrt(2.0 * np.log(2.0))  # of unit Gaussian noise in two dimensions
 _MIN_POINTS = 4
-_MIN_SIGHTINGS = 2
+_MIN_OBSERVATIONS = 2
 _MIN_PARALLAX = np.radians(0.5)
 
 
-def stray_limit(sigma: float) -> float:
+def outlier_limit(sigma: float) -> float:
     """The pixel distance beyond which a point is a stray, at this noise level."""
-    return max(STRAY_SIGMAS * sigma, _NEVER_STRAY_PIXELS)
+    return max(OUTLIER_SIGMAS * sigma, _NEVER_STRAY_PIXELS)
 
 
 def median_pixel_noise(distances: list[Array]) -> float:
@@ -30,24 +30,24 @@ def median_pixel_noise(distances: list[Array]) -> float:
     return float(np.nanmedian(joined) / _MEDIAN_DISTANCE / np.sqrt(unabsorbed))
 
 
-def find_strays(model: Model, state: State, noise: NoiseLevels) -> dict[int, Mask]:
+def find_outliers(model: Model, state: State, noise: NoiseLevels) -> dict[int, Mask]:
     """By view, the points that are too far from where the state has them."""
     distances: dict[int, dict[int, Array]] = defaultdict(dict)
     for index, view in model.views.items():
         if view.pixels is not None:
-            distances[view.camera][index] = np.hypot(*pixel_misses(model, state, index).T)
-    strays: dict[int, Mask] = {}
+            distances[view.camera][index] = np.hypot(*pixel_residuals(model, state, index).T)
+    outliers: dict[int, Mask] = {}
     for camera, by_view in distances.items():
         # The estimated level is finer, but only the median survives strays.
         typical = median_pixel_noise(list(by_view.values()))
-        sigma = np.clip(noise[Group("pixel", camera)], typical, 3.0 * typical)
-        limit = stray_limit(sigma)
-        strays |= {index: ~(own <= limit) for index, own in by_view.items()}
-    _drop_unsupported(model, state, strays)
-    return {index: mask for index, mask in strays.items() if mask.any()}
+        sigma = np.clip(noise[NoiseGroup("pixel", camera)], typical, 3.0 * typical)
+        limit = outlier_limit(sigma)
+        outliers |= {index: ~(lengths <= limit) for index, lengths in by_view.items()}
+    _drop_unsupported(model, state, outliers)
+    return {index: mask for index, mask in outliers.items() if mask.any()}
 
 
-def supported_sightings(
+def supported_observations(
     views: Indices, tracks: Indices, directions: Array, fitting: Mask, min_parallax: float
 ) -> Mask:
     """Those of the fitting sightings whose landmark and whose view both have enough of them.
@@ -55,10 +55,12 @@ def supported_sightings(
     A landmark that is seen from one place has no depth, and one that most views miss has moved.
     `directions` are the unit rays, all in one frame.
     """
-    needed = np.maximum(np.bincount(tracks) // 2 + 1, _MIN_SIGHTINGS)
+    needed = np.maximum(np.bincount(tracks) // 2 + 1, _MIN_OBSERVATIONS)
     while True:
         counts = np.bincount(tracks, fitting)
-        sums = [np.bincount(tracks, np.where(fitting, own, 0.0)) for own in directions.T]
+        sums = [
+            np.bincount(tracks, np.where(fitting, coordinate, 0.0)) for coordinate in directions.T
+        ]
         # The mean of unit rays shortens as they spread. For two, this is the angle between them.
         parallax = 2.0 * np.arccos((np.linalg.norm(sums, axis=0) / counts.clip(1)).clip(max=1.0))
         kept = fitting & ((counts >= needed) & (parallax >= min_parallax))[tracks]
@@ -68,7 +70,7 @@ def supported_sightings(
         fitting = kept
 
 
-def _drop_unsupported(model: Model, state: State, strays: dict[int, Mask]) -> None:
+def _drop_unsupported(model: Model, state: State, outliers: dict[int, Mask]) -> None:
     keys, directions = {}, []
     for index, view in model.views.items():
         if model.is_scene(view) and view.point_ids is not None:
@@ -77,18 +79,18 @@ def _drop_unsupported(model: Model, state: State, strays: dict[int, Mask]) -> No
             rays = target_points(model, state, view, view.point_ids) - centre
             directions.append(rays / np.linalg.norm(rays, axis=1, keepdims=True))
     if keys:
-        views = np.repeat(list(keys), [len(own) for own in keys.values()])
+        views = np.repeat(list(keys), [len(view_keys) for view_keys in keys.values()])
         tracks = np.unique(np.concatenate(list(keys.values())), return_inverse=True)[1]
-        fitting = ~np.concatenate([strays[index] for index in keys])
-        kept = supported_sightings(views, tracks, np.vstack(directions), fitting, _MIN_PARALLAX)
-        strays |= {index: ~kept[views == index] for index in keys}
+        fitting = ~np.concatenate([outliers[index] for index in keys])
+        kept = supported_observations(views, tracks, np.vstack(directions), fitting, _MIN_PARALLAX)
+        outliers |= {index: ~kept[views == index] for index in keys}
 
 
-def spoilt_views(model: Model) -> dict[int, str]:
+def corrupt_views(model: Model) -> dict[int, str]:
     """The views with too many strays to trust their other points, with the reason."""
-    spoilt = {}
-    for index, mask in model.strays.items():
+    corrupt = {}
+    for index, mask in model.outliers.items():
         needed = _MIN_POINTS if model.is_scene(model.views[index]) else len(mask) / 2
         if (~mask).sum() < max(needed, _MIN_POINTS):
-            spoilt[index] = f"{mask.sum()} of its {len(mask)} points do not fit"
-    return spoilt
+            corrupt[index] = f"{mask.sum()} of its {len(mask)} points do not fit"
+    return corrupt

@@ -16,25 +16,25 @@ _NEVER_SURPRISING = 100.0
 _FALSE_ALARM = 1e-4
 
 
-def contradicting_views(model: Model, solution: LinearSolution) -> dict[int, str]:
+def outlier_views(model: Model, solution: LinearSolution) -> dict[int, str]:
     """The views whose pose the others contradict most, if any, with the reason."""
-    entries = solution.system.graph.entries
+    labels = solution.system.graph.labels
     for kind in ("pose", "station"):
-        factors = [number for number, entry in enumerate(entries) if entry.kind == kind]
+        factors = [number for number, label in enumerate(labels) if label.kind == kind]
         if len(factors) < 5:
             continue
-        surprises = _trimmed_surprises(solution, np.array(factors))
-        if surprises.max() <= _NEVER_SURPRISING:
+        chi_squares = _trimmed_chi_squares(solution, np.array(factors))
+        if chi_squares.max() <= _NEVER_SURPRISING:
             continue
         # The median of few values is itself uncertain, like a variance from fewer still.
         freedom = 2.0 * (len(factors) - 3)
         limit = 6.0 * float(scipy.special.fdtri(6, freedom, 1.0 - _FALSE_ALARM / len(factors)))
         # A bad view raises its neighbours' surprise too, so only the worst go in one round.
-        limit = max(limit, _NEVER_SURPRISING, float(surprises.max()) / 4.0)
+        limit = max(limit, _NEVER_SURPRISING, float(chi_squares.max()) / 4.0)
         found = {
-            entries[number].subject: f"its pose is {np.sqrt(surprise):.0f} σ from what the "
+            labels[number].subject: f"its pose is {np.sqrt(surprise):.0f} σ from what the "
             "other views predict"
-            for number, surprise in zip(factors, surprises, strict=True)
+            for number, surprise in zip(factors, chi_squares, strict=True)
             if surprise > limit
         }
         if found and kind == "pose":
@@ -49,19 +49,21 @@ def contradicting_views(model: Model, solution: LinearSolution) -> dict[int, str
     return {}
 
 
-def _trimmed_surprises(solution: LinearSolution, factors: Indices) -> Array:
+def _trimmed_chi_squares(solution: LinearSolution, factors: Indices) -> Array:
     """Chi-squares against a fit without the worst few, which would otherwise hide each other."""
-    surprises = _relative(solution.surprises(factors.tolist()))
+    chi_squares = _relative(solution.innovation_chi_squares(factors.tolist()))
     worst: set[int] = set()
-    suspicious = surprises.max() > _WORTH_A_LOOK + 2.0 * np.log(len(factors))
+    suspicious = chi_squares.max() > _WORTH_A_LOOK + 2.0 * np.log(len(factors))
     for _ in range(2 if suspicious else 0):
         previous = worst
-        worst = set(factors[np.argsort(-surprises)[: int(_TRIMMED_SHARE * len(factors))]].tolist())
+        worst = set(
+            factors[np.argsort(-chi_squares)[: int(_TRIMMED_SHARE * len(factors))]].tolist()
+        )
         if worst == previous:
             break
-        trimmed = estimate_noise(solution.system, muted=worst)[1]
-        surprises = _relative(trimmed.surprises(factors.tolist()))
-    return surprises
+        trimmed = estimate_noise(solution.system, left_out=worst)[1]
+        chi_squares = _relative(trimmed.innovation_chi_squares(factors.tolist()))
+    return chi_squares
 
 
 def _relative(chi_squares: Array) -> Array:

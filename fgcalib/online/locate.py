@@ -10,36 +10,41 @@ from fgcalib.common.geometry import Array, Mask, transform
 from fgcalib.errors import Notice
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key
-from fgcalib.graph.predict import measured_pose, pixel_misses, target_points
+from fgcalib.graph.predict import measured_pose, pixel_residuals, target_points
 from fgcalib.initialise.pnp import MIN_POINTS, locate, why_unlocatable
-from fgcalib.online.belief import LENS, PIXEL, Belief, Sample
+from fgcalib.online.belief import LENS, PIXEL, Belief, Keyframe
 from fgcalib.solve.optimise import optimise
-from fgcalib.solve.outliers import STRAY_SIGMAS, stray_limit
+from fgcalib.solve.point_outliers import OUTLIER_SIGMAS, outlier_limit
 from fgcalib.targets.board import Symmetry
 
 _MANY, _NEAR = 16, 0.1  # points, and a share of the board's apparent size
 _SETTLED = np.radians(0.1)
 
 
-class Sighting(NamedTuple):
-    sample: Sample
+class LocatedKeyframe(NamedTuple):
+    keyframe: Keyframe
     poses: Array
     """(K, 4, 4): the camera_from_target that its points allow, as they were detected."""
 
 
-def sight_as_expected(belief: Belief, sample: Sample, turns: list[Symmetry]) -> Sighting | None:
+def locate_near_prediction(
+    belief: Belief, keyframe: Keyframe, turns: list[Symmetry]
+) -> LocatedKeyframe | None:
     """The short way for a board that is about where it should be, with no stray points."""
-    view = sample.view
+    view = keyframe.view
     if view.pixels is None or view.point_ids is None or not turns or len(view.pixels) < _MANY:
         return None
     pose, lens, parameters = (
-        belief.expected(sample.reported),
+        belief.expected(keyframe.reported),
         belief.model.intrinsics(0).lens,
         belief.state[LENS],
     )
     board = target_points(belief.model, belief.state, view, turns[0].true_ids)
     expected = lens.project(transform(pose, board), parameters)
-    gaps = [np.abs(expected[own.true_ids[view.point_ids]] - view.pixels).mean() for own in turns]
+    gaps = [
+        np.abs(expected[symmetry.true_ids[view.point_ids]] - view.pixels).mean()
+        for symmetry in turns
+    ]
     if not min(gaps) < _NEAR * np.ptp(view.pixels, axis=0).min():
         return None
     turn = turns[int(np.argmin(gaps))]
@@ -52,52 +57,52 @@ def sight_as_expected(belief: Belief, sample: Sample, turns: list[Symmetry]) -> 
         slope = np.array([y * dz - z * dy, z * dx - x * dz, x * dy - y * dx, dx, dy, dz]).reshape(
             6, -1
         )
-        misses = (view.pixels.T - projection.pixels).ravel()
-        step, _, rank, _ = np.linalg.lstsq(slope.T, misses, rcond=1e-6)
+        residuals = (view.pixels.T - projection.pixels).ravel()
+        step, _, rank, _ = np.linalg.lstsq(slope.T, residuals, rcond=1e-6)
         pose = gtsam.Pose3.Expmap(step).matrix() @ pose
         if np.abs(step[:3]).max() < _SETTLED:
             break
-    misses = lens.project(transform(pose, points), parameters) - view.pixels
-    if rank < 6 or not np.hypot(*misses.T).max() <= stray_limit(belief.noise.levels[PIXEL]):
+    residuals = lens.project(transform(pose, points), parameters) - view.pixels
+    if rank < 6 or not np.hypot(*residuals.T).max() <= outlier_limit(belief.noise.levels[PIXEL]):
         return None
-    return Sighting(sample, (pose @ turn.true_from_detected)[None])
+    return LocatedKeyframe(keyframe, (pose @ turn.true_from_detected)[None])
 
 
-def sight(belief: Belief, sample: Sample) -> Sighting | Notice:
+def locate_keyframe(belief: Belief, keyframe: Keyframe) -> LocatedKeyframe | Notice:
     """Where the view has the target and which points stray, or why it cannot be used."""
-    view, model = sample.view, belief.model_of([sample])
+    view, model = keyframe.view, belief.model_of([keyframe])
     if view.pixels is None or view.point_ids is None:
-        return Sighting(sample, measured_pose(model, belief.state, sample.number)[None])
+        return LocatedKeyframe(keyframe, measured_pose(model, belief.state, keyframe.number)[None])
     points = target_points(model, belief.state, view, view.point_ids)
     known = np.isfinite(points[:, 0])
     if reason := why_unlocatable(points[known]):
         return Notice("bad-view", reason)
     lens = model.intrinsics(0).with_parameters(belief.state[LENS])
-    located = locate(points[known], view.pixels[known], lens)
-    if located is None:
+    pnp = locate(points[known], view.pixels[known], lens)
+    if pnp is None:
         return Notice("bad-view", "its points fit the target from no position")
-    poses = located.poses
-    limit = stray_limit(belief.noise.levels[PIXEL])
+    poses = pnp.poses
+    limit = outlier_limit(belief.noise.levels[PIXEL])
     distances = np.hypot(*(lens.project(transform(poses[0], points)) - view.pixels).T)
-    strays = ~(distances <= limit)
+    outliers = ~(distances <= limit)
     if model.is_scene(view):
-        strays = _scene_strays(distances, limit)
-    elif strays.any():
+        outliers = _scene_outliers(distances, limit)
+    elif outliers.any():
         poses = poses.copy()
-        poses[0], strays = _refitted(belief, sample, poses[0], limit)
-    if (~strays).sum() < max(known.sum() / 2, MIN_POINTS):
-        return Notice("bad-view", f"{strays[known].sum()} of its {known.sum()} points do not fit")
-    return Sighting(replace(sample, strays=strays if strays.any() else None), poses)
+        poses[0], outliers = _refitted(belief, keyframe, poses[0], limit)
+    if (~outliers).sum() < max(known.sum() / 2, MIN_POINTS):
+        return Notice("bad-view", f"{outliers[known].sum()} of its {known.sum()} points do not fit")
+    return LocatedKeyframe(replace(keyframe, outliers=outliers if outliers.any() else None), poses)
 
 
-def _scene_strays(distances: Array, limit: float) -> Mask:
+def _scene_outliers(distances: Array, limit: float) -> Mask:
     """Landmarks are uncertain themselves, so this is coarse; the robust loss does the rest."""
-    return ~(distances <= max(limit, STRAY_SIGMAS * float(np.nanmedian(distances))))
+    return ~(distances <= max(limit, OUTLIER_SIGMAS * float(np.nanmedian(distances))))
 
 
-def _refitted(belief: Belief, sample: Sample, pose: Array, limit: float) -> tuple[Array, Mask]:
+def _refitted(belief: Belief, keyframe: Keyframe, pose: Array, limit: float) -> tuple[Array, Mask]:
     """The pose and the strays once the lens has given way as far as it is uncertain."""
-    model = replace(belief.model_of([sample]), robot_poses="unused", held_offsets=())
+    model = replace(belief.model_of([keyframe]), robot_poses="unused", held_offsets=())
     if LENS in belief.posterior:
         camera = replace(
             model.cameras[0],
@@ -106,7 +111,7 @@ def _refitted(belief: Belief, sample: Sample, pose: Array, limit: float) -> tupl
             intrinsics_covariance=belief.posterior.marginal(LENS),
         )
         model = model.with_camera(0, camera)
-    key = Key.VIEW(sample.number)
+    key = Key.VIEW(keyframe.number)
     graph = build_graph(model, {**belief.state, key: pose}, belief.noise.levels)
     state = optimise(graph, relative_tolerance=0.01)
-    return state[key], ~(np.hypot(*pixel_misses(model, state, sample.number).T) <= limit)
+    return state[key], ~(np.hypot(*pixel_residuals(model, state, keyframe.number).T) <= limit)

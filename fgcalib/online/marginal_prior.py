@@ -7,13 +7,13 @@ import gtsam
 import numpy as np
 
 from fgcalib.common.geometry import Array
-from fgcalib.graph.build import Entry, Graph, whitening_of
+from fgcalib.graph.build import FactorLabel, Graph, whitening_of
 from fgcalib.graph.keys import State, dimension, to_values
 from fgcalib.online.belief import dense_rows, linearise, qr_triangle
 
 
 @dataclass(frozen=True, eq=False)
-class Folded:
+class MarginalPrior:
     """The cost ``|A step - b|²``, where the step leads from `origin` to the variables."""
 
     origin: State
@@ -22,12 +22,12 @@ class Folded:
     """``[A | b]``."""
 
     @classmethod
-    def from_covariance(cls, mean: State, covariance: Array) -> "Folded":
+    def from_covariance(cls, mean: State, covariance: Array) -> "MarginalPrior":
         root = whitening_of(covariance)
         return cls(mean, np.column_stack([root, np.zeros(len(root))]))
 
     @classmethod
-    def from_graph(cls, graph: Graph, gone: Collection[int]) -> "Folded":
+    def from_graph(cls, graph: Graph, gone: Collection[int]) -> "MarginalPrior":
         """Linearise at the graph's state, and marginalise the variables `gone`."""
         present = graph.keys()
         leaving = {key: dimension(graph.state[key]) for key in present if key in gone}
@@ -36,7 +36,7 @@ class Folded:
         count = sum(leaving.values())
         return cls(origin, qr_triangle(rows)[count : rows.shape[1] - 1, count:])
 
-    def weakened(self, variance_ratio: float) -> "Folded":
+    def weakened(self, variance_ratio: float) -> "MarginalPrior":
         return replace(self, rows=self.rows / np.sqrt(variance_ratio))
 
     def add_to(self, graph: Graph) -> None:
@@ -59,7 +59,7 @@ class Folded:
             return residual
 
         graph.factors.add(gtsam.CustomFactor(gtsam.noiseModel.Unit.Create(len(goal)), keys, error))
-        graph.entries.append(Entry("prior", keys[0]))
+        graph.labels.append(FactorLabel("prior", keys[0]))
 
 
 def _sizes(state: State) -> Mapping[int, int]:
