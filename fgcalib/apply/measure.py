@@ -8,9 +8,9 @@ from fgcalib.common.geometry import Array, adjoint, make_pose, transform
 from fgcalib.data.recording import Recording, View
 from fgcalib.data.result import CameraResult, Result, TargetResult
 from fgcalib.errors import InputError
-from fgcalib.estimate.held_out import pose_correction
 from fgcalib.graph.priors import deformed_points
 from fgcalib.initialise.pnp import locate, why_unlocatable
+from fgcalib.initialise.pose_refinement import refine_poses
 
 _STRAY_RATIO = 6.0
 
@@ -75,12 +75,7 @@ def measure_view(result: Result, recording: Recording, view: View) -> Measured |
             kept = residuals <= _STRAY_RATIO * max(
                 float(np.median(residuals)), camera.pixel_noise or 0.0
             )
-            poses.append(
-                pose_correction(
-                    transform(pose, board_points[kept]), pixels[kept], camera.intrinsics
-                )
-                @ pose
-            )
+            poses.append(refine_poses(pose, board_points[kept], pixels[kept], camera.intrinsics))
             seen.append((board_points[kept], pixels[kept]))
     if not poses:
         return None

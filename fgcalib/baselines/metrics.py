@@ -6,8 +6,9 @@ import numpy as np
 
 from fgcalib.baselines.sample import Estimate, Sample, scaled
 from fgcalib.common.geometry import Array, invert, rotation_angle, transform
-from fgcalib.estimate.held_out import PredictionError, pose_correction, prediction_error
+from fgcalib.estimate.held_out import PredictionError, prediction_error
 from fgcalib.initialise.pnp import MIN_POINTS
+from fgcalib.initialise.pose_refinement import refine_poses
 
 _TRIANGULATION_STEPS = 4
 
@@ -75,7 +76,9 @@ def _as_seen_by(estimate: Estimate, sample: Sample, predicted: Array) -> Sample:
     if estimate.own_camera and estimate.intrinsics:
         seen = predicted.copy()
         for number, (points, pixels) in _in_cameras(sample, estimate, predicted).items():
-            seen[number] = pose_correction(points, pixels, estimate.intrinsics) @ seen[number]
+            seen[number] = (
+                refine_poses(np.eye(4), points, pixels, estimate.intrinsics) @ seen[number]
+            )
     return replace(sample, seen=seen, intrinsics=estimate.intrinsics, points=estimate.points)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, exp_pose, transform
+from fgcalib.common.geometry import Array, transform
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.result import HeldOutError
 from fgcalib.graph.keys import Key, landmark_key
@@ -19,6 +19,7 @@ from fgcalib.graph.predict import (
     reported_pose,
     target_points,
 )
+from fgcalib.initialise.pose_refinement import refine_poses
 from fgcalib.solve.problem import Solution
 
 _MIN_POINTS = 4
@@ -71,22 +72,11 @@ def held_out_errors(
 
 def prediction_error(predicted: Array, pixels: Array, intrinsics: Intrinsics) -> PredictionError:
     """Compare predicted camera-frame points with their pixels, and with where those put them."""
-    measured = transform(pose_correction(predicted, pixels, intrinsics), predicted)
+    measured = transform(refine_poses(np.eye(4), predicted, pixels, intrinsics), predicted)
     squares = ((intrinsics.project(predicted) - pixels) ** 2).sum(axis=1)
     return PredictionError(
         len(pixels), float(squares.mean()), float(((measured - predicted) ** 2).sum(axis=1).mean())
     )
-
-
-def pose_correction(points: Array, pixels: Array, intrinsics: Intrinsics) -> Array:
-    """The small motion of camera-frame points that best lays them on their pixels."""
-    correction = np.eye(4)
-    for _ in range(2):
-        expected, jacobian = intrinsics.project_with_motion(transform(correction, points))
-        errors = (pixels - expected).ravel()
-        step = np.linalg.solve(jacobian.T @ jacobian + 1e-9 * np.eye(6), jacobian.T @ errors)
-        correction = exp_pose(step) @ correction
-    return correction
 
 
 def pooled(errors: Mapping[int, PredictionError]) -> HeldOutError:

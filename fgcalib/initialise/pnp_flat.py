@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, exp_pose, make_pose, nearest_rotation, transform
+from fgcalib.common.geometry import Array, make_pose, nearest_rotation, transform
 from fgcalib.common.sampling import spread_subset
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.initialise.pnp import (
@@ -15,8 +15,10 @@ from fgcalib.initialise.pnp import (
     gross_residual,
     locate,
 )
+from fgcalib.initialise.pose_refinement import refine_poses
 
 _STEPS = 3
+_UNIT_PINHOLE = Intrinsics("pinhole", 0, 0, 1.0, 1.0, 0.0, 0.0)  # its pixels are rays
 
 
 def locate_all(
@@ -43,7 +45,8 @@ def locate_all(
         rays = intrinsics.unproject(pixels.reshape(-1, 2)).reshape(len(flat), -1, 3)[..., :2]
         with np.errstate(all="ignore"):  # a degenerate view comes out as NaN, and is redone
             homographies = _homographies(points, rays)
-            poses = _refined(_decomposed(homographies, points), points, rays, _STEPS - roughly)
+            start = _decomposed(homographies, points)
+            poses = refine_poses(start, points, rays, _UNIT_PINHOLE, steps=_STEPS - roughly)
             mapped = (
                 points[..., :2] @ homographies[..., :2].swapaxes(1, 2) + homographies[:, None, :, 2]
             )
@@ -88,22 +91,3 @@ def _decomposed(homography: Array, points: Array) -> Array:
     centres = points.mean(axis=1)[..., None]
     placed = homography[..., :2] @ centres[:, :2] + homography[..., 2:]
     return make_pose(rotation, (placed - rotation @ centres)[..., 0])
-
-
-def _refined(poses: Array, points: Array, rays: Array, steps: int) -> Array:
-    for _ in range(steps):
-        seen = transform(poses, points)
-        inverse_depth = 1.0 / seen[..., 2]
-        x, y = seen[..., 0] * inverse_depth, seen[..., 1] * inverse_depth
-        zero = np.zeros_like(x)
-        jacobian = np.concatenate(
-            [
-                [-x * y, 1.0 + x * x, -y, inverse_depth, zero, -x * inverse_depth],
-                [-1.0 - y * y, x * y, x, zero, inverse_depth, -y * inverse_depth],
-            ],
-            axis=2,
-        ).swapaxes(0, 1)
-        residuals = np.concatenate([rays[..., 0] - x, rays[..., 1] - y], axis=1)[..., None]
-        information = jacobian @ jacobian.swapaxes(1, 2) + 1e-12 * np.eye(6)
-        poses = exp_pose(np.linalg.solve(information, jacobian @ residuals)[..., 0]) @ poses
-    return poses

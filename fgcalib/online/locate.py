@@ -3,15 +3,15 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-import gtsam
 import numpy as np
 
 from fgcalib.common.geometry import Array, Mask, transform
 from fgcalib.errors import Notice
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key
-from fgcalib.graph.predict import measured_pose, pixel_residuals, target_points
+from fgcalib.graph.predict import camera_intrinsics, measured_pose, pixel_residuals, target_points
 from fgcalib.initialise.pnp import MIN_POINTS, locate, why_unlocatable
+from fgcalib.initialise.pose_refinement import refine_poses
 from fgcalib.online.belief import LENS, PIXEL, Belief, Keyframe
 from fgcalib.solve.optimise import optimise
 from fgcalib.solve.point_outliers import OUTLIER_SIGMAS, outlier_limit
@@ -34,13 +34,10 @@ def locate_near_prediction(
     view = keyframe.view
     if view.pixels is None or view.point_ids is None or not turns or len(view.pixels) < _MANY:
         return None
-    pose, lens, parameters = (
-        belief.expected(keyframe.reported),
-        belief.model.intrinsics(0).lens,
-        belief.state[LENS],
-    )
+    pose = belief.expected(keyframe.reported)
+    lens = camera_intrinsics(belief.model, belief.state, 0)
     board = target_points(belief.model, belief.state, view, turns[0].true_ids)
-    expected = lens.project(transform(pose, board), parameters)
+    expected = lens.project(transform(pose, board))
     gaps = [
         np.abs(expected[symmetry.true_ids[view.point_ids]] - view.pixels).mean()
         for symmetry in turns
@@ -49,21 +46,11 @@ def locate_near_prediction(
         return None
     turn = turns[int(np.argmin(gaps))]
     points = board[turn.true_ids[view.point_ids]]
-    for _ in range(2):
-        in_camera = transform(pose, points)
-        projection = lens.project_with_jacobians(in_camera, parameters)
-        x, y, z = in_camera.T
-        dx, dy, dz = projection.d_point
-        slope = np.array([y * dz - z * dy, z * dx - x * dz, x * dy - y * dx, dx, dy, dz]).reshape(
-            6, -1
-        )
-        residuals = (view.pixels.T - projection.pixels).ravel()
-        step, _, rank, _ = np.linalg.lstsq(slope.T, residuals, rcond=1e-6)
-        pose = gtsam.Pose3.Expmap(step).matrix() @ pose
-        if np.abs(step[:3]).max() < _SETTLED:
-            break
-    residuals = lens.project(transform(pose, points), parameters) - view.pixels
-    if rank < 6 or not np.hypot(*residuals.T).max() <= outlier_limit(belief.noise.levels[PIXEL]):
+    if why_unlocatable(points):
+        return None
+    pose = refine_poses(pose, points, view.pixels, lens, settled_angle=_SETTLED)
+    distances = np.hypot(*(lens.project(transform(pose, points)) - view.pixels).T)
+    if not distances.max() <= outlier_limit(belief.noise.levels[PIXEL]):
         return None
     return LocatedKeyframe(keyframe, (pose @ turn.true_from_detected)[None])
 
