@@ -14,7 +14,7 @@ from fgcalib.initialise.closed_form import Loop, fit_loop
 from fgcalib.scene import landmarks
 from fgcalib.scene.scale import better_scale, screw_scale
 from fgcalib.scene.triangulation import Rays, triangulate
-from fgcalib.solve.point_outliers import supported_sightings
+from fgcalib.solve.point_outliers import supported_observations
 from support.scenes import QUICK, cameras_from_target, nees, tracked_scene
 
 
@@ -34,7 +34,7 @@ def test_a_landmark_seen_from_one_place_is_not_supported():
     views, tracks = np.repeat(np.arange(3), 6), np.tile(np.arange(6), 3)
     angles = np.array([0.0, 0.0, 0.1])[views]
     directions = np.column_stack([np.sin(angles), 0.0 * angles, np.cos(angles)])
-    kept = supported_sightings(views, tracks, directions, (views < 2) | (tracks > 0), 0.01)
+    kept = supported_observations(views, tracks, directions, (views < 2) | (tracks > 0), 0.01)
     np.testing.assert_array_equal(kept, tracks > 0)
 
 
