@@ -5,16 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fgcalib.apply.thresholds import VALIDITY
 from fgcalib.common.geometry import Array, exp_pose, invert, pose_difference
 from fgcalib.data.checks import checked_array, checked_pose
 from fgcalib.data.result import Correction, KinematicCalibration, Result
 from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.robot.error_map import ErrorMap, squared_distances
 
-# With less of the map's variance explained than this, a pose counts as outside its region.
-_EXPLAINED_SHARE = 0.5
 _SEEDS = 5
-_JOINT_MARGIN = 0.5  # of each joint's calibrated range, beyond its ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +108,10 @@ def robot_belief(
         pose, jacobian = links.pose_and_jacobian(values, correction.parameters)
         low, high = kinematics.joint_values.min(axis=0), kinematics.joint_values.max(axis=0)
         outside = bool(
-            (np.abs(values - (low + high) / 2) > (0.5 + _JOINT_MARGIN) * (high - low) + 0.01).any()
+            (
+                np.abs(values - (low + high) / 2)
+                > (0.5 + VALIDITY.joint_margin) * (high - low) + 0.01
+            ).any()
         )
     else:
         assert correction.error_map is not None
@@ -131,7 +132,7 @@ def _is_outside(error_map: ErrorMap, pose: Array) -> bool:
     anchors, kernel = error_map.anchors, error_map.kernel
     near = kernel.correlation(anchors, pose[None])[:, 0]
     among = kernel.correlation(anchors, anchors) + 0.05 * np.eye(len(anchors))
-    return bool(near @ np.linalg.solve(among, near) < _EXPLAINED_SHARE)
+    return bool(near @ np.linalg.solve(among, near) < VALIDITY.min_explained_share)
 
 
 def _outside_notice(correction: Correction) -> Notice:

@@ -7,10 +7,9 @@ from scipy import special
 
 from fgcalib.common.geometry import adjoint, invert, pose_difference
 from fgcalib.common.messages import listing
+from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.data.result import CameraResult, Result
 from fgcalib.errors import InputError
-
-AGREEMENT = 0.99
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,5 +67,5 @@ def _difference(first: CameraResult, second: CameraResult) -> Difference:
         chi_square=chi_square,
         dimensions=len(kept),
         probability=probability,
-        agrees=probability > 1.0 - AGREEMENT,
+        agrees=probability > SIGNIFICANCE.difference,
     )

@@ -8,9 +8,11 @@ from scipy import special
 
 from fgcalib.apply.frames import Frames
 from fgcalib.apply.measure import Measured, camera_of, measure_view, target_of
+from fgcalib.apply.thresholds import VALIDITY
 from fgcalib.common.geometry import Array, invert, pose_difference, skew, transform
 from fgcalib.common.messages import counted, degrees, listing, millimetres
 from fgcalib.common.progress import Progress, silent
+from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.data.checks import checked_array
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording, TouchedPoint, View
@@ -20,9 +22,6 @@ from fgcalib.estimate.prepare import detect_targets
 from fgcalib.robot.station import Station
 
 _MAX_READINGS = 2000
-_FALSE_ALARM = 0.001
-# Real robots have longer tails than their estimated noise, and a daily check must not cry wolf.
-_VARIANCE_MARGIN = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -254,7 +253,10 @@ def _judged(
     dimensions, chi_square = (
         sum(getattr(c, name) for c in checks) for name in ("dimensions", "chi_square")
     )
-    as_expected = bool(chi_square < _VARIANCE_MARGIN * special.chdtri(dimensions, _FALSE_ALARM))
+    as_expected = bool(
+        chi_square
+        < VALIDITY.variance_margin * special.chdtri(dimensions, SIGNIFICANCE.verification)
+    )
     change = (
         f"The errors are {np.sqrt(chi_square / dimensions):.1f} times what the calibration "
         "expects: the camera, the target or the tool frame has moved. Calibrate again."

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fgcalib.assess.thresholds import WARNINGS
 from fgcalib.common.geometry import transform
 from fgcalib.common.messages import counted, degrees, direction, listing, millimetres
 from fgcalib.common.statistics import REGION_95, worst_direction
@@ -16,11 +17,6 @@ from fgcalib.errors import Notice
 from fgcalib.graph.keys import Key
 from fgcalib.graph.model import Model, NoiseGroup
 from fgcalib.solve.problem import Problem
-
-_HIGH_PIXEL_NOISE = 1.0
-_HIGH_ROBOT_ROTATION = np.radians(1.0)
-_HIGH_ROBOT_TRANSLATION = 0.01
-_FAR_FROM_TOOL = 0.5  # metres
 
 _ADVICE = {
     "not-detected": "Check their focus and light, and that the target is in view.",
@@ -89,7 +85,7 @@ def rig_warnings(problem: Problem) -> list[Notice]:
             continue
         view = views[0]
         pixel_noise = 0.0 if view.pixels is None else problem.noise[NoiseGroup("pixel", index)]
-        if pixel_noise > _HIGH_PIXEL_NOISE:
+        if pixel_noise > WARNINGS.pixel_noise:
             message = (
                 f"{camera.name}: the points scatter by {pixel_noise:.1f} px about the fit. Check "
                 "that the board is flat and as declared, that the images are sharp, and that "
@@ -114,7 +110,7 @@ def rig_warnings(problem: Problem) -> list[Notice]:
             )
             offsets = [float(np.linalg.norm(place)) for place in places]
             on_tool, standing = offsets if camera.parent == "tool" else offsets[::-1]
-            if on_tool > max(_FAR_FROM_TOOL, 1.5 * standing) and not (
+            if on_tool > max(WARNINGS.distance_from_tool, 1.5 * standing) and not (
                 model.is_scene(view) or model.held_offsets
             ):
                 message = (
@@ -141,8 +137,8 @@ def with_overall_warnings(result: Result, options: Options) -> Result:
 def _robot_warnings(result: Result) -> list[Notice]:
     noise = result.noise
     if (
-        noise.robot_rotation < _HIGH_ROBOT_ROTATION
-        and noise.robot_translation < _HIGH_ROBOT_TRANSLATION
+        noise.robot_rotation < WARNINGS.robot_rotation_noise
+        and noise.robot_translation < WARNINGS.robot_translation_noise
     ):
         return []
     message = (

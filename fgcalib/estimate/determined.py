@@ -8,22 +8,13 @@ from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import reported_poses
 from fgcalib.errors import Notice, UndeterminedError
 from fgcalib.estimate.start import Start
+from fgcalib.estimate.thresholds import DETERMINED
 from fgcalib.graph.keys import Key, State
 from fgcalib.graph.model import ROBOT_ROTATION, Model
 from fgcalib.graph.predict import working_distance
 from fgcalib.initialise.motion import rotation_spread
 from fgcalib.initialise.rig import motion_problem
 from fgcalib.solve.problem import Solution
-
-# Past these the problem is too curved for a covariance to describe it.
-_MAX_ROTATION_SIGMA = np.radians(4.0)
-_MAX_TRANSLATION_SHARE = 0.2  # of the working distance
-_MAX_FOCAL_SHARE = 0.08
-_WEAK_FOCAL_SHARE = 0.02
-WEAK_SPREAD = np.radians(4.0)
-_MAX_NOISE = np.radians(1.0)  # more is a wrong fit, not a robot whose jitter passes for tilt
-_FEW_VIEWS = 8
-_MIN_USED_SHARE = 0.5
 
 
 def check_determined(start: Start, solution: Solution) -> list[Notice]:
@@ -37,13 +28,18 @@ def check_determined(start: Start, solution: Solution) -> list[Notice]:
         places = {model.first_visit(root.stations[number]) for number in kept}
         # From few views the noise level is too high on purpose, and the covariance tells.
         if problem := motion_problem(
-            recording, root, loop, min(noise, _MAX_NOISE) if len(places) >= _FEW_VIEWS else 0.0
+            recording,
+            root,
+            loop,
+            min(noise, DETERMINED.max_rotation_noise)
+            if len(places) >= DETERMINED.few_views
+            else 0.0,
         ):
             raise problem
         camera = recording.cameras[root.camera]
         spreads, axes = rotation_spread(loop.robot, root.motions)
         weakest = 0 if recording.robot_type == "articulated" else 1
-        if spreads[weakest] < WEAK_SPREAD and not root.motions:
+        if spreads[weakest] < DETERMINED.weak_spread and not root.motions:
             message = (
                 f"{camera.name}: the robot swings {direction(axes[weakest], camera.parent)} by "
                 f"only {degrees(spreads[weakest])}, so the position along it is weak. Add views "
@@ -61,7 +57,7 @@ def check_determined(start: Start, solution: Solution) -> list[Notice]:
                 if view.camera == index
             }
         )
-        if count < _FEW_VIEWS:
+        if count < DETERMINED.few_views:
             message = (
                 f"{camera.name} has usable views at only {count} poses: the noise is rough, the "
                 "covariance is widened to match, and a bad view could go unnoticed. Take 15."
@@ -76,7 +72,7 @@ def _check_agreement(solution: Solution) -> None:
         for reason in solution.problem.rejected.values()
         if reason.code not in ("not-detected", "thinned", "no-robot-pose")
     ]
-    if len(solution.model.views) < _MIN_USED_SHARE * (
+    if len(solution.model.views) < DETERMINED.min_used_share * (
         len(solution.model.views) + len(contradicting)
     ):
         raise UndeterminedError(
@@ -107,17 +103,17 @@ def check_camera(
             f"{camera.name}: the views determine the focal length to {abs(share):.0%} only. "
             "Add views with the target close and tilted by 30° or more, or give --intrinsics."
         )
-        if not 0 < share < _MAX_FOCAL_SHARE:
+        if not 0 < share < DETERMINED.max_focal_share:
             raise UndeterminedError(message, code="weak-intrinsics")
-        if share > _WEAK_FOCAL_SHARE:
+        if share > DETERMINED.weak_focal_share:
             notices.append(Notice("weak-intrinsics", message))
     covariance, rotation = posterior.marginal(key), state[key][:3, :3]
     limits = (
-        ("rotation about", covariance[:3, :3], _MAX_ROTATION_SIGMA, degrees),
+        ("rotation about", covariance[:3, :3], DETERMINED.max_rotation_sigma, degrees),
         (
             "translation along",
             covariance[3:, 3:],
-            _MAX_TRANSLATION_SHARE * max(distance, 0.5),
+            DETERMINED.max_translation_share * max(distance, 0.5),
             millimetres,
         ),
     )

@@ -6,7 +6,9 @@ import numpy as np
 import scipy  # loads its submodules on first use
 
 from fgcalib.common.geometry import pose_difference
+from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.estimate.learn_map import LearnedMap, learn_map
+from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key, State, retracted
 from fgcalib.graph.model import ROBOT_ROTATION, ROBOT_TRANSLATION, RobotModel
@@ -17,9 +19,6 @@ from fgcalib.solve.batch import solve_again
 from fgcalib.solve.linear import LinearSystem
 from fgcalib.solve.noise import estimate_noise
 from fgcalib.solve.problem import Problem, Solution
-
-_MIN_WARP_POINTS = 12
-_FALSE_ALARM = 1e-3
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def warped_boards(solution: Solution) -> list[int]:
         for index, target in enumerate(model.targets)
         if index in seen
         and target.board
-        and len(target.board.points) >= _MIN_WARP_POINTS
+        and len(target.board.points) >= MODEL_CHOICE.min_warp_points
         and not target.board.points[:, 2].any()
     ]
     if not flat:
@@ -68,7 +67,9 @@ def warped_boards(solution: Solution) -> list[int]:
             linear.posterior.marginal(Key.SHAPE(index)),
         )
         chi_square = step @ np.linalg.solve(covariance[np.ix_(is_warp, is_warp)], step)
-        warped += [index] if chi_square > scipy.special.chdtri(len(step), _FALSE_ALARM) else []
+        warped += (
+            [index] if chi_square > scipy.special.chdtri(len(step), SIGNIFICANCE.board_warp) else []
+        )
     return warped
 
 

@@ -13,6 +13,7 @@ from fgcalib.estimate.rigidity import check_rigidity
 from fgcalib.estimate.scale import check_scale
 from fgcalib.estimate.start import Start, initialise
 from fgcalib.estimate.survey import check_surveys
+from fgcalib.estimate.thresholds import DETERMINED
 from fgcalib.graph.keys import Key
 from fgcalib.graph.predict import camera_intrinsics
 from fgcalib.initialise.lens import contradicts_prior, without_supplied_intrinsics
@@ -21,7 +22,11 @@ from fgcalib.solve.problem import Solution
 
 _MAY_BE_THE_LENS = frozenset({"inconsistent-poses", "not-converged", "wrong-scale"})
 _NAMED_MISTAKES = frozenset({"out-of-step", "format-contradicted", "inverted-poses", "wrong-mount"})
-_SOUND_NOISE = {"pixel": 1.0, "robot_rotation": np.radians(0.4), "robot_translation": 0.004}
+_SOUND_NOISE = {
+    "pixel": DETERMINED.sound_pixel_noise,
+    "robot_rotation": DETERMINED.sound_rotation_noise,
+    "robot_translation": DETERMINED.sound_translation_noise,
+}
 _FOCAL_LENGTHS = (0.8, 1.5, 3.0, 6.0)  # in image widths
 
 

@@ -11,11 +11,10 @@ import numpy as np
 
 from fgcalib.common.messages import degrees, listing, millimetres
 from fgcalib.errors import Notice
+from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.graph.model import sensor_groups
 from fgcalib.solve.batch import solve
 from fgcalib.solve.problem import Solution
-
-_SIGMAS = 4.0
 
 
 def check_rigidity(solution: Solution) -> tuple[Solution, list[Notice]]:
@@ -33,7 +32,7 @@ def check_rigidity(solution: Solution) -> tuple[Solution, list[Notice]]:
 
     (rigid, rigid_freedom), (loose, loose_freedom) = misfit(1e-7), misfit(0.05)
     freedom = max(rigid_freedom - loose_freedom, 1.0)
-    if rigid - loose < freedom + _SIGMAS * np.sqrt(2.0 * freedom):
+    if rigid - loose < freedom + MODEL_CHOICE.flex_sigmas * np.sqrt(2.0 * freedom):
         return solve(replace(solution.problem, model=replace(model, flexible=False))), []
     levels = [
         f"{model.cameras[group.camera or 0].name} {millimetres(noise[translation])} and "

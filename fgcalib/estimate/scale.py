@@ -8,25 +8,22 @@ import scipy  # loads its submodules on first use
 
 from fgcalib.common.geometry import Array
 from fgcalib.common.messages import listing, millimetres
+from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.data.recording import Recording
 from fgcalib.errors import Notice
+from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key, index_of, kind_of
 from fgcalib.graph.model import ROBOT_TRANSLATION
 from fgcalib.graph.predict import working_distance
 from fgcalib.graph.priors import board_radius, board_shape
-from fgcalib.initialise.refusals import GROSS_SCALE_ERROR, rescaled_spec, wrong_scale
+from fgcalib.initialise.refusals import rescaled_spec, wrong_scale
+from fgcalib.initialise.thresholds import MISFIT
 from fgcalib.solve.batch import solve
 from fgcalib.solve.linear import LinearSystem
 from fgcalib.solve.noise import estimate_noise
 from fgcalib.solve.problem import Problem, Solution
 
-# A robot's own lengths can be off by less than this, so the declared size is then kept.
-_SMALLEST_ERROR = 0.005
-# By how much the robot's errors could feign: up to the first any significant error counts, and
-# past the second a wrong size is refused instead of corrected.
-_MEASURABLE, _VAGUE = 0.01, 0.03
-_FALSE_ALARM = 0.001
 _TRIAL_POINTS = 70  # of each view
 
 
@@ -76,17 +73,22 @@ def check_scale(recording: Recording, solution: Solution) -> tuple[Solution, lis
         error, sigma = steps[key][0] / unit, np.sqrt(linear.posterior.marginal(key)[0, 0]) / unit
         # A real robot's errors do not average out. This is what they could feign at worst.
         worst_bias = sigma * np.sqrt(count)
-        if worst_bias > _VAGUE and kind_of(key) is Key.SHAPE:
+        if worst_bias > MODEL_CHOICE.large_worst_bias and kind_of(key) is Key.SHAPE:
             unchecked.append(_unchecked(solution, key, worst_bias))
-        if abs(error) < max(_SMALLEST_ERROR, 0.0 if worst_bias < _MEASURABLE else worst_bias):
+        if abs(error) < max(
+            MODEL_CHOICE.min_scale_error,
+            0.0 if worst_bias < MODEL_CHOICE.small_worst_bias else worst_bias,
+        ):
             continue
-        if abs(error) < sigma * scipy.special.stdtrit(max(count - 7, 1), 1.0 - _FALSE_ALARM / 2.0):
+        if abs(error) < sigma * scipy.special.stdtrit(
+            max(count - 7, 1), 1.0 - SIGNIFICANCE.wrong_scale / 2.0
+        ):
             continue
-        if worst_bias > _VAGUE and abs(error) < 2.0 * worst_bias:
+        if worst_bias > MODEL_CHOICE.large_worst_bias and abs(error) < 2.0 * worst_bias:
             doubtful[key] = 1.0 + float(error)
         else:
             wrong.append(key)
-            vague += [key] if worst_bias > _VAGUE else []
+            vague += [key] if worst_bias > MODEL_CHOICE.large_worst_bias else []
     if wrong:
         solution = solve(with_free_scales(solution.problem, wrong))
         return solution, [_notice(recording, solution, key, key in vague) for key in wrong]
@@ -140,7 +142,7 @@ def _notice(recording: Recording, solution: Solution, key: int, vague: bool) -> 
     )
     board = None if view.pixels is None else recording.targets[view.target].board
     scale = float(solution.state[key][0]) / _unit(recording, key) + (1.0 if board else 0.0)
-    if vague or abs(scale - 1.0) > GROSS_SCALE_ERROR:
+    if vague or abs(scale - 1.0) > MISFIT.max_scale_error:
         raise wrong_scale(recording, view.camera, view.target, scale)
     sigma = np.sqrt(solution.posterior.marginal(key)[0, 0]) / _unit(recording, key)
     factor = f"{scale:.4f} ± {sigma:.4f}"

@@ -16,16 +16,12 @@ from fgcalib.estimate.extensions import (
 )
 from fgcalib.estimate.held_out import PredictionError, held_out_errors, pooled
 from fgcalib.estimate.learn_map import learn_map
+from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.estimate.validation import folds_of, refit_without
 from fgcalib.robot.kinematics import Kinematics
 from fgcalib.robot.link_errors import LinkErrors
 from fgcalib.solve.batch import solve
 from fgcalib.solve.problem import Solution
-
-_MIN_MAP_STATIONS = 10
-# Independent errors almost never reach this log likelihood ratio.
-_MIN_EVIDENCE = 3.0
-_MIN_GAIN = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +44,12 @@ def select_model(
     warped = solve(with_warps(plain.problem, warps)) if warps else plain
     learned = None
     enough = (
-        len(set(map(warped.model.first_visit, warped.model.used_stations()))) >= _MIN_MAP_STATIONS
+        len(set(map(warped.model.first_visit, warped.model.used_stations())))
+        >= MODEL_CHOICE.min_map_stations
     )
     if options.error_map and not options.quick and uncertain and enough and not kinematics:
         learned = learn_map(warped)
-        choice = replace(choice, error_map=learned.evidence > _MIN_EVIDENCE)
+        choice = replace(choice, error_map=learned.evidence > MODEL_CHOICE.min_map_evidence)
     stages = ModelStages(plain, warped, with_robot(warped, choice, learned))
     if options.quick:
         return SelectedModel(stages, corrects=choice.kinematics is not None)
@@ -89,7 +86,9 @@ def _validated(stages: ModelStages, choice: RobotModelChoice, progress: Progress
             view_errors.setdefault((stage, corrected), {}).update(known[key])
     progress("Validating", len(folds), len(folds))
     errors = {key: pooled(by_view) for key, by_view in view_errors.items()}
-    gains = _size(errors["final", True]) < (1.0 - _MIN_GAIN) * _size(errors["warped", False])
+    gains = _size(errors["final", True]) < (1.0 - MODEL_CHOICE.min_correction_gain) * _size(
+        errors["warped", False]
+    )
     corrects = choice.kinematics is not None or (choice.error_map and gains)
     validation = Validation(
         folds=len(folds),

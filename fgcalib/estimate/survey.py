@@ -5,15 +5,12 @@ import numpy as np
 from fgcalib.common.geometry import transform
 from fgcalib.data.recording import Camera, Target
 from fgcalib.errors import InputError
+from fgcalib.estimate.thresholds import DETERMINED
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key
 from fgcalib.solve.linear import LinearSystem
 from fgcalib.solve.noise import estimate_noise
 from fgcalib.solve.problem import Problem
-
-# A real robot's systematic error alone can put a touched point several σ off.
-_MAX_SIGMAS = 20.0
-_ABSURD = 10.0  # metres; so far off, even a muted factor would bend the fit
 
 
 def check_surveys(problem: Problem) -> None:
@@ -39,11 +36,13 @@ def check_surveys(problem: Problem) -> None:
             gap = state[key][:3, 3] - frame.prior.pose[:3, 3]
         else:
             continue
-        if np.linalg.norm(gap) > _ABSURD:
+        if np.linalg.norm(gap) > DETERMINED.survey_distance:
             raise _contradicted(names[number], f"{np.linalg.norm(gap):.0f} m")
     linear = estimate_noise(LinearSystem(graph), problem.held_noise, left_out=names)[1]
     for number, name in names.items():
-        if (sigmas := float(np.sqrt(linear.innovation_chi_squares([number])[0]))) > _MAX_SIGMAS:
+        if (
+            sigmas := float(np.sqrt(linear.innovation_chi_squares([number])[0]))
+        ) > DETERMINED.survey_sigmas:
             raise _contradicted(name, f"{sigmas:.0f} σ")
 
 

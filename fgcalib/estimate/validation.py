@@ -6,6 +6,7 @@ from dataclasses import replace
 from fgcalib.errors import UndeterminedError
 from fgcalib.estimate.determined import check_camera
 from fgcalib.estimate.extensions import ModelStages, RobotModelChoice, with_robot
+from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.graph.model import Model
 from fgcalib.graph.predict import working_distance
 from fgcalib.robot.clock import Clock
@@ -14,7 +15,6 @@ from fgcalib.solve.point_outliers import find_outliers
 from fgcalib.solve.problem import Solution
 
 FOLDS = 5
-_MIN_VALIDATED_STATIONS = 5
 
 
 def folds_of(model: Model) -> list[list[int]]:
@@ -54,7 +54,7 @@ def refit_without(
         model = problem.model.without_views(views)
         if any(map(model.is_scene, model.views.values())):  # some landmarks have lost their depth
             model = replace(model, outliers=find_outliers(model, problem.state, problem.noise))
-        if len(model.used_stations()) < _MIN_VALIDATED_STATIONS - 1:
+        if len(model.used_stations()) < MODEL_CHOICE.min_validated_stations - 1:
             raise UndeterminedError("too few views remain")
         return solve_again(replace(problem, model=model))
 

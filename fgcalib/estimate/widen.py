@@ -10,6 +10,7 @@ import numpy as np
 import scipy  # loads its submodules on first use
 
 from fgcalib.common.geometry import Array
+from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.errors import UndeterminedError
 from fgcalib.estimate.validation import time_ranks
 from fgcalib.graph.keys import Key, kind_of
@@ -17,7 +18,6 @@ from fgcalib.robot.clock import Clock
 from fgcalib.solve.problem import Solution
 
 _STRETCHES = 10
-_FALSE_ALARM = 0.01
 
 
 def widen(solution: Solution) -> tuple[Solution, float]:
@@ -72,7 +72,7 @@ def _widen(solution: Solution, count: int) -> tuple[Solution, float]:
     limit = (
         1.0
         if isinstance(solution.model.robot, Clock)
-        else scipy.special.chdtri(freedom, _FALSE_ALARM) / freedom
+        else scipy.special.chdtri(freedom, SIGNIFICANCE.widening) / freedom
     )
     if ratio <= limit:
         return solution, 1.0

@@ -13,10 +13,7 @@ from fgcalib.errors import Notice
 from fgcalib.graph.model import Model
 from fgcalib.initialise.lens import fit_lens, locate_views
 from fgcalib.initialise.pnp import why_unlocatable
-
-# A view that fits this much worse than the typical one is a wrong detection.
-_BAD_VIEW_RATIO = 10.0
-_NEVER_BAD_PIXELS = 2.0
+from fgcalib.initialise.thresholds import LENS_FIT
 
 
 class PoseCandidates(NamedTuple):
@@ -76,7 +73,7 @@ def locate_targets(recording: Recording, known: Mapping[int, Intrinsics]) -> Loc
         typical = float(np.median([located.residual for located in found if located] or [0.0]))
         for (index, view), located in zip(camera_views.items(), found, strict=True):
             if located is None or located.residual > max(
-                _BAD_VIEW_RATIO * typical, _NEVER_BAD_PIXELS
+                LENS_FIT.bad_view_ratio * typical, LENS_FIT.min_bad_view_residual
             ):
                 rejected[index] = Notice("bad-view", "its points fit the target from no position")
                 continue

@@ -24,16 +24,12 @@ from fgcalib.common.geometry import (
 )
 from fgcalib.common.sampling import spread_subset
 from fgcalib.initialise.motion import rotation_spread
+from fgcalib.initialise.thresholds import MISFIT
 
 _SAMPLES = 40
 _TILTED = 6
 _SCORED_VIEWS = 60
 _NEARLY_ONE_AXIS = np.radians(2.0)
-# Views within this many times the typical misfit, or within the floor, are left to the graph.
-_GROSS_RATIO = 5.0
-_GROSS_FLOOR = 0.03
-HOPELESS = 0.15
-"""A typical misfit that no noise explains."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +103,7 @@ class LoopFit:
     @property
     def limit(self) -> float:
         """The misfit beyond which a view is wrong rather than noisy."""
-        return max(_GROSS_RATIO * self.misfit, _GROSS_FLOOR)
+        return max(MISFIT.outlier_ratio * self.misfit, MISFIT.min_outlier)
 
     @property
     def inliers(self) -> Mask:
@@ -126,7 +122,7 @@ def fit_loop(loop: Loop, share: float = 0.5) -> LoopFit:
 
     fit = best_of(np.arange(len(loop))[None])
     if fit.misfits.max() < min(
-        _GROSS_FLOOR, 3.0 * fit.misfit + 1e-9
+        MISFIT.min_outlier, 3.0 * fit.misfit + 1e-9
     ):  # nothing to be robust against
         return fit
     samples = _samples(len(loop))
@@ -160,7 +156,7 @@ def best_hypothesis(loop: Loop, x: Array, z: Array, scale: Array, share: float =
         chosen = np.union1d(spread_subset(len(loop), _SCORED_VIEWS), loop.most_tilted)
         misfits = loop.subset(chosen).misfits(x, z, scale)
         # The typical view cannot tell apart what only a few views see, so all get a capped vote.
-        cap = _GROSS_RATIO * typical_misfits(misfits, share).min() + 1e-9
+        cap = MISFIT.outlier_ratio * typical_misfits(misfits, share).min() + 1e-9
         best = int(np.minimum(misfits.min(axis=2), cap).mean(axis=1).argmin())
     misfits = loop.misfits(x[best, None], z[best, None], scale[best, None])
     return LoopFit(

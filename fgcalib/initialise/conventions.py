@@ -14,12 +14,11 @@ from fgcalib.common.geometry import Array, invert, make_pose, rotation_angle
 from fgcalib.common.sampling import spread_subset
 from fgcalib.data.recording import PLAUSIBLE_REACH, PoseFile, Reading, Recording, reported_poses
 from fgcalib.errors import InputError, Notice
-from fgcalib.initialise.closed_form import HOPELESS, Loop, LoopFit, fit_loop
+from fgcalib.initialise.closed_form import Loop, LoopFit, fit_loop
 from fgcalib.initialise.motion import rotation_spread
 from fgcalib.initialise.pairing import pairing_error
 from fgcalib.initialise.pairs import Pair
 from fgcalib.initialise.refusals import (
-    GROSS_SCALE_ERROR,
     ambiguous_readings,
     contradicted_reading,
     inconsistent,
@@ -27,17 +26,10 @@ from fgcalib.initialise.refusals import (
     wrong_scale,
 )
 from fgcalib.initialise.rig import motion_problem
+from fgcalib.initialise.thresholds import MISFIT
 
 _VIEWS = 60
-_SCALE_VIEWS = 8
 _FITTED_READINGS = 48
-# Misfits are in radians, or metres per metre of working distance.
-_BEYOND_DOUBT = 0.004
-_STEP_SHARE = 0.01
-_ROUNDING = 0.001
-_CLEARLY_BETTER = 2.5  # times smaller a misfit
-_FEW_VIEWS = 5  # fewer let a wrong reading fit well by chance
-_SAME_UNIT = 2.5  # a scale further from 1 than this is a unit, not a board's size
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +60,7 @@ class Trial:
     @property
     def scale(self) -> float:
         """What the camera's lengths must be multiplied by; 1 unless the data say otherwise."""
-        clear = self.fit.misfit > 2.0 * self.scaled_fit.misfit + _ROUNDING
+        clear = self.fit.misfit > 2.0 * self.scaled_fit.misfit + MISFIT.rounding
         return self.scaled_fit.scale if clear else 1.0
 
     @property
@@ -113,25 +105,27 @@ def _settle(recording: Recording, pair: Pair, settled: set[int]) -> Recording:
         _refuse_small_angles(recording, allowed[0], files)
         return _adopt(recording, allowed[0], files)  # placing the rig will say what is missing
     only = len(allowed) == 1 and all(len(file.readings) == 1 for file in files)
-    if only and allowed[0].fit.misfit < _BEYOND_DOUBT and allowed[0].fit.inliers.all():
+    if only and allowed[0].fit.misfit < MISFIT.good and allowed[0].fit.inliers.all():
         return _adopt(recording, allowed[0], files)
 
     winners = _winners(allowed)
     best = winners[0]
-    is_doubtful = best.misfit > _BEYOND_DOUBT or _is_other_unit(best)
+    is_doubtful = best.misfit > MISFIT.good or _is_other_unit(best)
     if is_doubtful and any(len(file.all_readings()) > len(file.readings) for file in files):
         others = _winners(_all_trials(recording, pair, files))
-        margin = _CLEARLY_BETTER * max(_FEW_VIEWS / len(pair.views), 1.0) ** 2
-        if margin * others[0].misfit + _ROUNDING < best.misfit or (
+        margin = MISFIT.clearly_better * max(MISFIT.few_views / len(pair.views), 1.0) ** 2
+        if margin * others[0].misfit + MISFIT.rounding < best.misfit or (
             _is_other_unit(best) and not _is_other_unit(others[0])
         ):
             _refuse_other_reading(recording, files, best, others)
     turning = rotation_spread(best.loop.robot, pair.motions)[0][2]
-    hopeless = best.misfit > min(HOPELESS, max(turning, 0.03))
+    hopeless = best.misfit > min(MISFIT.inconsistent, max(turning, 0.03))
     if not pair.motions and recording.views[pair.views[0]].time is None:
         # Views out of step miss by a share of the robot's motion.
         outliers = np.count_nonzero(~best.scaled_fit.inliers)
-        doubtful = best.misfit > max(_BEYOND_DOUBT, _STEP_SHARE * turning) or outliers > 1
+        doubtful = (
+            best.misfit > max(MISFIT.good, MISFIT.out_of_step_share * turning) or outliers > 1
+        )
         whole = replace(pair, seen=_seen(recording, pair, best.sensor))
         whole = replace(whole, free_scale=pair.free_scale or best.scale != 1.0)
         if doubtful and (
@@ -142,9 +136,11 @@ def _settle(recording: Recording, pair: Pair, settled: set[int]) -> Recording:
         raise inconsistent(recording, pair, best.misfit)
     best = _by_direction(recording, files, winners)
     # Few views or a guessed focal length give too rough a distance; the graph will judge.
-    is_rough = len(pair.views) < _SCALE_VIEWS or recording.cameras[pair.camera].focal_length
+    is_rough = (
+        len(pair.views) < MISFIT.min_scale_views or recording.cameras[pair.camera].focal_length
+    )
     is_judged = not is_rough or _is_other_unit(best)
-    if is_judged and abs(best.scale - 1.0) > GROSS_SCALE_ERROR and not pair.free_scale:
+    if is_judged and abs(best.scale - 1.0) > MISFIT.max_scale_error and not pair.free_scale:
         raise wrong_scale(recording, pair.camera, pair.target, best.scale)
     return _adopt(recording, best, files)
 
@@ -200,7 +196,7 @@ def _trials(
         [np.abs(seen_angles - angles[:, None]).min(axis=2) for angles in robot_angles], np.float32
     )
     gaps = np.quantile(gaps, 0.4, axis=2)
-    close = np.argwhere(gaps <= 3.0 * gaps.min() + _BEYOND_DOUBT)
+    close = np.argwhere(gaps <= 3.0 * gaps.min() + MISFIT.good)
     if len(close) > _FITTED_READINGS:
         close = close[np.sort(np.argsort(gaps[tuple(close.T)], kind="stable")[:_FITTED_READINGS])]
     return [Trial(robots[robot], *pairs[sensor]) for robot, sensor in close]
@@ -212,13 +208,13 @@ def _all_trials(recording: Recording, pair: Pair, files: list[PoseFile]) -> list
 
 
 def _is_other_unit(trial: Trial) -> bool:
-    return not trial.pair.free_scale and abs(np.log(trial.scale)) > np.log(_SAME_UNIT)
+    return not trial.pair.free_scale and abs(np.log(trial.scale)) > np.log(MISFIT.other_unit_scale)
 
 
 def _winners(trials: Sequence[Trial]) -> list[Trial]:
     """The trials that no other clearly beats, the most conventional first."""
     best = min(trial.misfit for trial in trials)
-    winners = [trial for trial in trials if trial.misfit <= 2.0 * best + _ROUNDING]
+    winners = [trial for trial in trials if trial.misfit <= 2.0 * best + MISFIT.rounding]
     winners = [trial for trial in winners if not _is_other_unit(trial)] or winners
     low, high = PLAUSIBLE_REACH
     return [t for t in winners if low <= np.abs(t.robot.poses[:, :3, 3]).max() < high] or winners
@@ -280,7 +276,7 @@ def _refuse_small_angles(recording: Recording, trial: Trial, files: list[PoseFil
         wider = _all_trials(recording, trial.pair, files)
         if not any(motion_problem(recording, other.pair, other.loop) for other in wider):
             others = _winners(wider)
-            if others[0].misfit < HOPELESS:
+            if others[0].misfit < MISFIT.inconsistent:
                 raise contradicted_reading(files, trial.readings, [t.readings for t in others])
 
 

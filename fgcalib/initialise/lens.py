@@ -18,20 +18,16 @@ from fgcalib.graph.predict import pixel_residuals
 from fgcalib.graph.priors import intrinsics_covariance
 from fgcalib.initialise.pnp import AMBIGUOUS_POINTS, Located, gross_residual
 from fgcalib.initialise.pnp_flat import locate_all
+from fgcalib.initialise.thresholds import LENS_FIT
 from fgcalib.solve.optimise import optimise
 
 DEFAULT_LENS = "opencv5"
 _LENSES = (DEFAULT_LENS, "opencv8", "fisheye")  # in order of preference
-_BETTER = 0.7  # as a ratio of misses
-_GOOD_FIT = 0.15
-_POOR_FIT = 0.4  # median pixel distance at which the wider lenses get a try
 _FOCAL_LENGTHS = (0.35, 0.8, 2.0, 6.0)  # in image widths
 _PASSES = 6
 _FIT_VIEWS = 8
 _FIT_TOTAL = 300  # points; small targets need more views for them
 _FIT_POINTS = 60
-# The prior's chi-square beyond which supplied intrinsics are another camera's.
-_MISMATCH = 60.0
 
 
 class LensFit(NamedTuple):
@@ -56,10 +52,16 @@ def fit_lens(model: Model, index: int, notices: list[Notice]) -> LensFit:
         fit = _refine(model, index, tested, views)
         fits = not contradicts_prior(tested, fit.intrinsics.parameters)
         # A prior that is far off hardly moves, because the misses it leaves pass for noise.
-        if fits and mode != "estimate" and fit.residual > _GOOD_FIT and points > AMBIGUOUS_POINTS:
+        if (
+            fits
+            and mode != "estimate"
+            and fit.residual > LENS_FIT.good_residual
+            and points > AMBIGUOUS_POINTS
+        ):
             lens = camera.intrinsics.model.replace("pinhole", DEFAULT_LENS)
             fits = (
-                _from_scratch(model, index, camera, lens, views).residual > _BETTER * fit.residual
+                _from_scratch(model, index, camera, lens, views).residual
+                > LENS_FIT.better_ratio * fit.residual
             )
         if fits:
             return LensFit(
@@ -68,7 +70,8 @@ def fit_lens(model: Model, index: int, notices: list[Notice]) -> LensFit:
         camera = without_supplied_intrinsics(camera, notices)
     fit = _from_scratch(model, index, camera, camera.lens or DEFAULT_LENS, views)
     if (
-        fit.residual > (_GOOD_FIT if camera.lens == "pinhole" else _POOR_FIT)
+        fit.residual
+        > (LENS_FIT.good_residual if camera.lens == "pinhole" else LENS_FIT.poor_residual)
         and points > AMBIGUOUS_POINTS
     ):
         fit = _best_model(model, index, camera, views, fit, notices)
@@ -88,12 +91,12 @@ def _best_model(
         others, key=lambda other: other.residual * 1.1 ** _LENSES.index(other.intrinsics.model)
     )
     if (
-        best.residual < _BETTER * fit.residual and camera.image_size
+        best.residual < LENS_FIT.better_ratio * fit.residual and camera.image_size
     ):  # unless the first fit was just stuck
         start = plain_intrinsics(tried, camera.image_size, best.intrinsics.fx)
         again = _refine(model, index, replace(fit.camera, intrinsics=start), views)
         fit = min(fit, again, key=lambda candidate: candidate.residual)
-    if best.residual > _BETTER * fit.residual:
+    if best.residual > LENS_FIT.better_ratio * fit.residual:
         return fit
     evidence = (
         f"{camera.name}: the lens model {tried} misses by {fit.residual:.2f} px and "
@@ -122,7 +125,9 @@ def contradicts_prior(camera: Camera, parameters: Array) -> bool:
     if camera.intrinsics is None or camera.intrinsics_mode != "prior":
         return False
     shift = parameters - camera.intrinsics.parameters
-    return bool(shift @ np.linalg.solve(intrinsics_covariance(camera), shift) > _MISMATCH)
+    return bool(
+        shift @ np.linalg.solve(intrinsics_covariance(camera), shift) > LENS_FIT.mismatch_chi_square
+    )
 
 
 def without_supplied_intrinsics(camera: Camera, notices: list[Notice]) -> Camera:
@@ -231,7 +236,7 @@ def _refine(model: Model, index: int, camera: Camera, views: list[View]) -> Lens
         )
         # The guide pulls as hard as the misses are large, so go on until both have settled.
         moved = 0.0 if camera.focal_length else abs(np.log(state[key][0] / focal_length))
-        if moved < 0.1 and (residual < _GOOD_FIT or residual > 0.8 * sigma):
+        if moved < 0.1 and (residual < LENS_FIT.good_residual or residual > 0.8 * sigma):
             break
         focal_length = camera.focal_length or float(state[key][0])
     return LensFit(camera, start.with_parameters(state[key]), residual)

@@ -6,13 +6,9 @@ from fgcalib.common.geometry import Array
 from fgcalib.common.messages import counted, degrees, direction
 from fgcalib.data.recording import Parent
 from fgcalib.errors import InputError, UndeterminedError
+from fgcalib.initialise.thresholds import MOTION
 
 MIN_VIEWS = 3
-MIN_SPREAD = np.radians(0.5)
-# Tilt that is not well above the robot's own noise is that noise.
-_NOISE_RATIO = 4.0
-_MAX_PLANAR_TILT = np.radians(3.0)
-_MIN_PLANAR_TRAVEL = 0.005  # metres
 
 
 def rotation_spread(robot: Array, motions: bool = False) -> tuple[Array, Array]:
@@ -48,7 +44,7 @@ def missing_motion(
             code="too-few-views",
         )
     spreads, axes = rotation_spread(robot, motions)
-    needed = max(MIN_SPREAD, _NOISE_RATIO * rotation_noise)
+    needed = max(MOTION.min_spread, MOTION.min_spread_over_noise * rotation_noise)
     if spreads[1] < needed:
         turn = "about its axis" if planar else "about two different axes"
         return UndeterminedError(
@@ -58,7 +54,7 @@ def missing_motion(
             code="no-rotation",
         )
     axis = direction(axes[0], parent)
-    if planar and _travel_off_pivot(robot, axes[0], motions) < _MIN_PLANAR_TRAVEL:
+    if planar and _travel_off_pivot(robot, axes[0], motions) < MOTION.min_planar_travel:
         return UndeterminedError(
             f"The tool only turns about one fixed line, so the camera's rotation about {axis} is "
             "undetermined. Add views with the tool moved sideways by 10 cm or more.",
@@ -78,7 +74,7 @@ def missing_motion(
 def planar_axis(robot: Array, motions: bool) -> Array:
     """The axis of a robot that was declared to have only one, in the camera's parent frame."""
     spreads, axes = rotation_spread(robot, motions)
-    if spreads[0] > _MAX_PLANAR_TILT:
+    if spreads[0] > MOTION.max_planar_tilt:
         raise InputError(
             f"The robot was declared to turn about one axis only, but its poses tilt by "
             f"{degrees(spreads[0])}. Leave out --robot-type: this motion determines the pose.",

@@ -11,15 +11,12 @@ from fgcalib.data.recording import Recording
 from fgcalib.errors import InputError, Notice
 from fgcalib.initialise.closed_form import Loop, LoopFit, fit_loop
 from fgcalib.initialise.pairs import Pair
+from fgcalib.initialise.thresholds import MISFIT
 
 _SHIFTS = (1, -1, 2, -2)
 _MIN_RUN = 2
 _MIN_MOVED = 3
 _SEARCHED_VIEWS = 200
-_FITS = 4.0  # times the typical misfit
-_ALWAYS_FITS = 0.005
-_GOOD_FIT = 0.05
-_MOST_LEFT_OUT = 1.0 / 3.0  # of the views; more are worth putting in order
 
 
 def explain_outliers(
@@ -101,14 +98,14 @@ def pairing_error(
             continue
         loop = replace(pair, stations=np.where(valid, other, stations).tolist()).loop(robot)
         fit = fit_loop(loop.subset(valid), share)
-        limit = max(_FITS * min(fit.misfit, given_fit.misfit), _ALWAYS_FITS)
+        limit = max(MISFIT.paired_ratio * min(fit.misfit, given_fit.misfit), MISFIT.min_paired)
         in_step, moved = (_misfits(pairing, fit) <= limit for pairing in (given_loop, loop))
         before = np.minimum(given_fit.misfits, _misfits(loop, given_fit)) <= limit
         gain, moved = int((in_step | moved).sum() - before.sum()), moved & ~in_step
         slipped = int((before & moved & ~given_fit.inliers).sum())
-        if slipped > _MOST_LEFT_OUT * len(stations):
+        if slipped > MISFIT.max_out_of_step_share * len(stations):
             gain = max(gain, slipped)
-        if gain > best[0] and moved.sum() >= _MIN_MOVED and fit.misfit < _GOOD_FIT:
+        if gain > best[0] and moved.sum() >= _MIN_MOVED and fit.misfit < MISFIT.max_other_pairing:
             best = (
                 gain,
                 label,

@@ -7,8 +7,8 @@ from fgcalib.common.messages import degrees, millimetres
 from fgcalib.data.recording import MOUNT_OF, OTHER_PARENT, Camera, PoseFile, Reading, Recording
 from fgcalib.errors import InputError
 from fgcalib.initialise.pairs import Pair
+from fgcalib.initialise.thresholds import MISFIT
 
-GROSS_SCALE_ERROR = 0.1
 _LISTED = 6
 
 
@@ -92,7 +92,7 @@ def wrong_scale(recording: Recording, camera: int, target: int, scale: float) ->
         )
     remedy = (
         "check the poses' length unit"
-        if abs(scale - 1.0) > GROSS_SCALE_ERROR
+        if abs(scale - 1.0) > MISFIT.max_scale_error
         else "keep it with --trust-scale"
     )
     return InputError(

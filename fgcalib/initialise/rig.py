@@ -13,18 +13,12 @@ from fgcalib.errors import InputError, UndeterminedError
 from fgcalib.graph.keys import Key, index_of, kind_of
 from fgcalib.graph.model import HeldOffset
 from fgcalib.graph.priors import board_radius
-from fgcalib.initialise.closed_form import (
-    HOPELESS,
-    Loop,
-    LoopFit,
-    best_hypothesis,
-    fit_loop,
-    typical_misfits,
-)
+from fgcalib.initialise.closed_form import Loop, LoopFit, best_hypothesis, fit_loop, typical_misfits
 from fgcalib.initialise.motion import missing_motion, planar_axis
 from fgcalib.initialise.pairs import Pair
 from fgcalib.initialise.pnp import why_unlocatable
 from fgcalib.initialise.refusals import inconsistent
+from fgcalib.initialise.thresholds import MISFIT
 
 _HYPOTHESIS_VIEWS = 20
 
@@ -66,7 +60,7 @@ def place_rig(recording: Recording, pairs: Sequence[Pair]) -> Rig:
                 x, z = (rig.poses[key][None] for key in _ends(pair))
                 scale = fit_loop(loops[pair]).scale if pair.free_scale else 1.0
                 rig.fits[pair] = best_hypothesis(loops[pair], x, z, np.array([scale]))
-            if rig.fits[pair].misfit > HOPELESS:
+            if rig.fits[pair].misfit > MISFIT.inconsistent:
                 raise inconsistent(recording, pair, rig.fits[pair].misfit)
     return rig
 

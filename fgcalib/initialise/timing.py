@@ -10,6 +10,7 @@ from fgcalib.common.messages import counted
 from fgcalib.data.recording import Recording, reported_poses
 from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.initialise.candidates import PoseCandidates
+from fgcalib.initialise.thresholds import MOTION
 from fgcalib.robot.clock import VELOCITY_WINDOW, Clock, SampledStation
 from fgcalib.robot.trajectory import Trajectory, increasing
 
@@ -17,7 +18,6 @@ from fgcalib.robot.trajectory import Trajectory, increasing
 _MAX_SAMPLES = 400
 _MAX_MOTIONS = 120
 _SPEED_WINDOW = 0.2  # seconds
-_MIN_CORRELATION = 0.5
 _MIN_SAMPLES = 10
 _MAX_GRID = 2_000_000
 
@@ -126,7 +126,7 @@ def _coarse_offset(robot: Trajectory, times: Array, poses: Array, name: str) -> 
     correlation[overlap < 0.4 * overlap.max()] = 0.0
     # Among the peaks of a repeating motion, the longest overlap is the likeliest.
     best = int(np.argmax(correlation + 0.02 * overlap / overlap.max()))
-    if correlation[best] < _MIN_CORRELATION:
+    if correlation[best] < MOTION.min_speed_correlation:
         raise UndeterminedError(
             f"{name}: its rate of turning matches the robot's at no clock offset (the best "
             f"correlation is {correlation[best]:.2f}). Check that both files cover the same "

@@ -11,24 +11,10 @@ from fgcalib.errors import Notice
 from fgcalib.online.belief import CAMERA, TARGET, Belief
 from fgcalib.online.innovation import Innovation, innovation_chi_square, innovation_of
 from fgcalib.online.locate import LocatedKeyframe
+from fgcalib.online.thresholds import BUMPS
 from fgcalib.online.visited import Region
 from fgcalib.robot.repeats import same_pose
 from fgcalib.targets.board import Symmetry
-
-# All of these are chi-squares of one view, which average 6.
-SUSPICIOUS = 14.0
-# A real robot errs alike at neighbouring poses, which looks like a bump of a few σ.
-_LEAST_BUMP = 45.0
-# Where its errors have so far been plain noise, a longer run shows a smaller one.
-_LEAST_SMALL_BUMP, _SMALL_BUMP_VIEWS = 22.0, 7
-# Far from where it has been, the arm may be in another configuration, with other errors.
-_GROSS_BUMP, _FAR_OUTSIDE = 2000.0, 2.5
-_CONSISTENT = 15.0
-_CLEAR_MARGIN = 30.0
-
-_LEAST_VIEWS, _UNDECIDED_VIEWS = 5, 9
-LONGEST_RUN = 10
-_CALM_VIEWS = 2
 
 
 class InnovationHistory:
@@ -92,7 +78,7 @@ class SuspectRun:
 
     @property
     def is_over(self) -> bool:
-        return self._calm >= _CALM_VIEWS or self._length >= LONGEST_RUN
+        return self._calm >= BUMPS.calm_views or self._length >= BUMPS.max_views
 
     def add(self, located: LocatedKeyframe, innovation: Innovation) -> Bump | None:
         """Take the next view, as examined against `before`."""
@@ -100,16 +86,16 @@ class SuspectRun:
         if any(same_pose(member.keyframe.reported, pose) for member, _ in self.members):
             return None
         self._length += 1
-        if innovation.chi_square < SUSPICIOUS:
+        if innovation.chi_square < BUMPS.suspect_chi_square:
             self._calm += 1
             return None
         self._calm = 0
         self.members.append((located, innovation))
-        if len(self.members) < _LEAST_VIEWS:
+        if len(self.members) < BUMPS.min_views:
             return None
         bump = self._explain(self.members)
         # One of them may be a bad view, or have been taken while things moved.
-        for left_out in range(len(self.members) - 1 if len(self.members) > _LEAST_VIEWS else 0):
+        for left_out in range(len(self.members) - 1 if len(self.members) > BUMPS.min_views else 0):
             bump = bump or self._explain(self.members[:left_out] + self.members[left_out + 1 :])
         if bump and self._began_earlier(bump):
             del self.members[0]
@@ -133,8 +119,14 @@ class SuspectRun:
             self.region.allowance(innovation.keyframe.reported) for _, innovation in members
         ]
         excess = np.divide([innovation.chi_square for _, innovation in members], allowances)
-        least = _LEAST_SMALL_BUMP if self.steady and count >= _SMALL_BUMP_VIEWS else _LEAST_BUMP
-        if np.median(excess) < (_GROSS_BUMP if np.median(allowances) > _FAR_OUTSIDE else least):
+        least = (
+            BUMPS.min_steady_chi_square
+            if self.steady and count >= BUMPS.min_steady_views
+            else BUMPS.min_chi_square
+        )
+        if np.median(excess) < (
+            BUMPS.min_far_chi_square if np.median(allowances) > BUMPS.far_allowance else least
+        ):
             return None
         keys = [key for key in (CAMERA, TARGET) if key in self.before.posterior]
         try:
@@ -147,14 +139,16 @@ class SuspectRun:
         if others:
             both = _misfit(best.bump.belief, best.bump.innovations, keys)
             scatter_both = max(both / (6.0 * (count - 2)), 1.0)
-            if best.misfit - both > 2.0 * _CLEAR_MARGIN * scatter_both:
-                is_bump = _is_consistent(both, count - 2, unmoved) and count >= _UNDECIDED_VIEWS
+            if best.misfit - both > 2.0 * BUMPS.margin_chi_square * scatter_both:
+                is_bump = (
+                    _is_consistent(both, count - 2, unmoved) and count >= BUMPS.undecided_views
+                )
                 return best.bump._replace(key=None) if is_bump else None
         if not _is_consistent(best.misfit, count - 1, unmoved):
             return None
-        if all(other.misfit - best.misfit > _CLEAR_MARGIN * scatter for other in others):
+        if all(other.misfit - best.misfit > BUMPS.margin_chi_square * scatter for other in others):
             return best.bump
-        return best.bump._replace(key=None) if count >= _UNDECIDED_VIEWS else None
+        return best.bump._replace(key=None) if count >= BUMPS.undecided_views else None
 
     def _moving(self, key: int, members: list[tuple[LocatedKeyframe, Innovation]]) -> _Explanation:
         """A bump can be large, so the views are compared about where the newest one puts it."""
@@ -168,7 +162,10 @@ class SuspectRun:
 
 def _is_consistent(misfit: float, views: int, unmoved: float) -> bool:
     """A gross bump needs no close fit: a real robot's later poses are often its worse ones."""
-    return misfit < min(max(_CONSISTENT * views, 0.01 * unmoved), 4.0 * _CONSISTENT * views)
+    return misfit < min(
+        max(BUMPS.consistent_chi_square * views, 0.01 * unmoved),
+        4.0 * BUMPS.consistent_chi_square * views,
+    )
 
 
 def _misfit(belief: Belief, innovations: list[Innovation], free: list[int]) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from fgcalib.common.geometry import Array, invert, rotation_angle
+from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.errors import Notice
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import Key, retracted
@@ -21,11 +22,9 @@ from fgcalib.online.belief import (
     qr_triangle,
 )
 from fgcalib.online.locate import LocatedKeyframe, locate_keyframe, locate_near_prediction
+from fgcalib.online.thresholds import TRACKING
 from fgcalib.targets.board import Symmetry
 
-# As in a batch run: real robots have longer tails than a Gaussian.
-_NEVER_SURPRISING = 60.0
-_FALSE_ALARM = 1e-5
 _CURVED = np.radians(0.3)  # a station that turns further than this is linearised again
 _HOPELESS = 1e4
 
@@ -51,8 +50,10 @@ class Innovation:
 
 def innovation_gate(count: int) -> float:
     """The chi-square past which a view contradicts a belief that rests on `count` views."""
-    limit = 6.0 * float(special.fdtri(6, 3.0 * max(count - 3, 1), 1.0 - _FALSE_ALARM))
-    return max(limit, _NEVER_SURPRISING)
+    limit = 6.0 * float(
+        special.fdtri(6, 3.0 * max(count - 3, 1), 1.0 - SIGNIFICANCE.online_outlier)
+    )
+    return max(limit, TRACKING.min_outlier_chi_square)
 
 
 def locate_and_compare(

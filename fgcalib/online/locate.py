@@ -14,7 +14,8 @@ from fgcalib.initialise.pnp import MIN_POINTS, locate, why_unlocatable
 from fgcalib.initialise.pose_refinement import refine_poses
 from fgcalib.online.belief import LENS, PIXEL, Belief, Keyframe
 from fgcalib.solve.optimise import optimise
-from fgcalib.solve.point_outliers import OUTLIER_SIGMAS, outlier_limit
+from fgcalib.solve.point_outliers import outlier_limit
+from fgcalib.solve.thresholds import OUTLIERS
 from fgcalib.targets.board import Symmetry
 
 _MANY, _NEAR = 16, 0.1  # points, and a share of the board's apparent size
@@ -84,7 +85,7 @@ def locate_keyframe(belief: Belief, keyframe: Keyframe) -> LocatedKeyframe | Not
 
 def _scene_outliers(distances: Array, limit: float) -> Mask:
     """Landmarks are uncertain themselves, so this is coarse; the robust loss does the rest."""
-    return ~(distances <= max(limit, OUTLIER_SIGMAS * float(np.nanmedian(distances))))
+    return ~(distances <= max(limit, OUTLIERS.point_sigmas * float(np.nanmedian(distances))))
 
 
 def _refitted(belief: Belief, keyframe: Keyframe, pose: Array, limit: float) -> tuple[Array, Mask]:

@@ -13,18 +13,12 @@ from fgcalib.graph.keys import Key
 from fgcalib.initialise.pnp import why_unlocatable
 from fgcalib.online import restart
 from fgcalib.online.belief import TARGET, Belief, Keyframe
-from fgcalib.online.bumps import (
-    LONGEST_RUN,
-    SUSPICIOUS,
-    Bump,
-    InnovationHistory,
-    SuspectRun,
-    bump_notice,
-)
+from fgcalib.online.bumps import Bump, InnovationHistory, SuspectRun, bump_notice
 from fgcalib.online.innovation import Innovation, innovation_gate, locate_and_compare
 from fgcalib.online.landmarks import add_landmarks, out_of_sight
 from fgcalib.online.locate import LocatedKeyframe, locate_keyframe
 from fgcalib.online.smoother import Smoother
+from fgcalib.online.thresholds import BUMPS, TRACKING
 from fgcalib.online.visited import Visited
 from fgcalib.online.waiting import WaitingViews
 from fgcalib.online.window import (
@@ -38,12 +32,6 @@ from fgcalib.online.window import (
 from fgcalib.robot.repeats import same_pose
 
 _MARGINALISED_AT_ONCE = 8
-_LOST_VIEWS = 10
-_SAME_NOISE = 10.0  # as a ratio of variances
-_GROSS = 100.0  # times the limit of surprise: no second opinion is needed
-_REFUSALS = 3  # in a row, since a batch run of few views can refuse them by chance
-_CORRELATED = 1.7
-_RETRIED_SHARE = 0.2
 
 _REPEATED = Notice(
     "repeated-pose",
@@ -132,7 +120,7 @@ class Tracker:
         elif not innovation.chi_square <= limit:
             sigmas = np.sqrt(innovation.chi_square)
             reason = Notice("pose-mismatch", f"its pose is {sigmas:.0f} σ from what is expected")
-            contested = innovation if innovation.chi_square < _GROSS * limit else None
+            contested = innovation if innovation.chi_square < TRACKING.gross_ratio * limit else None
             self._reject(smoother, keyframe, contested, reason, decision)
         elif not decision.repeated:
             self._recently_rejected = self._recently_rejected[
@@ -147,7 +135,7 @@ class Tracker:
     def _check_independence(self, innovation: Innovation) -> None:
         self._history.add(innovation)
         self.warnings = [notice for notice in self.warnings if notice.code != "correlated-views"]
-        if (widening := self._history.widening) > _CORRELATED:
+        if (widening := self._history.widening) > TRACKING.correlated_widening:
             message = (
                 "Successive views err alike, so the standard deviations are too small, by a "
                 f"factor of {widening:.0f} or more. Take fewer views, further apart."
@@ -160,7 +148,7 @@ class Tracker:
         if self._run and self._run.is_over:
             self._run = None
         if self._run is None:
-            if innovation.chi_square < SUSPICIOUS or belief.count < FEW_VIEWS:
+            if innovation.chi_square < BUMPS.suspect_chi_square or belief.count < FEW_VIEWS:
                 return None
             region, steady = self.visited.region(), self._history.is_steady
             self._run = SuspectRun(belief, region, steady, located.keyframe.number, self.symmetries)
@@ -231,11 +219,11 @@ class Tracker:
                 self._accept_if_batch_does(smoother, [keyframe], decision)
             elif contested:
                 self._solve_with(smoother, contested, decision)
-        if len(self._recently_rejected) < _LOST_VIEWS:
+        if len(self._recently_rejected) < TRACKING.lost_views:
             return
         rejected, self._recently_rejected = (
             self._recently_rejected,
-            self._recently_rejected[_LOST_VIEWS // 2 :],
+            self._recently_rejected[TRACKING.lost_views // 2 :],
         )
         if self._agree_among_themselves(smoother, rejected):
             decision.rejection = None
@@ -257,7 +245,7 @@ class Tracker:
         except CalibrationError:
             return False
         ratios = alone.smoother.belief.noise.variance_ratios(smoother.belief.noise.levels)
-        return len(alone.rejected) <= 2 and max(ratios) < _SAME_NOISE
+        return len(alone.rejected) <= 2 and max(ratios) < TRACKING.same_noise_ratio
 
     def _accept_if_batch_does(
         self, smoother: Smoother, contested: list[Keyframe], decision: Decision
@@ -288,7 +276,7 @@ class Tracker:
         """Fold old views, or while they are all kept, solve them again from time to time."""
         keyframes, count = list(smoother.keyframes.values()), smoother.belief.count
         if self._marginalising:
-            if len(keyframes) >= LONGEST_RUN + _MARGINALISED_AT_ONCE:
+            if len(keyframes) >= BUMPS.max_views + _MARGINALISED_AT_ONCE:
                 _marginalise_old(smoother)
             return
         is_scene = smoother.model.is_scene(keyframe.view)
@@ -325,7 +313,7 @@ class Tracker:
             return self._with_rejected(keyframes) or restart.from_views(self.rig, keyframes)
         except CalibrationError as error:
             self._refusals += 1
-            if self._refusals >= _REFUSALS:
+            if self._refusals >= TRACKING.refusals:
                 raise
             decision.events.append(Notice(error.code, str(error)))
             return None
@@ -338,7 +326,7 @@ class Tracker:
             if why.code == "pose-mismatch"
             and not any(same_pose(keyframe.reported, used.reported) for used in keyframes)
         }
-        if not 0 < len(contested) <= _RETRIED_SHARE * len(keyframes):
+        if not 0 < len(contested) <= TRACKING.retried_share * len(keyframes):
             return None
         everything = contested | {keyframe.number: keyframe for keyframe in keyframes}
         with suppress(CalibrationError):
@@ -368,5 +356,5 @@ class Tracker:
 def _marginalise_old(smoother: Smoother) -> None:
     """The views of a run stay, to be taken back if it proves a bump."""
     keyframes = list(smoother.keyframes.values())
-    old, staying = keyframes[:-LONGEST_RUN], keyframes[-LONGEST_RUN:]
+    old, staying = keyframes[: -BUMPS.max_views], keyframes[-BUMPS.max_views :]
     smoother.marginalise(old, out_of_sight(smoother.belief.state, staying))

@@ -12,10 +12,9 @@ from fgcalib.errors import CalibrationError, InputError, Notice
 from fgcalib.initialise.motion import missing_motion
 from fgcalib.online.belief import Keyframe
 from fgcalib.online.restart import Rebuilt, from_views
+from fgcalib.online.thresholds import TRACKING
 from fgcalib.online.visited import most_redundant
 
-# Fewer views fit a wrong mounting or a bad view as well as the truth.
-_LEAST_VIEWS, _LEAST_SCENE_VIEWS = 5, 10
 _KEPT_VIEWS, _LEAST_NEWER_VIEWS = 40, 8
 _CONTRADICTION_CODES = ("inconsistent-poses", "not-converged", "too-uncertain")
 
@@ -44,7 +43,7 @@ class WaitingViews:
         if problem and problem.code != "too-few-views":
             self.reason, self._pause = Notice(problem.code, str(problem)), 0
             return None
-        least = _LEAST_SCENE_VIEWS if rig.is_scene(keyframe.view) else _LEAST_VIEWS
+        least = TRACKING.min_scene_views if rig.is_scene(keyframe.view) else TRACKING.min_views
         if len(poses) < least:
             self.reason = _too_few(len(poses), least)
             return None
@@ -73,7 +72,7 @@ class WaitingViews:
         self._pause = len(self.keyframes) // 16
 
 
-def _too_few(count: int, least: int = _LEAST_VIEWS) -> Notice:
+def _too_few(count: int, least: int = TRACKING.min_views) -> Notice:
     return Notice(
         "too-few-views",
         f"{counted(count, 'view')} so far. At least {least} are needed, with the tool turned "

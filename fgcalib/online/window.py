@@ -7,11 +7,12 @@ import numpy as np
 from fgcalib.common.geometry import invert
 from fgcalib.common.statistics import worst_direction
 from fgcalib.data.recording import Recording
-from fgcalib.estimate.determined import WEAK_SPREAD
+from fgcalib.estimate.thresholds import DETERMINED
 from fgcalib.graph.predict import working_distance
 from fgcalib.initialise.motion import rotation_spread
 from fgcalib.online.belief import CAMERA, LENS, Keyframe
 from fgcalib.online.smoother import Smoother
+from fgcalib.online.thresholds import TRACKING
 from fgcalib.online.visited import most_redundant
 
 FEW_VIEWS = 10
@@ -20,8 +21,6 @@ WINDOW = 100
 SCENE_WINDOW = 30  # a view of landmarks costs far more
 _STALE_NOISE = 0.03
 _STALE_ESTIMATE = 0.003  # radians, metres, or a share of the focal length
-_ROUGH_FOCAL_SHARE = 0.01
-_ROUGH_POSITION_SHARE = 0.002
 
 
 def is_stale(smoother: Smoother) -> bool:
@@ -51,12 +50,15 @@ def is_too_uncertain(rig: Recording, smoother: Smoother) -> bool:
         return True
     if LENS in posterior:
         focal_share = np.sqrt(posterior.marginal(LENS)[0, 0]) / belief.state[LENS][0]
-        if focal_share > _ROUGH_FOCAL_SHARE:
+        if focal_share > TRACKING.max_focal_share:
             return True
-    if least_spread(rig, keyframes) > WEAK_SPREAD:
+    if least_spread(rig, keyframes) > DETERMINED.weak_spread:
         return False
     distance = working_distance(belief.model_of(keyframes), smoother.state())
-    return worst_direction(posterior.marginal(CAMERA)[3:, 3:])[0] > _ROUGH_POSITION_SHARE * distance
+    return (
+        worst_direction(posterior.marginal(CAMERA)[3:, 3:])[0]
+        > TRACKING.max_position_share * distance
+    )
 
 
 def thinned(keyframes: Sequence[Keyframe], count: int) -> list[Keyframe]:

@@ -10,13 +10,9 @@ from fgcalib.errors import Notice
 from fgcalib.graph.keys import Key, landmark_key
 from fgcalib.scene.landmarks import keeps_all_tracks
 from fgcalib.scene.scale import no_scale
+from fgcalib.scene.thresholds import SCENE
 from fgcalib.scene.widening import scale_risks, widen_scene
 from fgcalib.solve.problem import Solution
-
-# Shares of the scale that the robot's errors could feign.
-_WEAK_SCALE = 0.02
-_NO_SCALE = 0.25
-_BAR_SIGMAS = 4.0
 
 
 def check_scene(recording: Recording, solution: Solution) -> tuple[Solution, list[Notice]]:
@@ -32,7 +28,7 @@ def check_scene(recording: Recording, solution: Solution) -> tuple[Solution, lis
 def _scale_notices(solution: Solution) -> list[Notice]:
     notices = []
     for risk in scale_risks(solution):
-        if risk.share < _WEAK_SCALE:
+        if risk.share < SCENE.weak_scale_risk:
             continue
         target = solution.model.targets[risk.target]
         parts = solution.linear.posterior.slices
@@ -46,7 +42,7 @@ def _scale_notices(solution: Solution) -> list[Notice]:
             "Add views that move the tool by a third of the working distance without turning it, "
             f"or a scale bar{', or leave out --point-sigma' if target.board else ''}."
         )
-        if risk.share > _NO_SCALE:
+        if risk.share > SCENE.max_scale_risk:
             raise no_scale(target.name)
         message = (
             f"{cause} The robot's systematic errors could change the size by {risk.share:.1%} and "
@@ -101,7 +97,7 @@ def _bar_notice(solution: Solution, target: int, bar: ScaleBar) -> Notice | None
             if label.kind == "survey" and list(graph.factors.at(number).keys()) == ends
         )
         sigmas = np.sqrt(solution.linear.innovation_chi_squares([factor])[0])
-    if sigmas < _BAR_SIGMAS:
+    if sigmas < SCENE.scale_bar_sigmas:
         return None
     effect = "It is only a check" if bar.check_only else "The result relies on it"
     return Notice(

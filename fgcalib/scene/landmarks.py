@@ -13,11 +13,10 @@ from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.graph.keys import State, landmark_key
 from fgcalib.graph.model import Model
 from fgcalib.graph.predict import camera_intrinsics, predicted_pose
+from fgcalib.scene.thresholds import SCENE
 from fgcalib.scene.triangulation import Rays, triangulate
 from fgcalib.solve.point_outliers import corrupt_views, supported_observations
 
-MIN_PARALLAX = np.radians(1.5)
-_MIN_LANDMARKS = 5
 # In median misses. The start's lens is rough, so this is lenient; the solver looks again.
 _STRAY_RATIO = 6.0
 _NEVER_STRAY_PIXELS = 1.0
@@ -103,11 +102,11 @@ def _choose(model: Model, target: int, seen: _Observations, residuals: Array) ->
     typical = float(np.median(residuals[telling]))
     fitting = residuals <= max(_STRAY_RATIO * typical, _NEVER_STRAY_PIXELS)
     fitting = supported_observations(
-        seen.views, rays.tracks, rays.directions, fitting, MIN_PARALLAX
+        seen.views, rays.tracks, rays.directions, fitting, SCENE.min_parallax
     )
     counts = rays.total(fitting)
     usable = counts > 0
-    if usable.sum() < _MIN_LANDMARKS:
+    if usable.sum() < SCENE.min_landmarks:
         raise UndeterminedError(
             f"{name}: only {usable.sum()} of {len(usable)} tracks stand still and are seen from "
             "different places. Move the camera sideways by a fifth of the scene's distance or "

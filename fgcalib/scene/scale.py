@@ -11,10 +11,9 @@ from fgcalib.errors import UndeterminedError
 from fgcalib.graph.keys import Key
 from fgcalib.initialise.closed_form import Loop, LoopFit, best_hypothesis, fit_loop
 from fgcalib.initialise.rig import Rig
+from fgcalib.scene.thresholds import SCENE
 
 _VIEWS = 60
-_CLEAR_TRAVEL = 1.5
-_MIN_TRAVEL = 1e-4  # metres
 _CLEAR_TURN = np.radians(5.0)  # from 0° and from 180°, where a screw's axis or its sign is vague
 
 
@@ -43,7 +42,7 @@ def _explains_travel(loop: Loop, fit: LoopFit) -> bool:
     loop = _scaled(loop, fit.scale).subset(fit.inliers)
     centres = (fit.z @ invert(loop.seen[:, 0]))[:, :3, 3]
     unexplained = make_pose(loop.robot[:, :3, :3], loop.robot[:, :3, 3] - centres)
-    needed = max(_CLEAR_TRAVEL * travel_beside_pivot(unexplained), _MIN_TRAVEL)
+    needed = max(SCENE.min_travel_ratio * travel_beside_pivot(unexplained), SCENE.min_travel)
     return travel_beside_pivot(loop.robot) > needed
 
 

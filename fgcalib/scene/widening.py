@@ -11,16 +11,15 @@ import numpy as np
 from scipy import special
 
 from fgcalib.common.geometry import Array
+from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.errors import UndeterminedError
 from fgcalib.graph.keys import Key, kind_of, landmark_of
 from fgcalib.graph.model import ROBOT_TRANSLATION
+from fgcalib.scene.thresholds import SCENE
 from fgcalib.solve.problem import Solution
 
 _HALVINGS = 4  # into 16 regions
 _MIN_REGION = 3  # landmarks
-_FALSE_ALARM = 0.01
-# Where the robot's errors could feign less than this share of the scale, noise describes them.
-_MEASURABLE = 0.01
 _WORST_CASE_SIGMAS = 2.0
 
 
@@ -37,8 +36,8 @@ def widen_scene(solution: Solution) -> Solution:
     """The solution with both errors added."""
     covariance = solution.posterior.shared_covariance + _regional_excess(solution)
     for risk in scale_risks(solution):
-        if risk.share > _MEASURABLE:
-            onset = 1.0 - (_MEASURABLE / risk.share) ** 2
+        if risk.share > SCENE.negligible_scale_risk:
+            onset = 1.0 - (SCENE.negligible_scale_risk / risk.share) ** 2
             covariance = (
                 covariance + onset * np.outer(risk.shift, risk.shift) / _WORST_CASE_SIGMAS**2
             )
@@ -89,9 +88,10 @@ def _regional_excess(solution: Solution) -> Array | float:
             if from_images:
                 # Patches are known to err together, so they get the most that the regions allow.
                 ratio = max(
-                    ratio, observed * freedom / float(special.chdtri(freedom, 1 - _FALSE_ALARM))
+                    ratio,
+                    observed * freedom / float(special.chdtri(freedom, 1 - SIGNIFICANCE.widening)),
                 )
-            elif observed * freedom > special.chdtri(freedom, _FALSE_ALARM):
+            elif observed * freedom > special.chdtri(freedom, SIGNIFICANCE.widening):
                 ratio = max(ratio, observed)
     if ratio == 1.0:
         return 0.0

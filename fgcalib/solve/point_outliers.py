@@ -8,19 +8,14 @@ from fgcalib.common.geometry import Array, Indices, Mask, invert
 from fgcalib.graph.keys import State, landmark_key
 from fgcalib.graph.model import Model, NoiseGroup, NoiseLevels
 from fgcalib.graph.predict import pixel_residuals, predicted_pose, target_points
+from fgcalib.solve.thresholds import OUTLIERS
 
-# Real corners have longer tails than a Gaussian. The robust loss handles those within this.
-OUTLIER_SIGMAS = 6.0
-_NEVER_STRAY_PIXELS = 0.25
 _MEDIAN_DISTANCE = np.sqrt(2.0 * np.log(2.0))  # of unit Gaussian noise in two dimensions
-_MIN_POINTS = 4
-_MIN_OBSERVATIONS = 2
-_MIN_PARALLAX = np.radians(0.5)
 
 
 def outlier_limit(sigma: float) -> float:
     """The pixel distance beyond which a point is a stray, at this noise level."""
-    return max(OUTLIER_SIGMAS * sigma, _NEVER_STRAY_PIXELS)
+    return max(OUTLIERS.point_sigmas * sigma, OUTLIERS.min_point_distance)
 
 
 def median_pixel_noise(distances: list[Array]) -> float:
@@ -55,7 +50,7 @@ def supported_observations(
     A landmark that is seen from one place has no depth, and one that most views miss has moved.
     `directions` are the unit rays, all in one frame.
     """
-    needed = np.maximum(np.bincount(tracks) // 2 + 1, _MIN_OBSERVATIONS)
+    needed = np.maximum(np.bincount(tracks) // 2 + 1, OUTLIERS.min_track_length)
     while True:
         counts = np.bincount(tracks, fitting)
         sums = [
@@ -64,7 +59,7 @@ def supported_observations(
         # The mean of unit rays shortens as they spread. For two, this is the angle between them.
         parallax = 2.0 * np.arccos((np.linalg.norm(sums, axis=0) / counts.clip(1)).clip(max=1.0))
         kept = fitting & ((counts >= needed) & (parallax >= min_parallax))[tracks]
-        kept &= (np.bincount(views, kept) >= _MIN_POINTS)[views]
+        kept &= (np.bincount(views, kept) >= OUTLIERS.min_view_points)[views]
         if np.array_equal(kept, fitting):
             return fitting
         fitting = kept
@@ -82,7 +77,9 @@ def _drop_unsupported(model: Model, state: State, outliers: dict[int, Mask]) -> 
         views = np.repeat(list(keys), [len(view_keys) for view_keys in keys.values()])
         tracks = np.unique(np.concatenate(list(keys.values())), return_inverse=True)[1]
         fitting = ~np.concatenate([outliers[index] for index in keys])
-        kept = supported_observations(views, tracks, np.vstack(directions), fitting, _MIN_PARALLAX)
+        kept = supported_observations(
+            views, tracks, np.vstack(directions), fitting, OUTLIERS.min_parallax
+        )
         outliers |= {index: ~kept[views == index] for index in keys}
 
 
@@ -90,7 +87,7 @@ def corrupt_views(model: Model) -> dict[int, str]:
     """The views with too many strays to trust their other points, with the reason."""
     corrupt = {}
     for index, mask in model.outliers.items():
-        needed = _MIN_POINTS if model.is_scene(model.views[index]) else len(mask) / 2
-        if (~mask).sum() < max(needed, _MIN_POINTS):
+        needed = OUTLIERS.min_view_points if model.is_scene(model.views[index]) else len(mask) / 2
+        if (~mask).sum() < max(needed, OUTLIERS.min_view_points):
             corrupt[index] = f"{mask.sum()} of its {len(mask)} points do not fit"
     return corrupt

@@ -4,16 +4,13 @@ import numpy as np
 import scipy  # loads its submodules on first use
 
 from fgcalib.common.geometry import Array, Indices
+from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.graph.model import Model
 from fgcalib.solve.linear import LinearSolution
 from fgcalib.solve.noise import estimate_noise
+from fgcalib.solve.thresholds import OUTLIERS
 
 _MEDIAN_CHI_SQUARE = 5.348  # six degrees of freedom
-_WORTH_A_LOOK = 15.0
-_TRIMMED_SHARE = 0.2
-# Real robots are worse at the rim of their workspace than a Gaussian allows.
-_NEVER_SURPRISING = 100.0
-_FALSE_ALARM = 1e-4
 
 
 def outlier_views(model: Model, solution: LinearSolution) -> dict[int, str]:
@@ -24,13 +21,15 @@ def outlier_views(model: Model, solution: LinearSolution) -> dict[int, str]:
         if len(factors) < 5:
             continue
         chi_squares = _trimmed_chi_squares(solution, np.array(factors))
-        if chi_squares.max() <= _NEVER_SURPRISING:
+        if chi_squares.max() <= OUTLIERS.min_pose_chi_square:
             continue
         # The median of few values is itself uncertain, like a variance from fewer still.
         freedom = 2.0 * (len(factors) - 3)
-        limit = 6.0 * float(scipy.special.fdtri(6, freedom, 1.0 - _FALSE_ALARM / len(factors)))
+        limit = 6.0 * float(
+            scipy.special.fdtri(6, freedom, 1.0 - SIGNIFICANCE.pose_outlier / len(factors))
+        )
         # A bad view raises its neighbours' surprise too, so only the worst go in one round.
-        limit = max(limit, _NEVER_SURPRISING, float(chi_squares.max()) / 4.0)
+        limit = max(limit, OUTLIERS.min_pose_chi_square, float(chi_squares.max()) / 4.0)
         found = {
             labels[number].subject: f"its pose is {np.sqrt(surprise):.0f} σ from what the "
             "other views predict"
@@ -53,11 +52,11 @@ def _trimmed_chi_squares(solution: LinearSolution, factors: Indices) -> Array:
     """Chi-squares against a fit without the worst few, which would otherwise hide each other."""
     chi_squares = _relative(solution.innovation_chi_squares(factors.tolist()))
     worst: set[int] = set()
-    suspicious = chi_squares.max() > _WORTH_A_LOOK + 2.0 * np.log(len(factors))
+    suspicious = chi_squares.max() > OUTLIERS.refit_chi_square + 2.0 * np.log(len(factors))
     for _ in range(2 if suspicious else 0):
         previous = worst
         worst = set(
-            factors[np.argsort(-chi_squares)[: int(_TRIMMED_SHARE * len(factors))]].tolist()
+            factors[np.argsort(-chi_squares)[: int(OUTLIERS.trimmed_share * len(factors))]].tolist()
         )
         if worst == previous:
             break

@@ -1,0 +1,18 @@
+"""The limits by which a stored result is judged to apply."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ValidityLimits:
+    """For new views, and for new robot poses."""
+
+    variance_margin: float = 2.0
+    """Real robots have longer tails than their estimated noise, so the χ² limit is widened."""
+    min_explained_share: float = 0.5
+    """Of the error map's variance at a pose. With less, most of the error stays uncorrected."""
+    joint_margin: float = 0.5
+    """Of each joint's calibrated range, beyond its ends. Link errors extrapolate about so far."""
+
+
+VALIDITY = ValidityLimits()

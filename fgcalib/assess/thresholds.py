@@ -1,0 +1,21 @@
+"""The limits past which a solution gets a warning."""
+
+from dataclasses import dataclass
+from math import radians
+
+
+@dataclass(frozen=True)
+class WarningLimits:
+    """Rules of thumb, each several times what a sound rig has."""
+
+    pixel_noise: float = 1.0
+    """Pixels. Sharp boards give 0.05 to 0.3."""
+    robot_rotation_noise: float = radians(1.0)
+    """Radians. Industrial arms give up to about 0.1°."""
+    robot_translation_noise: float = 0.01
+    """Metres. Industrial arms give up to about a millimetre."""
+    distance_from_tool: float = 0.5
+    """Metres. Few cameras or boards are mounted further from the tool."""
+
+
+WARNINGS = WarningLimits()

@@ -1,0 +1,26 @@
+"""The significance level of every statistical test, in one table."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class SignificanceLevels:
+    """Each is the probability that its test raises a false alarm on sound data."""
+
+    pose_outlier: float = 1e-4
+    """For any view of a recording. It is strict, because a dropped view is lost information."""
+    online_outlier: float = 1e-5
+    """For each view of a stream, which may have tens of thousands."""
+    board_warp: float = 1e-3
+    """Needless shape variables cost accuracy, so a flat board must nearly always stay flat."""
+    wrong_scale: float = 0.001
+    """A false alarm overrides a size that the user measured."""
+    widening: float = 0.01
+    """A false alarm only makes the covariance cautious, so this test may be more sensitive."""
+    verification: float = 0.001
+    """The check may run every day, and a false alarm stops production."""
+    difference: float = 0.01
+    """Two results agree if they lie within their joint 99% region."""
+
+
+SIGNIFICANCE = SignificanceLevels()
