@@ -12,7 +12,7 @@ def robust_loss(residuals: Array, threshold: float | None) -> tuple[Array, Array
     """Twice the loss of whitened residuals (2, ..., N), and each point's root weight or None.
 
     The loss is summed over the last axis. It is quadratic up to the threshold and logarithmic
-    after it, so the pull of a stray point falls with its distance.
+    after it, so the pull of an outlier falls with its distance.
     """
     squares = residuals[0] ** 2 + residuals[1] ** 2
     if threshold is None or squares.max() <= threshold**2:

@@ -1,4 +1,4 @@
-"""The factor for the sightings of a landmark."""
+"""The factor for the observations of a landmark."""
 
 from collections.abc import Sequence
 
@@ -26,11 +26,11 @@ def track_factor(
     *,
     robust_threshold: float | None = DEFAULT_ROBUST_THRESHOLD,
 ) -> gtsam.CustomFactor:
-    """One factor for N sightings of one landmark by one camera.
+    """One factor for N observations of one landmark by one camera.
 
     Args:
         landmark: the key of a 3-vector variable, the point in some frame.
-        cameras_from_frame: for each sighting, the chain from that frame to the camera.
+        cameras_from_frame: for each observation, the chain from that frame to the camera.
         pixels: (N, 2). The other arguments are those of `view_factor`.
     """
     observed = np.asarray(pixels, float).T
@@ -63,7 +63,7 @@ def track_factor(
         loss, root_weights = robust_loss(residuals, robust_threshold)
         weights = np.ones(count) if root_weights is None else root_weights
         by_point = (projection.d_point * (weights / sigma)).T
-        # One spare sighting holds the row that pads the residual.
+        # One spare observation holds the row that pads the residual.
         by_poses = np.zeros((len(poses), count + 1, 2, 6))
         for (slots, inverted), (rotations, local) in zip(stages[::-1], passed[::-1], strict=True):
             by_local = -by_point if inverted else by_point @ rotations
@@ -83,7 +83,7 @@ def track_factor(
 def _stages(
     chains: Sequence[Chain], keys: list[int]
 ) -> tuple[list[Array], list[tuple[NDArray[np.intp], bool]]]:
-    """The chains' links from the right, side by side, so that all sightings move at once.
+    """The chains' links from the right, side by side, so that all observations move at once.
 
     Returns the constant poses, and for each stage every chain's index into the variables followed
     by those constants, and whether it is inverted. A chain that sits a stage out gets the identity.

@@ -142,7 +142,7 @@ def _solve(given: _Poses, seen: _Poses, robot: Array) -> tuple[Array, Array]:
     # The pipeline's checks and floors are made for a rig of about a metre.
     unit = float(np.median(np.linalg.norm(seen.poses[:, :3, 3], axis=1))) or 1.0
     robot, views = _scaled(robot, 1.0 / unit), _scaled(seen.poses, 1.0 / unit)
-    # The robot errs at its tool. That is the frame with the shorter reach to what it carries.
+    # The robot's noise acts at its tool, which is the frame nearer to what it carries.
     rough = fit_loop(Loop(robot, views[:, None]))
     fixed_camera = bool(np.linalg.norm(rough.x[:3, 3]) > np.linalg.norm(rough.z[:3, 3]))
     recording = recording_from_arrays(

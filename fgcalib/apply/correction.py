@@ -31,7 +31,7 @@ class CorrectedPose:
 
 @dataclass(frozen=True, eq=False)
 class RobotBelief:
-    """A corrected pose with its error split into the calibration's part and its own."""
+    """A corrected pose with its error split into the calibration's part and the robot's noise."""
 
     pose: CorrectedPose
     jacobian: Array | None

@@ -1,4 +1,4 @@
-"""The warnings that a solution earns."""
+"""The warnings about a solution."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -125,7 +125,7 @@ def rig_warnings(problem: Problem) -> list[Notice]:
 
 
 def with_overall_warnings(result: Result, options: Options) -> Result:
-    """The result with the warnings that it earns as a whole, and whether it is within tolerance."""
+    """The result with the warnings about it as a whole, and whether it is within tolerance."""
     failures = tolerance_failures(result.cameras, options)
     return replace(
         result,
@@ -143,7 +143,7 @@ def _robot_warnings(result: Result) -> list[Notice]:
         return []
     message = (
         f"The robot poses disagree with the views by {millimetres(noise.robot_translation)} and "
-        f"{degrees(noise.robot_rotation)} an axis, which is more than an arm errs. Check that it "
+        f"{degrees(noise.robot_rotation)} an axis, which is too much for an arm. Check that it "
         "stood still for each image and that nothing is loose."
     )
     return [Notice("high-robot-noise", message)]

@@ -1,4 +1,4 @@
-"""Adding to a plain solution what real rigs have: a bent board, and a robot that errs by rule."""
+"""Adding a board's warp and the robot's systematic error to a plain solution."""
 
 from dataclasses import dataclass, replace
 

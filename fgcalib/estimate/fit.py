@@ -1,4 +1,4 @@
-"""The plain fit: initialise and solve, then put right what the solution shows to be wrong."""
+"""The plain fit: initialise and solve, then free what the solution contradicts."""
 
 from dataclasses import dataclass, replace
 
@@ -41,7 +41,7 @@ def fit(recording: Recording, options: Options) -> Fit:
     """Solve a detected recording with independent robot errors.
 
     Wrong intrinsics make the robot look wrong, and small or distant targets do not reveal them
-    by themselves. So a refusal, or a robot that seems poor, gets a second opinion.
+    by themselves. So a refusal, or a robot that seems poor, is tried with other intrinsics.
     """
     try:
         first = _fit(recording, options)
@@ -57,7 +57,7 @@ def fit(recording: Recording, options: Options) -> Fit:
 
 
 def _noise_excess(fitted: Fit) -> float:
-    """The noise levels over what a sound recording has at most."""
+    """The largest ratio of a noise level to its limit for a sound recording."""
     noise = fitted.solution.problem.noise
     return float(
         max(level / _SOUND_NOISE.get(group.kind, np.inf) for group, level in noise.items())
@@ -74,7 +74,7 @@ def _with_other_intrinsics(recording: Recording, options: Options, first: Fit | 
     }
     free = [n for n in seeing if recording.cameras[n].intrinsics_mode != "hold"]
     supplied = [n for n in free if recording.cameras[n].intrinsics is not None]
-    # A solution has had the robot's help with its focal length, so only a prior can be its fault.
+    # In a solution the robot has helped to find the focal length, so only a prior can be wrong.
     shares = ([None] if supplied else []) + (list(_FOCAL_LENGTHS) if free and first is None else [])
     mistakes = []
     for share in shares:

@@ -19,7 +19,7 @@ _WEIGHTS_TIMES_STATIONS = 150_000
 # arm's reach. The priors are log-normal around that, and around the plain noise levels.
 _LOG_SIGMAS = np.array([0.6, 0.6, 1.0, 1.0, 1.0, 1.0, 1.5, 1.5])
 _REACH_SHARE = 0.7
-# Of six joints that err alike, the first and the last shift a frame rigidly and four vary.
+# Of six joints with equal errors, the first and the last shift a frame rigidly and four vary.
 _RIGID_SHARE = 0.5
 _NEGLIGIBLE = 0.05  # of the noise variance, for an eigenfunction
 

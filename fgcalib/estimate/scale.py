@@ -71,7 +71,7 @@ def check_scale(recording: Recording, solution: Solution) -> tuple[Solution, lis
     for key in keys:
         unit = _unit(recording, key)
         error, sigma = steps[key][0] / unit, np.sqrt(linear.posterior.marginal(key)[0, 0]) / unit
-        # A real robot's errors do not average out. This is what they could feign at worst.
+        # Systematic robot errors do not average out. This is the most that they could add.
         worst_bias = sigma * np.sqrt(count)
         if worst_bias > MODEL_CHOICE.large_worst_bias and kind_of(key) is Key.SHAPE:
             unchecked.append(_unchecked(solution, key, worst_bias))

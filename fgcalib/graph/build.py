@@ -43,7 +43,7 @@ class FactorLabel(NamedTuple):
     observations: int = 0
     """Scalar measurements behind it, where they are not its rows."""
     weight: float = 1.0
-    """Its weight, where it repeats others' errors."""
+    """Below 1 where other factors have the same error."""
 
 
 class Graph:

@@ -35,7 +35,7 @@ class Key(Enum):
     SCALE = "m"
     """Metres per unit of a camera's measured poses."""
     VIEW = "v"
-    """camera_from_target, by view, where the rig does not dictate it."""
+    """camera_from_target, by view, where the rig does not determine it."""
 
     def __call__(self, index: int) -> int:
         return ord(self._value_) << _KIND_SHIFT | int(index)

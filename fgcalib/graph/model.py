@@ -89,7 +89,7 @@ class Model:
     """By station that repeats an earlier one's pose: that one."""
 
     def first_visit(self, station: int) -> int:
-        """The same number for all stations at one pose."""
+        """The first station at this station's pose."""
         return self.first_visits.get(station, station)
 
     @cached_property
@@ -97,7 +97,7 @@ class Model:
         return Counter(map(self.first_visit, self.used_stations() if self.first_visits else ()))
 
     def weight_of(self, station: int) -> float:
-        """How much of one independent robot pose the station is."""
+        """The station's weight: one over the number of stations at its pose."""
         return 1.0 / max(self._visits[self.first_visit(station)], 1)
 
     def intrinsics(self, camera: int) -> Intrinsics:
@@ -106,7 +106,7 @@ class Model:
         return intrinsics
 
     def points_seen(self, index: int) -> tuple[Indices, Array]:
-        """A view's point ids and pixels, without the strays."""
+        """A view's point ids and pixels, without the outliers."""
         view = self.views[index]
         assert view.point_ids is not None and view.pixels is not None
         if index not in self.outliers:
@@ -129,7 +129,7 @@ class Model:
         return view.pixels is not None and self.targets[view.target].board is None
 
     def stations_of(self, view: View) -> list[int]:
-        """The stations that bear on the view: none if camera and target move together."""
+        """The stations that the view depends on: none if camera and target move together."""
         assert view.station is not None
         if view.earlier_station is not None:
             return [view.earlier_station, view.station]

@@ -41,7 +41,7 @@ def target_points(model: Model, state: State, view: View, ids: Indices) -> Array
 
 
 def pixel_residuals(model: Model, state: State, index: int) -> Array:
-    """Predicted minus observed pixels (N, 2) of all of a view's points, strays included."""
+    """Predicted minus observed pixels (N, 2) of all of a view's points, outliers included."""
     view = model.views[index]
     assert view.point_ids is not None and view.pixels is not None
     points = target_points(model, state, view, view.point_ids)

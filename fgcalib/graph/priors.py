@@ -11,7 +11,7 @@ from fgcalib.graph.model import Shape
 
 # An ordinary calibration is good to about this share of the focal length or the image width.
 _SUPPLIED_SHARE = 0.005
-# The two focal lengths err together, so their ratio is known much better than either.
+# The two focal lengths have nearly the same error, so their ratio is known much better than either.
 _SUPPLIED_ASPECT = 0.001
 
 

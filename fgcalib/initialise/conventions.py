@@ -119,9 +119,9 @@ def _settle(recording: Recording, pair: Pair, settled: set[int]) -> Recording:
         ):
             _refuse_other_reading(recording, files, best, others)
     turning = rotation_spread(best.loop.robot, pair.motions)[0][2]
-    hopeless = best.misfit > min(MISFIT.inconsistent, max(turning, 0.03))
+    is_inconsistent = best.misfit > min(MISFIT.inconsistent, max(turning, 0.03))
     if not pair.motions and recording.views[pair.views[0]].time is None:
-        # Views out of step miss by a share of the robot's motion.
+        # Views out of step have a misfit in proportion to the robot's motion.
         outliers = np.count_nonzero(~best.scaled_fit.inliers)
         doubtful = (
             best.misfit > max(MISFIT.good, MISFIT.out_of_step_share * turning) or outliers > 1
@@ -129,10 +129,12 @@ def _settle(recording: Recording, pair: Pair, settled: set[int]) -> Recording:
         whole = replace(pair, seen=_seen(recording, pair, best.sensor))
         whole = replace(whole, free_scale=pair.free_scale or best.scale != 1.0)
         if doubtful and (
-            error := pairing_error(recording, whole, best.robot.poses, hopeless=hopeless)
+            error := pairing_error(
+                recording, whole, best.robot.poses, is_inconsistent=is_inconsistent
+            )
         ):
             raise error
-    if hopeless:
+    if is_inconsistent:
         raise inconsistent(recording, pair, best.misfit)
     best = _by_direction(recording, files, winners)
     # Few views or a guessed focal length give too rough a distance; the graph will judge.

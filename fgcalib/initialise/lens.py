@@ -51,7 +51,7 @@ def fit_lens(model: Model, index: int, notices: list[Notice]) -> LensFit:
         tested = replace(camera, intrinsics_mode="prior") if mode == "hold" else camera
         fit = _refine(model, index, tested, views)
         fits = not contradicts_prior(tested, fit.intrinsics.parameters)
-        # A prior that is far off hardly moves, because the misses it leaves pass for noise.
+        # A prior that is far off hardly moves, because its residuals are taken for noise.
         if (
             fits
             and mode != "estimate"
@@ -99,8 +99,8 @@ def _best_model(
     if best.residual > LENS_FIT.better_ratio * fit.residual:
         return fit
     evidence = (
-        f"{camera.name}: the lens model {tried} misses by {fit.residual:.2f} px and "
-        f"{best.intrinsics.model} by {best.residual:.2f} px"
+        f"{camera.name}: the lens model {tried} leaves residuals of {fit.residual:.2f} px and "
+        f"{best.intrinsics.model} of {best.residual:.2f} px"
     )
     if camera.lens:
         raise InputError(
@@ -234,7 +234,7 @@ def _refine(model: Model, index: int, camera: Camera, views: list[View]) -> Lens
         residual = float(
             np.median(np.concatenate([np.hypot(*pixel_residuals(free, state, n).T) for n in found]))
         )
-        # The guide pulls as hard as the misses are large, so go on until both have settled.
+        # The prior weighs more while the residuals are large, so go on until both settle.
         moved = 0.0 if camera.focal_length else abs(np.log(state[key][0] / focal_length))
         if moved < 0.1 and (residual < LENS_FIT.good_residual or residual > 0.8 * sigma):
             break
@@ -243,7 +243,7 @@ def _refine(model: Model, index: int, camera: Camera, views: list[View]) -> Lens
 
 
 def _guided(camera: Camera, focal_length: float, distortion: Array) -> Camera:
-    """Under a firmer prior for the start only: it keeps what the views cannot tell ordinary."""
+    """With a narrower prior, for the start only. It keeps undetermined parameters plausible."""
     assert camera.intrinsics is not None
     zoom = focal_length / camera.intrinsics.fx
     centre = replace(

@@ -71,7 +71,7 @@ def _fitting_stations(
 
 
 def pairing_error(
-    recording: Recording, pair: Pair, robot: Array, *, hopeless: bool
+    recording: Recording, pair: Pair, robot: Array, *, is_inconsistent: bool
 ) -> InputError | None:
     """The refusal for a recording in which another pairing explains clearly more views.
 
@@ -91,7 +91,7 @@ def pairing_error(
     given_fit = fit_loop(given_loop)
     # A slip part-way through leaves only a part of the views in step with any one shift.
     share = 0.35 if len(stations) >= 12 else 0.5
-    best: tuple[int, str, list[str]] = (-len(stations) if hopeless else 1, "", [])
+    best: tuple[int, str, list[str]] = (-len(stations) if is_inconsistent else 1, "", [])
     for label, other in pairings:
         valid = (other >= 0) & (other < len(robot))
         if valid.sum() < 4:

@@ -15,7 +15,7 @@ _GROSS_SHARE = 0.05  # of the target's apparent radius
 # A flat target's mirrored pose is kept unless it fits this many times worse.
 _AMBIGUOUS_RATIO = 5.0
 AMBIGUOUS_POINTS = 12
-AMBIGUOUS_SHARE = 0.05  # of the gross miss: with more, the mirrored pose may fit as well
+AMBIGUOUS_SHARE = 0.05  # of the gross residual: with more, the mirrored pose may fit as well
 
 
 class Located(NamedTuple):
@@ -34,13 +34,13 @@ def why_unlocatable(points: Array) -> str | None:
 
 
 def gross_residual(pixels: Array) -> Array:
-    """The pixel distance past which one of a view's pixels (..., N, 2) is a stray."""
+    """The pixel distance past which one of a view's pixels (..., N, 2) is an outlier."""
     limit: Array = np.maximum(_GROSS_SHARE * np.linalg.norm(pixels.std(axis=-2), axis=-1), 2.0)
     return limit
 
 
 def locate(points: Array, pixels: Array, intrinsics: Intrinsics) -> Located | None:
-    """The pose that projects `points` (N, 3) to `pixels` (N, 2), despite stray ones."""
+    """The pose that projects `points` (N, 3) to `pixels` (N, 2), despite outliers."""
     chosen = spread_subset(len(points), MAX_POINTS)
     if len(chosen) < len(points) and why_unlocatable(points[chosen]) is None:
         points, pixels = points[chosen], pixels[chosen]

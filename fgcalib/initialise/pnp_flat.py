@@ -26,7 +26,7 @@ def locate_all(
 ) -> list[Located | None]:
     """`locate` for each view's points and pixels.
 
-    Views that have strays, may be mirrored or are not flat go through `locate` itself.
+    Views that have outliers, may be mirrored or are not flat go through `locate` itself.
     `roughly` lets any pass that a homography fits, for intrinsics that are only a guess.
     """
     answers: dict[int, Located] = {}

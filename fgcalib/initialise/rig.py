@@ -182,7 +182,7 @@ def _turned_to_fit(target: Target, loop: Loop, fit: LoopFit) -> LoopFit:
 
 
 def _extend(recording: Recording, pair: Pair, loop: Loop, known: int, rig: Rig) -> Array:
-    """The pose at the pair's other end. Each view proposes one, and the views vote."""
+    """The pose at the pair's other end. Each view gives one, and the best fit to all wins."""
     scale = 1.0
     if pair.free_scale:
         if problem := motion_problem(recording, pair, loop):

@@ -14,7 +14,7 @@ from fgcalib.initialise.thresholds import MOTION
 from fgcalib.robot.clock import VELOCITY_WINDOW, Clock, SampledStation
 from fgcalib.robot.trajectory import Trajectory, increasing
 
-# Neighbouring samples err alike, so more of them add time and no knowledge.
+# Neighbouring samples have similar errors, so more of them add time and no information.
 _MAX_SAMPLES = 400
 _MAX_MOTIONS = 120
 _SPEED_WINDOW = 0.2  # seconds
@@ -142,7 +142,7 @@ def _speeds(trajectory: Trajectory, window: float, step: float) -> tuple[Array, 
     if span / step > _MAX_GRID:
         raise InputError(
             f"The timestamps span {span:.3g} s with a sample every {trajectory.interval:.3g} s. "
-            "Remove the rows with stray times, such as 0."
+            "Remove the rows with wrong times, such as 0."
         )
     grid = trajectory.times[0] + np.arange(0.0, span, step)
     speeds = rotation_angle(invert(trajectory.at(grid)) @ trajectory.at(grid + window)) / window

@@ -1,4 +1,4 @@
-"""Telling a bumped camera or target from noise, from stray views and from each other."""
+"""Telling a bumped camera or target from noise, from outliers and from each other."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -25,7 +25,7 @@ class InnovationHistory:
         self._sums = np.zeros(4)
 
     def add(self, innovation: Innovation) -> None:
-        # Scaled to the surprise, so that the first views, which move the estimate, do not rule.
+        # Scaled to its chi-square, so that the first, uncertain predictions do not dominate.
         error = innovation.pose_rows[:, -1]
         error = error * np.sqrt(innovation.chi_square / max(float(error @ error), 1e-12))
         self._sums = 0.99 * self._sums + (error @ self._last, error @ error, 6.0, 1.0)
@@ -42,7 +42,7 @@ class InnovationHistory:
 
     @property
     def widening(self) -> float:
-        """By what standard deviations fall short, if errors fade as in a first-order process."""
+        """The factor by which σ is too small, if the errors are a first-order process."""
         correlation = self._autocorrelation if self._sums[3] > 25.0 else 0.0
         return float(np.sqrt((1.0 + correlation) / (1.0 - correlation)))
 
@@ -63,7 +63,7 @@ class _Explanation(NamedTuple):
 
 @dataclass(eq=False)
 class SuspectRun:
-    """Views that surprise the belief as it stood before the first of them."""
+    """Views with large innovations against the belief from before the first of them."""
 
     before: Belief
     region: Region
@@ -103,7 +103,7 @@ class SuspectRun:
         return bump
 
     def _began_earlier(self, bump: Bump) -> bool:
-        """Whether the run's first view was a chance surprise, and fits the rig as it was."""
+        """Whether the run's first view was large by chance, and fits the rig as it was."""
         first = self.members[0][1]
         if bump.innovations[0].keyframe.number != first.keyframe.number:
             return False
@@ -131,7 +131,7 @@ class SuspectRun:
         keys = [key for key in (CAMERA, TARGET) if key in self.before.posterior]
         try:
             explanations = [self._moving(key, members) for key in keys]
-        except np.linalg.LinAlgError:  # one of the views is absurd
+        except np.linalg.LinAlgError:  # one of the views is degenerate
             return None
         best, *others = sorted(explanations, key=lambda explanation: explanation.misfit)
         unmoved = _misfit(self.before, [innovation for _, innovation in members], [])

@@ -1,4 +1,4 @@
-"""What a new view says against a belief, worked out before anything is changed."""
+"""A new view's innovation: its difference from the prediction, before the belief changes."""
 
 from dataclasses import dataclass, replace
 
@@ -25,8 +25,8 @@ from fgcalib.online.locate import LocatedKeyframe, locate_keyframe, locate_near_
 from fgcalib.online.thresholds import TRACKING
 from fgcalib.targets.board import Symmetry
 
-_CURVED = np.radians(0.3)  # a station that turns further than this is linearised again
-_HOPELESS = 1e4
+_RELINEARISE_ANGLE = np.radians(0.3)  # a station that turns further than this is linearised again
+_GROSS_CHI_SQUARE = 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ def innovation_gate(count: int) -> float:
 def locate_and_compare(
     belief: Belief, keyframe: Keyframe, symmetries: list[Symmetry]
 ) -> tuple[LocatedKeyframe, Innovation] | Notice:
-    """A view's sighting and what it says, or why it cannot be used."""
+    """A view's target pose and its innovation, or why it cannot be used."""
     try:
         located = locate_near_prediction(belief, keyframe, symmetries) or locate_keyframe(
             belief, keyframe
@@ -74,7 +74,7 @@ def locate_and_compare(
 def innovation_of(
     belief: Belief, located: LocatedKeyframe, symmetries: list[Symmetry]
 ) -> Innovation:
-    """Take the sighting in the way that is nearest to what is expected, and compare the two."""
+    """Of the view's candidate poses, take the nearest to the prediction, and compare the two."""
     keyframe, turn, poses = located.keyframe, 0, located.poses
     if len(symmetries) > 1:
         turns = invert(np.array([symmetry.true_from_detected for symmetry in symmetries]))
@@ -92,8 +92,8 @@ def innovation_of(
     misfit = _misfit(innovation)
     for _ in range(3 if keyframe.view.pixels is not None else 0):
         if (
-            innovation.chi_square > _HOPELESS
-            or rotation_angle(invert(station) @ innovation.station) < _CURVED
+            innovation.chi_square > _GROSS_CHI_SQUARE
+            or rotation_angle(invert(station) @ innovation.station) < _RELINEARISE_ANGLE
         ):
             break
         station = innovation.station

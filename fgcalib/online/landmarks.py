@@ -12,7 +12,7 @@ from fgcalib.online.belief import LENS, PIXEL, Keyframe
 from fgcalib.online.smoother import Smoother
 from fgcalib.scene.triangulation import Rays, triangulate
 
-# Folding ties all landmarks to each other, so the cost of a view grows with their number cubed.
+# Marginalising joins all landmarks, so the cost of a view grows with their number cubed.
 _WANTED_IN_VIEW = 30
 _KEPT, _MOST = 60, 120
 _MIN_OBSERVATIONS = 3

@@ -1,4 +1,4 @@
-"""Where a new view has the target, and which of its points stray."""
+"""Where a new view has the target, and which of its points are outliers."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -31,7 +31,7 @@ class LocatedKeyframe(NamedTuple):
 def locate_near_prediction(
     belief: Belief, keyframe: Keyframe, turns: list[Symmetry]
 ) -> LocatedKeyframe | None:
-    """The short way for a board that is about where it should be, with no stray points."""
+    """The short way for a board that is about where it should be, without outliers."""
     view = keyframe.view
     if view.pixels is None or view.point_ids is None or not turns or len(view.pixels) < _MANY:
         return None
@@ -57,7 +57,7 @@ def locate_near_prediction(
 
 
 def locate_keyframe(belief: Belief, keyframe: Keyframe) -> LocatedKeyframe | Notice:
-    """Where the view has the target and which points stray, or why it cannot be used."""
+    """Where the view has the target and which points are outliers, or why it cannot be used."""
     view, model = keyframe.view, belief.model_of([keyframe])
     if view.pixels is None or view.point_ids is None:
         return LocatedKeyframe(keyframe, measured_pose(model, belief.state, keyframe.number)[None])
@@ -89,7 +89,7 @@ def _scene_outliers(distances: Array, limit: float) -> Mask:
 
 
 def _refitted(belief: Belief, keyframe: Keyframe, pose: Array, limit: float) -> tuple[Array, Mask]:
-    """The pose and the strays once the lens has given way as far as it is uncertain."""
+    """The pose and the outliers, with the intrinsics free under their present covariance."""
     model = replace(belief.model_of([keyframe]), robot_poses="unused", held_offsets=())
     if LENS in belief.posterior:
         camera = replace(

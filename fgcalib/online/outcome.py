@@ -15,7 +15,7 @@ from fgcalib.solve.problem import Problem
 
 
 def result_of(tracker: Tracker, smoother: Smoother, history: list[Notice]) -> Result:
-    """It lists the views that are not folded yet, and the latest that were not used."""
+    """It lists the views that are not marginalised yet, and the latest that were not used."""
     if not smoother.keyframes:
         raise UndeterminedError(
             "No view has been used yet, so the prior is all there is.", code="too-few-views"

@@ -120,7 +120,7 @@ def from_belief(
 
 
 def after_bump(smoother: Smoother, bump: Bump, before: Belief, first: int) -> Smoother:
-    """Fold the views before number `first` without what moved, and add those since."""
+    """Marginalise the views before number `first` without what moved, and add those since."""
     assert bump.key is not None
     earlier = [keyframe for keyframe in smoother.keyframes.values() if keyframe.number < first]
     state: State = {**smoother.state(earlier), **before.state}

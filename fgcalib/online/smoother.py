@@ -1,4 +1,4 @@
-"""iSAM2 over a window of views, with everything older folded into one factor."""
+"""iSAM2 over a window of views, with everything older marginalised into one factor."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -27,7 +27,7 @@ from fgcalib.online.marginal_prior import MarginalPrior
 
 # A variable is linearised anew when it has moved this far: second-order terms are then 1e-6.
 _RADIANS, _METRES, _LENS_SHARE = 0.002, 0.002, 0.002
-# Folded views are weighted down when the noise proves larger than they were folded with.
+# The marginal prior is weighted down when the noise grows past the level that it was made with.
 _NOISE_GROWTH = 1.3
 
 
@@ -49,7 +49,7 @@ class Smoother:
         self._marginalised_noise = noise.levels
         self._isam = gtsam.ISAM2(_parameters(self.model, state))
         self._slots: dict[int | None, list[int]] = {}
-        """iSAM2's factor indices by view, and under None that of the folded factor."""
+        """iSAM2's factor indices by view, and under None that of the marginal prior."""
 
         graph = self.graph(state, noise, keyframes)
         keys = [key for key in graph.keys() if kind_of(key) is not Key.STATION]  # noqa: SIM118
@@ -82,7 +82,7 @@ class Smoother:
     def extend(
         self, landmarks: State, observations: Sequence[Keyframe], now: Sequence[Keyframe]
     ) -> None:
-        """Add landmarks. `sightings` are the views with these alone, `now` with all they have."""
+        """Add landmarks. `observations` are the views with only these, `now` with all."""
         state = {**self.state(observations), **landmarks}
         self._sizes = self._sizes | dict.fromkeys(landmarks, 3)
         graph = Graph(with_keyframes(self.model, observations), state, self.belief.noise.levels)
@@ -135,8 +135,8 @@ class Smoother:
         for key in self._sizes:  # at the root, so that a new station disturbs no other
             last.insert2(key, 1)
         # iSAM2 moves each variable's linearisation point on its own, and the robust loss would
-        # take the pixels' misses at such a mix for strays. So it gets factors that were
-        # linearised where all variables agree; they are linearised again when they are folded.
+        # take the residuals at such a mix for outliers. So it gets factors that were
+        # linearised at one consistent state, and are again when they are marginalised.
         factors = gtsam.LinearContainerFactor.ConvertLinearGraph(*linear)
         values = gtsam.Values(linear.origin)
         for key in set(values.keys()).difference(new):
@@ -185,7 +185,7 @@ def whole_graph(
     keyframes: Sequence[Keyframe],
     marginal_prior: MarginalPrior | None,
 ) -> Graph:
-    """The views and their stations, then the folded factor, then the priors."""
+    """The views and their stations, then the marginal prior, then the other priors."""
     graph = graph_of(model, state, noise.levels, keyframes)
     if marginal_prior:
         marginal_prior.add_to(graph)

@@ -58,7 +58,7 @@ class Tracker:
         self.smoother: Smoother | None = None
         self.waiting = WaitingViews()
         self.warnings: list[Notice] = []
-        """Those that hold for the calibration as it stands."""
+        """Those that apply to the calibration as it stands."""
         self.visited = Visited()
         self.rejected: deque[tuple[Keyframe, Notice]] = deque(maxlen=WINDOW)
         """The latest views that were not used."""
@@ -107,11 +107,11 @@ class Tracker:
 
     def _track(self, smoother: Smoother, keyframe: Keyframe, decision: Decision) -> None:
         belief = smoother.belief
-        examined = locate_and_compare(belief, keyframe, self.symmetries)
-        if isinstance(examined, Notice):
-            self._reject(smoother, keyframe, None, examined, decision)
+        compared = locate_and_compare(belief, keyframe, self.symmetries)
+        if isinstance(compared, Notice):
+            self._reject(smoother, keyframe, None, compared, decision)
             return
-        located, innovation = examined
+        located, innovation = compared
         limit = innovation_gate(belief.count)
         if innovation.chi_square > limit and self._marginalising:
             limit *= self.visited.region().allowance(keyframe.reported)
@@ -137,8 +137,8 @@ class Tracker:
         self.warnings = [notice for notice in self.warnings if notice.code != "correlated-views"]
         if (widening := self._history.widening) > TRACKING.correlated_widening:
             message = (
-                "Successive views err alike, so the standard deviations are too small, by a "
-                f"factor of {widening:.0f} or more. Take fewer views, further apart."
+                "Successive views have similar errors, so the standard deviations are too small, "
+                f"by a factor of {widening:.0f} or more. Take fewer views, further apart."
             )
             self.warnings.append(Notice("correlated-views", message))
 
@@ -153,16 +153,16 @@ class Tracker:
             region, steady = self.visited.region(), self._history.is_steady
             self._run = SuspectRun(belief, region, steady, located.keyframe.number, self.symmetries)
         if self._run.before is not belief:
-            examined = locate_and_compare(self._run.before, located.keyframe, self.symmetries)
-            if isinstance(examined, Notice):
+            compared = locate_and_compare(self._run.before, located.keyframe, self.symmetries)
+            if isinstance(compared, Notice):
                 return None
-            located, innovation = examined
+            located, innovation = compared
         return self._run.add(located, innovation)
 
     def _recover(self, smoother: Smoother, bump: Bump, run: SuspectRun, decision: Decision) -> None:
         keyframes = [innovation.keyframe for innovation in bump.innovations]
         self._forget(keyframes, decision)
-        # A scene has no pose of its own to blame, and a held offset hides a bump along its axis.
+        # A scene has no pose variable to free, and a held offset hides a bump along its axis.
         if bump.key is None or smoother.model.held_offsets or TARGET not in run.before.state:
             self._begin_again(keyframes, decision)
             return
@@ -273,7 +273,7 @@ class Tracker:
                 self._adopt(rebuilt, decision, keyframes)
 
     def _maintain(self, smoother: Smoother, keyframe: Keyframe, decision: Decision) -> None:
-        """Fold old views, or while they are all kept, solve them again from time to time."""
+        """Marginalise old views, or while all are kept, solve them again from time to time."""
         keyframes, count = list(smoother.keyframes.values()), smoother.belief.count
         if self._marginalising:
             if len(keyframes) >= BUMPS.max_views + _MARGINALISED_AT_ONCE:
@@ -286,9 +286,9 @@ class Tracker:
             return
         uncertain = is_too_uncertain(self.rig, smoother)
         if is_full and uncertain:
-            # Folding about a rough estimate would be wrong for good. Dropping is only wasteful.
+            # Marginalising at a poor estimate leaves a lasting error. Dropping views does not.
             keyframes = thinned(keyframes, 2 * len(keyframes) // 3)
-        # A bump that is not yet certain must not pass for a wrong scale or mounting.
+        # A bump that is not yet certain must not be taken for a wrong scale or mounting.
         is_calm = self._run is None or len(self._run.members) < 2
         try:
             # Reconstructing a scene is slow, and is repeated only while the estimate is rough.

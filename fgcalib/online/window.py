@@ -16,7 +16,7 @@ from fgcalib.online.thresholds import TRACKING
 from fgcalib.online.visited import most_redundant
 
 FEW_VIEWS = 10
-# Nothing is folded before this many views have told the noise levels to 4%.
+# Nothing is marginalised before this many views have determined the noise levels to 4%.
 WINDOW = 100
 SCENE_WINDOW = 30  # a view of landmarks costs far more
 _STALE_NOISE = 0.03
@@ -43,7 +43,7 @@ def least_spread(rig: Recording, keyframes: Sequence[Keyframe]) -> float:
 
 
 def is_too_uncertain(rig: Recording, smoother: Smoother) -> bool:
-    """Whether the estimate is too uncertain to be linearised about for good."""
+    """Whether the estimate is too uncertain to serve as a permanent linearisation point."""
     belief, keyframes = smoother.belief, list(smoother.keyframes.values())
     posterior = belief.posterior
     if belief.count < FEW_VIEWS or not keyframes:

@@ -21,7 +21,7 @@ class SampledStation(Station):
 
 @dataclass(frozen=True, eq=False)
 class Clock:
-    """The robot model whose parameters are what each camera's coarse offset lacks."""
+    """The robot model whose parameters are corrections to each camera's coarse clock offset."""
 
     trajectory: Trajectory
     coarse_offsets: Mapping[int, float]

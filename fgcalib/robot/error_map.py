@@ -5,7 +5,7 @@ Errors of the arm keep their direction in the base frame and errors of the wrist
 frame, so the kernel has a part for each. In the graph the process is a vector of weights on
 the kernel's leading eigenfunctions.
 
-An arm that errs also has a tool frame and a base frame that are rigidly off, which no view can
+An imperfect arm also has constant offsets of its tool frame and its base frame, which no view can
 tell from other camera and target poses. The last twelve weights stand for that, at a size in
 proportion to the error that can be seen, so that the covariance allows for it.
 """

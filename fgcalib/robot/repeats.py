@@ -1,6 +1,6 @@
 """Robot poses that repeat an earlier one.
 
-A robot errs alike each time it stands at a pose, so repeats must not count as new evidence.
+A robot has the same error each time it stands at a pose, so repeats are not independent.
 """
 
 from collections.abc import Mapping

@@ -19,7 +19,7 @@ _EQUAL_STRETCH = 1.06
 
 
 def check_parallax(recording: Recording, views: Sequence[View], matches: Matches) -> None:
-    """Refuse a camera that only turns. With a wrong focal length, that would feign depth.
+    """Refuse a camera that only turns. With a wrong focal length, that would look like depth.
 
     A flat scene can look the same, so the robot has to agree.
     """

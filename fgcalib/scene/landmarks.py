@@ -21,7 +21,7 @@ from fgcalib.solve.point_outliers import corrupt_views, supported_observations
 _STRAY_RATIO = 6.0
 _NEVER_STRAY_PIXELS = 1.0
 _NOISY_TRACK_RATIO = 2.0
-# More sightings than these cost time, and the robot's error outweighs what they add.
+# More observations than these cost time, and the robot's error outweighs what they add.
 _OBSERVATIONS = 2000
 _OBSERVATIONS_PER_VIEW = 40
 _MAX_MARKERS = 600  # a user's tracks beyond this many are a tracker's features, and are thinned
@@ -40,7 +40,7 @@ class _Observations(NamedTuple):
 def start_landmarks(
     model: Model, state: State
 ) -> tuple[Model, dict[int, Array], dict[int, Notice]]:
-    """The model with the tracks worth keeping, their landmarks, and the views left bare."""
+    """The model with the tracks worth keeping, their landmarks, and the views left with too few."""
     views, outliers, state = dict(model.views), dict(model.outliers), dict(state)
     for target in sorted({view.target for view in views.values() if model.is_scene(view)}):
         indices = [i for i, view in views.items() if model.is_scene(view) and view.target == target]
@@ -57,11 +57,11 @@ def start_landmarks(
             views[index] = replace(views[index], point_ids=ids[kept], pixels=pixels[kept])
             outliers[index] = ~fitting[rows][kept]
     model = replace(model, views=views, outliers=outliers)
-    bare = {
+    sparse_views = {
         index: Notice("bad-view", "too few of its points agree with the other views")
         for index in corrupt_views(model)
     }
-    return model.without_views(set(bare)), state, bare
+    return model.without_views(set(sparse_views)), state, sparse_views
 
 
 def keeps_all_tracks(views: Sequence[View], count: int) -> bool:
@@ -94,7 +94,7 @@ def _observations(model: Model, state: State, indices: list[int]) -> _Observatio
 
 
 def _choose(model: Model, target: int, seen: _Observations, residuals: Array) -> tuple[Mask, Mask]:
-    """The sightings that fit, and the tracks to use."""
+    """The observations that fit, and the tracks to use."""
     rays, name = seen.rays, model.targets[target].name
     lengths = np.bincount(rays.tracks)
     # Two rays nearly always meet, so the longer tracks show the noise.

@@ -11,7 +11,7 @@ _REWEIGHTINGS = 4
 
 
 class Rays(NamedTuple):
-    """Sightings of landmarks, all in one frame."""
+    """Observations of landmarks, all in one frame."""
 
     tracks: Indices
     """Each one's landmark, numbered from 0 without gaps."""

@@ -1,6 +1,6 @@
 """Two errors that a scene's independent noise leaves out of the covariance.
 
-Neighbouring landmarks err alike: they share an edge, a highlight or a curtain. And the scale
+Neighbouring landmarks have similar errors: they share an edge or a highlight. And the scale
 comes from the robot, whose systematic errors do not average out.
 """
 
@@ -86,7 +86,7 @@ def _regional_excess(solution: Solution) -> Array | float:
             growth = np.array([other.shared_covariance[part, part] - before for other in others])
             observed, freedom = _variance_ratio(moves[:, part], growth)
             if from_images:
-                # Patches are known to err together, so they get the most that the regions allow.
+                # Image patches always share errors, so they get the upper confidence limit.
                 ratio = max(
                     ratio,
                     observed * freedom / float(special.chdtri(freedom, 1 - SIGNIFICANCE.widening)),

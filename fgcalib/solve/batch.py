@@ -38,7 +38,7 @@ def solve(problem: Problem) -> Solution:
             problem.model, outliers=find_outliers(problem.model, problem.state, problem.noise)
         )
         corrupt = corrupt_views(model)
-        if corrupt and not attempt:  # the first estimate is too rough to condemn a view by
+        if corrupt and not attempt:  # the first estimate is too rough to reject a view
             continue
         solution = _linear_round(replace(problem, model=model).rejecting(corrupt, "bad-view"))
         problem, step = solution.problem, solution.linear.step_length

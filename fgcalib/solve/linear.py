@@ -93,7 +93,7 @@ class LinearSystem:
         return np.arange(self.starts[factor], self.starts[factor + 1])
 
     def solve(self, noise: NoiseLevels, left_out: Collection[int] = ()) -> "LinearSolution":
-        """The solution for these noise levels, all but ignoring the `muted` factors."""
+        """The solution for these noise levels, with almost no weight on the factors `left_out`."""
         try:
             return LinearSolution(self, noise, left_out)
         except np.linalg.LinAlgError:

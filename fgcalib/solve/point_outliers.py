@@ -1,4 +1,4 @@
-"""Finding the points that contradict the rest."""
+"""The rule for points that are outliers."""
 
 from collections import defaultdict
 
@@ -14,7 +14,7 @@ _MEDIAN_DISTANCE = np.sqrt(2.0 * np.log(2.0))  # of unit Gaussian noise in two d
 
 
 def outlier_limit(sigma: float) -> float:
-    """The pixel distance beyond which a point is a stray, at this noise level."""
+    """The pixel distance beyond which a point is an outlier, at this noise level."""
     return max(OUTLIERS.point_sigmas * sigma, OUTLIERS.min_point_distance)
 
 
@@ -33,7 +33,7 @@ def find_outliers(model: Model, state: State, noise: NoiseLevels) -> dict[int, M
             distances[view.camera][index] = np.hypot(*pixel_residuals(model, state, index).T)
     outliers: dict[int, Mask] = {}
     for camera, by_view in distances.items():
-        # The estimated level is finer, but only the median survives strays.
+        # The estimated level is finer, but only the median is robust to outliers.
         typical = median_pixel_noise(list(by_view.values()))
         sigma = np.clip(noise[NoiseGroup("pixel", camera)], typical, 3.0 * typical)
         limit = outlier_limit(sigma)
@@ -45,9 +45,9 @@ def find_outliers(model: Model, state: State, noise: NoiseLevels) -> dict[int, M
 def supported_observations(
     views: Indices, tracks: Indices, directions: Array, fitting: Mask, min_parallax: float
 ) -> Mask:
-    """Those of the fitting sightings whose landmark and whose view both have enough of them.
+    """Those of the fitting observations whose landmark and whose view both have enough of them.
 
-    A landmark that is seen from one place has no depth, and one that most views miss has moved.
+    A landmark that is seen from one place has no depth, and one that fits few views has moved.
     `directions` are the unit rays, all in one frame.
     """
     needed = np.maximum(np.bincount(tracks) // 2 + 1, OUTLIERS.min_track_length)
@@ -84,7 +84,7 @@ def _drop_unsupported(model: Model, state: State, outliers: dict[int, Mask]) -> 
 
 
 def corrupt_views(model: Model) -> dict[int, str]:
-    """The views with too many strays to trust their other points, with the reason."""
+    """The views with too many outliers to trust their other points, with the reason."""
     corrupt = {}
     for index, mask in model.outliers.items():
         needed = OUTLIERS.min_view_points if model.is_scene(model.views[index]) else len(mask) / 2

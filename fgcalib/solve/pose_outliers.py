@@ -1,4 +1,4 @@
-"""Finding the views whose poses contradict the rest."""
+"""The rule for views whose poses are outliers."""
 
 import numpy as np
 import scipy  # loads its submodules on first use
@@ -28,13 +28,13 @@ def outlier_views(model: Model, solution: LinearSolution) -> dict[int, str]:
         limit = 6.0 * float(
             scipy.special.fdtri(6, freedom, 1.0 - SIGNIFICANCE.pose_outlier / len(factors))
         )
-        # A bad view raises its neighbours' surprise too, so only the worst go in one round.
+        # A bad view raises its neighbours' chi-squares too, so only the worst go in one round.
         limit = max(limit, OUTLIERS.min_pose_chi_square, float(chi_squares.max()) / 4.0)
         found = {
-            labels[number].subject: f"its pose is {np.sqrt(surprise):.0f} σ from what the "
+            labels[number].subject: f"its pose is {np.sqrt(chi_square):.0f} σ from what the "
             "other views predict"
-            for number, surprise in zip(factors, chi_squares, strict=True)
-            if surprise > limit
+            for number, chi_square in zip(factors, chi_squares, strict=True)
+            if chi_square > limit
         }
         if found and kind == "pose":
             return found
