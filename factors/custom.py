@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 import gtsam
+import numpy as np
 
 from .arrays import Array
 
@@ -30,6 +31,11 @@ def whitened_factor(keys: Iterable[int], rows: int, residual: Residual) -> gtsam
         return value
 
     return gtsam.CustomFactor(gtsam.noiseModel.Unit.Create(rows), list(slots), error)
+
+
+def key_or_vector(slot: "int | Array") -> "int | Array":
+    """A key as a Python integer, also if it came as NumPy's, or a constant as an array."""
+    return int(slot) if isinstance(slot, int | np.integer) else np.asarray(slot, float)
 
 
 def vector_keys(*slots: "int | Array | None") -> list[int]:

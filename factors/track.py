@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .arrays import Array
 from .chain import Chain
-from .custom import Jacobians, vector_at, vector_keys, whitened_factor
+from .custom import Jacobians, key_or_vector, vector_at, vector_keys, whitened_factor
 from .lenses import Lens
 from .robust import DEFAULT_ROBUST_THRESHOLD, padded, robust_loss
 
@@ -33,7 +33,7 @@ def track_factor(
         cameras_from_frame: for each observation, the chain from that frame to the camera.
         pixels: (N, 2). The other arguments are those of `view_factor`.
     """
-    observed = np.asarray(pixels, float).T
+    intrinsics, observed = key_or_vector(intrinsics), np.asarray(pixels, float).T
     count = len(cameras_from_frame)
     if observed.shape != (2, count):
         raise ValueError(f"expected pixels ({count}, 2), got {observed.T.shape}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from .arrays import Array
 from .chain import Chain
-from .custom import Jacobians, vector_at, vector_keys, whitened_factor
+from .custom import Jacobians, key_or_vector, vector_at, vector_keys, whitened_factor
 from .lenses import Lens
 from .robust import DEFAULT_ROBUST_THRESHOLD, robust_loss
 
@@ -72,6 +72,7 @@ def view_factors(
     The first factor to see new values computes them all, which is about twice as fast. So they
     must stay in one graph that is always evaluated whole, as in a batch optimiser.
     """
+    intrinsics, shape = key_or_vector(intrinsics), None if shape is None else int(shape)
     batch = _Batch(
         [KnownPoints(*view) for view in views], lens, intrinsics, sigma, robust_threshold, shape
     )

@@ -193,3 +193,24 @@ def scaled_pose(scale):
 )
 def test_measurement_jacobians_match_numerical_ones(factor):
     assert_same_least_squares(factor, lambda state: factor.unwhitenedError(values_of(state)))
+
+
+@pytest.mark.parametrize("integer", [np.int64, np.uint64, np.int32])
+def test_keys_may_be_numpy_integers(integer):
+    def factors(key):
+        chain = Chain(key(TOOL), key(CAMERA)).inverse() @ Chain(key(TARGET))
+        lens, pixels = (LENS, key(INTRINSICS)), NOISE + 500.0
+        model = PoseModel(key(SCALE), lambda scale: (STATE[TARGET], np.ones((6, 1))))
+        return [
+            view_factor(chain, *lens, POINTS, pixels, 1.0, shape=(key(SHAPE), BASIS)),
+            *view_factors([(chain, POINTS, pixels, BASIS)], *lens, 1.0, shape=key(SHAPE)),
+            track_factor(key(LANDMARK), [chain], *lens, pixels[:1], 1.0),
+            pose_factor(chain, model, WHITENING),
+        ]
+
+    for given, plain in zip(factors(integer), factors(int), strict=True):
+        assert given.keys() == plain.keys()
+        systems = [
+            factor.linearize(values_of(STATE)).augmentedJacobian() for factor in (given, plain)
+        ]
+        np.testing.assert_array_equal(*systems)
