@@ -9,12 +9,11 @@ from dataclasses import replace
 import numpy as np
 import scipy  # loads its submodules on first use
 
-from fgcalib.common.geometry import Array
 from fgcalib.common.significance import SIGNIFICANCE
-from fgcalib.errors import UndeterminedError
 from fgcalib.estimate.validation import time_ranks
 from fgcalib.graph.keys import Key, kind_of
 from fgcalib.robot.clock import Clock
+from fgcalib.solve.jackknife import jackknife
 from fgcalib.solve.problem import Solution
 
 _STRETCHES = 10
@@ -46,27 +45,18 @@ def with_widening_of(earlier: Solution, solution: Solution) -> Solution:
 
 
 def _widen(solution: Solution, count: int) -> tuple[Solution, float]:
-    stretches = _stretches(solution, count)
-    if len(stretches) < count:
+    stretches, posterior = _stretches(solution, count), solution.posterior
+    resampled = jackknife(solution.linear, stretches) if len(stretches) == count else None
+    if resampled is None:
         return solution, 1.0
-    linear, posterior = solution.linear, solution.posterior
-    try:
-        others = [linear.system.solve(linear.noise, left_out=factors) for factors in stretches]
-    except UndeterminedError:
-        return solution, 1.0
-    moves = np.array([other.shared_step - linear.shared_step for other in others])
+    moves = resampled.moves()
     for key, part in posterior.slices.items():
         if kind_of(key) is Key.STATION:  # it moves because its own data went
             moves[:, part] = 0.0
 
     cameras = [part for key, part in posterior.slices.items() if kind_of(key) is Key.CAMERA]
-    ratio, expected, freedom = max(
-        _scatter(
-            moves[:, part],
-            linear.shared_covariance[part, part],
-            np.array([other.shared_covariance[part, part] for other in others]),
-        )
-        for part in cameras
+    ratio, freedom, expected = max(
+        resampled.scatter(part, solution.linear.shared_covariance[part, part]) for part in cameras
     )
     # Samples of a trajectory are known to be correlated, so they need no proof of it.
     limit = (
@@ -100,16 +90,3 @@ def _stretches(solution: Solution, count: int) -> list[list[int]]:
             if station in ranks:
                 stretches.setdefault(ranks[station] * count // places, []).append(number)
     return list(stretches.values())
-
-
-def _scatter(moves: Array, covariance: Array, without: Array) -> tuple[float, float, float]:
-    """The moves' squared size over the expected, the expected per dimension, and the freedom."""
-    whitening = np.linalg.inv(np.linalg.cholesky(covariance))
-    growth = whitening @ (without - covariance) @ whitening.T
-    expected = max(float(np.trace(growth, axis1=1, axis2=2).sum()), 1e-12)
-    observed = float(np.sum((moves @ whitening.T) ** 2))
-    return (
-        observed / expected,
-        expected / len(covariance),
-        expected**2 / max(float(np.sum(growth**2)), 1e-24),
-    )

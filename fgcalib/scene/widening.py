@@ -12,10 +12,10 @@ from scipy import special
 
 from fgcalib.common.geometry import Array
 from fgcalib.common.significance import SIGNIFICANCE
-from fgcalib.errors import UndeterminedError
 from fgcalib.graph.keys import Key, kind_of, landmark_of
 from fgcalib.graph.model import ROBOT_TRANSLATION
 from fgcalib.scene.thresholds import SCENE
+from fgcalib.solve.jackknife import jackknife
 from fgcalib.solve.problem import Solution
 
 _HALVINGS = 4  # into 16 regions
@@ -71,20 +71,14 @@ def scale_risks(solution: Solution) -> list[ScaleRisk]:
 def _regional_excess(solution: Solution) -> Array | float:
     """The pixels' part of the covariance, times how much more than it the regions disagree."""
     linear, regions = solution.linear, _regions(solution)
-    if not regions:
+    resampled = jackknife(linear, regions) if regions else None
+    if resampled is None:
         return 0.0
-    try:
-        others = [linear.system.solve(linear.noise, left_out=factors) for factors in regions]
-    except UndeterminedError:
-        return 0.0
-    moves = np.array([other.shared_step - linear.shared_step for other in others])
     from_images = any(view.image is not None for view in solution.model.views.values())
     ratio = 1.0
     for key, part in linear.posterior.slices.items():
         if kind_of(key) in (Key.CAMERA, Key.INTRINSICS):
-            before = linear.shared_covariance[part, part]
-            growth = np.array([other.shared_covariance[part, part] - before for other in others])
-            observed, freedom = _variance_ratio(moves[:, part], growth)
+            observed, freedom, _ = resampled.scatter(part, resampled.predicted(part).sum(axis=0))
             if from_images:
                 # Image patches always share errors, so they get the upper confidence limit.
                 ratio = max(
@@ -103,19 +97,6 @@ def _regional_excess(solution: Solution) -> Array | float:
     from_pixels = (linear.system.solve(noisier).shared_covariance - linear.shared_covariance) / step
     excess: Array = (ratio - 1.0) * from_pixels
     return excess
-
-
-def _variance_ratio(moves: Array, expected: Array) -> tuple[float, float]:
-    """The moves' (K, D) variance over the expected (K, D, D), and its degrees of freedom."""
-    sigmas = np.sqrt(np.einsum("kii->i", expected).clip(1e-300))
-    variances, axes = np.linalg.eigh(expected.sum(axis=0) / np.outer(sigmas, sigmas))
-    seen = variances > 1e-9 * variances[-1]
-    if not seen.any():
-        return 0.0, 1.0
-    whitening = (axes[:, seen] / np.sqrt(variances[seen])).T / sigmas
-    ratio = float(np.sum((moves @ whitening.T) ** 2) / seen.sum())
-    freedom = seen.sum() ** 2 / np.sum((whitening @ expected @ whitening.T) ** 2)
-    return ratio, float(freedom)
 
 
 def _regions(solution: Solution) -> list[list[int]]:
