@@ -11,8 +11,7 @@ from fgcalib.errors import InputError
 from fgcalib.graph.priors import deformed_points
 from fgcalib.initialise.pnp import locate, why_unlocatable
 from fgcalib.initialise.pose_refinement import refine_poses
-
-_STRAY_RATIO = 6.0
+from fgcalib.solve.point_outliers import robust_outlier_limit
 
 
 class Measured(NamedTuple):
@@ -72,9 +71,7 @@ def measure_view(result: Result, recording: Recording, view: View) -> Measured |
             residuals = np.hypot(
                 *(camera.intrinsics.project(transform(pose, board_points)) - pixels).T
             )
-            kept = residuals <= _STRAY_RATIO * max(
-                float(np.median(residuals)), camera.pixel_noise or 0.0
-            )
+            kept = residuals <= robust_outlier_limit(residuals, camera.pixel_noise or 0.0)
             poses.append(refine_poses(pose, board_points[kept], pixels[kept], camera.intrinsics))
             seen.append((board_points[kept], pixels[kept]))
     if not poses:

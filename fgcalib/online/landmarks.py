@@ -11,13 +11,13 @@ from fgcalib.graph.keys import Key, State, kind_of, landmark_key, landmark_of
 from fgcalib.online.belief import LENS, PIXEL, Keyframe
 from fgcalib.online.smoother import Smoother
 from fgcalib.scene.triangulation import Rays, triangulate
+from fgcalib.solve.point_outliers import outlier_limit
 
 # Marginalising joins all landmarks, so the cost of a view grows with their number cubed.
 _WANTED_IN_VIEW = 30
 _KEPT, _MOST = 60, 120
 _MIN_OBSERVATIONS = 3
 _LEAST_PARALLAX = np.radians(5.0)
-_STRAY_SIGMAS, _NEVER_STRAY_PIXELS = 6.0, 0.5
 
 
 def _ids(keyframe: Keyframe) -> Indices:
@@ -71,7 +71,7 @@ def add_landmarks(smoother: Smoother) -> None:
     tracks = np.concatenate([_ids(s)[mask] for s, mask in zip(keyframes, masks, strict=True)])
     rays = _rays(smoother, keyframes, masks, np.searchsorted(candidates, tracks))
     points = triangulate(rays)
-    limit = max(_STRAY_SIGMAS * belief.noise.levels[PIXEL], _NEVER_STRAY_PIXELS)
+    limit = outlier_limit(belief.noise.levels[PIXEL])
     fitting = rays.residuals(points) <= limit
     observations = rays.total(fitting)
     is_ready = (observations >= _MIN_OBSERVATIONS) & (observations > np.bincount(rays.tracks) / 2)

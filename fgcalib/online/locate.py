@@ -14,8 +14,7 @@ from fgcalib.initialise.pnp import MIN_POINTS, locate, why_unlocatable
 from fgcalib.initialise.pose_refinement import refine_poses
 from fgcalib.online.belief import LENS, PIXEL, Belief, Keyframe
 from fgcalib.solve.optimise import optimise
-from fgcalib.solve.point_outliers import outlier_limit
-from fgcalib.solve.thresholds import OUTLIERS
+from fgcalib.solve.point_outliers import outlier_limit, robust_outlier_limit
 from fgcalib.targets.board import Symmetry
 
 _MANY, _NEAR = 16, 0.1  # points, and a share of the board's apparent size
@@ -74,18 +73,14 @@ def locate_keyframe(belief: Belief, keyframe: Keyframe) -> LocatedKeyframe | Not
     distances = np.hypot(*(lens.project(transform(poses[0], points)) - view.pixels).T)
     outliers = ~(distances <= limit)
     if model.is_scene(view):
-        outliers = _scene_outliers(distances, limit)
+        # Landmarks are uncertain themselves, so this is coarse; the robust loss does the rest.
+        outliers = ~(distances <= robust_outlier_limit(distances, belief.noise.levels[PIXEL]))
     elif outliers.any():
         poses = poses.copy()
         poses[0], outliers = _refitted(belief, keyframe, poses[0], limit)
     if (~outliers).sum() < max(known.sum() / 2, MIN_POINTS):
         return Notice("bad-view", f"{outliers[known].sum()} of its {known.sum()} points do not fit")
     return LocatedKeyframe(replace(keyframe, outliers=outliers if outliers.any() else None), poses)
-
-
-def _scene_outliers(distances: Array, limit: float) -> Mask:
-    """Landmarks are uncertain themselves, so this is coarse; the robust loss does the rest."""
-    return ~(distances <= max(limit, OUTLIERS.point_sigmas * float(np.nanmedian(distances))))
 
 
 def _refitted(belief: Belief, keyframe: Keyframe, pose: Array, limit: float) -> tuple[Array, Mask]:

@@ -15,11 +15,12 @@ from fgcalib.graph.model import Model
 from fgcalib.graph.predict import camera_intrinsics, predicted_pose
 from fgcalib.scene.thresholds import SCENE
 from fgcalib.scene.triangulation import Rays, triangulate
-from fgcalib.solve.point_outliers import corrupt_views, supported_observations
+from fgcalib.solve.point_outliers import (
+    corrupt_views,
+    robust_outlier_limit,
+    supported_observations,
+)
 
-# In median misses. The start's lens is rough, so this is lenient; the solver looks again.
-_STRAY_RATIO = 6.0
-_NEVER_STRAY_PIXELS = 1.0
 _NOISY_TRACK_RATIO = 2.0
 # More observations than these cost time, and the robot's error outweighs what they add.
 _OBSERVATIONS = 2000
@@ -98,9 +99,8 @@ def _choose(model: Model, target: int, seen: _Observations, residuals: Array) ->
     rays, name = seen.rays, model.targets[target].name
     lengths = np.bincount(rays.tracks)
     # Two rays nearly always meet, so the longer tracks show the noise.
-    telling = lengths[rays.tracks] >= np.quantile(lengths[rays.tracks], 0.5)
-    typical = float(np.median(residuals[telling]))
-    fitting = residuals <= max(_STRAY_RATIO * typical, _NEVER_STRAY_PIXELS)
+    is_long = lengths[rays.tracks] >= np.quantile(lengths[rays.tracks], 0.5)
+    fitting = residuals <= robust_outlier_limit(residuals[is_long])
     fitting = supported_observations(
         seen.views, rays.tracks, rays.directions, fitting, SCENE.min_parallax
     )

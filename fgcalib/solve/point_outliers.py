@@ -18,6 +18,11 @@ def outlier_limit(sigma: float) -> float:
     return max(OUTLIERS.point_sigmas * sigma, OUTLIERS.min_point_distance)
 
 
+def robust_outlier_limit(distances: Array, sigma: float = 0.0) -> float:
+    """`outlier_limit` where the fit is rough, so that the distances may show more noise."""
+    return outlier_limit(max(sigma, float(np.nanmedian(distances)) / _MEDIAN_DISTANCE))
+
+
 def median_pixel_noise(distances: list[Array]) -> float:
     """The noise per axis from each view's pixel distances, allowing for what its pose absorbs."""
     joined = np.concatenate(distances)
