@@ -37,11 +37,12 @@ def test_the_returns_are_opencv_s(mount):
         (calibrateRobotWorldHandEye, (*parts(seen), *parts(invert(robot))), 0),
     ):
         ours, theirs = (
-            own(*arguments, method=method) for own in (function, getattr(cv2, function.__name__))
+            solver(*arguments, method=method)
+            for solver in (function, getattr(cv2, function.__name__))
         )
-        for own, other in zip(ours, theirs, strict=True):
-            assert (own.shape, own.dtype) == (other.shape, other.dtype)
-            assert own == pytest.approx(other, abs=5e-4)
+        for array, other in zip(ours, theirs, strict=True):
+            assert (array.shape, array.dtype) == (other.shape, other.dtype)
+            assert array == pytest.approx(other, abs=5e-4)
 
 
 def test_inverted_poses_get_the_fixed_camera_s_noise_model():
@@ -71,8 +72,8 @@ def test_vectors_matrices_and_shapes_mix_and_outputs_are_filled():
         SEEN[:, :3, 3].tolist(),
         *outputs,
     )
-    for own, output, other in zip(returned, outputs, expected, strict=True):
-        assert own is output and own == pytest.approx(other, abs=1e-5)
+    for array, output, other in zip(returned, outputs, expected, strict=True):
+        assert array is output and array == pytest.approx(other, abs=1e-5)
 
 
 def test_a_wrong_pose_is_left_out_with_a_warning():

@@ -69,7 +69,7 @@ def test_the_first_and_the_last_half_agree(name):
     recording = detected_recording(name)
     middle = len(recording.views) // 2
     halves = recording.views[:middle], recording.views[middle:]
-    assert fgcalib.diff(*(fgcalib.calibrate(replace(recording, views=own)) for own in halves))[
+    assert fgcalib.diff(*(fgcalib.calibrate(replace(recording, views=half)) for half in halves))[
         0
     ].agrees
 
@@ -85,7 +85,7 @@ def test_four_cameras_in_one_solve_name_their_bad_images():
     }
     alone = [(117, -1127, 388), (-132, -1138, 388), (-1, -1111, 655), (245, -1144, 518)]
     np.testing.assert_allclose(
-        [own.parent_from_camera[:3, 3] * 1e3 for own in result.cameras], alone, atol=25
+        [camera.parent_from_camera[:3, 3] * 1e3 for camera in result.cameras], alone, atol=25
     )
     assert {"intrinsics-rescaled", "rig-not-rigid"} <= codes(result) and len(
         result.camera_pairs

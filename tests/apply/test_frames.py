@@ -86,12 +86,12 @@ def test_a_corners_pixel_lands_on_the_corner(result):
 
 
 def test_a_measurements_own_covariance_is_turned_and_added(result):
-    frames, own = fgcalib.Frames(result), np.diag([1e-6, 1e-6, 1e-4])
+    frames, measured = fgcalib.Frames(result), np.diag([1e-6, 1e-6, 1e-4])
     parent, pose = result.camera.parent, result.camera.parent_from_camera
-    plain, noisy = (frames.point(parent, "camera", [0, 0, 1], c) for c in (None, own))
+    plain, noisy = (frames.point(parent, "camera", [0, 0, 1], c) for c in (None, measured))
     np.testing.assert_allclose(plain.point, transform(pose, np.array([[0, 0, 1.0]]))[0])
     np.testing.assert_allclose(
-        noisy.covariance - plain.covariance, pose[:3, :3] @ own @ pose[:3, :3].T, atol=1e-15
+        noisy.covariance - plain.covariance, pose[:3, :3] @ measured @ pose[:3, :3].T, atol=1e-15
     )
     np.testing.assert_allclose(frames.transform("camera", parent).pose, invert(pose))
 

@@ -56,7 +56,7 @@ def test_a_tolerance_decides_and_a_change_within_it_is_a_warning():
     assert outcome.valid and codes(outcome) == {"calibration-changed"}
 
 
-def test_turned_detections_and_strays_do_not_fail_it():
+def test_turned_detections_and_outliers_do_not_fail_it():
     result, recording, _ = later()
     turn, view = recording.targets[0].board.symmetries()[1].true_ids, recording.views[0]
     pixels = view.pixels.copy()

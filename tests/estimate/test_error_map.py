@@ -89,10 +89,12 @@ def test_far_away_the_map_fades_with_a_warning_and_a_wider_covariance():
     pose = recording.stations[0].base_from_tool
     far_pose = exp_pose([0, 0, 3, 0, 0, 0]) @ pose @ exp_pose([2.5, 0, 0, 0, 0, 5])
     near, far = fgcalib.correct(result, pose), fgcalib.correct(result, far_pose)
-    assert not near.warnings and [own.code for own in far.warnings] == ["outside-calibrated-region"]
+    assert not near.warnings and [notice.code for notice in far.warnings] == [
+        "outside-calibrated-region"
+    ]
     assert distances(far.base_from_tool, far_pose) < 0.02 * distances(near.base_from_tool, pose)
     # Seen from the camera, the frames' rigid uncertainty cancels and the map's own remains.
-    seen = [fgcalib.Frames(result, own).transform("camera", "target") for own in (pose, far_pose)]
+    seen = [fgcalib.Frames(result, tool).transform("camera", "target") for tool in (pose, far_pose)]
     assert np.trace(seen[1].covariance[:3, :3]) > 10 * np.trace(seen[0].covariance[:3, :3])
     assert np.trace(far.covariance) > np.trace(near.covariance)
 
@@ -115,12 +117,12 @@ def test_nothing_of_a_held_out_view_reaches_the_fit():
     changed = fit(
         detect_targets(replace(with_poses(recording, poses), views=views)), QUICK
     ).solution
-    fold, misses, cameras = folds_of(changed.model)[0], [], []
+    fold, residuals, cameras = folds_of(changed.model)[0], [], []
     for solution in (plain_solution(), changed):
         refit = refit_without(
             ModelStages(solution, solution, solution), RobotModelChoice(error_map=True), fold
         ).final
-        misses.append(
+        residuals.append(
             [
                 m.pixels
                 for m in held_out_errors(
@@ -132,7 +134,7 @@ def test_nothing_of_a_held_out_view_reaches_the_fit():
     assert fold == [0, 5, 10, 15, 20]
     assert distances(plain_solution().state[Key.CAMERA(0)], changed.state[Key.CAMERA(0)]) > 1e-4
     assert distances(*cameras) < 2e-6
-    np.testing.assert_allclose(*misses, rtol=0.05)
+    np.testing.assert_allclose(*residuals, rtol=0.05)
 
 
 @pytest.mark.parametrize("seed", range(3))

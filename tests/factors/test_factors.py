@@ -51,8 +51,10 @@ def moved(keys, step):
     state, start = dict(STATE), 0
     for key in keys:
         size = 6 if STATE[key].ndim == 2 else len(STATE[key])
-        own = step[start : start + size]
-        state[key] = STATE[key] @ exp_pose(own) if STATE[key].ndim == 2 else STATE[key] + own
+        tangent = step[start : start + size]
+        state[key] = (
+            STATE[key] @ exp_pose(tangent) if STATE[key].ndim == 2 else STATE[key] + tangent
+        )
         start += size
     return state
 
@@ -97,13 +99,13 @@ def test_view_factor_equals_one_residual_a_point(chain, count, intrinsics):
 
 @pytest.mark.parametrize("counts", [(4, 25, 9), (60, 45, 75)], ids=["few points", "many"])
 def test_views_that_share_their_work_equal_single_ones_in_any_order(counts):
-    own = np.random.default_rng(2)
+    shuffler = np.random.default_rng(2)
     views = [
         (
             chain,
-            own.uniform(-0.3, 0.3, (n, 3)),
-            own.uniform(0, 900, (n, 2)),
-            own.normal(size=(2, n, 3)),
+            shuffler.uniform(-0.3, 0.3, (n, 3)),
+            shuffler.uniform(0, 900, (n, 2)),
+            shuffler.normal(size=(2, n, 3)),
         )
         for chain, n in zip(CHAINS.values(), counts, strict=True)
     ]
@@ -143,17 +145,17 @@ def track_of(pixels):
     return track_factor(LANDMARK, chains, LENS, INTRINSICS, pixels, 0.3)
 
 
-def test_track_factor_equals_one_residual_a_sighting():
+def test_track_factor_equals_one_residual_an_observation():
     pixels = track_pixels(STATE) + NOISE[:2]
     assert_same_least_squares(track_of(pixels), lambda s: (track_pixels(s) - pixels).ravel() / 0.3)
 
 
 @pytest.mark.parametrize("kind", ["view", "track"])
-def test_a_stray_point_pulls_less_the_further_it_is(kind):
-    def gradient(miss):
+def test_an_outlier_pulls_less_the_further_it_is(kind):
+    def gradient(residual):
         chain = CHAINS["eye-in-hand"]
         pixels = seen(chain, STATE, 50) if kind == "view" else track_pixels(STATE)
-        pixels[1, 0] += miss
+        pixels[1, 0] += residual
         factor = (
             view_factor(chain, LENS, INTRINSICS, POINTS, pixels, 0.3, shape=(SHAPE, BASIS))
             if kind == "view"

@@ -25,7 +25,7 @@ def recording_with(moves, mount="eye-in-hand", noise=1.0):
     intrinsics = replace(truth.intrinsics, width=5280, height=5024, cx=2645.0, cy=2502.0)
     return fgcalib.recording_from_arrays(
         poses @ exp_pose(errors),
-        pixels=[own + rng.normal(scale=0.1, size=own.shape) for own in pixels],
+        pixels=[exact + rng.normal(scale=0.1, size=exact.shape) for exact in pixels],
         target=truth.points,
         intrinsics=intrinsics,
         mount=mount,

@@ -140,8 +140,8 @@ def test_three_surveyed_points_place_a_camera_without_any_rotation():
     truth, recording = simulation.truth, simulation.recording
     corners = truth.points[[0, 7, 39]]
     points = [
-        fgcalib.SurveyedPoint(*own, 1e-4)
-        for own in zip(corners, transform(truth.parent_from_target, corners), strict=True)
+        fgcalib.SurveyedPoint(*positions, 1e-4)
+        for positions in zip(corners, transform(truth.parent_from_target, corners), strict=True)
     ]
     target = replace(recording.targets[0], surveyed_points=points)
     result = quickly(replace(recording, targets=[target], views=recording.views[:2]))

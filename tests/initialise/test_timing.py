@@ -43,7 +43,7 @@ def test_a_large_offset_is_found_despite_gaps_and_disorder():
     recording = simulate(
         Scenario(views=12, sensor="trajectory", clock_offset=-1.6e9 + 0.035)
     ).recording
-    stations = [own for own in recording.stations if not 4.0 < own.time < 5.0]
+    stations = [station for station in recording.stations if not 4.0 < station.time < 5.0]
     stations[40], stations[41], stations[90] = stations[41], stations[40], stations[89]
     result = quickly(replace(recording, stations=stations))
     offset = result.camera.clock_offset
@@ -60,8 +60,8 @@ def test_trajectories_of_different_motions_are_refused():
         np.cumsum(np.random.default_rng(0).normal(0, 0.01, (len(recording.stations), 6)), axis=0)
     )
     stations = [
-        replace(own, base_from_tool=pose)
-        for own, pose in zip(recording.stations, walk, strict=True)
+        replace(station, base_from_tool=pose)
+        for station, pose in zip(recording.stations, walk, strict=True)
     ]
     with pytest.raises(fgcalib.CalibrationError) as caught:
         quickly(replace(recording, stations=stations))

@@ -21,7 +21,7 @@ def reports(updates):
         ("eye-to-hand", "target", np.multiply(SHIFT, 20), 30),
     ],
 )
-def test_a_bump_is_named_and_followed(early_folding, tmp_path, mount, what, tangent, before):
+def test_a_bump_is_named_and_followed(short_window, tmp_path, mount, what, tangent, before):
     cell = Cell(1, mount)
     with cell.calibrator(journal=tmp_path / "journal") as online:
         assert not reports(cell.run(online, before))
@@ -61,7 +61,7 @@ def test_a_robot_that_cycles_through_its_poses_still_shows_a_bump():
     assert cell.nees(updates[-1]) < 20
 
 
-def test_views_that_fit_nothing_are_no_bump(early_folding):
+def test_views_that_fit_nothing_are_no_bump(short_window):
     cell = Cell(4, target=None)
     online = cell.calibrator()
     before, updates = cell.run(online, 28)[-1], []

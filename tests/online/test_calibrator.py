@@ -23,7 +23,7 @@ def batch(cell, views):
 
 
 @pytest.mark.parametrize(("mount", "target"), [("eye-to-hand", TARGET), ("eye-in-hand", None)])
-def test_folded_views_keep_their_information(early_folding, mount, target):
+def test_marginalised_views_keep_their_information(short_window, mount, target):
     cell = Cell(1, mount, target)
     online, views = cell.calibrator(), [cell.view() for _ in range(90)]
     updates = [online.add(**view) for view in views]
@@ -35,7 +35,7 @@ def test_folded_views_keep_their_information(early_folding, mount, target):
     assert cell.nees(result) < 20
 
 
-def test_the_solver_stays_bounded_and_follows_the_noise(early_folding):
+def test_the_solver_stays_bounded_and_follows_the_noise(short_window):
     cell = Cell(2)
     online = cell.calibrator()
     before = cell.run(online, 40)[-1]
@@ -70,7 +70,7 @@ def test_it_waits_and_says_what_is_missing():
     assert cell.nees(cell.run(online, 4)[-1]) < 20
 
 
-def test_a_poor_start_leaves_nothing_behind(early_folding):
+def test_a_poor_start_leaves_nothing_behind(short_window):
     cell = Cell(4, target=None)
     cell.noise = 5.0
     online = cell.calibrator()
@@ -138,14 +138,14 @@ def test_a_standing_robot_adds_no_certainty(tracking):
     assert np.array_equal(update.cameras[0].covariance, before.cameras[0].covariance)
 
 
-def test_a_turned_board_with_stray_corners_is_used(tracking):
+def test_a_turned_board_with_outlier_corners_is_used(tracking):
     cell, online = tracking
     view = cell.view()
     view["pixels"][[3, 11]] += 9.0
-    strays = view["points"][[3, 11]].tolist()
+    outliers = view["points"][[3, 11]].tolist()
     assert online.add(**(view | {"points": 29 - view["points"]})).status == "tracking"
     listed = online.result().views[-1]
-    assert (listed.used, listed.turn, listed.stray_points) == (True, 1, strays)
+    assert (listed.used, listed.turn, listed.stray_points) == (True, 1, outliers)
     assert listed.rms < 0.25
 
 
@@ -172,14 +172,14 @@ def test_a_result_serves_as_a_prior(tmp_path):
         OnlineCalibrator(TARGET, prior=prior, mount="eye-to-hand")
 
 
-def test_a_scara_holds_its_offset(early_folding):
+def test_a_scara_holds_its_offset(short_window):
     cell = Cell(8, robot="scara", target=None)
     truth = cell.stage.parent_from_cameras[0]
     online = cell.calibrator(robot_type="scara", axis_offset=truth[2, 3])
     camera = cell.run(online, 40)[-1].cameras[0]
     assert camera.unestimated_axis == pytest.approx([0, 0, 1], abs=1e-3)
     assert np.abs(pose_difference(camera.parent_from_camera, truth)).max() < 5e-4
-    proposed = np.array([own.base_from_tool for own in online.suggest()])
+    proposed = np.array([suggestion.base_from_tool for suggestion in online.suggest()])
     assert np.abs(proposed[:, 2, 2] + 1.0).max() < 1e-5
 
 

@@ -29,17 +29,19 @@ def test_the_expected_gain_comes_true(started):
 
 def test_poses_that_lose_the_target_or_repeat_are_left_out(started):
     cell, online = started
-    good, visited = (own.base_from_tool for own in online.suggest()[:2])
+    good, visited = (suggestion.base_from_tool for suggestion in online.suggest()[:2])
     online.add(**cell.view(visited))
     seen = cell.stage.camera_from_target(good)
     aside, away = (cell.stage.base_from_tool(exp_pose([a, 0, 0, 0, 0, 0]) @ seen) for a in (0.5, 3))
     behind = cell.stage.base_from_tool(seen @ exp_pose([np.pi, 0, 0, 0, 0, 0]))
-    assert [own.candidate for own in online.suggest([aside, away, good, behind, visited])] == [2]
+    assert [
+        suggestion.candidate for suggestion in online.suggest([aside, away, good, behind, visited])
+    ] == [2]
 
 
 def test_proposed_poses_show_the_whole_board(started):
     cell, online = started
     proposals = online.suggest()
     assert len(proposals) > 20
-    for own in proposals:
-        assert cell.stage.project(cell.stage.camera_from_target(own.base_from_tool))[1].all()
+    for proposal in proposals:
+        assert cell.stage.project(cell.stage.camera_from_target(proposal.base_from_tool))[1].all()

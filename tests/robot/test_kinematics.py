@@ -38,7 +38,9 @@ def test_the_jacobian(robot):
 
 
 def test_the_first_and_last_offsets_are_left_to_the_camera_and_the_target():
-    names = {own.name for own in LinkErrors.separable(from_dh(ARMS["ur5e"].table)).parameters}
+    names = {
+        parameter.name for parameter in LinkErrors.separable(from_dh(ARMS["ur5e"].table)).parameters
+    }
     assert {name for name in names if "offset" in name} == {
         f"joint{n}.offset" for n in (2, 3, 4, 5)
     }
@@ -49,7 +51,10 @@ def test_calibration_cuts_the_error_at_new_poses_fivefold(robot):
     simulation, result = calibrated(robot)
     recording = simulation.recording
     plain = quickly(replace(recording, views=recording.views[:40], kinematics=None))
-    errors = [position_errors(simulation, own, 40, corrected=True) for own in (result, plain)]
+    errors = [
+        position_errors(simulation, calibrated, 40, corrected=True)
+        for calibrated in (result, plain)
+    ]
     assert errors[0] < errors[1] / 5
     # A serial arm has 4 R + 2 P + 6 parameters, of which the camera and target poses take 12.
     most = {"scara": 9, "ur5e": 18, "puma560": 18}[robot]
@@ -82,7 +87,10 @@ def test_a_result_with_kinematics_verifies_and_stays_usable_without_them():
     recording = simulation.recording
     assert fgcalib.verify(result, replace(recording, views=recording.views[40:44])).valid
     plain = quickly(replace(recording, views=recording.views[:40], kinematics=None))
-    errors = [position_errors(simulation, own, 40, corrected=False) for own in (result, plain)]
+    errors = [
+        position_errors(simulation, calibrated, 40, corrected=False)
+        for calibrated in (result, plain)
+    ]
     assert errors[0] < 2 * errors[1]
 
 

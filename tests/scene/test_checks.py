@@ -41,13 +41,13 @@ def test_a_robot_that_pivots_gets_a_warning_and_a_bar_mends_it():
     noisy = replace(QUICK, robot_translation_noise=2e-4)
 
     weak = fgcalib.calibrate(recording, noisy)
-    miss = weak.camera.parent_from_camera[:3, 3] - truth.parent_from_cameras[0][:3, 3]
-    assert np.linalg.norm(miss) > 0.04
+    residual = weak.camera.parent_from_camera[:3, 3] - truth.parent_from_cameras[0][:3, 3]
+    assert np.linalg.norm(residual) > 0.04
     assert "weak-scale" in codes(weak) and nees(weak, truth) < 22.5
 
     mended = fgcalib.calibrate(with_bars(recording, truth, (0, 1, 1.0, False)), noisy)
-    miss = mended.camera.parent_from_camera[:3, 3] - truth.parent_from_cameras[0][:3, 3]
-    assert np.linalg.norm(miss) < 0.002 and "weak-scale" not in codes(mended)
+    residual = mended.camera.parent_from_camera[:3, 3] - truth.parent_from_cameras[0][:3, 3]
+    assert np.linalg.norm(residual) < 0.002 and "weak-scale" not in codes(mended)
 
 
 def test_a_robot_that_pivots_exactly_is_undetermined():

@@ -37,7 +37,7 @@ def filmed(tmp_path_factory):
         image[230:, 280:] = texture(120, seed=1)[:70]
     images[3] = np.full_like(images[3], 90)
     views = [
-        View(f"{n}.png", n, image=(lambda own=image: own) if n % 2 else image)
+        View(f"{n}.png", n, image=(lambda picture=image: picture) if n % 2 else image)
         for n, image in enumerate(images)
     ]
     mask = np.ones((300, 400), np.uint8)

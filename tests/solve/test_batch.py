@@ -49,7 +49,7 @@ def test_a_trusted_robot_keeps_its_poses_and_says_so():
     assert "robot-trusted" in codes(result)
 
 
-def test_stray_corners_are_named_and_change_nothing():
+def test_outlier_corners_are_named_and_change_nothing():
     simulation, clean = solved(views=12)
     view = simulation.recording.views[3]
     pixels = view.pixels.copy()

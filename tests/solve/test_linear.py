@@ -84,17 +84,18 @@ def test_other_noise_levels_give_the_step_and_redundancy_of_dense_algebra(graph,
     jacobian, right, columns = dense(graph)
     basis, triangle = np.linalg.qr(jacobian * solution.scales[:, None])
     step = np.linalg.solve(triangle, basis.T @ (right * solution.scales))
-    for key, own in solution.steps().items():
-        np.testing.assert_allclose(own, step[columns[key]], rtol=1e-3, atol=1e-7)
+    for key, variable_step in solution.steps().items():
+        np.testing.assert_allclose(variable_step, step[columns[key]], rtol=1e-3, atol=1e-7)
     for group, redundancy in solution.redundancies().items():
         leverage = np.sum(basis[system.group_rows[group]] ** 2)
         assert redundancy == pytest.approx(system.observations[group] - leverage, abs=1e-3)
 
 
-def test_a_factors_surprise_is_the_same_whether_or_not_it_is_muted(graph):
+def test_a_factors_innovation_is_the_same_whether_or_not_it_is_left_out(graph):
     system = LinearSystem(graph)
     factor = next(n for n, entry in enumerate(graph.labels) if entry.kind == "station")
     fitted, left_out = (
-        system.solve(graph.noise, own).innovation_chi_squares([factor]) for own in ((), [factor])
+        system.solve(graph.noise, left_out).innovation_chi_squares([factor])
+        for left_out in ((), [factor])
     )
     assert left_out == pytest.approx(fitted, rel=1e-2)
