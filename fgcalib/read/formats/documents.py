@@ -2,9 +2,9 @@
 
 import json
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
 import yaml
@@ -13,6 +13,11 @@ from fgcalib.errors import InputError
 from fgcalib.read.formats.numbers import NUMBER, parse_number, plain_minus
 from fgcalib.read.formats.text import FilePath, line_at, quoted, read_text
 from fgcalib.read.limits import MAX_DOCUMENT_VALUES, MAX_NESTING, check_limit
+
+if TYPE_CHECKING or not hasattr(yaml, "CSafeLoader"):
+    from yaml import SafeLoader
+else:
+    from yaml import CSafeLoader as SafeLoader
 
 _CONSTANTS: dict[str, object] = {
     **dict.fromkeys(("", "~", "null")),
@@ -99,94 +104,83 @@ def _scalar(text: str) -> object:
     return _CONSTANTS.get(text.lower(), text)
 
 
-@dataclass
-class _Node:
-    """A YAML value, with the size and depth that it has once its aliases are expanded."""
+class _Loader(SafeLoader):
+    """Builds plain values straight from the parser, and checks the limits as it goes.
 
-    value: Any
-    anchor: str | None = None
-    size: int = 1
-    depth: int = 0
-    key: str | None = None
-    """Of a mapping: the key that waits for its value."""
+    PyYAML's composer is not used: it refuses an anchor that is defined again, loses the lines of
+    aliases, and in C it has no limit on recursion.
+    """
 
-
-class _YamlBuilder:
-    """Builds values from the parser's events, so that limits apply before any work is done."""
-
-    def __init__(self, path: FilePath) -> None:
-        self.path = path
-        self.line = 0
-        self.size = 0
-        self.stack = [_Node([])]
-        self.anchors: dict[str | None, _Node] = {}
+    def __init__(self, text: str, path: FilePath) -> None:
+        super().__init__(text)
+        self.path, self.line_number, self.size = path, 0, 0
+        self.anchored: dict[str, tuple[Any, int, int]] = {}  # value, size and depth
 
     @property
     def where(self) -> str:
-        return f"{self.path}, line {self.line}"
+        return f"{self.path}, line {self.line_number}"
 
-    def take(self, event: Any) -> None:
-        self.line = event.start_mark.line + 1
-        tag = getattr(event, "tag", None) or ""
+    def values(self, level: int, in_mapping: bool = False) -> Iterator[tuple[Any, int]]:
+        """Each value and its depth, up to the end of the open list, mapping or stream."""
+        event: Any
+        for index, event in enumerate(iter(self.get_event, None)):
+            self.line_number = event.start_mark.line + 1
+            if isinstance(event, yaml.CollectionEndEvent):
+                return
+            if isinstance(event, yaml.NodeEvent):
+                yield self.value(event, level, is_key=in_mapping and index % 2 == 0)
+
+    def value(self, event: Any, level: int, is_key: bool) -> tuple[Any, int]:
+        tag, size_before = getattr(event, "tag", None) or "", self.size
         if "python/" in tag and not tag.endswith("python/tuple"):
             raise InputError(
                 f"{self.where}: this is a Python object, which is not safe to load. "
                 "Write plain lists and numbers instead, for example with .tolist()."
             )
         if isinstance(event, yaml.ScalarEvent):
-            parent = self.stack[-1]
-            is_key = isinstance(parent.value, dict) and parent.key is None
+            self.count(1, level)
             is_text = is_key or event.style or tag.endswith(":str")
-            self.size += 1
-            self.add(_Node(event.value if is_text else _scalar(event.value), event.anchor))
+            value, depth = event.value if is_text else _scalar(event.value), 0
         elif isinstance(event, yaml.CollectionStartEvent):
-            check_limit(len(self.stack), MAX_NESTING, "levels of nesting", self.where)
-            self.size += 1
-            empty: object = {} if isinstance(event, yaml.MappingStartEvent) else []
-            self.stack.append(_Node(empty, event.anchor, depth=1))
-        elif isinstance(event, yaml.CollectionEndEvent):
-            node = self.stack.pop()
-            if isinstance(node.value, dict) and "<<" in node.value:
-                node.value = self.merged(node.value)
-            self.add(node)
-        elif isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self.anchors:
-                raise InputError(
-                    f"{self.where}: *{event.anchor} refers to no finished anchor. "
-                    "Put text that starts with * in quotes."
-                )
-            node = self.anchors[event.anchor]
-            self.size += node.size
-            depth = len(self.stack) - 1 + node.depth
-            check_limit(depth, MAX_NESTING, "levels of nesting", self.where)
-            self.add(node)
-        if self.size > MAX_DOCUMENT_VALUES:
+            self.count(1, level + 1)
+            value, depth = self.collection(level + 1, isinstance(event, yaml.MappingStartEvent))
+        elif event.anchor in self.anchored:
+            value, size, depth = self.anchored[event.anchor]
+            self.count(size, level + depth)
+        else:
+            raise InputError(
+                f"{self.where}: *{event.anchor} refers to no finished anchor. "
+                "Put text that starts with * in quotes."
+            )
+        if event.anchor:
+            self.anchored[event.anchor] = value, self.size - size_before, depth
+        return value, depth
+
+    def count(self, size: int, level: int) -> None:
+        self.size += size
+        if level > MAX_NESTING or self.size > MAX_DOCUMENT_VALUES:
+            check_limit(level, MAX_NESTING, "levels of nesting", self.where)
             check_limit(self.size, MAX_DOCUMENT_VALUES, "values with aliases expanded", self.where)
 
-    def add(self, node: _Node) -> None:
-        if node.anchor:
-            self.anchors[node.anchor] = node
-        parent = self.stack[-1]
-        parent.size += node.size
-        parent.depth = max(parent.depth, node.depth + 1)
-        if isinstance(parent.value, list):
-            parent.value.append(node.value)
-        elif parent.key is not None:
-            parent.value[parent.key], parent.key = node.value, None
-        elif node.depth:
-            raise InputError(f"{self.where}: a key must be plain text. Check the brackets.")
-        elif (key := str(node.value)) in parent.value:
-            raise InputError(f"{self.where}: the key {quoted(key)} appears twice. Keep one.")
-        else:
-            parent.key = key
-
-    def merged(self, mapping: dict[str, Any]) -> dict[str, Any]:
-        bases = mapping.pop("<<")
+    def collection(self, level: int, is_mapping: bool) -> tuple[Any, int]:
+        values, deepest = self.values(level, is_mapping), 0
+        if not is_mapping:
+            items = list(values)
+            return [value for value, _ in items], 1 + max((depth for _, depth in items), default=0)
+        mapping: dict[str, Any] = {}
+        for key, key_depth in values:
+            if key_depth:
+                raise InputError(f"{self.where}: a key must be plain text. Check the brackets.")
+            if str(key) in mapping:
+                raise InputError(f"{self.where}: the key {quoted(key)} appears twice. Keep one.")
+            mapping[str(key)], depth = next(values)
+            deepest = max(deepest, depth)
+        bases = mapping.pop("<<", [])
         for base in bases if isinstance(bases, list) else [bases]:
             if not isinstance(base, dict):
                 raise InputError(f"{self.where}: '<<' takes a mapping, such as *defaults.")
             mapping = base | mapping
-        return mapping
+        return mapping, 1 + deepest
 
 
 def _parse_yaml(text: str, path: FilePath) -> list[object]:
@@ -195,10 +189,8 @@ def _parse_yaml(text: str, path: FilePath) -> list[object]:
     # Text copied from a web page has no-break spaces in its indentation and after its colons.
     if "\xa0" in text:
         text = re.sub("(?m)(?:^|[:,-])[ \xa0]+", lambda m: m[0].replace("\xa0", " "), text)
-    builder = _YamlBuilder(path)
     try:
-        for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
-            builder.take(event)
+        return [document for document, _ in _Loader(text, path).values(0) if document is not None]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         if "nesting" in str(error.problem):  # libyaml looks ahead, and may meet its own limit first
@@ -214,7 +206,6 @@ def _parse_yaml(text: str, path: FilePath) -> list[object]:
         ) from None
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{path}: not valid YAML ({error}). Save it again as UTF-8.") from None
-    return [document for document in builder.stack[0].value if document is not None]
 
 
 def _parse_xml(text: str, path: FilePath) -> object:
