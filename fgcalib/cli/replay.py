@@ -54,7 +54,7 @@ def replay(
         )
     if not as_json:
         click.echo(_HEADER)
-    said: set[str] = set()
+    previous_codes: set[str] = set()
     for view in views:
         update = online.add(**view)
         if as_json:
@@ -62,9 +62,9 @@ def replay(
             continue
         click.echo(_row(update))
         for notice in update.warnings:
-            if notice.code not in said or update.status == "rejected":
+            if notice.code not in previous_codes or update.status == "rejected":
                 click.echo(f"{'':6}[{notice.code}] {notice.message}")
-        said = {notice.code for notice in update.warnings}
+        previous_codes = {notice.code for notice in update.warnings}
     result = online.result()
     if not as_json:
         click.echo(f"\n{result}")
@@ -84,6 +84,8 @@ def _row(update: Update) -> str:
         return start.rstrip()
     pose, covariance = update.cameras[0].parent_from_camera, update.cameras[0].covariance
     position = "".join(f"{1e3 * value:10.2f}" for value in pose[:3, 3])
-    along, about = (worst_direction(own)[0] for own in (covariance[3:, 3:], covariance[:3, :3]))
+    position_sigma, rotation_sigma = (
+        worst_direction(block)[0] for block in (covariance[3:, 3:], covariance[:3, :3])
+    )
     reached = "  within tolerance" if update.within_tolerance else ""
-    return f"{start}{position}{1e3 * along:9.3f}{degrees(about):9.4f}{reached}"
+    return f"{start}{position}{1e3 * position_sigma:9.3f}{degrees(rotation_sigma):9.4f}{reached}"

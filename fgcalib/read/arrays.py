@@ -81,7 +81,10 @@ def recording_from_arrays(
         ids = [None] * len(pixels) if point_ids is None else point_ids
         if len(ids) != len(pixels):
             raise InputError(f"pixels has {len(pixels)} views, but point_ids has {len(ids)}.")
-        entries = [_points(*own, index) for index, own in enumerate(zip(pixels, ids, strict=True))]
+        entries = [
+            _points(view_pixels, view_ids, index)
+            for index, (view_pixels, view_ids) in enumerate(zip(pixels, ids, strict=True))
+        ]
     else:
         seen = checked_array(camera_from_target, (None, 4, 4), "camera_from_target")
         entries = [{"camera_from_target": pose} for pose in seen]

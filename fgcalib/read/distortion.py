@@ -12,8 +12,23 @@ from fgcalib.read.formats.text import FilePath, quoted
 _COEFFICIENTS = r"(?:dist|distortion)(?:coefficients?|coeffs?|coefs?|params|parameters|vector)?|d"
 _OPENCV_ORDER = ("k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6")
 _FISHEYE = re.compile(r"fisheye|equi(distant)?|kb4|.*kannalabrandt.*|opencvfisheye")
-_FIVE = ("plumbbob", "radtan", "radialtangential", "brownconrady", "brown", "opencv5")
-_OPENCV = (*_FIVE, "", "opencv", "opencv8", "opencvstandard", "rationalpolynomial", "pinhole")
+_FIVE_COEFFICIENT_MODELS = (
+    "plumbbob",
+    "radtan",
+    "radialtangential",
+    "brownconrady",
+    "brown",
+    "opencv5",
+)
+_OPENCV = (
+    *_FIVE_COEFFICIENT_MODELS,
+    "",
+    "opencv",
+    "opencv8",
+    "opencvstandard",
+    "rationalpolynomial",
+    "pinhole",
+)
 _NO_DISTORTION = ("none", "pinhole", "perspectiveprojwithoutdistortion")
 
 
@@ -136,7 +151,11 @@ def _lens(
             "read as the rational model. Label them rational_polynomial, or other "
             "tools may drop some."
         )
-        return "opencv8", sized(8), notice("distortion-model", message) if label in _FIVE else []
+        return (
+            "opencv8",
+            sized(8),
+            notice("distortion-model", message) if label in _FIVE_COEFFICIENT_MODELS else [],
+        )
     if len(values) == 4 and not label and any(values):
         message = (
             "has 4 distortion coefficients and names no model; they are read as k1 k2 p1 p2. "

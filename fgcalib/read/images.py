@@ -77,8 +77,8 @@ def _in_any_case(pattern: str) -> str:
 
 def _is_image(path: Path) -> bool:
     # A broken link stays in the list: dropping it would shift the pairing with the poses.
-    named_so = path.suffix.lower() in IMAGE_SUFFIXES and not path.name.startswith(".")
-    return named_so and not path.is_dir()
+    has_image_name = path.suffix.lower() in IMAGE_SUFFIXES and not path.name.startswith(".")
+    return has_image_name and not path.is_dir()
 
 
 def _why_no_images(path: Path, entries: list[Path]) -> str:

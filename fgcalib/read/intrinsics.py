@@ -72,22 +72,22 @@ def intrinsics_from_document(
         document = {"k": numbers[:9].tolist(), "d": numbers[9:].tolist()}
     chosen = _choose(list(_find_cameras(document, [], [])), camera, where)
     fx, fy, cx, cy, notices = _pinhole(chosen.matrix, where)
-    model, distortion, remarks = read_distortion(chosen.scopes, chosen.suffix, where)
+    model, distortion, lens_notices = read_distortion(chosen.scopes, chosen.suffix, where)
     width, height = _image_size(chosen.scopes, cx, where)
     try:
         intrinsics = Intrinsics(model, width, height, fx, fy, cx, cy, distortion)
     except InputError as error:
         raise InputError(f"{where}: {error} Calibrate the camera, or leave the file out.") from None
     covariance = _covariance(chosen.scopes[0], len(intrinsics.parameters), where)
-    return IntrinsicsFile(intrinsics, covariance, notices + remarks)
+    return IntrinsicsFile(intrinsics, covariance, notices + lens_notices)
 
 
 def _find_cameras(node: object, names: list[str], around: list[Fields]) -> Iterator[_Camera]:
     if isinstance(node, list):
         items = [item for item in node if isinstance(item, dict)]
         # ViSP lists one camera under several models; the one with distortion says the most.
-        fuller = [i for i in items if "perspectiveprojwithoutdistortion" not in _type(i)]
-        for index, item in enumerate(fuller or items):
+        with_distortion = [i for i in items if "perspectiveprojwithoutdistortion" not in _type(i)]
+        for index, item in enumerate(with_distortion or items):
             yield from _find_cameras(item, [*names, str(index)], around)
     if not isinstance(node, dict):
         return

@@ -161,7 +161,7 @@ def read_journal(path: FilePath) -> Recording:
         latest[entry.view] = entry
         if entry.since_bump is not None:
             kept = [latest[number] for number in entry.since_bump if number in latest]
-            latest = {own.view: own for own in kept}
+            latest = {kept_entry.view: kept_entry for kept_entry in kept}
             message = (
                 f"The camera or the target moved before view {min(latest, default=count)}, so "
                 "the earlier views are left out. The result is for the rig as it stands now."

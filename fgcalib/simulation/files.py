@@ -42,13 +42,13 @@ def write_simulation(simulation: Simulation, folder: Path, progress: Progress = 
     keys: dict[str, Any] = {"mount": scenario.mount, "poses": "poses.csv"}
     keys["pose_format"] = _write_poses(
         folder / "poses.csv",
-        [own.base_from_tool for own in stations],
-        [own.time for own in stations],
+        [station.base_from_tool for station in stations],
+        [station.time for station in stations],
     )
     if recording.robot_type != "articulated":
         keys["robot_type"] = recording.robot_type
     if recording.kinematics:
-        _write_rows(folder / "joints.csv", (np.asarray(own.joints) for own in stations))
+        _write_rows(folder / "joints.csv", (np.asarray(station.joints) for station in stations))
         joints = [
             {
                 "type": row.kind,
@@ -72,7 +72,8 @@ def write_simulation(simulation: Simulation, folder: Path, progress: Progress = 
         cameras.append(_write_views(simulation, views, folder, suffix, progress))
     if scenario.cameras > 1:
         keys["cameras"] = [
-            {"name": c.name, **own} for c, own in zip(recording.cameras, cameras, strict=True)
+            {"name": c.name, **view_keys}
+            for c, view_keys in zip(recording.cameras, cameras, strict=True)
         ]
     else:
         keys |= cameras[0]

@@ -97,11 +97,13 @@ def _stations(stage: Stage) -> tuple[Array, list[Station]]:
     nominal = from_dh(table)
     reached = (nominal.reach(pose, np.array(home)) for pose in stage.poses())
     # Staying near home keeps the arm in one configuration, as a real calibration does.
-    near = (own for own in reached if own is not None and np.abs(own - home).max() < 2.0)
+    near = (
+        values for values in reached if values is not None and np.abs(values - home).max() < 2.0
+    )
     joints = np.array(list(islice(near, scenario.views)))
     actual = joints + rng.normal(size=joints.shape) * scenario.joint_noise
     true_poses = as_built(nominal, scenario.link_errors, rng).forward(actual) @ errors
-    return true_poses, [Station(nominal.forward(own), own) for own in joints]
+    return true_poses, [Station(nominal.forward(values), values) for values in joints]
 
 
 def _view_name(scenario: Scenario, camera: int, station: int) -> str:
@@ -118,7 +120,10 @@ def _views(stage: Stage, board: Board, true_poses: Array, camera: int) -> list[V
     ]
     if scenario.sensor == "images":
         seeds = rng.integers(2**32, size=len(seen))
-        images = [partial(_render, stage, board, *own) for own in zip(seen, seeds, strict=True)]
+        images = [
+            partial(_render, stage, board, pose, seed)
+            for pose, seed in zip(seen, seeds, strict=True)
+        ]
         return [make(image=image) for make, image in zip(view, images, strict=True)]
     if scenario.sensor in ("pixels", "scene"):
         points = [_observe(stage, pose) for pose in seen]
@@ -143,9 +148,9 @@ def _observe(stage: Stage, camera_from_target: Array) -> tuple[Indices, Array]:
     scenario, rng = stage.scenario, stage.rng
     pixels, visible = stage.project(camera_from_target)
     pixels = pixels[visible] + rng.normal(size=(visible.sum(), 2)) * scenario.pixel_noise
-    strays = rng.random(len(pixels)) < scenario.stray_share
+    outliers = rng.random(len(pixels)) < scenario.stray_share
     size = scenario.intrinsics.width - 1, scenario.intrinsics.height - 1
-    pixels[strays] = rng.random((strays.sum(), 2)) * size
+    pixels[outliers] = rng.random((outliers.sum(), 2)) * size
     return np.flatnonzero(visible), pixels
 
 
@@ -178,6 +183,6 @@ def _trajectory(stage: Stage) -> tuple[Array, list[Station], list[View]]:
 def _persistent_noise(times: Array, rng: np.random.Generator) -> Array:
     """Unit Gaussian noise (N, 6) that changes gradually, as real errors along a path do."""
     noise = rng.normal(size=(len(times), 6))
-    for index, kept in enumerate(np.exp(-np.diff(times) / _ERROR_PERSISTENCE), start=1):
-        noise[index] = kept * noise[index - 1] + np.sqrt(1.0 - kept**2) * noise[index]
+    for index, correlation in enumerate(np.exp(-np.diff(times) / _ERROR_PERSISTENCE), start=1):
+        noise[index] = correlation * noise[index - 1] + np.sqrt(1.0 - correlation**2) * noise[index]
     return noise

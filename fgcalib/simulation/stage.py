@@ -38,23 +38,31 @@ class Stage:
 
         offset = rng.normal(size=3)
         turn = rng.normal(size=3) * (1.5 if scenario.robot == "free" else 0.1)
-        rider = make_pose(rotation_matrix(turn), 0.1 * offset / np.linalg.norm(offset))
+        tool_from_mounted = make_pose(rotation_matrix(turn), 0.1 * offset / np.linalg.norm(offset))
         if not self.on_tool:
-            rider = rider @ exp_pose([np.pi, 0, 0, 0, 0, 0]) @ make_pose(np.eye(3), -self.centre)
+            tool_from_mounted = (
+                tool_from_mounted
+                @ exp_pose([np.pi, 0, 0, 0, 0, 0])
+                @ make_pose(np.eye(3), -self.centre)
+            )
         # A robot that cannot tilt needs a tilted view to show the focal length.
-        aslant = np.array([0.0, 0.5 if self.planar else 0.0, -1.0]) * self.distance
-        seen = self._looking(aslant, np.zeros(3), 0.0)
-        first = rider if self.on_tool else self.home @ rider @ invert(seen)
-        self.parent_from_target = self.home @ rider @ seen if self.on_tool else rider
-        self.parent_from_cameras = [first @ self._beside(n) for n in range(scenario.cameras)]
+        viewpoint = np.array([0.0, 0.5 if self.planar else 0.0, -1.0]) * self.distance
+        seen = self._look_at(viewpoint, np.zeros(3), 0.0)
+        first = tool_from_mounted if self.on_tool else self.home @ tool_from_mounted @ invert(seen)
+        self.parent_from_target = (
+            self.home @ tool_from_mounted @ seen if self.on_tool else tool_from_mounted
+        )
+        self.parent_from_cameras = [
+            first @ self._first_from_camera(n) for n in range(scenario.cameras)
+        ]
 
-    def _beside(self, number: int) -> Array:
+    def _first_from_camera(self, number: int) -> Array:
         """A further camera in the first one's frame, toed in."""
         angle = 0.12 * ((number + 1) // 2) * (-1) ** number
         around = make_pose(np.eye(3), [0.0, 0.0, self.distance])
         return around @ exp_pose([0.0, angle, 0.1 * number, 0, 0, 0]) @ invert(around)
 
-    def _looking(self, position: Array, aim: Array, roll: float) -> Array:
+    def _look_at(self, position: Array, aim: Array, roll: float) -> Array:
         """camera_from_target, with both places relative to the target's centre."""
         forward = (aim - position) / np.linalg.norm(aim - position)
         right = np.cross([0.0, 1.0, 0.0], forward)
@@ -97,7 +105,7 @@ class Stage:
             position *= (1.6, 1.6, 1.1)
         aim = self.rng.uniform(-0.12, 0.12, 3) * (self.distance, self.distance, 0.0)
         roll = self.rng.uniform(-1.0, 1.0) * (np.pi if self.scenario.robot == "free" else 1.3)
-        return self.base_from_tool(self._looking(position, aim, roll))
+        return self.base_from_tool(self._look_at(position, aim, roll))
 
     def _planar_pose(self) -> Array:
         base_from_target = self.parent_from_target

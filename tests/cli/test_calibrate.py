@@ -80,7 +80,9 @@ def test_flags_alone_suffice_and_the_written_recording_repeats_the_run(tmp_path)
     ]
     run("calibrate", tmp_path / "first" / "recording.yaml", "-o", tmp_path / "second", "--quick")
     first, second = (fgcalib.load_result(tmp_path / name) for name in ("first", "second"))
-    assert [own.code for own in first.warnings] == ["format-inferred"] and not second.warnings
+    assert [warning.code for warning in first.warnings] == [
+        "format-inferred"
+    ] and not second.warnings
     answer = json.loads(run("diff", tmp_path / "first", tmp_path / "second", "--json").stdout)
     assert answer["translation"] < 1e-9 and answer["agrees"]
     assert (
@@ -141,7 +143,9 @@ def test_a_simulation_calibrates_from_its_files(tmp_path, flags):
     run("calibrate", tmp_path / "in", "-o", tmp_path / "out", "--quick")
     result = fgcalib.load_result(tmp_path / "out")
     truth = json.loads((tmp_path / "in" / "truth.json").read_text())["parent_from_cameras"]
-    np.testing.assert_allclose([own.parent_from_camera for own in result.cameras], truth, atol=0.01)
+    np.testing.assert_allclose(
+        [camera.parent_from_camera for camera in result.cameras], truth, atol=0.01
+    )
     if result.correction:
         joints = np.loadtxt(tmp_path / "in" / "joints.csv", delimiter=",")
         lines = run(
@@ -164,7 +168,9 @@ def test_correct_and_its_inverse(tmp_path):
     output = run("correct", path, "--poses", tmp_path / "kuka.txt", "--pose-format", "kuka").stdout
     answers = [json.loads(line) for line in output.splitlines()]
     corrected = [fgcalib.correct(result, pose).base_from_tool for pose in poses]
-    np.testing.assert_allclose([own["base_from_tool"] for own in answers], corrected, atol=1e-9)
+    np.testing.assert_allclose(
+        [answer["base_from_tool"] for answer in answers], corrected, atol=1e-9
+    )
     assert np.shape(answers[0]["covariance"]) == (6, 6)
 
     millimetres = "--poses", tmp_path / "kuka.txt", "--pose-format", "kuka", "--length-unit", "m"

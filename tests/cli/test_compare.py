@@ -25,7 +25,7 @@ def test_the_table_the_json_and_the_csv_agree(compare, tmp_path):
     assert printed.exit_code == 0 and compare(*methods, "-o", "table.CSV").exit_code == 0
     park, peng = json.loads((tmp_path / "out/table.json").read_text())["methods"]
     rows = list(csv.DictReader((tmp_path / "table.CSV").read_text().splitlines()))
-    line = next(own for own in printed.stdout.splitlines() if own.startswith("opencv/Park"))
+    line = next(row for row in printed.stdout.splitlines() if row.startswith("opencv/Park"))
 
     position = np.array(park["parent_from_camera"])[:3, 3]
     assert position == pytest.approx(pose_pairs()[2].parent_from_cameras[0][:3, 3], abs=0.02)

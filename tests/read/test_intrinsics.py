@@ -85,7 +85,7 @@ def test_a_camera_is_picked_by_name(tmp_path):
         read_intrinsics(path)
 
 
-def test_own_result(tmp_path):
+def test_fgcalib_result(tmp_path):
     covariance = np.diag([1.0, 2.0, 3.0, 4.0, 1e-8])
     lens = SCALARS | {"model": "division", "distortion": [0.1], "covariance": covariance.tolist()}
     cameras = [

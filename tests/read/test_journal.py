@@ -33,11 +33,11 @@ def test_resuming_goes_on_exactly_as_if_never_stopped(tmp_path):
     with cell.calibrator(journal=path) as online:
         expected = [online.add(**view) for view in views][-1]
     whole = path.read_bytes()
-    for cut, held in ((1, 9), (40, 8)):  # the line's end alone, or a part of its view too
+    for cut, kept in ((1, 9), (40, 8)):  # the line's end alone, or a part of its view too
         path.write_bytes(whole[:-cut])
         with cell.calibrator(journal=path) as online:
-            assert online.current.views == held
-            for view in views[held:]:
+            assert online.current.views == kept
+            for view in views[kept:]:
                 online.add(**view)
         assert json_line(online.current) == json_line(expected)
         assert path.read_bytes() == whole

@@ -16,9 +16,9 @@ def test_opencv_finds_the_corners_where_they_project():
     image, truth = view(BOARD)
     start = np.ascontiguousarray(np.rint(truth), np.float32)
     stop = (cv2.TERM_CRITERIA_COUNT, 30, 0)
-    misses = cv2.cornerSubPix(image, start, (7, 7), (-1, -1), stop).reshape(-1, 2) - truth
-    assert np.abs(misses.mean(axis=0)).max() < 0.01
-    assert misses.std() < 0.04
+    errors = cv2.cornerSubPix(image, start, (7, 7), (-1, -1), stop).reshape(-1, 2) - truth
+    assert np.abs(errors.mean(axis=0)).max() < 0.01
+    assert errors.std() < 0.04
 
 
 @pytest.mark.parametrize(

@@ -72,11 +72,14 @@ def adjust(views, start, sigmas, *, on_tool, hold_lens=False):
 
     def conditions(unknowns, parts):
         return np.concatenate(
-            [condition(v, unknowns, own[:6]) - own[6:] for v, own in zip(views, parts, strict=True)]
+            [
+                condition(v, unknowns, correction[:6]) - correction[6:]
+                for v, correction in zip(views, parts, strict=True)
+            ]
         )
 
-    def by_observations(view, own):
-        by_tool = _slopes(lambda step: condition(view, (x, z, lens), own[:6] + step), 6)
+    def by_observations(view, correction):
+        by_tool = _slopes(lambda step: condition(view, (x, z, lens), correction[:6] + step), 6)
         return np.hstack([by_tool, -np.eye(len(by_tool))])
 
     for _ in range(20):
@@ -101,7 +104,9 @@ def adjust(views, start, sigmas, *, on_tool, hold_lens=False):
         z,
         lens,
         covariance,
-        np.array([view[0] @ exp(own[:6]) for view, own in zip(views, parts, strict=True)]),
+        np.array(
+            [view[0] @ exp(correction[:6]) for view, correction in zip(views, parts, strict=True)]
+        ),
         np.bincount(groups, corrections**2 / variances),
         np.bincount(groups, redundancies),
     )

@@ -39,7 +39,7 @@ def with_markup():
     recording = replace(
         recording,
         cameras=[
-            replace(own, name=f"{MARKUP}camera{n}") for n, own in enumerate(recording.cameras)
+            replace(camera, name=f"{MARKUP}camera{n}") for n, camera in enumerate(recording.cameras)
         ],
         targets=[replace(recording.targets[0], name=f"{MARKUP}target")],
         views=views,

@@ -46,9 +46,9 @@ def seen_from(recording, truth, poses, errors=0.0, pixel_noise=0.1):
 
 
 def nees(result, truth, camera=0):
-    own = result.cameras[camera]
-    error = pose_difference(own.parent_from_camera, truth.parent_from_cameras[camera])
-    return error @ np.linalg.solve(own.covariance, error)
+    estimate = result.cameras[camera]
+    error = pose_difference(estimate.parent_from_camera, truth.parent_from_cameras[camera])
+    return error @ np.linalg.solve(estimate.covariance, error)
 
 
 def codes(result):
@@ -90,11 +90,13 @@ def write_colmap_model(folder, recording, truth, scale=3.0):
         quaternion = np.cos(half), *(vector * np.sin(half) / (2 * half))
         images.append(f"{number} {_row([*quaternion, *scale * pose[:3, 3]])} 1 left/{number}.jpg")
         pairs = list(zip(view.pixels + 0.5, view.point_ids, strict=True))
-        images.append(_row(own for (u, v), point in pairs for own in (u, v, point)))
+        images.append(_row(number for (u, v), point in pairs for number in (u, v, point)))
         for row, point in enumerate(view.point_ids):
             tracks.setdefault(point, []).extend([number, row])
     (folder / "images.txt").write_text("\n".join(images) + "\n")
-    points = [_row([i, *scale * truth.points[i], 0, 0, 0, 0.1, *own]) for i, own in tracks.items()]
+    points = [
+        _row([i, *scale * truth.points[i], 0, 0, 0, 0.1, *track]) for i, track in tracks.items()
+    ]
     (folder / "points3D.txt").write_text("\n".join(points) + "\n")
 
 

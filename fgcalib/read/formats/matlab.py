@@ -64,12 +64,12 @@ def _check_array(kind: int, body: memoryview, order: str, path: FilePath, depth:
         (_, name_length), (_, names), *parts = parts
         count *= len(names) // struct.unpack(f"{order}I", name_length)[0]
     if array_class in (_CELL, _STRUCT):
-        is_sound = len(parts) == count
+        is_valid = len(parts) == count
         for part in parts:
             _check_array(*part, order, path, depth + 1)
     elif (array_class in _NUMERIC or array_class == _TEXT) and not bits & _COMPLEX_FLAG:
-        is_sound = len(parts) == 1 and parts[0][0] in _DATA_TYPES
+        is_valid = len(parts) == 1 and parts[0][0] in _DATA_TYPES
     else:
         raise ValueError("it holds objects, or sparse or complex arrays")
-    if not is_sound or len(shape) < 2:
+    if not is_valid or len(shape) < 2:
         raise ValueError("it is damaged")

@@ -62,7 +62,7 @@ def read_poses(
     if declared.format:
         candidates = _declared_candidate(rows, layouts, declared)
     else:
-        candidates = sorted(_open_candidates(rows, layouts, declared), key=_oddness)
+        candidates = sorted(_undeclared_candidates(rows, layouts, declared), key=_unusualness)
     if not candidates:
         raise unreadable(rows, declared, role)
     fix = f"Declare the convention with {flag('pose-format', role)}."
@@ -71,7 +71,7 @@ def read_poses(
     names = rows.names or [str(row) for row in range(len(rows.numbers))]
     readings: list[PoseReading] = []
     decoded: dict[tuple[int, str | None], Array] = {}
-    glimpses = np.empty((len(candidates), min(len(names), 8), 4, 4))
+    samples = np.empty((len(candidates), min(len(names), 8), 4, 4))
     for layout, pinned in candidates:
         if (key := (id(layout), pinned.angle_unit)) not in decoded:
             decoded[key] = layout.format.decode(layout.numbers, "m", pinned.angle_unit)
@@ -82,8 +82,8 @@ def read_poses(
             if covariances is not None:
                 covariances = adjoint(poses) @ covariances @ adjoint(poses).swapaxes(1, 2)
             poses = invert(poses)
-        glimpse = glimpses[len(readings)] = poses[:: max(len(poses) // 8, 1)][:8]
-        alike = np.abs(glimpses[: len(readings)] - glimpse).max(axis=(1, 2, 3)) < 1e-9
+        sample = samples[len(readings)] = poses[:: max(len(poses) // 8, 1)][:8]
+        alike = np.abs(samples[: len(readings)] - sample).max(axis=(1, 2, 3)) < 1e-9
         if all(np.abs(readings[i].poses - poses).max() >= 1e-9 for i in np.flatnonzero(alike)):
             readings.append(
                 PoseReading(
@@ -124,7 +124,7 @@ def _same_order(one: PoseFormat, other: PoseFormat) -> bool:
     return (one.rotation, one.position) == (other.rotation, other.position)
 
 
-def _open_candidates(
+def _undeclared_candidates(
     rows: PoseRows, layouts: list[Layout], declared: PoseConvention
 ) -> Iterator[tuple[Layout, PoseConvention]]:
     stated = rows.stated
@@ -151,11 +151,11 @@ def _usual_name(layout: Layout, length_unit: str, angle_unit: str) -> str:
     return next((name for name, vendor in VENDOR_FORMATS.items() if vendor == form), layout.name)
 
 
-def _oddness(candidate: tuple[Layout, PoseConvention]) -> tuple[int, bool, bool, bool]:
+def _unusualness(candidate: tuple[Layout, PoseConvention]) -> tuple[int, bool, bool, bool]:
     layout, convention = candidate
     position, rotation = layout.format.split(layout.numbers)
-    odd_length = (np.abs(position).max() > 20.0) == (convention.length_unit == "m")
-    odd_angle = layout.format.kind == "angles" and (
+    unusual_length = (np.abs(position).max() > 20.0) == (convention.length_unit == "m")
+    unusual_angle = layout.format.kind == "angles" and (
         (np.abs(rotation).max() > 2.0 * np.pi + 0.01) == (convention.angle_unit == "rad")
     )
     usual = (*VENDOR_FORMATS, "matrix", "xyz-quat", "xyz-rpy", "rowmajor-xyz")
@@ -163,7 +163,12 @@ def _oddness(candidate: tuple[Layout, PoseConvention]) -> tuple[int, bool, bool,
         convention.format == "xyz-rotvec" and convention.angle_unit == "rad"
     )
     is_last = FORMATS[convention.format or ""].position == "last"
-    return int(odd_length) + int(odd_angle), bool(convention.inverted), is_last, not is_usual
+    return (
+        int(unusual_length) + int(unusual_angle),
+        bool(convention.inverted),
+        is_last,
+        not is_usual,
+    )
 
 
 def _covariances(columns: Array | None, rows: PoseRows) -> Array | None:

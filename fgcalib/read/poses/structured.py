@@ -21,7 +21,7 @@ from fgcalib.read.poses.tabular import IMAGE_NAME, IMAGE_TITLE, block_size, summ
 
 _MOVEIT = {"robot": "effector_wrt_world", "target": "object_wrt_sensor"}
 _EASY_HANDEYE = {"robot": "robot", "target": "tracking"}
-_OWN = {"robot": "base_from_tool", "target": "camera_from_target"}
+_FGCALIB = {"robot": "base_from_tool", "target": "camera_from_target"}
 _NO_POSE = re.compile(r"joint|^q$|cov|dist|intrinsic|camera_?matrix|vel|force|torque|pixel|points$")
 _POSE_SIZES = (6, 7, 12, 16)
 
@@ -33,7 +33,7 @@ def holds_both_sides(document: object) -> bool:
 def _paired_samples(document: object) -> tuple[list[Any], dict[str, str]] | None:
     samples = document.get("samples") if isinstance(document, dict) else document
     if isinstance(samples, list) and samples and isinstance(samples[0], dict):
-        for keys in (_MOVEIT, _EASY_HANDEYE, _OWN):
+        for keys in (_MOVEIT, _EASY_HANDEYE, _FGCALIB):
             if all(key in samples[0] for key in keys.values()):
                 return samples, keys
     return None

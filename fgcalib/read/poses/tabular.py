@@ -121,9 +121,9 @@ def _block_rows(table: Table, one_pose: bool) -> PoseRows:
             f"{table.path} has {len(numbers)} numbers on {len(starts)} lines, which do not divide "
             "into poses of 6, 7, 12 or 16 numbers. Look for a missing or an extra line or column."
         )
-    if stray := [row for start, row in headings.items() if start % size]:
+    if misplaced := [row for start, row in headings.items() if start % size]:
         raise InputError(
-            f"{table.place(stray[0])}: text in the middle of a pose. Correct the line."
+            f"{table.place(misplaced[0])}: text in the middle of a pose. Correct the line."
         )
     check_limit(len(numbers) // size, MAX_POSES, "poses", table.path)
     return PoseRows(np.reshape(numbers, (-1, size)), [table.place(row) for row in rows[::size]])

@@ -162,9 +162,12 @@ def describe(path: Path | None, overrides: Mapping[str, Any]) -> tuple[Descripti
     def completed(entries: Sequence[_Entry], key: str, kind: type) -> tuple[_Entry, ...]:
         return tuple(
             replace(
-                entry, **{f.name: getattr(top, f.name) for f in fields(kind) if f.name not in own}
+                entry,
+                **{
+                    f.name: getattr(top, f.name) for f in fields(kind) if f.name not in written_keys
+                },
             )
-            for entry, own in zip(entries, _entries(document, key) or [{}], strict=True)
+            for entry, written_keys in zip(entries, _entries(document, key) or [{}], strict=True)
         )
 
     cameras = completed(top.cameras or [CameraSection(name="camera")], "cameras", CameraKeys)
@@ -192,8 +195,8 @@ def _checked(document: dict[str, Any], where: object) -> Description:
     # The usual flags are plain text, and loading the validator takes longer than their solve.
     allowed = {key: get_args(KEYS.get(key)) for key in document}
     if all(
-        isinstance(own, str) and (str in allowed[k] or own in allowed[k])
-        for k, own in document.items()
+        isinstance(value, str) and (str in allowed[k] or value in allowed[k])
+        for k, value in document.items()
     ):
         return Description(**document)
     from pydantic import TypeAdapter
@@ -206,7 +209,9 @@ def _checked(document: dict[str, Any], where: object) -> Description:
 
 def _entries(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
     entries = document.get(key)
-    return [own for own in entries if isinstance(own, dict)] if isinstance(entries, list) else []
+    return (
+        [entry for entry in entries if isinstance(entry, dict)] if isinstance(entries, list) else []
+    )
 
 
 def _normalised(value: Any, folder: Path) -> Any:
@@ -215,11 +220,11 @@ def _normalised(value: Any, folder: Path) -> Any:
         return [_normalised(entry, folder) for entry in value]
     if not isinstance(value, dict):
         return value
-    named = {str(key).strip().lower().replace("-", "_"): own for key, own in value.items()}
+    named = {str(key).strip().lower().replace("-", "_"): setting for key, setting in value.items()}
     return {
-        key: _anchored(own, folder) if key in PATH_KEYS else _normalised(own, folder)
-        for key, own in named.items()
-        if own is not None
+        key: _anchored(setting, folder) if key in PATH_KEYS else _normalised(setting, folder)
+        for key, setting in named.items()
+        if setting is not None
     }
 
 

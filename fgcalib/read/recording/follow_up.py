@@ -22,16 +22,21 @@ def read_new_views(
     """A recording whose board, mounting and image size are the result's unless given."""
     if path is not None:
         return read_recording(path, **keys)
-    own = result.camera_named(camera)
-    known: dict[str, Any] = {"mount": MOUNT_OF[own.parent], "cameras": [{"name": own.name}]}
+    calibrated = result.camera_named(camera)
+    known: dict[str, Any] = {
+        "mount": MOUNT_OF[calibrated.parent],
+        "cameras": [{"name": calibrated.name}],
+    }
     if len(result.targets) == 1 and result.targets[0].board and not keys.get("points"):
         known["target"] = result.targets[0].board
-    if own.intrinsics:
-        known["image_size"] = own.intrinsics.width, own.intrinsics.height
+    if calibrated.intrinsics:
+        known["image_size"] = calibrated.intrinsics.width, calibrated.intrinsics.height
     inputs = result.provenance.get("inputs", {})
     if keys.get("target_poses") and not keys.get("target_pose_format"):
         known |= {name: inputs.get(name) for name in CONVENTION_KEYS["target"]}
-    return read_recording(**(known | {key: own for key, own in keys.items() if own is not None}))
+    return read_recording(
+        **(known | {key: value for key, value in keys.items() if value is not None})
+    )
 
 
 def read_new_poses(result: Result, source: str, declared: PoseConvention) -> tuple[Array, str]:
@@ -44,10 +49,10 @@ def read_new_poses(result: Result, source: str, declared: PoseConvention) -> tup
     calibrated = np.array([view.reported_base_from_tool[:3, 3] for view in result.views])
     # Metres and millimetres are a factor of 1,000 apart, so at most one of them passes.
     reach = np.abs(calibrated).max()
-    sizes = [np.abs(own.poses[:, :3, 3]).max() / reach for own in readings]
+    sizes = [np.abs(reading.poses[:, :3, 3]).max() / reach for reading in readings]
     readings = [
-        own
-        for own, size in zip(readings, sizes, strict=True)
+        reading
+        for reading, size in zip(readings, sizes, strict=True)
         if size < 30.0 and (size > 1.0 / 30.0 or len(sizes) == 1)
     ]
     if not readings:
@@ -59,7 +64,7 @@ def read_new_poses(result: Result, source: str, declared: PoseConvention) -> tup
     inputs = result.provenance.get("inputs", {})
     alike = [reading for reading in readings if _as_calibrated(reading, inputs)]
     reading = (alike or readings)[0]
-    several = len({own.convention.format for own in readings}) > 1
+    several = len({reading.convention.format for reading in readings}) > 1
     if not alike and several and format_named(reading.convention.format or "").kind == "angles":
         raise InputError(
             f"{source}: its angles can be read in many ways, and there are no views to tell "

@@ -59,9 +59,9 @@ def read_recording(path: str | os.PathLike[str] | None = None, /, **keys: Any) -
     pose_files: dict[int, PoseFile] = {}
     for index, section in enumerate(camera_sections):
         seen = _seen_targets(section, description, targets)
-        own, pose_file = read_views(section, description, robot, seen)
+        camera_views, pose_file = read_views(section, description, robot, seen)
         prefix = f"{section.name}/" if len(cameras) > 1 else ""
-        views += [replace(view, name=prefix + view.name, camera=index) for view in own]
+        views += [replace(view, name=prefix + view.name, camera=index) for view in camera_views]
         if pose_file:
             pose_files[index] = pose_file
     return Recording(
@@ -168,7 +168,9 @@ def _seen_targets(
 ) -> dict[int, Target]:
     names = [target.name for target in targets]
     by_target = [
-        own for own in (section.observations, section.target_poses) if isinstance(own, dict)
+        source
+        for source in (section.observations, section.target_poses)
+        if isinstance(source, dict)
     ]
     wanted = list(by_target[0]) if by_target else section.sees or names
     if unknown := [name for name in wanted if name not in names]:

@@ -61,17 +61,17 @@ def read_pose_file(
     def adapted(readings: Sequence[PoseReading]) -> list[Reading]:
         return [
             Reading(
-                own.poses,
-                own.flags,
-                own.description,
-                bool(own.convention.inverted),
+                reading.poses,
+                reading.flags,
+                reading.description,
+                bool(reading.convention.inverted),
                 {
                     name: value
-                    for name, value in zip(names, astuple(own.convention), strict=True)
+                    for name, value in zip(names, astuple(reading.convention), strict=True)
                     if value
                 },
             )
-            for own in readings
+            for reading in readings
         ]
 
     @cache
@@ -80,12 +80,12 @@ def read_pose_file(
         if convention != PoseConvention():
             with suppress(InputError):  # too many to try, or readable only as declared
                 readings = adapted(read_poses(source, role=role))
-        if len({own.inverted for own in readings}) > 1:
+        if len({reading.inverted for reading in readings}) > 1:
             return readings
         # The file states its direction, but only the inverse shows a wrong mounting.
         return readings + [
-            Reading(invert(own.poses), "", "the other way round", not own.inverted)
-            for own in readings
+            Reading(invert(reading.poses), "", "the other way round", not reading.inverted)
+            for reading in readings
         ]
 
     return PoseFile(source_name(source), adapted(allowed), all_readings), allowed[0]
@@ -117,7 +117,9 @@ def read_robot_side(description: Description) -> RobotSide:
         poses = kinematics.forward(joints)
         if description.poses:
             _check_model(poses, description, read_poses(description.poses, convention))
-        stations = [Station(pose, own) for pose, own in zip(poses, joints, strict=True)]
+        stations = [
+            Station(pose, joint_values) for pose, joint_values in zip(poses, joints, strict=True)
+        ]
         return RobotSide(source_name(description.joints), stations, kinematics=kinematics)
     if not description.poses:
         raise InputError(
@@ -139,7 +141,9 @@ def read_joint_values(path: str, kinematics: Kinematics, convention: PoseConvent
             f"{len(kinematics.joints)} joints. Give one value a joint, from base to tool."
         )
     revolute = np.array([joint.kind == "revolute" for joint in kinematics.joints])
-    angles, lengths = (np.abs(joints[:, own]).max(initial=0.0) for own in (revolute, ~revolute))
+    angles, lengths = (
+        np.abs(joints[:, columns]).max(initial=0.0) for columns in (revolute, ~revolute)
+    )
     angle_unit = convention.angle_unit or ("deg" if angles > _LARGEST_RADIANS else "rad")
     length_unit = convention.length_unit or ("mm" if lengths > 20.0 else "m")
     scaled: Array = joints * np.where(revolute, RADIANS[angle_unit], METRES[length_unit])

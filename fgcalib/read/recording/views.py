@@ -187,11 +187,13 @@ def _joined(files: list[PoseFile]) -> PoseFile:
     """One sensor's files for several targets, which must all be read in the same way."""
 
     def common(choices: list[Sequence[Reading]]) -> list[Reading]:
-        poses = [{reading.flags: reading.poses for reading in own} for own in choices]
+        poses = [
+            {reading.flags: reading.poses for reading in file_readings} for file_readings in choices
+        ]
         return [
-            replace(r, poses=np.concatenate([own[r.flags] for own in poses]))
+            replace(r, poses=np.concatenate([poses_by_flags[r.flags] for poses_by_flags in poses]))
             for r in choices[0]
-            if all(r.flags in own for own in poses)
+            if all(r.flags in poses_by_flags for poses_by_flags in poses)
         ]
 
     name, readings = listing(file.name for file in files), common([f.readings for f in files])

@@ -48,7 +48,7 @@ _WITH_UNIT = re.compile(r"(.{0,40}\d) ?([A-Za-z°]{1,12})")
 _LONGEST_LINK, _SHORTEST_ROBOT = 20.0, 0.02
 
 
-class _Entry(NamedTuple):
+class _JointEntry(NamedTuple):
     """A joint as it was written."""
 
     place: str
@@ -69,7 +69,9 @@ def dh_from_document(documents: Sequence[object], path: FilePath) -> Kinematics:
     stated = [table[key] for key in _SPELLINGS["convention"] if key in table]
     if (flag := table.first("modified", "mdh")) in (True, False):
         stated.append("modified" if flag else "standard")
-    entries = [_Entry(f"{path}, joints[{i}]", list(own.items())) for i, own in enumerate(joints)]
+    entries = [
+        _JointEntry(f"{path}, joints[{i}]", list(joint.items())) for i, joint in enumerate(joints)
+    ]
     kinematics = _kinematics(entries, stated, _units(table, path), path)
     order, names = table.get("jointorder"), [joint.name for joint in kinematics.joints]
     if isinstance(order, list) and [str(name) for name in order] != names:
@@ -87,7 +89,7 @@ def dh_from_table(table: Table, text: str) -> Kinematics:
         if len(cells) > max(i for i, title in enumerate(header, 1) if title):
             raise InputError(f"{table.place(row)}: {MORE_VALUES_THAN_TITLES}")
         cells += [""] * len(header)
-        entries.append(_Entry(table.place(row), list(zip(header, cells, strict=False))))
+        entries.append(_JointEntry(table.place(row), list(zip(header, cells, strict=False))))
     stated = re.findall(r"(?im)^\W*convention *[:=] *(\w+)", text)
     hinted = re.search(r"(?i)modified\W+(d-?h|denavit)|\b(craig|mdh)\b", text)
     if hinted and not stated and not any(map(_states_convention, header)):
@@ -122,7 +124,7 @@ def _units(table: Fields, path: FilePath) -> tuple[str, str]:
 
 
 def _kinematics(
-    entries: Sequence[_Entry], stated: Sequence[object], units: tuple[str, str], path: FilePath
+    entries: Sequence[_JointEntry], stated: Sequence[object], units: tuple[str, str], path: FilePath
 ) -> Kinematics:
     check_limit(len(entries), MAX_COLUMNS, "joints", path)
     rows, moves, conventions = [], [], [*stated]
@@ -140,8 +142,8 @@ def _kinematics(
         conventions += ["modified"] * any(map(_states_convention, titles))
     modified = {_IS_MODIFIED.get(str(word).strip().lower()) for word in conventions}
     if None in modified or len(modified) > 1:
-        said = listing(dict.fromkeys(map(quoted, conventions)))
-        raise InputError(f"{path}: the convention is {said}. Give either standard or modified.")
+        named = listing(dict.fromkeys(map(quoted, conventions)))
+        raise InputError(f"{path}: the convention is {named}. Give either standard or modified.")
     if sum(moves) < 2:
         raise InputError(f"{path}: it has fewer than two moving joints. {_FIX}")
     size = sum(abs(row.a) + abs(row.d) for row in rows)
@@ -155,7 +157,7 @@ def _kinematics(
     return kinematics
 
 
-def _fields(entry: _Entry) -> dict[str, tuple[object, str | None]]:
+def _fields(entry: _JointEntry) -> dict[str, tuple[object, str | None]]:
     """Each known key's value and unit. Others, such as masses and limits, are passed over."""
     fields: dict[str, tuple[object, str | None]] = {}
     for title, value in entry.fields:
@@ -178,7 +180,10 @@ def _text(fields: Mapping[str, tuple[object, str | None]], key: str) -> str:
 
 
 def _row(
-    fields: Mapping[str, tuple[object, str | None]], slides: bool, units: tuple[str, str], at: str
+    fields: Mapping[str, tuple[object, str | None]],
+    is_prismatic: bool,
+    units: tuple[str, str],
+    at: str,
 ) -> DhRow:
     def number(key: str, factors: Mapping[str, float], default: str, peers: Sequence[str]) -> float:
         if key not in fields:
@@ -196,10 +201,10 @@ def _row(
         number(key, RADIANS, units[1], angles) if key in fields or key == "alpha" else 0.0
         for key in angles
     )
-    if offset and (theta or slides):
+    if offset and (theta or is_prismatic):
         raise InputError(f"{at}: it is unclear what `offset` adds to. Add it to theta or to d.")
     name = _text(fields, "name")
-    return DhRow(a, alpha, d, theta + offset, "prismatic" if slides else "revolute", name)
+    return DhRow(a, alpha, d, theta + offset, "prismatic" if is_prismatic else "revolute", name)
 
 
 def _quantity(value: object, spelling: str, factors: Mapping[str, float], what: str) -> float:

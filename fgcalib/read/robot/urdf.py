@@ -68,7 +68,7 @@ class UrdfJoint:
         return axis / length
 
     def _attributes(self, tag: str) -> dict[str, str]:
-        found = [own for own in self.element if own.tag.lower() == tag]
+        found = [child for child in self.element if child.tag.lower() == tag]
         if len(found) > 1 or (found and found[0].tag != tag):
             self.refuse(f"must have at most one <{tag}>, in lower case. Correct it.")
         return found[0].attrib if found else {}
@@ -134,7 +134,7 @@ class Urdf:
                 "Correct --base-frame."
             )
         shared = sum(a is b for a, b in zip(to_base, to_tool, strict=False))
-        return self._folded(to_base[shared:], to_tool[shared:])
+        return self._chain_without_fixed(to_base[shared:], to_tool[shared:])
 
     def _from_root(self, link: str) -> tuple[str, list[UrdfJoint]]:
         joints: list[UrdfJoint] = []
@@ -145,7 +145,9 @@ class Urdf:
                 joints[-1].refuse("is part of a loop. Correct its parent.")
         return link, joints[::-1]
 
-    def _folded(self, to_base: list[UrdfJoint], to_tool: list[UrdfJoint]) -> Kinematics:
+    def _chain_without_fixed(
+        self, to_base: list[UrdfJoint], to_tool: list[UrdfJoint]
+    ) -> Kinematics:
         """Both start at one link: the base frame may hang off to the side, as on UR robots."""
         joints, pending = [], np.eye(4)
         for joint in to_base:
@@ -163,9 +165,9 @@ class Urdf:
                     "is not an independent revolute, continuous or prismatic joint, nor a fixed "
                     "one. Correct it, or leave it outside --base-frame and --tool-frame."
                 )
-            slides = joint.kind == "prismatic"
+            is_prismatic = joint.kind == "prismatic"
             joints.append(
-                Joint(joint.name, "prismatic" if slides else "revolute", pending, joint.axis)
+                Joint(joint.name, "prismatic" if is_prismatic else "revolute", pending, joint.axis)
             )
             pending = np.eye(4)
         if len(joints) < 2:

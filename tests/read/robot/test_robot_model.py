@@ -118,7 +118,7 @@ def test_a_workbook(tmp_path):
 def test_the_published_ur3e_table():
     (path,) = public_recording("ur3e_four_cameras").rglob("*[dD][hH]*.json")
     kinematics, joints = read_robot_model(path), json.loads(path.read_text())["joints"]
-    assert [joint.name for joint in kinematics.joints] == [own["joint_id"] for own in joints]
+    assert [joint.name for joint in kinematics.joints] == [row["joint_id"] for row in joints]
     values = np.random.default_rng(0).uniform(-3, 3, 6)
     links = [standard(j["a"], j["alpha"], j["d"], q) for j, q in zip(joints, values, strict=True)]
     assert np.allclose(kinematics.forward(values), np.linalg.multi_dot(links), rtol=0, atol=1e-12)
