@@ -82,7 +82,7 @@ recording_flags = _stacked(
     _flag("--joints", "FILE", "Joint values, to calibrate the robot's kinematics too."),
     _flag("--robot-model", "FILE", "A DH table or a URDF, with --joints."),
     _flag("--point-sigma", "LENGTH", "Estimate the board's points, under this prior."),
-    _switch("--unknown-scale", "The target poses' translations lack a factor."),
+    _switch("--unknown-scale", "The scale of the target poses' translations is unknown."),
     _switch("--odometry", "The target poses drift: use only the motions between them."),
     _choice("--pairing", "order time", "Of target poses.  [default: time, for dense timestamps]"),
     _flag("--masks", "FILE_OR_DIR", "With --target none: black where no features are wanted."),
@@ -110,7 +110,7 @@ def tolerance_flags(what: str) -> Callable[[_Command], _Command]:
 
 
 def tolerances(millimetres: float | None, degrees: float | None) -> Mapping[str, Any]:
-    """As the API takes them."""
+    """The tolerances as keyword arguments of the API, in metres and radians."""
     return {
         "translation_tolerance": millimetres and millimetres / 1e3,
         "rotation_tolerance": degrees and radians(degrees),

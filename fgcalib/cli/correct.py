@@ -29,8 +29,8 @@ def correct(
     """Correct robot poses with a calibration's error map or kinematics.
 
     Prints a JSON line for each pose, in metres and radians: base_from_tool is where the tool
-    really is, with its covariance, and reported_base_from_tool is what the robot says or is
-    to be told.
+    really is, with its covariance, and reported_base_from_tool is the pose that the robot
+    reports or, with --inverse, the pose to command.
     """
     from fgcalib.apply import correction
     from fgcalib.common.pose_formats import PoseConvention

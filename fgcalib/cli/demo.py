@@ -30,7 +30,7 @@ def demo(output: Path) -> None:
         robot_translation_noise=0.0003,
         robot_rotation_noise=radians(0.03),
     )
-    click.echo(f"Rendering {_VIEWS} images from a robot that errs by 0.3 mm and 0.03° an axis.\n")
+    click.echo(f"Rendering {_VIEWS} images with robot noise of 0.3 mm and 0.03° per axis.\n")
     simulation = simulate(scenario)
     with progress_bars() as progress:
         path = write_simulation(simulation, output / "recording", progress)

@@ -57,8 +57,8 @@ def main() -> None:
     Exit status: 0 done, 2 unusable input, 3 the data cannot determine a calibration or fail
     your tolerance.
     """
-    # BLAS threads only spin on matrices this small, and take a core from the detection.
+    # More BLAS threads do not help with such small matrices, and they slow the detection.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Libraries make many objects and no garbage, so searching them is wasted, most of all at exit.
+    # Imports create many objects and no garbage, so collecting wastes time, above all at exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)

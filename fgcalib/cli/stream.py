@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 @click.command()
 @click.option("--target", metavar="SPEC", help="A board, or none. Leave it out for pose input.")
 @click.option("--points", type=PATH, metavar="FILE", help="A target's x,y,z points instead.")
-@click.option("--image-size", metavar="WxH", help="Needed for pixels, unless intrinsics tell it.")
+@click.option(
+    "--image-size", metavar="WxH", help="Needed for pixels, unless the intrinsics have it."
+)
 @click.option("--mount", type=MOUNTS, help="[default: eye-in-hand]")
 @click.option("--intrinsics", type=PATH, metavar="FILE", help="Without it they are estimated.")
 @click.option(
@@ -37,14 +39,14 @@ if TYPE_CHECKING:
     help="[default: articulated]",
 )
 @click.option("--axis-offset", metavar="LENGTH", help="The camera's position along a SCARA's axis.")
-@click.option("--prior", type=PATH, metavar="RESULT.json", help="An earlier result to go on from.")
+@click.option("--prior", type=PATH, metavar="RESULT.json", help="An earlier result to start from.")
 @click.option("--journal", type=PATH, metavar="FILE", help="Keep every view here, and resume it.")
 @click.option("-o", "--output", type=PATH, metavar="DIR", help="For result.json, at the end.")
 @tolerance_flags("the camera position's 95% region ends within this")
 def stream(
     output: Path | None, tolerance_mm: float | None, tolerance_deg: float | None, **flags: Any
 ) -> None:
-    """Calibrate online, one JSON line a view.
+    """Calibrate online, one JSON line per view.
 
     Each line of standard input is answered with one line of standard output:
 
@@ -79,7 +81,7 @@ def stream(
 
 @contextmanager
 def _until_interrupted() -> Iterator[None]:
-    """A reader that goes away ends the stream as the end of input does."""
+    """End the stream normally if the program that reads the output closes the pipe."""
     try:
         yield
     except BrokenPipeError:

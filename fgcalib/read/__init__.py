@@ -1,1 +1,1 @@
-"""Read stage: users' files to arrays and recordings."""
+"""Reading users' files and arrays into recordings, results and other data."""

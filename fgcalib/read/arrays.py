@@ -38,7 +38,7 @@ def rig_of(
     intrinsics: Intrinsics | None,
 ) -> tuple[Camera, Target]:
     if mount not in CAMERA_PARENT:
-        raise InputError(f"mount must be eye-in-hand or eye-to-hand, but {mount!r} came.")
+        raise InputError(f"mount must be eye-in-hand or eye-to-hand, not {mount!r}.")
     parent = CAMERA_PARENT[mount]
     camera = Camera(parent=parent, image_size=image_size, intrinsics=intrinsics)
     return camera, Target(parent=OTHER_PARENT[parent], board=board_of(target))

@@ -1,4 +1,4 @@
-"""The lens model and coefficients that an intrinsics file means, under its many spellings."""
+"""The lens model and distortion coefficients of an intrinsics file, however it names them."""
 
 import re
 from typing import Any
@@ -78,7 +78,7 @@ def _label(scopes: list[Fields]) -> str:
         )
         for fields in scopes
         if isinstance(fields.get(key), str)
-        # `model` and `type` may as well name the product.
+        # `model` and `type` can also hold the product name of the camera.
         and (key != "type" or "proj" in fields[key].lower() or _FISHEYE.match(_plain(fields[key])))
     ]
     return labels[0].removeprefix("distortion") if labels else ""

@@ -144,7 +144,7 @@ def _pixels(picture: "PIL.Image.Image", data: bytes) -> NDArray[Any]:
         picture.draft("L", None)
         as_is = picture.mode == "L" or picture.mode.startswith(("I", "F"))
         pixels = np.asarray(picture if as_is else picture.convert("L"))
-    # Both libraries turn a TIFF by its orientation tag, unasked: turn it back.
+    # Both libraries always apply a TIFF's orientation tag, so undo it.
     orientation = tiff_tags.get(_TIFF_ORIENTATION, 1)
     if orientation in (2, 3, 6, 7):
         pixels = pixels[:, ::-1]

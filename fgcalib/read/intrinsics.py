@@ -38,7 +38,7 @@ class IntrinsicsFile:
 @dataclass(frozen=True)
 class _Camera:
     names: list[str]
-    """Whatever it may be called: the keys that lead to it, and the names that it carries."""
+    """The names that can select it: the keys that lead to it, and its name fields."""
     scopes: list[Fields]
     """The mapping that holds its focal length, then those around that."""
     matrix: Array
@@ -85,7 +85,7 @@ def intrinsics_from_document(
 def _find_cameras(node: object, names: list[str], around: list[Fields]) -> Iterator[_Camera]:
     if isinstance(node, list):
         items = [item for item in node if isinstance(item, dict)]
-        # ViSP lists one camera under several models; the one with distortion says the most.
+        # ViSP lists one camera under several models; prefer the one with distortion.
         with_distortion = [i for i in items if "perspectiveprojwithoutdistortion" not in _type(i)]
         for index, item in enumerate(with_distortion or items):
             yield from _find_cameras(item, [*names, str(index)], around)

@@ -1,4 +1,4 @@
-"""The journal of an online calibration: its settings on the first line, then a line a view."""
+"""The journal of an online calibration: its settings on the first line, then one line per view."""
 
 import json
 import os
@@ -59,7 +59,7 @@ class RigSettings:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class JournalEntry:
-    """A view as it was handed over, or as it was detected, and what became of it."""
+    """A view, as given or as detected, and its status."""
 
     view: int
     """Counts from 0."""
@@ -71,14 +71,14 @@ class JournalEntry:
     problem: str | None = None
     """Why detection found nothing."""
     image_size: tuple[int, int] | None = None
-    """On the view whose image settled it."""
+    """Set only on the view whose image first gave the size."""
     target: str | None = None
-    """With the marker's id, on the view whose image settled that."""
+    """The spec with the marker's id. Set only on the view whose image first gave the id."""
     status: Literal["waiting", "tracking", "rejected"] = "waiting"
     repeated: bool = False
     """The robot had been at this pose before."""
     since_bump: Sequence[int] | None = None
-    """Something moved. Of the views so far, only these show it where it is now."""
+    """Set if the camera or the target moved: the views so far that were taken after the move."""
 
     def as_view(self, station: int) -> View:
         ids: Any = self.points
@@ -93,7 +93,7 @@ class JournalEntry:
         )
 
     def settling(self, settings: RigSettings) -> RigSettings:
-        """The settings with what this view's image settled."""
+        """The settings, updated with the image size and the target found in this view."""
         if self.image_size is None and self.target is None:
             return settings
         size, target = self.image_size or settings.image_size, self.target or settings.target
@@ -176,7 +176,7 @@ def read_journal(path: FilePath) -> Recording:
         message = f"{counted(repeats, 'view')} left out: the robot had been at the pose before."
         notices.append(Notice("repeated-pose", message))
     if settings.prior:
-        message = "The stream began from an earlier result. This one rests on the views alone."
+        message = "The stream began from an earlier result. This one uses only the views."
         notices.append(Notice("prior-not-used", message))
     return replace(
         settings.rig(),

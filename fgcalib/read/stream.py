@@ -20,7 +20,7 @@ _EXAMPLE = 'Send one object a line, such as {"base_from_tool": 4x4, "image": "vi
 def bounded_lines(source: io.BufferedReader) -> Iterator[str | None]:
     """Each line as soon as it is complete, and None for one that is too long to hold."""
     start = source.peek(2)[:2]
-    # Windows PowerShell writes UTF-16. Stray bytes stand for themselves in file names.
+    # Windows PowerShell writes UTF-16. Invalid UTF-8 is kept, since file names may have it.
     wide = {b"{\0": "utf-16-le", b"\0{": "utf-16-be"}.get(start)
     wide = "utf-16" if start in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else wide
     text = io.TextIOWrapper(source, wide or "utf-8", "replace" if wide else "surrogateescape")

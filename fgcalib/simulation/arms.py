@@ -55,7 +55,7 @@ ARMS = {
 
 
 def as_built(nominal: Kinematics, size: float, rng: np.random.Generator) -> Kinematics:
-    """The arm with every joint's frame a little off."""
+    """The arm with a small random error in every joint's frame."""
     errors: Array = rng.normal(size=(len(nominal.joints), 6)) * _LINK_SIGMAS * size
     moves = zip(nominal.joints, exp_pose(errors), strict=True)
     return replace(nominal, joints=[replace(j, origin=j.origin @ move) for j, move in moves])

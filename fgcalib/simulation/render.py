@@ -1,4 +1,4 @@
-"""Pictures of a board through a lens, true to a few hundredths of a pixel."""
+"""Pictures of a board through a lens, accurate to a few hundredths of a pixel."""
 
 from functools import lru_cache
 

@@ -17,7 +17,7 @@ from fgcalib.targets import Board, parse_target
 
 _SCENE_POINTS = 150
 _ROBOT_RATE, _CAMERA_RATE = 50.0, 30.0  # hertz
-_ERROR_PERSISTENCE = 0.5  # seconds over which a trajectory's errors are alike
+_ERROR_PERSISTENCE = 0.5  # seconds over which a trajectory's errors are correlated
 
 
 def simulate(scenario: Scenario | None = None, seed: int = 0) -> Simulation:

@@ -1,4 +1,4 @@
-"""What to simulate, and what comes of it."""
+"""The settings of a simulation, and its output."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,13 +33,13 @@ class Scenario:
     intrinsics: Intrinsics = PAPER_CAMERA
     pixel_noise: float = 0.1
     stray_share: float = 0.0
-    """Of the points, which land anywhere in the image."""
+    """The share of points that are outliers, placed at random in the image."""
     robot_rotation_noise: float | None = None
     """By default 0.1°, and none for an arm, which has link errors and joint noise instead."""
     robot_translation_noise: float | None = None
     """By default 1 mm, and none for an arm."""
     link_errors: float = 1.0
-    """An arm's, where 1 is about 0.5 mm and 0.1° at each joint."""
+    """The size of an arm's link errors, where 1 is about 0.5 mm and 0.1° at each joint."""
     joint_noise: float = radians(0.003)
     sensor_rotation_noise: float = radians(0.1)
     sensor_translation_noise: float = 0.001

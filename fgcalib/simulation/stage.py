@@ -57,7 +57,7 @@ class Stage:
         ]
 
     def _first_from_camera(self, number: int) -> Array:
-        """A further camera in the first one's frame, toed in."""
+        """A further camera in the first one's frame, turned towards the target."""
         angle = 0.12 * ((number + 1) // 2) * (-1) ** number
         around = make_pose(np.eye(3), [0.0, 0.0, self.distance])
         return around @ exp_pose([0.0, angle, 0.1 * number, 0, 0, 0]) @ invert(around)

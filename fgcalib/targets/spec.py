@@ -131,7 +131,7 @@ def parse_target(spec: str) -> Board:
     if name not in _KINDS:
         close = get_close_matches(name, _KINDS, n=1) or ["chessboard"]
         raise InputError(
-            f"The target {spec!r} is of no known kind. Start it with one of {', '.join(_KINDS)}, "
+            f"The target {spec!r} is of an unknown kind. Start it with one of {', '.join(_KINDS)}, "
             f"as in {close[0]}:{_KINDS[close[0]].example}.",
             code="bad-target",
         )

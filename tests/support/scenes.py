@@ -32,7 +32,7 @@ def cameras_from_target(truth):
 
 
 def seen_from(recording, truth, poses, errors=0.0, pixel_noise=0.1):
-    """The recording from these camera_from_target, with a robot that errs by tangents (N, 6)."""
+    """The recording from these camera_from_target, with robot errors as tangents (N, 6)."""
     rng = np.random.default_rng(0)
     tools = truth.parent_from_target @ invert(truth.parent_from_cameras[0] @ poses)
     reported = tools @ exp_pose(errors + np.zeros((len(poses), 6)))

@@ -1,1 +1,1 @@
-"""Bytes to text, tables and documents, before they have a meaning."""
+"""File formats: bytes to text, tables and documents. Other modules interpret the values."""

@@ -16,7 +16,7 @@ _COMPLEX_FLAG = 0x800
 
 
 def check_matlab(content: bytes, path: FilePath) -> None:
-    """Raise unless this is a sound version 5 to 7 file of numbers, text, cells and structs."""
+    """Raise unless this is a valid version 5 to 7 file of numbers, text, cells and structs."""
     if content[124:_HEADER_BYTES] == b"\x00\x02IM":
         raise ValueError("version 7.3 is not read")
     order = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(content[124:_HEADER_BYTES])

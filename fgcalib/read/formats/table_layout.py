@@ -44,7 +44,7 @@ def clean_lines(text: str) -> list[str]:
 
 
 def stands_for_number(cell: str, *, missing: bool = True) -> bool:
-    """Also where it cannot be read as one, so that its row or column is refused, not skipped."""
+    """True also for an unreadable number, so that its row or column is refused, not skipped."""
     if parse_number(cell) is not None or _DECORATED.fullmatch(cell):
         return True
     return missing and bool(_MISSING.fullmatch(cell))
@@ -56,7 +56,7 @@ def is_comment(line: str) -> bool:
 
 
 def _without_brackets(line: str) -> str:
-    """Lists as Python and MATLAB print them."""
+    """Remove the brackets of lists that Python or MATLAB printed."""
     if not _BRACKETS.search(line) or not re.search(r"\d\.?\s*[,;\s\])}]", line):
         return line
     line = _BRACKETS.sub(" ", line).replace('"', " ")
@@ -82,7 +82,7 @@ class Splitter:
 
 
 def find_separator(sample: list[str]) -> str:
-    """The one under which most of the text is numbers."""
+    """The separator that splits the most text into numbers."""
     if all(re.fullmatch(r"\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*|[^,]*", line) for line in sample):
         candidates = ";\t| "  # any comma is a decimal comma
     else:
@@ -114,7 +114,7 @@ def _count_numbers(cells: list[str]) -> int:
 
 
 def first_data_row(sample: list[str], lines: list[str], split: Splitter, path: FilePath) -> int:
-    """Titles are skipped, but not a damaged first row, which would shift every other."""
+    """Titles are skipped. A damaged first row is not: skipping it would shift all other rows."""
     rows = [cells for cells in map(split, sample) if _count_numbers(cells)]
     if rows:
         numbers = median_high(map(_count_numbers, rows))
@@ -139,7 +139,7 @@ def find_header(
 ) -> tuple[list[str] | None, str | None]:
     """The last line above the data that has a title for each column. It may be a comment."""
     units: list[str] = []
-    # A plain line goes before a comment, which may only happen to have as many words.
+    # Prefer a plain line to a comment, which may have the right number of words by chance.
     for line in sorted(preamble[:-100:-1], key=is_comment):
         bare = line.strip(" ").lstrip("#%/! ")
         for cells in (split(bare), Splitter(",")(bare), Splitter(" ")(bare)):

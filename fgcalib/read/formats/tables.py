@@ -1,4 +1,4 @@
-"""Tables of numbers from text, CSV and Excel files, as they are really saved."""
+"""Tables of numbers from text, CSV and Excel files."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -53,7 +53,7 @@ class Table:
         return ["".join(self.cells(row)[column : column + 1]) for row in range(len(self.values))]
 
     def number_columns(self) -> list[int]:
-        """All but the columns of text, and those that are empty throughout."""
+        """The columns that are neither text nor completely empty."""
         columns = []
         for column, share in enumerate(np.mean(~np.isnan(self.values), axis=0)):
             sample = ("".join(self.cells(row)[column : column + 1]) for row in self._sample())

@@ -75,7 +75,7 @@ def _wide_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
-    # Without a mark, the zero bytes of mostly ASCII text give the encoding away.
+    # Without a mark, the zero bytes of mostly ASCII text show the encoding.
     head = content[:4096]
     zeros = "".join("0" if head[i::4].count(0) * 8 > len(head) else "x" for i in range(4))
     return {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(
@@ -95,7 +95,7 @@ def quoted(value: object) -> str:
 
 @contextmanager
 def parsing(path: FilePath, kind: str, fix: str) -> Iterator[None]:
-    """Around another library's parser, which may raise anything on a damaged file."""
+    """Turn any error of another library's parser into an `InputError`."""
     try:
         yield
     except InputError:

@@ -1,4 +1,4 @@
-"""Pose files in every layout that people have, and the readings that their numbers allow."""
+"""Pose files in many layouts. A reading is one way to interpret their numbers as poses."""
 
 from fgcalib.common.pose_formats import PoseConvention
 from fgcalib.read.poses.readings import PoseReading, read_poses

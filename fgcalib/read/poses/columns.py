@@ -44,7 +44,7 @@ def _grid(group: str, first: int, rows: int, columns: int) -> str:
 _QUATERNIONS = ("xyz-quat", "xyz-wxyz")
 _EULER = _angle_formats("rpy|..trinsic-...")
 _THREE_AXES = _angle_formats(r"rpy|..trinsic-(?P<first>.).(?!(?P=first)).")
-# The keys that follow x y z; the formats that they leave open; whether they name their axes.
+# The keys that follow x y z; the formats that they allow; whether they name their axes.
 _ROTATIONS: tuple[tuple[str, tuple[str, ...], bool], ...] = (
     *((keys, ("xyz-quat",), False) for keys in ("qx qy qz qw", "rx ry rz rw", "qx qy qz w")),
     (_indexed("xyzw", 0, 4), ("xyz-quat",), False),
@@ -123,7 +123,7 @@ def _match(titles: tuple[str, ...]) -> NamedColumns | str | None:
         if len(same := [t for t, k in zip(titles, keys, strict=True) if k == key]) > 1:
             return f"both {quoted(same[0])} and {quoted(same[1])} could be meant. Keep one pose"
     pose = [keys.index(key) for key in wanted]
-    # People title any three angles rx ry rz. Only rz ry rx shows that they mean the axes.
+    # The titles rx ry rz are used for any three angles. Only the order rz ry rx implies axes.
     if wanted[3:] == ["rx", "ry", "rz"] and pose[3] > pose[4] > pose[5]:
         formats, by_axis = ("xyz-rotvec", *_THREE_AXES), True
     positions = pose[3::4] if formats == ("matrix",) else pose[:3]

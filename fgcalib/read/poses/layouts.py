@@ -26,10 +26,10 @@ class Layout:
 
 
 def fitting_layouts(rows: PoseRows, share: float = 1.0) -> list[Layout]:
-    """Those under which at least this share of the rows are poses, the most usual first."""
+    """The layouts in which at least `share` of the rows are valid poses, the most usual first."""
     layouts = list(_layouts(rows))
-    # Any six numbers are angles and a position. So that a column is not taken for a time when it
-    # is the x before a quaternion, evidence of a quaternion or a matrix rules angles out.
+    # Any six numbers are valid as a position and angles, so `x y z qx qy qz qw` could be
+    # misread as a time and six numbers. A valid quaternion or matrix rules angles out.
     if any(x.format.kind != "angles" and x.valid.mean() > 0.5 for x in layouts):
         counts = len(rows.numbers) > 2 and (np.diff(rows.numbers[:, 0]) == 1).all()
         layouts = [x for x in layouts if x.format.kind != "angles" or counts]

@@ -95,7 +95,7 @@ def _urscript(text: str, path: FilePath) -> PoseRows:
 
 
 def _has_rapid_literal(text: str) -> bool:
-    # Without the axis configuration it could be anyone's position and quaternion.
+    # Without the axis configuration it could be a position and quaternion in another format.
     match = _RAPID_POSE.search(text)
     return match is not None and [(part or "").count(",") for part in match.groups()] == [2, 3, 4]
 

@@ -35,9 +35,9 @@ class PoseReading:
     poses: Array
     """(N, 4, 4) in metres: base_from_tool, or camera_from_target."""
     convention: PoseConvention
-    """With nothing left open."""
+    """With every field set."""
     flags: str
-    """The command line's flags that pin this reading."""
+    """The command line's flags that select this reading."""
     description: str
     names: list[str]
     """Each pose's file stem, key, or row from 0."""

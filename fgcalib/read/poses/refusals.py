@@ -1,4 +1,4 @@
-"""Why rows of numbers are not poses, in words that lead to the fix."""
+"""Errors that say why rows of numbers are not poses, and how to fix them."""
 
 import numpy as np
 

@@ -100,7 +100,7 @@ def name_families(names: Iterable[str]) -> dict[str, list[str]]:
 
 
 def share_of_rigid_rows(numbers: Array) -> float:
-    """Under the format that suits them best, of those that numbers can contradict."""
+    """The largest share of rows that are valid in one quaternion or matrix format."""
     shares = [
         float(form.valid(numbers).mean())
         for form in SYSTEMATIC_FORMATS.values()
@@ -110,7 +110,7 @@ def share_of_rigid_rows(numbers: Array) -> float:
 
 
 def as_seconds(values: Array, seconds_per_unit: float | None = None) -> Array | None:
-    """Timestamps in seconds, or None for whole numbers that only count."""
+    """Timestamps in seconds, or None if the values are an index."""
     if seconds_per_unit:
         return values * seconds_per_unit
     step = np.median(np.diff(values)) if len(values) > 1 else 0.0

@@ -123,7 +123,7 @@ def pose_files(source: PoseSource, role: Role) -> list[Path]:
         raise InputError(f"{path} has no pose files. Check the path.")
     files.sort(key=_natural_order)
     if not path.is_dir() and len({re.sub(r"\d+", "", file.name) for file in files}) == 1:
-        return files  # such as a grid of stations, which a folder would not tell from two series
+        return files  # a glob may match a grid of stations, which looks like two series
     return _pose_family(files, path, role)
 
 
@@ -157,7 +157,7 @@ def _pose_family(files: list[Path], source: Path, role: Role) -> list[Path]:
             return 0
         return len(rows.numbers) if fitting_layouts(rows, share=0.5) else 0
 
-    # Any good file speaks for its family, so that a damaged one is reported and not passed over.
+    # One readable file is enough to choose a family, so a damaged one is reported, not skipped.
     counts = {
         pattern: len(family) * max(count_poses(file, len(family) > 1) for file in family[:3])
         for pattern, family in sorted(families.items(), key=lambda item: -len(item[1]))
@@ -171,7 +171,9 @@ def _pose_family(files: list[Path], source: Path, role: Role) -> list[Path]:
     if not several and len({file.suffix.lower() for file in singles}) == 1:
         return [file for file in files if file.suffix.lower() == singles[0].suffix.lower()]
     if not several and not singles:
-        cause = f" The likeliest fails with: {errors[0]}" if errors else " Name the pose file."
+        cause = (
+            f" The most likely one fails with: {errors[0]}" if errors else " Name the pose file."
+        )
         raise InputError(f"{source} has no file that reads as poses.{cause}")
     choices = several or [file.name for file in singles]
     raise InputError(

@@ -129,7 +129,7 @@ def _mapping_rows(node: dict[str, Any], where: str) -> PoseRows | None:
             rows = replace(rows, names=family, image_names=images)
         units = stated_units(family)
         found[family[0]] = _with_units(rows, units.length_unit, units.angle_unit)
-    # A list of poses goes before a single one beside it, such as the tool's.
+    # Prefer a list of poses to a single one beside it, such as the tool's.
     lists = {key: rows for key, rows in found.items() if len(rows.numbers) > 1} or found
     if len(lists) > 1:
         raise InputError(

@@ -142,7 +142,7 @@ def block_size(numbers: Array, starts: set[int] | None = None) -> int | None:
         whole = numbers[: count - count % size].reshape(-1, size)
         if len(whole) and share_of_rigid_rows(whole) > 0.5:
             return size if divides(size) else None
-    # Matrices that a lost line has put out of step must not pass for angles.
+    # Matrices that are shifted by a missing line must not be read as angles.
     if count > 16 and max(share_of_rigid_rows(numbers[None, :size]) for size in (16, 12)):
         return None
     return next((size for size in (6, 16, 7) if divides(size)), None)

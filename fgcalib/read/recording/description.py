@@ -115,7 +115,7 @@ class TargetSection(TargetKeys):
 
 @dataclass(frozen=True, kw_only=True)
 class Description(CameraKeys, TargetKeys):
-    """The camera and target keys at the top serve every entry of `cameras` and `targets`."""
+    """The camera and target keys at the top are defaults for every entry of `cameras` and `targets`."""
 
     poses: Files | None = None
     pose_format: str | None = None
@@ -192,7 +192,7 @@ def _load(path: Path) -> dict[str, Any]:
 
 
 def _checked(document: dict[str, Any], where: object) -> Description:
-    # The usual flags are plain text, and loading the validator takes longer than their solve.
+    # The usual flags are plain text, and importing pydantic takes longer than a small solve.
     allowed = {key: get_args(KEYS.get(key)) for key in document}
     if all(
         isinstance(value, str) and (str in allowed[k] or value in allowed[k])

@@ -1,4 +1,4 @@
-"""Files that follow a calibration, read with what its result already knows."""
+"""New views and poses for an existing calibration, read with defaults from its result."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -57,7 +57,7 @@ def read_new_poses(result: Result, source: str, declared: PoseConvention) -> tup
     ]
     if not readings:
         raise InputError(
-            f"{source}: its positions are of another order of size than the calibrated ones, which "
+            f"{source}: its positions are much larger or smaller than the calibrated ones, which "
             f"reach {reach:.3g} m. Correct --length-unit.",
             code="format-contradicted",
         )

@@ -53,7 +53,7 @@ class RobotSide:
 def read_pose_file(
     source: PoseSource, convention: PoseConvention, role: Literal["robot", "target"]
 ) -> tuple[PoseFile, PoseReading]:
-    """All that the file may mean, and its most usual reading."""
+    """The file with all its possible readings, and the most usual reading."""
     allowed = read_poses(source, convention, role=role)
 
     names = CONVENTION_KEYS[role]
@@ -138,7 +138,7 @@ def read_joint_values(path: str, kinematics: Kinematics, convention: PoseConvent
     if joints.shape[1] != len(kinematics.joints):
         raise InputError(
             f"{path}: its rows have {joints.shape[1]} joint values, but the robot model has "
-            f"{len(kinematics.joints)} joints. Give one value a joint, from base to tool."
+            f"{len(kinematics.joints)} joints. Give one value per joint, from base to tool."
         )
     revolute = np.array([joint.kind == "revolute" for joint in kinematics.joints])
     angles, lengths = (

@@ -68,7 +68,7 @@ def _by_target(
 
 
 def _paired(section: CameraSection, count: int, noun: str, robot: RobotSide) -> Sequence[int]:
-    """The station of each of `count` things in order."""
+    """The station of each of `count` images or target poses, in order."""
     stations = range(len(robot.stations)) if section.stations is None else section.stations
     if count != len(stations):
         other = (

@@ -158,7 +158,7 @@ def _kinematics(
 
 
 def _fields(entry: _JointEntry) -> dict[str, tuple[object, str | None]]:
-    """Each known key's value and unit. Others, such as masses and limits, are passed over."""
+    """Each known key's value and unit. Others, such as masses and limits, are ignored."""
     fields: dict[str, tuple[object, str | None]] = {}
     for title, value in entry.fields:
         key, unit = _key(title)

@@ -53,7 +53,7 @@ def _joint_columns(table: Table) -> list[int]:
         if len(numbered) > 1 and len(dict(numbered)) == len(numbered):
             return [column for _, column in numbered]
         if any(joints := [not _LABEL.fullmatch(titles[column]) for column in columns]):
-            # An untitled column further right is a stray value, which must not pass unseen.
+            # An untitled column further right is an extra value. Keep it, so it is reported.
             first = joints.index(True)
             return [c for c in columns[first:] if not titles[c] or not _LABEL.fullmatch(titles[c])]
     first_values = table.values[:, columns[0]] if columns else np.zeros(1)

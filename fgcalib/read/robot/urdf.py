@@ -148,7 +148,7 @@ class Urdf:
     def _chain_without_fixed(
         self, to_base: list[UrdfJoint], to_tool: list[UrdfJoint]
     ) -> Kinematics:
-        """Both start at one link: the base frame may hang off to the side, as on UR robots."""
+        """Both lists start at one link: the base frame may be on a side branch, as on UR robots."""
         joints, pending = [], np.eye(4)
         for joint in to_base:
             if joint.kind != "fixed":

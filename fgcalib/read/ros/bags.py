@@ -156,7 +156,7 @@ def _intrinsics(bag: _Bag, image_topic: str, topic: str | None) -> IntrinsicsFil
     is_named = topic is not None
     if topic is None:
         topics = bag.topics(("CameraInfo",))
-        # By convention, camera_info stands beside its images. Another camera's must not be taken.
+        # By convention, camera_info shares its images' namespace. Do not take another camera's.
         folder = image_topic.removesuffix("/compressed").rpartition("/")[0]
         beside = [name for name in topics if name.rpartition("/")[0] == folder]
         if not beside and (not topics or len(bag.topics(_IMAGES)) > 1):
@@ -220,6 +220,6 @@ def _stations(
 
 
 def _pose_at(track: Track, time: float) -> Array:
-    """Averaged over a moment, against the flicker of the encoders."""
+    """The mean over a short interval, to reduce encoder noise."""
     distances = np.abs(track.times - time)
     return mean_pose(track.poses[distances <= max(0.05, distances.min())])

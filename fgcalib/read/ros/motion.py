@@ -98,7 +98,7 @@ class FrameTree:
                 raise InputError(f"{self.path} has no frame {frame}. {listing}")
         if not tool:
             ends = [f for f in frames if f not in inner and self.moving & set(self._ancestry(f))]
-            # A camera's frame hangs on the tool by an earlier calibration, and is not the tool.
+            # An earlier calibration may have added a camera frame. That is not the tool.
             if len(ends) != 1 or any(word in ends[0] for word in ("cam", "optical")):
                 raise InputError(f"{self.path}: name the robot's tool frame. {listing}")
             tool = ends[0]
