@@ -1,4 +1,4 @@
-"""What the commands share: the flags of a recording, warnings and progress bars."""
+"""What the commands share: flags, warnings and progress bars."""
 
 import sys
 from collections.abc import Callable, Iterator, Mapping
@@ -44,6 +44,12 @@ def _stacked(*decorators: Callable[[Any], Any]) -> Callable[[_Command], _Command
     return apply
 
 
+mount_flag = click.option("--mount", type=MOUNTS, help="[default: eye-in-hand]")
+intrinsics_mode_flag = _choice(
+    "--intrinsics-mode", "prior hold estimate", "How to treat them.  [default: prior]"
+)
+robot_type_flag = _choice("--robot-type", "articulated scara planar", "[default: articulated]")
+
 convention_flags = _stacked(
     _flag(
         "--pose-format", "NAME", "matrix, xyz-quat, ur, kuka, fanuc, abb ...; see docs/files.md."
@@ -71,13 +77,13 @@ view_flags = _stacked(
 
 recording_flags = _stacked(
     view_flags,
-    click.option("--mount", type=MOUNTS, help="[default: eye-in-hand]"),
+    mount_flag,
     _flag("--intrinsics", "FILE", "Without it they are estimated."),
-    _choice("--intrinsics-mode", "prior hold estimate", "How to treat them.  [default: prior]"),
+    intrinsics_mode_flag,
     _flag("--lens", "MODEL", "pinhole, opencv5, opencv8, fisheye, division or polynomial."),
     _flag("--focal-length", "LENGTH", "Such as 8mm: a start for the estimate, with --pixel-pitch."),
     _flag("--pixel-pitch", "LENGTH", "Such as 3.45um."),
-    _choice("--robot-type", "articulated scara planar", "[default: articulated]"),
+    robot_type_flag,
     _flag("--axis-offset", "LENGTH", "The camera's measured position along a SCARA's axis."),
     _flag("--joints", "FILE", "Joint values, to calibrate the robot's kinematics too."),
     _flag("--robot-model", "FILE", "A DH table or a URDF, with --joints."),
@@ -107,6 +113,12 @@ def tolerance_flags(what: str) -> Callable[[_Command], _Command]:
         click.option("--tolerance-mm", type=POSITIVE, help=f"Exit with status 3 unless {what}."),
         click.option("--tolerance-deg", type=POSITIVE, help="Likewise, for the orientation."),
     )
+
+
+online_output_flag = click.option(
+    "-o", "--output", type=PATH, metavar="DIR", help="For result.json, at the end."
+)
+online_tolerance_flags = tolerance_flags("the camera position's 95% region ends within this")
 
 
 def tolerances(millimetres: float | None, degrees: float | None) -> Mapping[str, Any]:

@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fgcalib.cli.common import PATH, progress_bars, recording_flags, tolerance_flags, tolerances
+from fgcalib.cli.common import (
+    PATH,
+    online_output_flag,
+    online_tolerance_flags,
+    progress_bars,
+    recording_flags,
+    tolerances,
+)
 
 if TYPE_CHECKING:
     from fgcalib.online import Update
@@ -20,11 +27,11 @@ _HEADER = (
 
 @click.command()
 @click.argument("recording", required=False, type=PATH)
-@click.option("-o", "--output", type=PATH, metavar="DIR", help="For result.json, at the end.")
+@online_output_flag
 @recording_flags
 @click.option("--camera", metavar="NAME", help="Which one, if the recording has several.")
 @click.option("--json", "as_json", is_flag=True, help="Print the answers of `fgcalib stream`.")
-@tolerance_flags("the camera position's 95% region ends within this")
+@online_tolerance_flags
 def replay(
     recording: Path | None,
     output: Path | None,

@@ -12,7 +12,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fgcalib.cli.common import MOUNTS, PATH, tolerance_flags, tolerances, warn
+from fgcalib.cli.common import (
+    PATH,
+    intrinsics_mode_flag,
+    mount_flag,
+    online_output_flag,
+    online_tolerance_flags,
+    robot_type_flag,
+    tolerances,
+    warn,
+)
 from fgcalib.errors import CalibrationError, InputError, Notice
 
 if TYPE_CHECKING:
@@ -25,24 +34,16 @@ if TYPE_CHECKING:
 @click.option(
     "--image-size", metavar="WxH", help="Needed for pixels, unless the intrinsics have it."
 )
-@click.option("--mount", type=MOUNTS, help="[default: eye-in-hand]")
+@mount_flag
 @click.option("--intrinsics", type=PATH, metavar="FILE", help="Without it they are estimated.")
-@click.option(
-    "--intrinsics-mode",
-    type=click.Choice(["prior", "hold", "estimate"], case_sensitive=False),
-    help="How to treat them.  [default: prior]",
-)
+@intrinsics_mode_flag
 @click.option("--lens", metavar="MODEL", help="The lens model to estimate.")
-@click.option(
-    "--robot-type",
-    type=click.Choice(["articulated", "scara", "planar"], case_sensitive=False),
-    help="[default: articulated]",
-)
+@robot_type_flag
 @click.option("--axis-offset", metavar="LENGTH", help="The camera's position along a SCARA's axis.")
 @click.option("--prior", type=PATH, metavar="RESULT.json", help="An earlier result to start from.")
 @click.option("--journal", type=PATH, metavar="FILE", help="Keep every view here, and resume it.")
-@click.option("-o", "--output", type=PATH, metavar="DIR", help="For result.json, at the end.")
-@tolerance_flags("the camera position's 95% region ends within this")
+@online_output_flag
+@online_tolerance_flags
 def stream(
     output: Path | None, tolerance_mm: float | None, tolerance_deg: float | None, **flags: Any
 ) -> None:
