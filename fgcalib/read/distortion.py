@@ -151,11 +151,8 @@ def _lens(
             "read as the rational model. Label them rational_polynomial, or other "
             "tools may drop some."
         )
-        return (
-            "opencv8",
-            sized(8),
-            notice("distortion-model", message) if label in _FIVE_COEFFICIENT_MODELS else [],
-        )
+        notices = notice("distortion-model", message) if label in _FIVE_COEFFICIENT_MODELS else []
+        return "opencv8", sized(8), notices
     if len(values) == 4 and not label and any(values):
         message = (
             "has 4 distortion coefficients and names no model; they are read as k1 k2 p1 p2. "

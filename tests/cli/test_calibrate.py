@@ -80,9 +80,8 @@ def test_flags_alone_suffice_and_the_written_recording_repeats_the_run(tmp_path)
     ]
     run("calibrate", tmp_path / "first" / "recording.yaml", "-o", tmp_path / "second", "--quick")
     first, second = (fgcalib.load_result(tmp_path / name) for name in ("first", "second"))
-    assert [warning.code for warning in first.warnings] == [
-        "format-inferred"
-    ] and not second.warnings
+    assert [warning.code for warning in first.warnings] == ["format-inferred"]
+    assert not second.warnings
     answer = json.loads(run("diff", tmp_path / "first", tmp_path / "second", "--json").stdout)
     assert answer["translation"] < 1e-9 and answer["agrees"]
     assert (

@@ -90,7 +90,7 @@ def write_colmap_model(folder, recording, truth, scale=3.0):
         quaternion = np.cos(half), *(vector * np.sin(half) / (2 * half))
         images.append(f"{number} {_row([*quaternion, *scale * pose[:3, 3]])} 1 left/{number}.jpg")
         pairs = list(zip(view.pixels + 0.5, view.point_ids, strict=True))
-        images.append(_row(number for (u, v), point in pairs for number in (u, v, point)))
+        images.append(_row(cell for (u, v), point in pairs for cell in (u, v, point)))
         for row, point in enumerate(view.point_ids):
             tracks.setdefault(point, []).extend([number, row])
     (folder / "images.txt").write_text("\n".join(images) + "\n")

@@ -192,7 +192,7 @@ def _load(path: Path) -> dict[str, Any]:
 
 
 def _checked(document: dict[str, Any], where: object) -> Description:
-    # The usual flags are plain text, and importing pydantic takes longer than a small solve.
+    # The usual flags are plain text, and loading pydantic takes longer than a solve.
     allowed = {key: get_args(KEYS.get(key)) for key in document}
     if all(
         isinstance(value, str) and (str in allowed[k] or value in allowed[k])
