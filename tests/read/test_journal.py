@@ -65,7 +65,7 @@ def test_another_rig_or_file_or_writer_is_refused_and_nothing_is_lost(tmp_path):
         OnlineCalibrator(journal=path, mount="eye-to-hand")
     assert path.read_bytes() == VERSION_1.read_bytes()
     notes.write_text("my notes")
-    with pytest.raises(fgcalib.InputError, match="no fgcalib-journal"):
+    with pytest.raises(fgcalib.InputError, match="not an fgcalib-journal"):
         OnlineCalibrator(journal=notes)
     assert notes.read_text() == "my notes"
     assert (is_journal(path), is_journal(notes), is_journal(tmp_path)) == (True, False, False)

@@ -75,7 +75,7 @@ def test_version_1_opens_and_corrects_as_it_did(name):
     ("change", "message"),
     [
         ({"version": 2}, "Upgrade fgcalib"),
-        ({"format": "other"}, "no fgcalib-result"),
+        ({"format": "other"}, "not an fgcalib-result"),
         ({"noise": {"pixel": 1}}, r"noise\.robot_rotation: missing"),
         ({"cameras": []}, "damaged"),
     ],

@@ -53,7 +53,7 @@ def _cause(problem: Any, keys: Collection[str]) -> str:
 def check_version(document: object, name: str, newest: int, where: object) -> None:
     """Refuse a document that is not of the named format, or is from a later release."""
     if not isinstance(document, dict) or document.get("format") != name:
-        raise InputError(f'{where}: this is not a {name} file: it lacks "format": "{name}".')
+        raise InputError(f'{where}: this is not an {name} file: it lacks "format": "{name}".')
     version = document.get("version")
     if not isinstance(version, int | float) or version < 1:
         raise InputError(f"{where}: its version must be a number from 1, but is {quoted(version)}.")

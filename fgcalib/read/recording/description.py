@@ -115,7 +115,7 @@ class TargetSection(TargetKeys):
 
 @dataclass(frozen=True, kw_only=True)
 class Description(CameraKeys, TargetKeys):
-    """The camera and target keys at the top are defaults for every entry of `cameras` and `targets`."""
+    """Top-level camera and target keys are defaults for the entries of `cameras` and `targets`."""
 
     poses: Files | None = None
     pose_format: str | None = None
