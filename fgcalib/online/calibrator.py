@@ -190,7 +190,7 @@ class OnlineCalibrator:
         return update
 
     def _checked(self, entry: JournalEntry) -> tuple[JournalEntry, Keyframe]:
-        settings = entry.settling(self._settings)
+        settings = entry.updated_settings(self._settings)
         rig = self._tracker.rig if settings is self._settings else checked_rig(settings)
         entry, view = checked(rig, entry)
         self._settings, self._tracker.rig = settings, rig

@@ -92,7 +92,7 @@ class JournalEntry:
             problem=self.problem,
         )
 
-    def settling(self, settings: RigSettings) -> RigSettings:
+    def updated_settings(self, settings: RigSettings) -> RigSettings:
         """The settings, updated with the image size and the target found in this view."""
         if self.image_size is None and self.target is None:
             return settings
@@ -157,7 +157,7 @@ def read_journal(path: FilePath) -> Recording:
     latest: dict[int, JournalEntry] = {}
     count, notices = 0, []
     for count, entry in enumerate(entries, start=1):
-        settings = entry.settling(settings)
+        settings = entry.updated_settings(settings)
         latest[entry.view] = entry
         if entry.since_bump is not None:
             kept = [latest[number] for number in entry.since_bump if number in latest]
