@@ -35,8 +35,9 @@ def header():
     return (
         "# Benchmarks\n\n"
         "`python -m benchmarks` regenerates this page, and `python -m benchmarks NAME` one section. "
-        "It needs\n[the public recordings](../datasets/README.md). Trust the ratios more than the "
-        f"times.\n\nMeasured on {os.cpu_count()} {platform.machine()} cores with Python "
+        "It needs\n[the public recordings](../datasets/README.md). Ratios depend less on the machine "
+        "than\ntimes do. The [glossary](glossary.md) explains NEES, χ² and σ.\n\n"
+        f"Measured on {os.cpu_count()} {platform.machine()} cores with Python "
         f"{platform.python_version()}, {packages}.\n"
     )
 
@@ -44,7 +45,7 @@ def header():
 def store(name, text):
     parts = re.split(r"\n<!-- (\w+) -->\n", PAGE.read_text("utf-8") if PAGE.exists() else "")
     sections = dict(zip(parts[1::2], parts[2::2], strict=True)) | {name: text.strip() + "\n"}
-    body = "".join(f"\n<!-- {own} -->\n{sections[own]}" for own in SECTIONS if own in sections)
+    body = "".join(f"\n<!-- {key} -->\n{sections[key]}" for key in SECTIONS if key in sections)
     write_atomically(PAGE, header() + body)
 
 

@@ -133,7 +133,7 @@ def beside_published(samples, number, columns):
         cells = list(map(figure, solved.mean(axis=0) if len(solved) else ours[0]))
         if published := tables[number - 3]:
             cells = [
-                f"{own} ({figure(other)})" for own, other in zip(cells, published, strict=True)
+                f"{cell} ({figure(other)})" for cell, other in zip(cells, published, strict=True)
             ]
         failures = len(ours) - len(solved)
         label = f"{name}, failing in {failures}" if 0 < failures < len(ours) else name
@@ -158,20 +158,21 @@ Table 3, kuka_2:
 
 {third}
 
-RX, rp1 and RZ, which minimise pixels, land close to the paper's. Its Xc1, Xc2, Zc1 and Zc2 are far
+RX, rp1 and RZ, which minimise pixels, are close to the paper's. Its Xc1, Xc2, Zc1 and Zc2 are far
 worse than ours: it reports a local minimum for Xc2, and its costs reduce each pose difference to
 one number, where ours keep all entries and start from Shah's solution. The closed forms are
-OpenCV's here and the authors' own code there; they do not minimise pixels, so small differences in
+OpenCV's here and the authors' code there; they do not minimise pixels, so small differences in
 the camera poses move their reprojection error most.
 
 Table 4, cs_synthetic_3:
 
 {fourth}
 
-Our relative rotation errors are about 6 times smaller for every sound method alike, so that gap
-lies in the camera poses (the corners and the camera calibration), not in the methods. Tsai's and
-Park's methods are fragile at this recording's hand-eye rotation of exactly 180°. The last row gains
-by estimating the intrinsics together with the poses; the paper's methods hold them.
+Our relative rotation errors are about 6 times smaller for every method that works here. So that
+difference comes from the camera poses (the corners and the camera calibration), not from the
+methods. Tsai's and Park's methods are unstable at this recording's hand-eye rotation of exactly
+180°. The last row is better because it estimates the intrinsics together with the poses; in the
+paper's methods they are held fixed.
 
 Table 5, cs_synthetic_3 with noise, the mean of {runs} runs. The position noise is the paper's. It
 only plots its rotation noise and does not state its pixel noise. We take {ROTATION_NOISE}°, about
@@ -180,11 +181,11 @@ reprojection error for rp1. The intrinsics stay those of the clean images.
 
 {fifth}
 
-rp1 and RZ match the paper in pixels, by construction, and come close in their absolute errors. The
-relative errors, which rest on single camera poses, are about 3 times smaller than the paper's, as
-if its poses were noisier at the same reprojection error; its text does not tell why. That noise
-also drives the other methods' absolute errors. Tsai's method puts the board behind the camera in
-some runs.
+rp1 and RZ match the paper in pixels, because the noise was chosen for that, and are close in their
+absolute errors. The relative errors depend on single camera poses, and are about 3 times smaller
+than the paper's. Its poses seem noisier at the same reprojection error; its text does not say why.
+That noise also causes the other methods' absolute errors. Tsai's method puts the board behind the
+camera in some runs.
 """
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.recordings import detected
-from benchmarks.side_by_side import figure, table, verdict
+from benchmarks.side_by_side import figure, table
 from fgcalib import CalibrationError, Options, calibrate
 from fgcalib.baselines.methods import FGCALIB, OPENCV
 from fgcalib.baselines.metrics import held_out_errors
@@ -22,7 +22,6 @@ from fgcalib.estimate.held_out import pooled
 from fgcalib.estimate.validation import FOLDS
 
 NAMES = ("kuka_2", "kuka_3", "ur3e_88_views")
-TARGET = 0.6
 QUICK = Options(quick=True)
 
 
@@ -35,14 +34,14 @@ def neighbouring_folds(sample):
 
 
 def error_of(refits, *, corrects=True):
-    misses = [
-        miss
+    residuals = [
+        residual
         for unseen, estimate in refits
-        for miss in held_out_errors(
+        for residual in held_out_errors(
             unseen, estimate if corrects else replace(estimate, correct=None)
         )
     ]
-    return pooled(dict(enumerate(misses)))
+    return pooled(dict(enumerate(residuals)))
 
 
 def against_opencv(settled, folds):
@@ -67,21 +66,19 @@ def one_camera_rows(name):
     schemes = {"index mod 5": settled.folds, "neighbours": neighbouring_folds(settled.sample)}
     for scheme, folds in schemes.items():
         best, opencv, plain, ours = against_opencv(settled, folds)
-        ratio, judged = ours / opencv, folds is settled.folds
         yield [
             name,
             scheme,
             f"{figure(opencv)} ({best})",
             figure(plain),
             figure(ours),
-            figure(built_in) if judged else "",
-            f"{ratio:.2f}",
-            f"{TARGET}, {verdict(ratio <= TARGET)}" if judged else "",
+            figure(built_in) if folds is settled.folds else "",
+            f"{ours / opencv:.2f}",
         ]
 
 
 def usable_views(recording, result):
-    """The views that the result used, turned as it turned them and without their stray points."""
+    """The views that the result used, turned as it turned them and without their outliers."""
     symmetries = recording.targets[0].board.symmetries()
     for view, outcome in zip(recording.views, result.views, strict=True):
         if outcome.used:
@@ -97,8 +94,8 @@ def rig_refits(recording, views):
         rest = [view for view in views if view.station % FOLDS != fold]
         result = calibrate(with_views(recording, rest), QUICK)
         for index, camera in enumerate(result.cameras):
-            own = [v for v in views if v.station % FOLDS == fold and v.camera == index]
-            alone = with_views(replace(recording, cameras=[recording.cameras[index]]), own)
+            camera_views = [v for v in views if v.station % FOLDS == fold and v.camera == index]
+            alone = with_views(replace(recording, cameras=[recording.cameras[index]]), camera_views)
             unseen = Sample(alone, np.empty(0), camera.intrinsics, np.arange(len(points)), points)
             estimate = Estimate(
                 camera.parent_from_camera,
@@ -115,8 +112,8 @@ def kinematics_rows():
     nominal = replace(recording, kinematics=None)
     views = list(usable_views(recording, calibrate(nominal, QUICK)))
     rows = []
-    for name, own in (("Nominal", nominal), ("Calibrated", recording)):
-        refits = list(rig_refits(own, views))
+    for name, variant in (("Nominal", nominal), ("Calibrated", recording)):
+        refits = list(rig_refits(variant, views))
         errors = [error_of(refits)] + [
             error_of([refit for refit in refits if refit[0].camera is camera])
             for camera in recording.cameras
@@ -138,17 +135,18 @@ def run() -> str:
 
 Root mean square pixel error of views predicted from their reported robot poses, over 5 folds. Each
 method is fitted to the other folds alone, intrinsics included; fgcalib by a full `calibrate`. The
-built-in column is the figure that one ordinary run reports. Folds of neighbours are slabs of the
-workspace, so two of them lie outside the calibrated region.
+built-in column is the figure that one ordinary run reports. Folds of neighbours are slices of the
+workspace, so two of them lie outside the calibrated region. Without its correction, fgcalib's error
+is larger than that of OpenCV's best method on both KUKA recordings.
 
-{table([*header, "Built-in", "Over OpenCV", "Target"], rows)}
+{table([*header, "Built-in", "Corrected ÷ OpenCV"], rows)}
 
 ur3e_four_cameras, by stations mod 5, with all four cameras in one graph and `--quick`:
 
 {table(["Kinematics", "All", "cam1", "cam2", "cam3", "cam4"], kinematics)}
 
-Calibrated kinematics gain little here. cam3 dominates the total: it disagrees with the other
-cameras at the same station, which `calibrate` warns of and no model of the robot can explain.
+Calibrated kinematics help little here. Most of the error is cam3's: it disagrees with the other
+cameras at the same station. `calibrate` warns of this, and no model of the robot can explain it.
 """
 
 

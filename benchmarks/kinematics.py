@@ -39,16 +39,18 @@ def _arm_row(robot, mount, runs):
         recording, simulation = split_arm(Scenario(robot=robot, mount=mount, views=30), seed, 20)
         poses_only = replace(recording, kinematics=None)
         results = [
-            fgcalib.calibrate(*own)
-            for own in ((poses_only, QUICK), (poses_only,), (recording, QUICK))
+            fgcalib.calibrate(*arguments)
+            for arguments in ((poses_only, QUICK), (poses_only,), (recording, QUICK))
         ]
-        errors = [position_errors(simulation, own, 30, corrected=True) * 1e3 for own in results]
+        errors = [
+            position_errors(simulation, result, 30, corrected=True) * 1e3 for result in results
+        ]
         recording, more = split_arm(Scenario(robot=robot, mount=mount, views=60), seed, 20)
-        for own in (replace(recording, kinematics=None), recording):
+        for variant in (replace(recording, kinematics=None), recording):
             errors.append(
-                position_errors(more, fgcalib.calibrate(own, QUICK), 60, corrected=True) * 1e3
+                position_errors(more, fgcalib.calibrate(variant, QUICK), 60, corrected=True) * 1e3
             )
-        rows.append([*(camera_nees(own, simulation) for own in results), *errors])
+        rows.append([*(camera_nees(result, simulation) for result in results), *errors])
     return np.mean(rows, axis=0)
 
 
@@ -57,13 +59,13 @@ def _independent_noise(runs):
     kept, errors = 0, []
     for seed in range(runs):
         simulation = simulate(Scenario(views=25), seed)
-        results = [fgcalib.calibrate(simulation.recording, own) for own in (None, QUICK)]
+        results = [fgcalib.calibrate(simulation.recording, options) for options in (None, QUICK)]
         kept += results[0].correction is not None
         true_position = simulation.truth.parent_from_cameras[0][:3, 3]
         errors.append(
             [
-                np.linalg.norm(own.camera.parent_from_camera[:3, 3] - true_position)
-                for own in results
+                np.linalg.norm(result.camera.parent_from_camera[:3, 3] - true_position)
+                for result in results
             ]
         )
     full, quick = np.mean(errors, axis=0)
@@ -83,9 +85,10 @@ def run():
             "## Simulated arms",
             "",
             f"{runs} arms each, every joint frame off by 0.3 mm and 0.06° an axis, joint noise 0.003°, 30 "
-            "views unless said. The error is in mm at the target, at 20 further poses; the joint "
-            "noise alone leaves about 0.1 mm. Targets: a mean NEES of 4 to 9 with the error map, "
-            "and 5 times less error with kinematics.",
+            "views unless stated. The error is in mm at the target, at 20 further poses; the joint "
+            "noise alone leaves about 0.1 mm. The ideal mean NEES is 6 (5 for the SCARA). "
+            "Plain is `--quick` on the poses alone, and its covariance is far too small. With the "
+            "error map it is still too small for the fixed camera.",
             "",
             "| Arm | NEES: plain | error map | kinematics | Error: plain | error map | kinematics | Plain ÷ kinematics | With 60 views |",
             "|---|---|---|---|---|---|---|---|---|",
@@ -95,7 +98,7 @@ def run():
             ),
             "",
             f"With independent noise only, the map was kept in {kept} of 40 runs, and the mean position "
-            f"error was {ratio:.3f} times that of `--quick` (target: at most 1.03).",
+            f"error was {ratio:.3f} times that of `--quick`.",
         ]
     )
 

@@ -54,11 +54,14 @@ def errors(method, sample, truth):
     except CalibrationError:
         return [np.nan] * 4
     z = estimate.z
-    if estimate.own_camera:  # free points have no frame, so the true ones lend them theirs
+    if estimate.own_camera:  # free points have no frame, so they take that of the true ones
         z = rigid_fit(truth.points[:POINTS], transform(z, estimate.points))
     found = []
-    for own, true in ((estimate.x, truth.parent_from_cameras[0]), (z, truth.parent_from_target)):
-        gap = invert(own) - invert(true)
+    for estimated, true in (
+        (estimate.x, truth.parent_from_cameras[0]),
+        (z, truth.parent_from_target),
+    ):
+        gap = invert(estimated) - invert(true)
         found += [
             np.linalg.norm(gap[:3, :3], 2),
             np.linalg.norm(gap[:3, 3]) / np.linalg.norm(true[:3, 3]),
@@ -72,7 +75,7 @@ def measure(runs):
     for seed in range(runs):
         simulation, rng = simulate(SCENARIO, seed), np.random.default_rng(seed)
         samples = [resected(simulation, noise, rng) for noise in NOISE]
-        found.append([[errors(own, s, simulation.truth) for own in methods] for s in samples])
+        found.append([[errors(method, s, simulation.truth) for method in methods] for s in samples])
     return np.array(found)
 
 
@@ -83,13 +86,13 @@ def run(runs=50) -> str:
 
     def panel(first):
         rows = [
-            [f"{noise:g}", *(f"{own[first]:.2f}, {own[first + 1]:.2f}" for own in row)]
+            [f"{noise:g}", *(f"{cell[first]:.2f}, {cell[first + 1]:.2f}" for cell in row)]
             for noise, row in zip(NOISE, means, strict=True)
         ]
         return table(["Noise, px", *METHODS], rows)
 
     failures = np.isnan(found).any(axis=3).sum(axis=(0, 1))
-    refused = ", ".join(f"{own} {n}" for own, n in zip(METHODS, failures, strict=True) if n)
+    refused = ", ".join(f"{name} {n}" for name, n in zip(METHODS, failures, strict=True) if n)
     return f"""## Li et al., figure 3
 
 A PUMA 560 with 0.025 mm of noise takes 8 views of {POINTS} unknown points in a scene 0.5 m across,
@@ -106,13 +109,14 @@ Robot-world pose:
 
 {panel(2)}
 
-The paper's figure is a plot, which is not at hand. Its text says that bundle adjustment is best,
-the Kronecker form worst, and Shah's translation slightly better than Dornaika's. The first holds
-from 0.2 px up; with exact pixels only the robot errs, and trusting it costs. The Kronecker form is
-the worst in translation, but level with the others in rotation. Shah is slightly better than
-Dornaika for the robot-world translation, and level for the hand-eye one. With a robot this good,
-modelling its error gains only below about 0.5 px, and costs a little above. The paper's noise is
-on the joint offsets and ours on the tool's position, and our scene is a box rather than a cube.
+The paper gives this figure as a plot only. Its text says that bundle adjustment is best, the
+Kronecker form worst, and Shah's translation slightly better than Dornaika's. The first is true here
+from 0.2 px up. With exact pixels the only error is the robot's, so trusting the robot is worse. The
+Kronecker form is the worst in translation, but equal to the others in rotation. Shah is slightly
+better than Dornaika for the robot-world translation, and equal for the hand-eye one. With a robot
+this good, modelling its error helps only below about 0.5 px, and is a little worse above. The
+paper's noise is on the joint offsets and ours on the tool's position, and our scene is a box rather
+than a cube.
 """
 
 

@@ -69,13 +69,15 @@ def _sized(factor):
 
 def _intrinsics(*, zoom=1.0, says_size=True, distortion=True):
     def keys(case, folder):
-        own = case.result.camera.intrinsics
-        own = replace(own, fx=own.fx * zoom, fy=own.fy * zoom, cx=own.cx * zoom, cy=own.cy * zoom)
-        size = {"image_width": round(own.width * zoom), "image_height": round(own.height * zoom)}
-        known = distortion and own.model == "opencv5"
+        lens = case.result.camera.intrinsics
+        lens = replace(
+            lens, fx=lens.fx * zoom, fy=lens.fy * zoom, cx=lens.cx * zoom, cy=lens.cy * zoom
+        )
+        size = {"image_width": round(lens.width * zoom), "image_height": round(lens.height * zoom)}
+        known = distortion and lens.model == "opencv5"
         document = {
-            "camera_matrix": own.camera_matrix.tolist(),
-            "distortion_coefficients": own.distortion if known else [0.0] * 5,
+            "camera_matrix": lens.camera_matrix.tolist(),
+            "distortion_coefficients": lens.distortion if known else [0.0] * 5,
             **(size if says_size else {}),
         }
         (folder / "intrinsics.json").write_text(json.dumps(document))
@@ -218,14 +220,15 @@ def run():
             "## Mistakes",
             "",
             "Each mistake is made in the files of two simulated and four real recordings. "
-            '"right" agrees with the clean result, and "refused" stops; in both, the true cause '
-            "is named.",
+            '"right" means that the result agrees with the one from the correct files. '
+            '"refused" means that the run stops. In both, the true cause is named unless the cell '
+            "says otherwise. Turned boards and distortion left out need no message.",
             "",
             "| Mistake | " + " | ".join(names) + " |",
             "|---" * (len(names) + 1) + "|",
             *rows,
             "",
-            f"False alarms in 100 clean simulated runs: {false_alarms(100)} (target: at most 1).",
+            f"False warnings or refusals in 100 simulated runs without a mistake: {false_alarms(100)}.",
         ]
     )
 

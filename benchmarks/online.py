@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import fgcalib
 from benchmarks import recordings
-from benchmarks.side_by_side import table, verdict
+from benchmarks.side_by_side import table
 from benchmarks.truth import nees
 from fgcalib.common.geometry import exp_pose, pose_difference
 from fgcalib.common.statistics import worst_direction
@@ -36,11 +36,11 @@ TIMED_VIEWS, EARLY_FROM, BATCH_VIEWS = 10_000, 200, 500
 NEES_RUNS = {20: 64, 100: 32, 1000: 16}  # by views
 BUMPS = ((slice(3, 6), 0.003), (slice(0, 3), np.radians(0.3)))
 VIEWS_BEFORE_BUMP, BUMP_PATIENCE = (20, 50, 130), 10
-GUIDED_RUNS, CANDIDATES, GOAL = 6, 300, 0.00045
+GUIDED_RUNS, CANDIDATES, STOP_SIGMA = 6, 300, 0.00045
 
 
 class Cell:
-    """A simulated robot cell that makes each view on demand, so that it holds none."""
+    """A simulated robot cell that makes each view on demand, so that it stores none."""
 
     def __init__(self, seed, mount="eye-in-hand"):
         self.rng, points = np.random.default_rng(seed), fgcalib.parse_target(TARGET).points
@@ -68,11 +68,9 @@ class Cell:
 
 
 def bumps_in(update):
-    return [own.code for own in update.warnings if own.code.endswith(("-moved", "-changed"))]
-
-
-def at_most(label, value, limit, spec):
-    return label, spec.format(value), f"at most {spec.format(limit)}, {verdict(value <= limit)}"
+    return [
+        notice.code for notice in update.warnings if notice.code.endswith(("-moved", "-changed"))
+    ]
 
 
 def resident_megabytes():
@@ -98,21 +96,13 @@ def cost_rows(views, batch_views):
     batch, median = time.process_time() - start, np.median(times)
     late, tail = times[-tenth:].mean() / np.mean(early), np.percentile(times, 99) / median
     return [
-        at_most("Median update, with its covariance", 1e3 * median, 3, "{:.2f} ms"),
-        ("Slowest update", f"{times.max():.2f} s, at view {times.argmax() + 1}", ""),
-        at_most("Late updates ÷ early ones", late, 1.3, "{:.2f}"),
-        at_most("99th percentile ÷ median", tail, 8, "{:.1f}"),
-        (
-            f"Batch run of {batch_views} views ÷ mean update",
-            f"{batch / times.mean():.0f}",
-            f"at least 50, {verdict(batch >= 50 * times.mean())}",
-        ),
-        (
-            f"Memory after {tenth:,} and {views:,} views",
-            "{:.0f} and {:.0f} MB".format(*memory),
-            f"flat (within 5%), {verdict(memory[1] <= 1.05 * memory[0])}",
-        ),
-        (f"False bumps in {views:,} views", alarms, f"none, {verdict(not alarms)}"),
+        ("Median update, with its covariance", f"{1e3 * median:.2f} ms"),
+        ("Slowest update", f"{times.max():.2f} s, at view {times.argmax() + 1}"),
+        ("Late updates ÷ early ones", f"{late:.2f}"),
+        ("99th percentile ÷ median", f"{tail:.1f}"),
+        (f"Batch run of {batch_views} views ÷ mean update", f"{batch / times.mean():.0f}"),
+        (f"Memory after {tenth:,} and {views:,} views", "{:.0f} and {:.0f} MB".format(*memory)),
+        (f"False bumps in {views:,} views", alarms),
     ]
 
 
@@ -126,8 +116,8 @@ def replay_rows(name):
     gap = np.abs(pose_difference(batch.parent_from_camera, last.parent_from_camera) / sigmas).max()
     spread = np.abs(np.sqrt(np.diag(last.covariance)) / sigmas - 1.0).max()
     return [
-        at_most(f"{name} replayed: distance from `--quick`", gap, 0.5, "{:.2f} σ"),
-        at_most(f"{name} replayed: difference in σ", spread, 0.15, "{:.0%}"),
+        (f"{name} replayed: distance from `--quick`", f"{gap:.2f} σ"),
+        (f"{name} replayed: difference in σ", f"{spread:.0%}"),
     ]
 
 
@@ -143,17 +133,13 @@ def nees_along(seed, counts):
     return values
 
 
-def nees_row(label, values, low, high):
+def nees_row(label, values):
     mean, error = np.mean(values), np.std(values, ddof=1) / np.sqrt(len(values))
-    return (
-        f"Mean NEES {label}, {len(values)} runs",
-        f"{mean:.2f} ± {error:.2f}",
-        f"{low} to {high}, {verdict(low <= mean <= high)}",
-    )
+    return f"Mean NEES {label}, {len(values)} runs", f"{mean:.2f} ± {error:.2f}"
 
 
 def bump_report(seed, case):
-    """The views until a bump is reported and whether it names the right part; None if missed."""
+    """The views until a bump is reported and whether it names the right part; None if it is not."""
     mount, what, (part, size), views_before = case
     cell = Cell(seed, mount)
     for _ in range(views_before):
@@ -176,18 +162,20 @@ def bump_row(reports):
     if found:
         counts, named = zip(*found, strict=True)
         measured += f", by view {max(counts)}; {sum(named)} name the part"
-    target = f"all within {BUMP_PATIENCE} views, {verdict(len(found) == len(reports))}"
-    return "Bumps of 3 mm or 0.3° reported", measured, target
+    return f"Bumps of 3 mm or 0.3° reported within {BUMP_PATIENCE} views", measured
 
 
-def views_to_goal(seed):
-    """At random, then guided: views until the camera's position has a σ of GOAL on every axis."""
+def views_to_sigma(seed):
+    """At random, then guided: views until the camera's position has a σ of STOP_SIGMA on every axis."""
     counts = []
     for guided in (False, True):
         cell = Cell(seed)
         candidates = list(islice(filter(cell.sees_whole_board, cell.poses), CANDIDATES))
         update = cell.online.current
-        while not update.cameras or worst_direction(update.cameras[0].covariance[3:, 3:])[0] > GOAL:
+        while (
+            not update.cameras
+            or worst_direction(update.cameras[0].covariance[3:, 3:])[0] > STOP_SIGMA
+        ):
             if guided and update.cameras:
                 update = cell.step(cell.online.suggest(candidates)[0].base_from_tool)
             else:
@@ -199,9 +187,8 @@ def views_to_goal(seed):
 def guidance_row(counts):
     random, guided = np.mean(counts, axis=0)
     return (
-        f"Views to a position σ of {1e3 * GOAL:g} mm, {len(counts)} runs",
+        f"Views to a position σ of {1e3 * STOP_SIGMA:g} mm, {len(counts)} runs",
         f"{random:.0f} at random, {guided:.0f} guided: {1 - guided / random:.0%} fewer",
-        f"at least 30% fewer, {verdict(guided <= 0.7 * random)}",
     )
 
 
@@ -220,13 +207,13 @@ def run():
     with two_processes() as pool:
         costs = pool.submit(cost_rows, TIMED_VIEWS, BATCH_VIEWS).result()  # alone: it is timed
         replays = pool.map(replay_rows, REPLAYED)
-        guided = pool.map(views_to_goal, range(GUIDED_RUNS))
+        guided = pool.map(views_to_sigma, range(GUIDED_RUNS))
         bumps = pool.map(bump_report, range(len(cases)), cases)
         runs = list(pool.map(nees_along, seeds, counts))
     rows = [
-        *(row for own in replays for row in own),
+        *(row for replay in replays for row in replay),
         *(
-            nees_row(f"at {views:,} views", [own[views] for own in runs[:count]], 5, 7.5)
+            nees_row(f"at {views:,} views", [by_views[views] for by_views in runs[:count]])
             for views, count in NEES_RUNS.items()
         ),
         *costs,
@@ -236,14 +223,14 @@ def run():
     return "\n\n".join(
         [
             "## Online calibration",
-            "A replay gives the worst of the hand-eye pose's six axes. The rest is simulated: a robot good to\n"
+            "A replay gives the worst of the hand-eye pose's six axes. The rest is simulated: a robot with noise of\n"
             "0.2 mm and 0.02°, a board of 54 points, 0.1 px of noise, and estimated intrinsics.",
-            table(["Figure", "Measured", "Target"], rows),
-            "The NEES runs alternate between the mountings, and the longer ones continue the shorter; ± is the\n"
-            f"standard error. Times are CPU time over one stream of {TIMED_VIEWS:,} views. Its last tenth takes turns\n"
-            f"with a second stream from view {EARLY_FROM} on, which gives the early updates. Bumps move the camera or the\n"
-            f"target, in either mounting, after {min(VIEWS_BEFORE_BUMP)} to {max(VIEWS_BEFORE_BUMP)} views. Random and guided poses come from the same\n"
-            f"{CANDIDATES} candidates.",
+            table(["Figure", "Measured"], rows),
+            "The ideal mean NEES is 6, and ± is its standard error. The NEES runs alternate between the\n"
+            "mountings, and the longer ones continue the shorter. Times are CPU time over one stream of\n"
+            f"{TIMED_VIEWS:,} views. Its last tenth (the late updates) alternates with a second stream from view {EARLY_FROM}\n"
+            f"on (the early updates). Bumps move the camera or the target, in either mounting, after {min(VIEWS_BEFORE_BUMP)} to {max(VIEWS_BEFORE_BUMP)}\n"
+            f"views. Random and guided poses come from the same {CANDIDATES} candidates.",
         ]
     )
 

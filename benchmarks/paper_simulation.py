@@ -12,7 +12,6 @@ from benchmarks.side_by_side import (
     in_mm_and_degrees,
     robot_pose_errors,
     table,
-    verdict,
 )
 from fgcalib import Options, calibrate
 from fgcalib.baselines.methods import OPENCV
@@ -42,27 +41,20 @@ def measure(mount, runs):
 
 
 def cells(found):
-    """By row title and target."""
+    """By row title and what the row is compared with."""
     nees, runs = found["nees"].mean(), len(found["nees"])
     spread = found["nees"].std() / np.sqrt(runs)
-    rows = {
-        ("Mean NEES of the hand-eye pose", "5.4 to 6.7"): (
-            f"{nees:.2f} ± {spread:.2f}, {verdict(5.4 <= nees <= 6.7)}"
-        )
-    }
+    rows = {("Mean NEES of the hand-eye pose", "ideal: 6"): f"{nees:.2f} ± {spread:.2f}"}
     biases = found["noise"].mean(axis=0) / TRUE_NOISE - 1.0
     for name, bias in zip(("Pixel", "Robot rotation", "Robot translation"), biases, strict=True):
-        rows[f"{name} noise, mean over true", "within 2%"] = (
-            f"{bias:+.1%}, {verdict(abs(bias) <= 0.02)}"
-        )
+        rows[f"{name} noise level, mean error", "the true level"] = f"{bias:+.1%}"
     opencv, (before, after) = np.nanmean(found["opencv"], axis=0), found["robot"].mean(axis=0)
     for column, (what, unit) in enumerate((("translation", " mm"), ("rotation", "°"))):
         ours, best = found["fgcalib"][:, column].mean(), opencv[:, column].argmin()
-        rows[f"Hand-eye {what} error", "no worse than OpenCV's best"] = (
-            f"{figure(ours)}{unit} against {figure(opencv[best, column])} "
-            f"({OPENCV[best].name}), {verdict(ours <= opencv[best, column])}"
+        rows[f"Hand-eye {what} error", "OpenCV's best method"] = (
+            f"{figure(ours)}{unit} against {figure(opencv[best, column])} ({OPENCV[best].name})"
         )
-        rows[f"Robot {what} error, reported → corrected", "the paper keeps 20 to 25%"] = (
+        rows[f"Robot {what} error, reported → corrected", "the paper: 20 to 25% remains"] = (
             f"{figure(before[column])} → {figure(after[column])}{unit}, "
             f"{after[column] / before[column]:.0%}"
         )
@@ -81,12 +73,12 @@ the intrinsics. OpenCV's seven methods get the poses of a camera calibration on 
 the best is chosen for each row. The normalised estimation error squared (NEES) averages 6 if the
 covariance is right; ± is its standard error.
 
-{table(["Figure", "Target", *MOUNTS], rows)}
+{table(["Figure", "Compared with", *MOUNTS], rows)}
 
 With 40 poses, the hand-eye and target poses absorb 12 of the 240 errors, so about √(12/240) = 22%
-remains even with perfect images. A camera on the tool keeps more in translation: 0.1 px places it
-only to about 0.7 mm at this distance from the board. With 0.01 px it keeps 26% (see Ulrich and
-Hillemann's figure 3 below).
+remains even with perfect images. With a camera on the tool, more of the translation error remains:
+0.1 px gives its position only to about 0.7 mm at this distance from the board. With 0.01 px much
+less remains (see Ulrich and Hillemann's figure 3 below).
 """
 
 

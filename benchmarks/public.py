@@ -25,8 +25,8 @@ def halves(name, alternate, options=None):
     parts = (views[::2], views[1::2]) if alternate else (views[:middle], views[middle:])
     # The sensor's file no longer matches the views, and its reading is declared anyway.
     results = [
-        fgcalib.calibrate(replace(recording, views=own, target_pose_files={}), options)
-        for own in parts
+        fgcalib.calibrate(replace(recording, views=part, target_pose_files={}), options)
+        for part in parts
     ]
     return fgcalib.diff(*results)[0]
 
@@ -49,7 +49,7 @@ def _result_row(name):
         else sigmas
     )
     position = ", ".join(
-        "held" if np.isnan(sigma) else f"{value * 1e3:.2f} ± {sigma * 1e3:.2f}"
+        "held fixed" if np.isnan(sigma) else f"{value * 1e3:.2f} ± {sigma * 1e3:.2f}"
         for value, sigma in zip(camera.parent_from_camera[:3, 3], sigmas, strict=True)
     )
     if offset := camera.clock_offset:
@@ -72,7 +72,9 @@ def _halves_row(name):
         if alternate and "trajectories" in name:  # alternate samples share their errors
             cells += ["", ""]
         else:
-            cells += [f"{halves(name, alternate, own).chi_square:.1f}" for own in (None, QUICK)]
+            cells += [
+                f"{halves(name, alternate, options).chi_square:.1f}" for options in (None, QUICK)
+            ]
     return "| " + " | ".join(cells) + " |"
 
 
@@ -82,14 +84,14 @@ def run():
             "## Public recordings",
             "",
             "Full runs on [the files as published](../datasets/README.md), with no pose format "
-            "declared. Positions are the first camera's, ± 1 σ. Only cs_synthetic_3 has a truth: 0, 0, 0.",
+            "declared. Positions are the first camera's, ± 1 σ. The true position is known only for cs_synthetic_3: 0, 0, 0.",
             "",
-            "| Recording | Views used | Position (mm) | Corrected RMS (px) | Held out (mm) | With `correct` |",
+            "| Recording | Views used | Position (mm) | Corrected RMS (px) | Held-out error (mm) | With `correct` |",
             "|---|---|---|---|---|---|",
             *map(_result_row, recordings.NAMES),
             "",
-            "Disjoint halves should agree within their joint 99% region, a χ² of 16.8. `--quick` "
-            "assumes independent robot errors, and can miss it.",
+            "The χ² of the difference between the results of two separate halves. With a correct covariance it is below 16.8 in 99% of cases. `--quick` "
+            "assumes independent robot errors, and exceeds that limit for some recordings.",
             "",
             "| Recording | First and last | With `--quick` | Odd and even | With `--quick` |",
             "|---|---|---|---|---|",

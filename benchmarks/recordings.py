@@ -72,7 +72,7 @@ def read(name, **overrides):
     folder = DATA / name
     if name == "ur3e_four_cameras":
         return _four_cameras(folder, overrides)
-    keys = {key: folder / own if key in PATH_KEYS else own for key, own in KEYS[name].items()}
+    keys = {key: folder / value if key in PATH_KEYS else value for key, value in KEYS[name].items()}
     return read_recording(**(keys | overrides))
 
 
@@ -82,7 +82,7 @@ def detected(name):
 
 
 def _four_cameras(folder, overrides):
-    """Its joint angles are in a JSON layout of its own."""
+    """Its joint angles are in a custom JSON layout."""
     inputs = folder / "shared_inputs"
     stations = json.loads((inputs / "dataset_ur3a_joint_images_40poses.json").read_text())["poses"]
     cameras = [

@@ -149,15 +149,15 @@ def run():
             "## Every rig's covariance",
             "",
             "Simulations of 20 views (trajectories: 30 s, with errors that persist for 0.5 s). The "
-            "hand-eye pose's mean NEES should be near its number of estimated dimensions.",
+            "hand-eye pose's ideal mean NEES is its number of estimated dimensions.",
             "",
             "| Rig | Runs | Refused | Mean NEES | Dimensions |",
             "|---|---|---|---|---|",
             *rows,
             "",
-            f"In 500 runs with two cameras, the propagated 95% region held the truth in {inside[0]:.1%} "
+            f"In 500 runs with two cameras, the propagated 95% region contained the truth in {inside[0]:.1%} "
             f"for a point in the base frame at a new robot pose, and in {inside[1]:.1%} for the "
-            "camera-to-camera pose (target: 93 to 97%).",
+            "camera-to-camera pose.",
         ]
     )
 

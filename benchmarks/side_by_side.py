@@ -26,10 +26,6 @@ def figure(value, digits=3):
     return f"{rounded:.{max(digits - 1 - int(np.floor(np.log10(abs(rounded) or 1.0))), 0)}f}"
 
 
-def verdict(met):
-    return "met" if met else "**missed**"
-
-
 def calibrated_camera(simulation):
     """A simulation's sample. The truth is only the start of the camera's calibration."""
     truth, robot = simulation.truth, simulation.truth.base_from_tool

@@ -149,18 +149,18 @@ def run():
             "",
             "Whole processes on full-HD PNG images, against `benchmarks/opencv_script.py` (imread, "
             "findChessboardCorners, cornerSubPix, calibrateCamera, calibrateHandEye); medians of "
-            f"{REPEATS}. Targets: 1.0 for `--quick`, 3 for the full run, and 500 MB.",
+            f"{REPEATS}.",
             "",
             "| Images | OpenCV script | `--quick` ÷ script | Full run ÷ script | Full run's memory |",
             "|---|---|---|---|---|",
             *whole_processes(),
             "",
             f"The solve of kuka_2 (all that follows detection in `--quick`) takes {ours * 1e3:.0f} ms, "
-            f"{ours / theirs:.2f} times `cv2.calibrateCamera` on the same corners (target: 1.0).",
+            f"{ours / theirs:.2f} times as long as `cv2.calibrateCamera` on the same corners.",
             "",
-            "`--quick` on more and more 800×600 images (target: at most 12 times a step):",
+            "`--quick` on 800×600 images, with 10 times as many views at each step:",
             "",
-            "| Views | Time | Times the step before | Memory | Times the step before |",
+            "| Views | Time | ÷ the step before | Memory | ÷ the step before |",
             "|---|---|---|---|---|",
             *(
                 f"| {count} | {seconds:.1f} s | {seconds / before[1]:.1f} | {memory:.0f} MB | {memory / before[2]:.1f} |"

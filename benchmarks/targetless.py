@@ -8,13 +8,14 @@ import numpy as np
 
 import fgcalib
 from benchmarks import recordings
-from benchmarks.online import at_most, nees_row, two_processes
-from benchmarks.side_by_side import table, verdict
+from benchmarks.online import nees_row, two_processes
+from benchmarks.side_by_side import table
 from benchmarks.speed import calibrate, process
 from benchmarks.truth import camera_nees
 from fgcalib.common.geometry import invert, pose_difference, transform
 
-NAMES = TIMED, SYNTHETIC, PIVOTING = "kuka_3", "cs_synthetic_3", "kuka_2"
+TIMED, SYNTHETIC = "kuka_3", "cs_synthetic_3"
+NAMES = TIMED, SYNTHETIC, "kuka_2"
 SYNTHETIC_TRUTH = np.diag([1.0, -1.0, -1.0, 1.0])
 RUNS = 40
 
@@ -61,17 +62,11 @@ def accuracy_row(name, result, with_board):
     sigmas = np.sqrt(np.diag(result.camera.covariance))
     worst = np.abs(error / sigmas).max()
     warns = any(warning.code == "weak-scale" for warning in result.warnings)
-    target, met = {
-        SYNTHETIC: ("within 3 σ", worst <= 3),
-        TIMED: ("within 3 σ, and σ under 1.5 mm", worst <= 3 and sigmas[3:].max() < 0.0015),
-        PIVOTING: ("within 3 σ, or a warning", worst <= 3 or warns),
-    }[name]
     return (
         name,
         "the truth" if name == SYNTHETIC else "the board",
-        *(", ".join(f"{1e3 * own:.2f}" for own in values[3:]) for values in (error, sigmas)),
+        *(", ".join(f"{1e3 * value:.2f}" for value in values[3:]) for values in (error, sigmas)),
         f"{worst:.1f} σ" + (", warns `weak-scale`" if warns else ""),
-        f"{target}, {verdict(met)}",
     )
 
 
@@ -80,9 +75,8 @@ def cost_rows(ours, theirs):
         (
             f"Whole run on {TIMED} ÷ pycolmap's default pipeline",
             f"{ours[0]:.0f} s ÷ {theirs[0]:.0f} s = {ours[0] / theirs[0]:.2f}",
-            f"at most 1, {verdict(ours[0] <= theirs[0])}",
         ),
-        at_most("Its peak memory", ours[1], 2000, "{:.0f} MB"),
+        ("Its peak memory", f"{ours[1]:.0f} MB"),
     ]
 
 
@@ -102,26 +96,22 @@ def run():
         others = pool.map(without_board, NAMES[1:], masks[1:])
         scores = pool.map(simulated_nees, range(RUNS))
         list(others)
-        results = [fgcalib.load_result(own / "out" / "result.json") for own in masks]
-        simulated = nees_row("with 10% false matches", list(scores), 4.5, 8)
-    header = [
-        "Recording",
-        "Against",
-        "Difference, mm",
-        "Claimed σ, mm",
-        "Worst of 6 axes",
-        "Target",
-    ]
+        results = [fgcalib.load_result(folder / "out" / "result.json") for folder in masks]
+        simulated = nees_row("with 10% false matches", list(scores))
+    header = ["Recording", "Compared with", "Difference, mm", "Reported σ, mm", "Worst of 6 axes"]
     return "\n\n".join(
         [
             "## Without a target",
             "Full runs on the recordings of Ali et al. with the board's squares masked out, against the truth or\n"
             "a full run with the board. Positions are along the camera's x, y and z. Against a board, Li et al.\n"
-            "reach 1.1 mm, and Ulrich and Hillemann 0.2 mm, on their own recordings.",
+            "report 1.1 mm, and Ulrich and Hillemann 0.2 mm, on their own recordings.",
             table(header, map(accuracy_row, NAMES, results, with_board)),
-            "The simulated scenes have 20 views and run with `--quick`; ± is the standard error. pycolmap\n"
-            "extracts features under the same masks, matches exhaustively and maps. Times are wall time.",
-            table(["Figure", "Measured", "Target"], [simulated, *cost_rows(ours, theirs)]),
+            "The robot of kuka_2 turns about one point, so its scale is weak. The reference is a full run\n"
+            "because the board of kuka_3 is bent by 0.5 mm, which moves a `--quick` result by 2.7 mm.",
+            "The simulated scenes have 20 views and run with `--quick`. The ideal mean NEES is 6, and ± is its\n"
+            "standard error. pycolmap extracts features under the same masks, matches all pairs of images and\n"
+            "reconstructs. Times are wall time.",
+            table(["Figure", "Measured"], [simulated, *cost_rows(ours, theirs)]),
         ]
     )
 

@@ -9,12 +9,12 @@ from fgcalib.simulation import simulate
 from fgcalib.simulation.arms import ARMS
 
 
-def nees(pose, covariance, true_pose, held_axis=None):
+def nees(pose, covariance, true_pose, fixed_axis=None):
     """The normalised estimation error squared: on average, the number of dimensions."""
     true_pose, kept = true_pose.copy(), np.eye(6)
-    if held_axis is not None:
-        true_pose[:3, 3] += held_axis * (held_axis @ (pose[:3, 3] - true_pose[:3, 3]))
-        kept = np.linalg.svd(np.r_[0, 0, 0, held_axis @ pose[:3, :3]][None])[2][1:]
+    if fixed_axis is not None:
+        true_pose[:3, 3] += fixed_axis * (fixed_axis @ (pose[:3, 3] - true_pose[:3, 3]))
+        kept = np.linalg.svd(np.r_[0, 0, 0, fixed_axis @ pose[:3, :3]][None])[2][1:]
     error = kept @ pose_difference(pose, true_pose)
     return float(error @ np.linalg.solve(kept @ covariance @ kept.T, error))
 

@@ -20,7 +20,7 @@ from fgcalib.baselines.through_graph import FIXED_NOISE, UNCERTAIN, plain_record
 from fgcalib.common.geometry import pose_difference
 from fgcalib.simulation import Scenario, simulate
 
-# Views and pixel noise. The last row shows what the images' own noise adds.
+# Views and pixel noise. The last row shows what the images' noise adds.
 SETTINGS = ((5, 0.1), (10, 0.1), (20, 0.1), (40, 0.1), (40, 0.01))
 TRANSLATION_NOISE = (0.0, 1.5, 3.0, 4.5, 6.0)  # mm
 ROTATION_NOISE = 0.3  # degrees
@@ -35,7 +35,7 @@ def pair(errors):
 
 
 def uncertain_robot(sample, simulation, options):
-    """The result with the lens held, as in the paper, and its hand-eye error."""
+    """The result with the lens held fixed, as in the paper, and its hand-eye error."""
     try:
         result = calibrate(plain_recording(sample, "hold"), options)
     except CalibrationError:
@@ -69,7 +69,7 @@ def levels(result):
 
 
 def rescaled_levels(result):
-    """The held levels times the one variance factor that the paper estimates without components."""
+    """The fixed levels times the one variance factor that the paper estimates without components."""
     noise, views = result.noise, [view for view in result.views if view.used]
     points = np.array([view.points - len(view.stray_points) for view in views])
     squares = points @ np.array([view.rms for view in views]) ** 2 / noise.pixel**2
@@ -123,34 +123,34 @@ def run(runs=30) -> str:
         views, (noise, accuracy) = by_views(runs), by_noise(runs)
     return f"""## Ulrich and Hillemann, figures 2 to 4
 
-The paper's simulation, with the camera calibrated first and then held. Each cell is the mean
-hand-eye error of {runs} runs in millimetres, degrees. The paper gives these figures as plots, which
-are not at hand, so the targets are what its text states.
+The paper's simulation, with the camera calibrated first and then held fixed. Each cell is the mean
+hand-eye error of {runs} runs in millimetres, degrees. The paper gives these figures as plots only, so
+the comparison is with the statements in its text.
 
-Figures 2 and 3, with 1 mm and 0.1° of robot noise. The text: errors fall with more views, the
+Figures 2 and 3, with 1 mm and 0.1° of robot noise. The paper says: errors fall with more views, the
 uncertain robot (GMF) is best in all cases and clearly better than the trusted one (GM), and it
 leaves 20 to 25% of the robot's error. Linear is Daniilidis's method. The paper's non-linear method
-is HALCON's; Zc1, also a cost on poses, stands in for it.
+is HALCON's; Zc1, also a cost on poses, replaces it here.
 
 {views}
 
-GMF is best in every row but the first, where the linear method's translation is level with it. It
-leaves more of the robot's translation error than in the paper because 0.1 px places our camera only
-to about 0.7 mm: with 0.01 px, the last row, the gap nearly closes. The paper does not give its
-viewing distances. Fewer views leave more, since the 12 unknowns absorb a larger share.
+GMF is best in every row but the first, where the linear method's translation is about equal. It
+leaves more of the robot's translation error than in the paper, because 0.1 px gives our camera's
+position only to about 0.7 mm. With 0.01 px, the last row, the two almost agree. The paper does not
+give its viewing distances. Fewer views leave more, since the 12 unknowns absorb a larger share.
 
 Figure 4, with 40 views and {ROTATION_NOISE}° of rotation noise. Without variance components the
-levels are held at 0.1° and 1 mm, so their ratio is right at 3 mm. The text: the gain grows with the
-distance from that ratio.
+levels are held fixed at 0.1° and 1 mm, so their ratio is right at 3 mm. The paper says: the further
+the true ratio is from that one, the more variance components help.
 
 {noise}
 
-We see that gain in rotation at both ends, but in translation only at 0 mm. From 3 mm up, the held
-levels give about 6% less translation error in these runs.
+Here they help in rotation at both ends, but in translation only at 0 mm. From 3 mm up, the levels
+that are held fixed give about 6% less translation error in these runs.
 
 How far the mean estimated noise levels are from the true ones, averaged over the rows above but the
 first, with the paper's figures in brackets. Without components, one variance factor scales the
-held levels.
+levels that are held fixed.
 
 {accuracy}
 """
