@@ -47,7 +47,7 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [
-                re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in headings
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
             ]
 
 
@@ -66,3 +66,21 @@ def test_every_code_has_a_troubleshooting_entry():
 def test_every_key_of_a_recording_is_described():
     manual = (ROOT / "docs" / "recording.md").read_text(encoding="utf-8")
     assert not [key for key in KEYS if f"`{key}`" not in manual]
+
+
+def test_the_glossary_defines_the_special_terms():
+    glossary = (ROOT / "docs" / "glossary.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| (.*?) \| \S.* \|$", glossary, re.MULTILINE)
+    defined = {term for cell in rows for term in re.findall(r"\*\*(.+?)\*\*", cell)}
+    required = (
+        "station, view, recording, rig, target, board, scene, landmark, mounting, base, tool, "
+        "intrinsics, observation, residual, outlier, prior, covariance, σ, NEES, χ², noise level, "
+        "error map, correction, fold, held-out, held fixed, marginalise, innovation, journal, bump"
+    )
+    assert not set(required.split(", ")) - defined
+
+
+def test_the_user_pages_say_held_fixed_or_held_out():
+    for page in set(PAGES) - {ROOT / "docs" / "architecture.md"}:
+        prose = re.sub(r"`[^`]*`", "", BLOCK.sub("", page.read_text(encoding="utf-8")))
+        assert not re.findall(r"\bheld\b(?!-out|\s+fixed).*", prose, re.IGNORECASE), page
