@@ -10,7 +10,7 @@ from fgcalib.data.recording import CAMERA_PARENT, OTHER_PARENT, Camera, Recordin
 from fgcalib.errors import InputError
 from fgcalib.robot.kinematics import from_dh
 from fgcalib.robot.station import Station
-from fgcalib.simulation.arms import ARMS, as_built
+from fgcalib.simulation.arms import ARMS, reached_poses
 from fgcalib.simulation.scenario import Scenario, Simulation, Truth
 from fgcalib.simulation.stage import Stage
 from fgcalib.targets import Board, parse_target
@@ -38,6 +38,7 @@ def simulate(scenario: Scenario | None = None, seed: int = 0) -> Simulation:
         nominal = None
     else:
         true_poses, stations = _stations(stage)
+        stage.disturb()
         views = [
             view
             for camera in range(scenario.cameras)
@@ -101,8 +102,7 @@ def _stations(stage: Stage) -> tuple[Array, list[Station]]:
         values for values in reached if values is not None and np.abs(values - home).max() < 2.0
     )
     joints = np.array(list(islice(near, scenario.views)))
-    actual = joints + rng.normal(size=joints.shape) * scenario.joint_noise
-    true_poses = as_built(nominal, scenario.link_errors, rng).forward(actual) @ errors
+    true_poses = reached_poses(scenario, nominal, joints, rng) @ errors
     return true_poses, [Station(nominal.forward(values), values) for values in joints]
 
 
@@ -113,7 +113,7 @@ def _view_name(scenario: Scenario, camera: int, station: int) -> str:
 
 def _views(stage: Stage, board: Board, true_poses: Array, camera: int) -> list[View]:
     scenario, rng = stage.scenario, stage.rng
-    seen = stage.camera_from_target(true_poses, camera)
+    seen = stage.seen_at_stations(true_poses, camera)
     view = [
         partial(View, _view_name(scenario, camera, station), station, camera)
         for station in range(len(seen))

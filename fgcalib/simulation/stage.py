@@ -55,6 +55,30 @@ class Stage:
         self.parent_from_cameras = [
             first @ self._first_from_camera(n) for n in range(scenario.cameras)
         ]
+        self._end_from_earlier = np.eye(4)
+        """At each station, where the moving frame was relative to its final pose."""
+
+    def disturb(self) -> None:
+        """Let the camera or the target creep and slip, so that it ends where it stands now."""
+        scenario = self.scenario
+        sizes = [
+            (scenario.creep_rotation, scenario.creep_translation),
+            (scenario.slip_rotation, scenario.slip_translation),
+        ]
+        if np.any(sizes):
+            directions = self.rng.normal(size=(2, 2, 3))
+            directions /= np.linalg.norm(directions, axis=2, keepdims=True)
+            creep, slip = (directions * np.array(sizes)[..., None]).reshape(2, 6)
+            to_come = np.linspace(1.0, 0.0, scenario.views)[:, None]
+            before_slip = np.arange(scenario.views) < round(scenario.slip_at * scenario.views)
+            self._end_from_earlier = exp_pose(-to_come * creep - before_slip[:, None] * slip)
+
+    def seen_at_stations(self, base_from_tool: Array, camera: int) -> Array:
+        """camera_from_target at all stations in order, with creep and slip."""
+        seen = self.camera_from_target(base_from_tool, camera)
+        if self.scenario.moving == "target":
+            return seen @ self._end_from_earlier
+        return invert(self._end_from_earlier) @ seen if camera == 0 else seen
 
     def _first_from_camera(self, number: int) -> Array:
         """A further camera in the first one's frame, turned towards the target."""
