@@ -119,7 +119,7 @@ def target_rows(result: Result) -> dict[str, list[Row]]:
         own.append(("Estimated points", f"{len(cloud.ids)}, in the {cloud.frame} frame"))
         for bar in cloud.scale_bars:
             found = _joined(1e3 * bar.estimate.value, 1e3 * bar.estimate.sigma, "mm")
-            label = f"{'Criterion' if bar.check_only else 'Scale'} bar {bar.first} to {bar.second}"
+            label = f"{'Check' if bar.check_only else 'Scale'} bar {bar.first} to {bar.second}"
             own.append((label, f"{found}, measured {1e3 * bar.length:.2f} mm"))
     return rows
 
