@@ -28,11 +28,11 @@ def xc2(sample: Sample) -> Estimate:
 def rx(sample: Sample) -> Estimate:
     """Equation 7: each view's points, carried into the next view by the robot's motion."""
 
-    def misses(x: Array) -> Array:
+    def residuals(x: Array) -> Array:
         poses = transferred(sample.robot, x, sample.seen)
         return pixel_residuals(sample, sample.estimate(x, x), poses)[sample.observations.views > 0]
 
-    return sample.estimate(*refine_poses(misses, _start(sample)[0]))
+    return sample.estimate(*refine_poses(residuals, _start(sample)[0]))
 
 
 def zc1(sample: Sample) -> Estimate:
@@ -60,12 +60,12 @@ def rz(sample: Sample) -> Estimate:
     return sample.estimate(x, z)
 
 
-def log_cosh_roots(misses: Array) -> Array:
+def log_cosh_roots(residuals: Array) -> Array:
     """Signed residuals whose squares are twice the log-cosh loss."""
-    size = np.abs(misses)
+    size = np.abs(residuals)
     near = np.minimum(size, 20.0)  # beyond it the loss is a straight line, and sinh overflows
     loss = np.log1p(2.0 * np.sinh(near / 2.0) ** 2) + (size - near)
-    roots: Array = np.sign(misses) * np.sqrt(2.0 * loss)
+    roots: Array = np.sign(residuals) * np.sqrt(2.0 * loss)
     return roots
 
 

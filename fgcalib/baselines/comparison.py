@@ -85,17 +85,19 @@ def _rows(
         refits, problem = [], f"with a fold held out, {error}"
 
     def row(name: str, corrects: bool) -> MethodResult:
-        def used(own: Estimate) -> Estimate:
-            return own if corrects else replace(own, correct=None)
+        def used(fit: Estimate) -> Estimate:
+            return fit if corrects else replace(fit, correct=None)
 
-        misses = [miss for unseen, own in refits for miss in held_out_errors(unseen, used(own))]
+        errors = [
+            error for unseen, refit in refits for error in held_out_errors(unseen, used(refit))
+        ]
         return MethodResult(
             method=name,
             parent_from_camera=estimate.x,
             parent_from_target=None if sample.is_scene else estimate.z,
             seconds=seconds,
             in_sample=measure(sample, used(estimate)),
-            held_out=pooled(dict(enumerate(misses))) if misses else None,
+            held_out=pooled(dict(enumerate(errors))) if errors else None,
             problem=problem,
         )
 

@@ -45,7 +45,7 @@ def scaled_dornaika(sample: Sample) -> Estimate:
     """Equation 4: quaternions, translations and the scale at once, from the scaled Shah."""
     a, b, start = invert(sample.seen), sample.robot, scaled_shah(sample)
     x, z = invert(start.x), invert(start.z)
-    qa, qb, qx, qz = (Rotation.from_matrix(own[..., :3, :3]).as_quat() for own in (a, b, x, z))
+    qa, qb, qx, qz = (Rotation.from_matrix(poses[..., :3, :3]).as_quat() for poses in (a, b, x, z))
     qa *= np.sign(np.sum(_times(qa, qx) * _times(qz, qb), axis=1))[:, None]
     pure = np.pad(b[:, :3, 3], ((0, 0), (0, 1)))
 

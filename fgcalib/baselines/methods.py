@@ -75,7 +75,7 @@ METHODS = (
 def methods_named(names: Iterable[str] | None) -> list[Method]:
     """By key or by source, in the list's order. None is all."""
     wanted = [names] if isinstance(names, str) else list(names or ())
-    known = {own.lower() for method in METHODS for own in (method.key, method.source)}
+    known = {spelling.lower() for method in METHODS for spelling in (method.key, method.source)}
     for name in wanted:
         if name.lower() not in known:
             raise InputError(

@@ -87,9 +87,9 @@ def _in_cameras(sample: Sample, estimate: Estimate, poses: Array) -> dict[int, t
     views, rows, pixels = sample.observations
     known = np.isfinite(estimate.points[rows, 0])
     return {
-        number: (transform(pose, estimate.points[rows[own]]), pixels[own])
+        number: (transform(pose, estimate.points[rows[in_view]]), pixels[in_view])
         for number, pose in enumerate(poses)
-        if (own := known & (views == number)).sum() >= MIN_POINTS
+        if (in_view := known & (views == number)).sum() >= MIN_POINTS
     }
 
 
@@ -97,8 +97,8 @@ def held_out_errors(unseen: Sample, estimate: Estimate) -> list[PredictionError]
     """As validation measures them. With pixels, the sample's own poses play no part."""
     predicted = estimate.predicted(unseen)
     if estimate.intrinsics is None:
-        gaps = predicted[:, :3, 3] - estimate.scale * unseen.seen[:, :3, 3]
-        return [PredictionError(1, None, float(gap @ gap)) for gap in gaps]
+        offsets = predicted[:, :3, 3] - estimate.scale * unseen.seen[:, :3, 3]
+        return [PredictionError(1, None, float(offset @ offset)) for offset in offsets]
     views = _in_cameras(unseen, estimate, predicted).values()
     return [prediction_error(points, pixels, estimate.intrinsics) for points, pixels in views]
 
@@ -118,13 +118,13 @@ def pixel_residuals(sample: Sample, estimate: Estimate, camera_from_target: Arra
     """Predicted minus observed pixels (M, 2) with these poses of the views."""
     assert estimate.intrinsics is not None
     views, rows, pixels = sample.observations
-    in_camera = _each(camera_from_target[views], estimate.points[rows])
+    in_camera = _transform_pairwise(camera_from_target[views], estimate.points[rows])
     known = np.isfinite(in_camera[:, 0])
     if known.all():
         return estimate.intrinsics.project(in_camera) - pixels
-    misses = np.full_like(pixels, np.nan)
-    misses[known] = estimate.intrinsics.project(in_camera[known]) - pixels[known]
-    return misses
+    residuals = np.full_like(pixels, np.nan)
+    residuals[known] = estimate.intrinsics.project(in_camera[known]) - pixels[known]
+    return residuals
 
 
 def point_residuals(sample: Sample, predicted: Array, point: Array) -> Array:
@@ -149,22 +149,22 @@ def triangulated(sample: Sample, estimate: Estimate) -> Array:
     # Each starts where the first view that shows it has it.
     points = np.zeros_like(sample.points)
     from_seen = invert(predicted) @ sample.seen
-    points[rows[::-1]] = _each(from_seen[views], sample.points[rows])[::-1]
+    points[rows[::-1]] = _transform_pairwise(from_seen[views], sample.points[rows])[::-1]
     poses, count = predicted[views], len(points)
     for _ in range(_TRIANGULATION_STEPS):
-        in_camera = _each(poses, points[rows])
+        in_camera = _transform_pairwise(poses, points[rows])
         projection = intrinsics.lens.project_with_jacobians(in_camera, intrinsics.parameters)
         slopes = projection.d_point.T @ poses[:, :3, :3]
-        misses = pixels - projection.pixels.T
+        residuals = pixels - projection.pixels.T
         normal, right = np.zeros((count, 3, 3)), np.zeros((count, 3, 1))
         np.add.at(normal, rows, slopes.swapaxes(1, 2) @ slopes)
-        np.add.at(right, rows, slopes.swapaxes(1, 2) @ misses[..., None])
+        np.add.at(right, rows, slopes.swapaxes(1, 2) @ residuals[..., None])
         points += (np.linalg.pinv(normal, hermitian=True) @ right)[..., 0]
     points[np.bincount(rows, minlength=count) < 2] = np.nan
     return points
 
 
-def _each(poses: Array, points: Array) -> Array:
+def _transform_pairwise(poses: Array, points: Array) -> Array:
     """Each point moved by its own pose."""
     moved: Array = np.einsum("nij,nj->ni", poses[:, :3, :3], points) + poses[:, :3, 3]
     return moved

@@ -31,7 +31,9 @@ def closed_form(name: str, sample: Sample) -> Estimate:
 
 
 def _call(function: Callable[..., Any], first: Array, second: Array, name: str) -> list[Array]:
-    parts = [list(own) for pose in (first, second) for own in (pose[:, :3, :3], pose[:, :3, 3:])]
+    parts = [
+        list(block) for pose in (first, second) for block in (pose[:, :3, :3], pose[:, :3, 3:])
+    ]
     try:
         answer = function(*parts, method=(HAND_EYE | ROBOT_WORLD)[name])
     except cv2.error as error:

@@ -21,10 +21,10 @@ def touched_point(sample: Sample) -> Estimate:
     def moved(millimetres: Array) -> Estimate:
         return sample.estimate(make_pose(np.eye(3), millimetres / 1e3) @ start.x, z)
 
-    def mean_miss(millimetres: Array) -> float:
+    def mean_residual(millimetres: Array) -> float:
         predicted = moved(millimetres).predicted(sample)
         return float(point_residuals(sample, predicted, point.in_target).mean())
 
     # The mean distance has kinks. The paper searches a grid; a simplex finds its minimum too.
     simplex: Any = {"initial_simplex": np.eye(4, 3, -1), "xatol": 1e-3, "fatol": 1e-4}
-    return moved(minimize(mean_miss, np.zeros(3), method="Nelder-Mead", options=simplex).x)
+    return moved(minimize(mean_residual, np.zeros(3), method="Nelder-Mead", options=simplex).x)

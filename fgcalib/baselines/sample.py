@@ -79,14 +79,14 @@ class Sample:
         views = self.recording.views
         ids = [np.asarray(view.point_ids) for view in views]
         return Observations(
-            np.repeat(np.arange(len(views)), [len(own) for own in ids]),
+            np.repeat(np.arange(len(views)), [len(view_ids) for view_ids in ids]),
             np.searchsorted(self.point_ids, np.concatenate(ids)),
             np.concatenate([np.asarray(view.pixels) for view in views]),
         )
 
     def subset(self, numbers: Sequence[int]) -> "Sample":
         """These views and their stations. `without_robot` makes the rest forget the others."""
-        recording = with_views(self.recording, [self.recording.views[own] for own in numbers])
+        recording = with_views(self.recording, [self.recording.views[number] for number in numbers])
         return replace(self, recording=recording, seen=self.seen[list(numbers)])
 
     def estimate(self, x: Array, z: Array | None = None, *, scale: float = 1.0) -> "Estimate":

@@ -51,7 +51,7 @@ def settle(recording: Recording, camera: str | None = None) -> Settled:
     That fit reads the pose format, turns symmetric boards, aligns clocks and drops wrong views
     and points, so that no method loses for want of these.
     """
-    names = [own.name for own in recording.cameras]
+    names = [candidate.name for candidate in recording.cameras]
     if camera is not None and camera not in names:
         raise InputError(f"There is no camera {camera!r}. The recording has: {listing(names)}.")
     index = 0 if camera is None else names.index(camera)
@@ -78,9 +78,9 @@ def settle(recording: Recording, camera: str | None = None) -> Settled:
         *fitted.warnings,
         # The table has no noise levels to warn about.
         *(
-            own
-            for own in rig_warnings(fitted.solution.problem)
-            if own.code != "noise-not-separable"
+            warning
+            for warning in rig_warnings(fitted.solution.problem)
+            if warning.code != "noise-not-separable"
         ),
     ]
     if len(chosen) < len(model.views):
@@ -146,13 +146,15 @@ def without_robot(sample: Sample) -> Sample:
     """
     if sample.intrinsics is None:
         return sample
-    sightings = np.bincount(sample.observations.rows, minlength=len(sample.points))
-    known = sightings >= (2 if sample.is_scene else 0)
-    views = dict(enumerate(_seeing(view, sample, known) for view in sample.recording.views))
+    observation_counts = np.bincount(sample.observations.rows, minlength=len(sample.points))
+    known = observation_counts >= (2 if sample.is_scene else 0)
+    views = dict(
+        enumerate(_with_known_points(view, sample, known) for view in sample.recording.views)
+    )
     views = {n: view for n, view in views.items() if len(np.asarray(view.pixels)) >= MIN_POINTS}
     camera = replace(sample.camera, intrinsics=sample.camera.intrinsics or sample.intrinsics)
     model = Model([camera], [replace(sample.target, point_sigma=None)], {}, views, "unused")
-    landmarks = [landmark_key(0, own) for own in sample.point_ids.tolist()]
+    landmarks = [landmark_key(0, point_id) for point_id in sample.point_ids.tolist()]
     start = {Key.VIEW(number): pose for number, pose in enumerate(sample.seen)}
     start |= dict(zip(landmarks, sample.points, strict=True))
     start[Key.INTRINSICS(0)] = sample.intrinsics.parameters
@@ -169,7 +171,7 @@ def without_robot(sample: Sample) -> Sample:
     )
 
 
-def _seeing(view: View, sample: Sample, known: Mask) -> View:
+def _with_known_points(view: View, sample: Sample, known: Mask) -> View:
     assert view.point_ids is not None and view.pixels is not None
     kept = known[np.searchsorted(sample.point_ids, view.point_ids)]
     return replace(view, point_ids=view.point_ids[kept], pixels=view.pixels[kept])

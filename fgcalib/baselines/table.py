@@ -127,17 +127,19 @@ def _figure(value: float | None, factor: float) -> str:
 def comparison_table(comparison: Comparison) -> str:
     rows = comparison.methods
     solved = [row for row in rows if row.parent_from_camera is not None]
-    columns = [own for own in _COLUMNS if any(_value(row, own.field) is not None for row in rows)]
-    groups = [*[f"{comparison.parent}_from_camera"] * 6, *(own.group for own in columns)]
+    columns = [
+        column for column in _COLUMNS if any(_value(row, column.field) is not None for row in rows)
+    ]
+    groups = [*[f"{comparison.parent}_from_camera"] * 6, *(column.group for column in columns)]
     header = [
-        [*_POSE_FIELDS, *(own.title for own in columns)],
-        [*["mm"] * 3, *["°"] * 3, *(own.unit for own in columns)],
+        [*_POSE_FIELDS, *(column.title for column in columns)],
+        [*["mm"] * 3, *["°"] * 3, *(column.unit for column in columns)],
     ]
     cells = {
         row: [
             *(f"{1e3 * number:z.2f}" for number in _pose_numbers(row)[:3]),
             *(f"{_DEGREES * number:z.2f}" for number in _pose_numbers(row)[3:]),
-            *(_figure(_value(row, own.field), own.factor) for own in columns),
+            *(_figure(_value(row, column.field), column.factor) for column in columns),
         ]
         for row in solved
     }
@@ -155,7 +157,7 @@ def comparison_table(comparison: Comparison) -> str:
         padded = (text.rjust(width + 2) for text, width in zip(texts, widths, strict=True))
         return name.ljust(indent) + "".join(padded)
 
-    rules = (f"  {f' {own} '.center(n - 2, '-')}" if own else "" for own, n in spans.items())
+    rules = (f"  {f' {group} '.center(n - 2, '-')}" if group else "" for group, n in spans.items())
     lines = [f"{comparison.camera}: {comparison.views} views, {comparison.folds} folds", ""]
     if solved:
         lines += [" " * indent + "".join(rules), line("method", header[0]), line("", header[1])]
@@ -180,8 +182,12 @@ def _notes(comparison: Comparison) -> list[str]:
     for row in comparison.methods:
         if row.problem and row.parent_from_camera is not None:
             unvalidated[row.problem].append(row.method)
-    notes += [f"No held-out error for {', '.join(own)}: {why}" for why, own in unvalidated.items()]
-    return notes + [f"Warning [{own.code}] {own.message}" for own in comparison.warnings]
+    notes += [
+        f"No held-out error for {', '.join(methods)}: {why}" for why, methods in unvalidated.items()
+    ]
+    return notes + [
+        f"Warning [{warning.code}] {warning.message}" for warning in comparison.warnings
+    ]
 
 
 def _json(comparison: Comparison) -> str:

@@ -73,13 +73,13 @@ def corrected(result: Result, station: Station) -> Array:
 
 
 def _with_lens(sample: Sample, lens: IntrinsicsMode | None) -> Recording:
-    camera, own = sample.camera, sample.intrinsics
+    camera, intrinsics = sample.camera, sample.intrinsics
     mode = lens or camera.intrinsics_mode
-    if own and mode == "estimate" and not sample.is_scene:
+    if intrinsics and mode == "estimate" and not sample.is_scene:
         # Anew, as for a user who gives no intrinsics, but with the lens model of the other methods.
-        camera = replace(camera, intrinsics=None, lens=own.model, focal_length=own.fx)
-    elif own and (lens or mode == "estimate"):
-        camera = replace(camera, intrinsics=own, intrinsics_mode=mode)
+        camera = replace(camera, intrinsics=None, lens=intrinsics.model, focal_length=intrinsics.fx)
+    elif intrinsics and (lens or mode == "estimate"):
+        camera = replace(camera, intrinsics=intrinsics, intrinsics_mode=mode)
     return replace(sample.recording, cameras=[camera])
 
 

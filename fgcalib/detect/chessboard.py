@@ -10,7 +10,14 @@ import numpy as np
 from fgcalib.common.geometry import Array, Indices
 from fgcalib.data.image import Image
 from fgcalib.detect.found import Found, at_full_size, pyramid, sample
-from fgcalib.detect.lattice import Probe, exceeds, find_tables, goes_on, placements, rightwardness
+from fgcalib.detect.lattice import (
+    Probe,
+    continues_beyond,
+    exceeds,
+    find_tables,
+    placements,
+    rightwardness,
+)
 from fgcalib.detect.local_maps import local_maps
 from fgcalib.detect.saddles import find_saddles
 from fgcalib.detect.subpixel import limit_windows, symmetric_centres
@@ -26,7 +33,7 @@ def find_chessboard(grey: Image, board: Chessboard) -> Found:
     largest, cut_short = np.empty((0, 0), np.intp), False
     for table, corners in chessboard_tables(grey, max(layout.shape)):
         options = placements(table, layout)
-        if options and goes_on(grey, table, corners, _PROBE):
+        if options and continues_beyond(grey, table, corners, _PROBE):
             cut_short = True
         elif options:
             found = _refine(grey, board, _orient(grey, board, options, corners), corners)

@@ -52,8 +52,10 @@ def detect_images(
 ) -> list[Detection]:
     """A detection for each image, in order. An unreadable image gets one with a `problem`."""
     if isinstance(board, SingleMarker):
-        sizes, sightings = _search(images, lambda grey: find_single_markers(grey, board), progress)
-        answers = _choose_marker(sightings, board)
+        sizes, markers_by_image = _search(
+            images, lambda grey: find_single_markers(grey, board), progress
+        )
+        answers = _choose_marker(markers_by_image, board)
     else:
         sizes, results = _search(images, _finder(board), progress)
         answers = _refuse_parts_of_larger_grid(results)
@@ -110,14 +112,18 @@ def _refuse_parts_of_larger_grid(answers: list[Found]) -> list[Found]:
     return [found if found.problem else refusal for found in answers]
 
 
-def _choose_marker(sightings: list[dict[int, Found] | Found], board: SingleMarker) -> list[Found]:
+def _choose_marker(
+    markers_by_image: list[dict[int, Found] | Found], board: SingleMarker
+) -> list[Found]:
     chosen = board.marker_id
-    counts = Counter(key for seen in sightings if isinstance(seen, dict) for key in seen)
+    counts = Counter(key for seen in markers_by_image if isinstance(seen, dict) for key in seen)
     if chosen is None and counts:
         least = _STRAY_MARKER_SHARE * max(counts.values())
-        chosen, *rivals = (key for key, count in counts.most_common() if count > least)
-        if rivals:
-            listed = ", ".join(f"{key} (in {counts[key]})" for key in sorted([chosen, *rivals]))
+        chosen, *competitors = (key for key, count in counts.most_common() if count > least)
+        if competitors:
+            listed = ", ".join(
+                f"{key} (in {counts[key]})" for key in sorted([chosen, *competitors])
+            )
             raise InputError(
                 f"The images show several markers that fit {board.spec}: ids {listed}. "
                 f"Add the id of the one to use, as in {board.spec}:{chosen}.",
@@ -132,4 +138,4 @@ def _choose_marker(sightings: list[dict[int, Found] | Found], board: SingleMarke
             return Found(problem=f"marker {chosen} was not found, only {others}")
         return Found(problem=f"no marker of {board.dictionary.name} was found")
 
-    return [pick(seen) if isinstance(seen, dict) else seen for seen in sightings]
+    return [pick(seen) if isinstance(seen, dict) else seen for seen in markers_by_image]

@@ -8,7 +8,14 @@ import numpy as np
 from fgcalib.common.geometry import Array, Indices, Mask
 from fgcalib.data.image import Image
 from fgcalib.detect.found import Found, at_full_size, pyramid
-from fgcalib.detect.lattice import Probe, exceeds, find_tables, goes_on, placements, rightwardness
+from fgcalib.detect.lattice import (
+    Probe,
+    continues_beyond,
+    exceeds,
+    find_tables,
+    placements,
+    rightwardness,
+)
 from fgcalib.detect.local_maps import local_maps
 from fgcalib.detect.subpixel import symmetric_centres
 from fgcalib.targets.grids import DotGrid
@@ -24,7 +31,7 @@ def find_dots(grey: Image, board: DotGrid) -> Found:
     for table, staggered, centres, areas in dot_tables(grey):
         count = int((table >= 0).sum())
         options = placements(table, layout) if staggered == board.staggered else []
-        if options and not goes_on(grey, table, centres, probe):
+        if options and not continues_beyond(grey, table, centres, probe):
             indices = max(options, key=lambda option: rightwardness(option, board.points, centres))
             found = _refine(grey, board, indices, centres, areas)
             if len(found.point_ids) >= 0.7 * len(board.points):

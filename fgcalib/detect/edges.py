@@ -64,11 +64,11 @@ def _edge_offsets(
         weighted = (basis * weights[..., None]).swapaxes(-1, -2)
         normal = weighted @ basis + stiffness + 1e-9 * np.eye(3)
         curve = np.linalg.solve(normal, weighted @ offsets[..., None])
-        misses = np.abs(offsets - (basis @ curve)[..., 0])
-        typical = np.median(misses, axis=-1, keepdims=True)
-        weights = visible / (1.0 + (misses / (4.0 * typical + 0.05)) ** 2)
+        residuals = np.abs(offsets - (basis @ curve)[..., 0])
+        typical = np.median(residuals, axis=-1, keepdims=True)
+        weights = visible / (1.0 + (residuals / (4.0 * typical + 0.05)) ** 2)
     # Something that hides a corner leaves one end of an edge off the curve, or bends it.
-    on_curve = visible & (misses < 0.5 + 0.05 * reach[..., None])
+    on_curve = visible & (residuals < 0.5 + 0.05 * reach[..., None])
     thirds = [part.mean(axis=-1) for part in np.array_split(on_curve, 3, axis=-1)]
     clean = (np.min(thirds, axis=0) > 0.6) & (np.abs(curve[..., 2, 0]) < 0.3 + _MAX_BEND * lengths)
     return (np.array([[1.0, -1.0, 1.0], [1.0, 1.0, 1.0]]) @ curve)[..., 0], clean

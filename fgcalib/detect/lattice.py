@@ -150,7 +150,7 @@ class Probe(NamedTuple):
     beyond: float
 
 
-def goes_on(grey: Image, table: Indices, pixels: Array, probe: Probe) -> bool:
+def continues_beyond(grey: Image, table: Indices, pixels: Array, probe: Probe) -> bool:
     """Whether the pattern continues past any side of the table, where its points were missed."""
     for quarters in range(4):
         edge = np.rot90(table, quarters)[:3]

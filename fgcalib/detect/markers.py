@@ -49,14 +49,14 @@ def _readings(grey: Image, board: MarkerBoard) -> Iterator[Markers]:
     """All the markers read so far, after each further attempt."""
     markers: Markers = {}
     for level, scale in pyramid(grey):
-        versions = parted(level) if isinstance(board, AprilGrid) else [level]
+        versions = with_tags_separated(level) if isinstance(board, AprilGrid) else [level]
         for version in versions:
             for key, quad in read_markers(version, scale, board.dictionary, board.border).items():
                 markers.setdefault(key, np.roll(quad, 2, axis=0) if board.half_turned else quad)
             yield markers
 
 
-def parted(level: Image) -> Iterator[Image]:
+def with_tags_separated(level: Image) -> Iterator[Image]:
     """The image with white spots where black squares touch, since OpenCV needs lone outlines."""
     saddles = np.rint(find_saddles(level)[0]).astype(np.intp)
     for width in (5, 9):
@@ -133,9 +133,9 @@ def match_layout(markers: Markers, board: MarkerBoard) -> tuple[Indices, Array]:
     # With an odd number of columns, the other ChArUco layout moves only the ends of the rows.
     centres, sides = quads.mean(axis=1), np.linalg.norm(axes, axis=2).max(axis=1)
     misplaced = sum(
-        np.linalg.norm(centres[confirmed] - centres[stray], axis=1).min()
-        < 1.2 * board.marker_spacing * sides[stray]
-        for stray in np.setdiff1d(ends, confirmed)
+        np.linalg.norm(centres[confirmed] - centres[outlier], axis=1).min()
+        < 1.2 * board.marker_spacing * sides[outlier]
+        for outlier in np.setdiff1d(ends, confirmed)
     )
     if misplaced >= 2:
         return slots[:0], quads[:0]

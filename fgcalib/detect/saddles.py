@@ -34,8 +34,8 @@ def find_saddles(grey: Image) -> tuple[Array, list[complex]]:
 
     ring = sample(smooth, corners[:, None] + _RING)
     twists = (ring * np.exp(2j * _RING_ANGLES)).mean(axis=1)
-    lopsided = np.sqrt(((ring[:, :6] - ring[:, 6:]) ** 2).mean(axis=1))
-    crossing = lopsided < 0.8 * np.abs(twists)
+    asymmetry = np.sqrt(((ring[:, :6] - ring[:, 6:]) ** 2).mean(axis=1))
+    crossing = asymmetry < 0.8 * np.abs(twists)
     corners, twists = corners[crossing], twists[crossing]
     # A corner midway between two pixels peaks at both.
     x, y = np.floor(corners + 0.25).T

@@ -17,7 +17,7 @@ _HALF_SAMPLES = 7
 _SMOOTHING = 0.8
 """The width of the Gaussian that interpolates the image, in gaps between samples."""
 _ITERATIONS = 8
-_SETTLED = 0.08
+_CONVERGED_STEP = 0.08
 """A step this small, in gaps between samples, is the last that matters."""
 _LEAST_REACH = 2.5
 _MAX_ASYMMETRY = 0.35
@@ -86,12 +86,12 @@ def _refine(grey: Image, guesses: Array, windows: Array, arm: float | None) -> t
     for _ in range(_ITERATIONS):
         pixels[active] = np.rint(pixels[active] * _PHASES) / _PHASES
         samples = resample(grey, pixels[active])
-        step, misfit = _step(samples, offsets / reach, weights[active])
+        step, step_asymmetry = _step(samples, offsets / reach, weights[active])
         length = np.linalg.norm(step, axis=1)
         pixels[active] += step * (1.5 * gap / np.maximum(length, 1.5 * gap))[:, None]
-        settled = length < _SETTLED * gap
-        asymmetry[active[settled]] = misfit[settled]
-        active = active[~settled]
+        converged = length < _CONVERGED_STEP * gap
+        asymmetry[active[converged]] = step_asymmetry[converged]
+        active = active[~converged]
         if not len(active):
             break
     asymmetry[np.linalg.norm(pixels - guesses, axis=1) > max(2.5, 0.6 * reach)] = np.inf
@@ -169,5 +169,5 @@ def _step(
     contrast = (weights * level * level).sum(axis=1)
     # A blank patch or a lone line is symmetric too, but does not fix a point.
     pinned = np.linalg.det(sums[:, :2, :2]) > 0.025 * (sums[:, 0, 0] + sums[:, 1, 1]) ** 2
-    misfit = np.sqrt(left / (contrast + 1e-9))
-    return solution[:, :2], np.where(pinned & (contrast > 4.0 * total), misfit, np.inf)
+    asymmetry = np.sqrt(left / (contrast + 1e-9))
+    return solution[:, :2], np.where(pinned & (contrast > 4.0 * total), asymmetry, np.inf)

@@ -12,7 +12,13 @@ from fgcalib.detect.chessboard import chessboard_tables
 from fgcalib.detect.detection import LEAST_SIDE, detect_images
 from fgcalib.detect.dots import dot_tables
 from fgcalib.detect.found import pyramid
-from fgcalib.detect.markers import Markers, marker_axes, match_layout, parted, read_markers
+from fgcalib.detect.markers import (
+    Markers,
+    marker_axes,
+    match_layout,
+    read_markers,
+    with_tags_separated,
+)
 from fgcalib.errors import InputError
 from fgcalib.read.images import load_image
 from fgcalib.targets import Board, parse_target
@@ -106,7 +112,7 @@ def _grids(sample: list[Image], board: Board, length: float) -> Iterator[str]:
 def _read(grey: Image, family: Dictionary, border: int = 1) -> Markers:
     markers: Markers = {}
     for level, scale in islice(pyramid(grey), 2):
-        for version in parted(level) if border > 1 else [level]:
+        for version in with_tags_separated(level) if border > 1 else [level]:
             markers |= read_markers(version, scale, family, border)
     return markers
 

@@ -20,7 +20,7 @@ from fgcalib.scene.pairs import overlapping_pairs
 _MIN_FEATURES = 30
 _COLMAP_MATCHES = 20  # its first pair needs 15 true ones, whatever the options
 _MIN_VERIFIED = 16  # matches; seven fit anything
-_UNDISTORTED = 0.01  # of the image's size: the error allowed while the lens is unknown
+_DISTORTION_ALLOWANCE = 0.01  # of the image's size: the error allowed while the lens is unknown
 _STILL_PIXELS = 2.0  # a point that moves less between two views is fixed to the camera
 # Of the image's size. What lies at a mask's edge is partly the thing that it hides.
 _MASK_MARGIN = 0.009
@@ -62,7 +62,7 @@ def _is_rigid(first: Array, second: Array) -> bool:
     """Whether enough matches fit one scene. The mapper is slow to give up on other pairs."""
     if len(first) < _MIN_VERIFIED:
         return True
-    limit = _UNDISTORTED * float(first.max())
+    limit = _DISTORTION_ALLOWANCE * float(first.max())
     inliers = cv2.findFundamentalMat(first, second, cv2.FM_RANSAC, limit, 0.99, 300)[1]
     if inliers is None:  # as for a flat scene
         inliers = cv2.findHomography(first, second, cv2.RANSAC, limit)[1]

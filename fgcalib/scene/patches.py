@@ -12,7 +12,7 @@ from fgcalib.data.image import Image
 RADIUS = 11  # samples from a patch's centre to its rim
 _SMOOTHING = 0.9  # samples
 _STEPS = 12
-_SETTLED = 0.01  # samples
+_CONVERGED_STEP = 0.01  # samples
 _WARP_SIGMA = 0.3  # of the affine terms in one step, which a bare corner cannot tell
 
 _GRID = np.mgrid[-RADIUS : RADIUS + 1, -RADIUS : RADIUS + 1][::-1].reshape(2, -1)
@@ -28,11 +28,11 @@ class Patches(NamedTuple):
     """(N, S), with mean 0 and variance 1."""
     steps: Floats
     """(N, 6, S): from a difference of values to the change ``[x y xx xy yx yy]`` of the warp."""
-    vagueness: Array
+    sensitivity: Array
     """How far a difference of unit size can move the centre, in pixels."""
 
 
-class Found(NamedTuple):
+class PatchMatches(NamedTuple):
     pixels: Array
     correlations: Array
     """With the patch; 0 where the search did not settle or left the image."""
@@ -68,10 +68,10 @@ class Sampler:
         slopes -= (slopes @ (_WEIGHTS * values)[..., None]) * values[:, None]
         damping = np.diag([1e-9] * 2 + [1e-3 / _WARP_SIGMA**2] * 4)
         inverse = np.linalg.inv((slopes * _WEIGHTS) @ slopes.swapaxes(1, 2) + damping)
-        vagueness = self._spacing * np.sqrt(np.abs(np.linalg.eigvalsh(inverse[:, :2, :2])[:, 1]))
-        return Patches(values, (inverse @ (slopes * _WEIGHTS)).astype(np.float32), vagueness)
+        sensitivity = self._spacing * np.sqrt(np.abs(np.linalg.eigvalsh(inverse[:, :2, :2])[:, 1]))
+        return Patches(values, (inverse @ (slopes * _WEIGHTS)).astype(np.float32), sensitivity)
 
-    def find(self, patches: Patches, centres: Array, warps: Array) -> Found:
+    def find(self, patches: Patches, centres: Array, warps: Array) -> PatchMatches:
         """Where the patches are, from guesses of their centres and affine warps (N, 2, 2)."""
         centres, warps = centres.copy(), warps.copy()
         correlations, active = np.zeros(len(centres)), np.arange(len(centres))
@@ -86,12 +86,12 @@ class Sampler:
             warps[active] = warps[active] @ np.linalg.inv(change)
             shift = warps[active] @ step[:, :2, None].clip(-1.5, 1.5)
             centres[active] -= self._spacing * shift[..., 0]
-            settled = np.abs(step[:, :2]).max(axis=1) < _SETTLED
-            correlations[active[settled]] = (values * wanted)[settled] @ _WEIGHTS
-            active = active[~settled]
+            converged = np.abs(step[:, :2]).max(axis=1) < _CONVERGED_STEP
+            correlations[active[converged]] = (values * wanted)[converged] @ _WEIGHTS
+            active = active[~converged]
         reach = RADIUS * self._spacing * np.linalg.norm(warps, axis=2)
         inside = (centres >= reach) & (centres + reach <= np.array(self._image.shape[::-1]) - 1)
-        return Found(centres, correlations * inside.all(axis=1))
+        return PatchMatches(centres, correlations * inside.all(axis=1))
 
 
 def _normalised(values: Floats) -> tuple[Floats, Floats]:

@@ -24,7 +24,7 @@ _MAX_VIEW_ANGLE = np.radians(50.0)
 _MAX_ZOOM = 2.0
 _MAX_SHIFT = 4.0  # samples from where the reconstruction expects the patch
 _MIN_CORRELATION = 0.9
-_MAX_VAGUENESS = 1.0  # samples
+_MAX_CENTRE_ERROR = 1.0  # samples
 _MIN_FOUND = 12
 _FULL_RESOLUTION = 1280  # pixels; in larger images the patches grow in proportion
 
@@ -110,9 +110,8 @@ def _seeds(
         origins[rows], directions[rows], focal_lengths[rows] = pose[:3, 3], ray, lenses[view].fx
         spans[rows] = np.stack(beside, axis=1) - ray[:, None]
         seen_tracks = tracks[rows]
-        wanted[seen_tracks[np.argsort(-lengths[seen_tracks], kind="stable")[:_SEEDS_PER_VIEW]]] = (
-            True
-        )
+        longest_first = np.argsort(-lengths[seen_tracks], kind="stable")
+        wanted[seen_tracks[longest_first[:_SEEDS_PER_VIEW]]] = True
     rays = Rays(tracks, origins, directions, focal_lengths)
     points = triangulate(rays)
     # The patch comes from the middle view, which looks most like all others.
@@ -155,11 +154,11 @@ def _seek(
     rows = np.flatnonzero(likely)
     matched = np.isin(seeds.ids[rows], view.point_ids)
     rows = rows[np.argsort(~matched, kind="stable")[:_SEARCHES_PER_VIEW]]
-    sought = Patches(patches.values[rows], patches.steps[rows], patches.vagueness[rows])
+    sought = Patches(patches.values[rows], patches.steps[rows], patches.sensitivity[rows])
     pixels, correlations = Sampler(image, spacing).find(sought, expected[rows], warps[rows])
     difference = np.sqrt(2.0 * (1.0 - correlations).clip(0.0))
     good = (correlations > _MIN_CORRELATION) & (
-        difference * sought.vagueness * zoom[rows] < _MAX_VAGUENESS * spacing
+        difference * sought.sensitivity * zoom[rows] < _MAX_CENTRE_ERROR * spacing
     )
     good &= np.hypot(*(pixels - expected[rows]).T) < _MAX_SHIFT * spacing
     return rows[good], pixels[good]

@@ -16,7 +16,9 @@ _BLOCK = 2**16
 
 
 def _line(fields: dict[str, Any]) -> bytes:
-    given = {key: own for key, own in fields.items() if own is not None and own is not False}
+    given = {
+        key: value for key, value in fields.items() if value is not None and value is not False
+    }
     return json.dumps(given, allow_nan=False, separators=(",", ":")).encode() + b"\n"
 
 

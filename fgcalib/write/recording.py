@@ -30,9 +30,11 @@ def write_description(keys: Mapping[str, Any], path: Path) -> bool:
 
 def _relative(value: Any, folder: Path, is_path: bool = False) -> Any:
     if isinstance(value, dict):
-        return {k: _relative(own, folder, is_path or k in PATH_KEYS) for k, own in value.items()}
+        return {
+            k: _relative(member, folder, is_path or k in PATH_KEYS) for k, member in value.items()
+        }
     if isinstance(value, list):
-        return [_relative(own, folder, is_path) for own in value]
+        return [_relative(element, folder, is_path) for element in value]
     if (
         is_path
         and isinstance(value, str)

@@ -134,11 +134,11 @@ def _is_read_from(nominal: Kinematics, urdf: Urdf) -> bool:
     by_name = {joint.name: joint for joint in urdf.joints}
     try:
         first, last = by_name[nominal.joints[0].name], by_name[nominal.joints[-1].name]
-        own = urdf.chain(first.parent, last.child)
+        chain = urdf.chain(first.parent, last.child)
     except (KeyError, InputError):
         return False
-    return _differ_in_origins_only(own, Kinematics(nominal.joints, own.tip)) and all(
-        _same(a.origin, b.origin) for a, b in zip(own.joints[1:], nominal.joints[1:], strict=True)
+    return _differ_in_origins_only(chain, Kinematics(nominal.joints, chain.tip)) and all(
+        _same(a.origin, b.origin) for a, b in zip(chain.joints[1:], nominal.joints[1:], strict=True)
     )
 
 

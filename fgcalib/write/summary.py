@@ -19,7 +19,7 @@ def parent_frame_sigmas(pose: Array, covariance: Array) -> tuple[Array, Array]:
     """Standard deviations about and along the parent frame's axes."""
     rotation = pose[:3, :3]
     blocks = covariance[:3, :3], covariance[3:, 3:]
-    about, along = (np.sqrt(np.abs(np.diag(rotation @ own @ rotation.T))) for own in blocks)
+    about, along = (np.sqrt(np.abs(np.diag(rotation @ block @ rotation.T))) for block in blocks)
     return about, along
 
 
@@ -54,12 +54,12 @@ def _camera_lines(camera: CameraResult) -> list[str]:
     if camera.unestimated_axis is not None:
         axis = direction(camera.unestimated_axis, camera.parent)
         lines.append(f"  The position along {axis} is NOT ESTIMATED: it was held.")
-    if own := camera.intrinsics:
+    if lens := camera.intrinsics:
         covariance = camera.intrinsics_covariance
         how = "held" if covariance is None else f"± {np.sqrt(covariance[0, 0]):.2g}"
         lines.append(
-            f"  lens {own.model}: f {own.fx:.1f}, {own.fy:.1f} px ({how}), "
-            f"centre {own.cx:.1f}, {own.cy:.1f} px"
+            f"  lens {lens.model}: f {lens.fx:.1f}, {lens.fy:.1f} px ({how}), "
+            f"centre {lens.cx:.1f}, {lens.cy:.1f} px"
         )
     if camera.rotation_noise and camera.translation_noise:
         noise = f"{millimetres(camera.translation_noise)}, {degrees(camera.rotation_noise)}"
@@ -129,8 +129,10 @@ def summarise(result: Result) -> str:
 
 def warning_lines(warnings: Sequence[Notice]) -> list[str]:
     lines = [
-        paragraph(f"{'Note' if own.code in NOTE_CODES else 'Warning'} [{own.code}] {own.message}")
-        for own in warnings
+        paragraph(
+            f"{'Note' if notice.code in NOTE_CODES else 'Warning'} [{notice.code}] {notice.message}"
+        )
+        for notice in warnings
     ]
     return ["", *lines] if lines else []
 

@@ -27,7 +27,7 @@ def test_fgcalib_s_rows_agree_with_its_own_validation():
         progress=lambda *step: steps.append(step),
     )
     result, row = calibrate(simulation.recording), comparison["fgcalib"]
-    assert [own.method for own in comparison.methods][1:] == ["fgcalib", "fgcalib/corrected"]
+    assert [row.method for row in comparison.methods][1:] == ["fgcalib", "fgcalib/corrected"]
     assert row.parent_from_camera == pytest.approx(result.camera.parent_from_camera, abs=2e-5)
     expected = result.validation.plain_model
     assert comparison["ulrich/GMF"].held_out.pixels == pytest.approx(expected.pixels, rel=0.01)
@@ -57,9 +57,11 @@ def test_held_out_pixels_do_not_reach_the_camera_calibration():
         replace(view, pixels=rng.normal(view.pixels, 0.1)) if view.station % 5 == 0 else view
         for view in recording.views
     ]
-    both = [settle(detect_targets(own)) for own in (recording, replace(recording, views=views))]
-    with_fold = [own.sample.intrinsics.parameters[:4] for own in both]
-    without = [own.split(own.folds[0])[0].intrinsics.parameters[:4] for own in both]
+    both = [
+        settle(detect_targets(variant)) for variant in (recording, replace(recording, views=views))
+    ]
+    with_fold = [settled.sample.intrinsics.parameters[:4] for settled in both]
+    without = [settled.split(settled.folds[0])[0].intrinsics.parameters[:4] for settled in both]
     assert both[0].folds[0] == [0, 5]
     assert np.abs(np.diff(with_fold, axis=0)).max() > 0.05
     assert np.abs(np.diff(without, axis=0)).max() < 0.002
@@ -75,16 +77,16 @@ def test_poses_alone_serve_the_methods_that_need_no_pixels():
 def test_a_robot_with_one_axis_is_left_to_the_graph():
     comparison = compare(simulated(robot="planar", sensor="poses").recording, ["li", "ulrich/GM"])
     assert "two axes" in comparison["li/Shah"].problem
-    assert "offset-not-estimated" in [own.code for own in comparison.warnings]
+    assert "offset-not-estimated" in [warning.code for warning in comparison.warnings]
     assert comparison["ulrich/GM"].held_out.metres < 0.02
 
 
 def test_a_scene_serves_the_methods_that_need_no_scale():
     simulation = simulated(sensor="scene", views=8, robot_rotation_noise=1e-4)
     views = [
-        replace(view, point_ids=view.point_ids[own], pixels=view.pixels[own])
+        replace(view, point_ids=view.point_ids[kept], pixels=view.pixels[kept])
         for view in simulation.recording.views
-        for own in [view.point_ids < 50]
+        for kept in [view.point_ids < 50]
     ]
     camera = replace(simulation.recording.cameras[0], intrinsics=simulation.truth.intrinsics)
     comparison = compare(
@@ -103,7 +105,7 @@ def test_a_rig_is_compared_one_camera_at_a_time():
     truth = simulation.truth.parent_from_cameras[1]
     comparison = compare(simulation.recording, ["opencv/Park"], camera="camera2", truth=truth)
     assert comparison.views == 10 and comparison["opencv/Park"].absolute.translation < 0.02
-    assert "part-of-rig" in [own.code for own in comparison.warnings]
+    assert "part-of-rig" in [warning.code for warning in comparison.warnings]
     with pytest.raises(InputError, match="camera1, camera2"):
         compare(simulation.recording, camera="left")
 

@@ -19,8 +19,10 @@ def solve(name, sample):
 def with_robot_noise(sample):
     rng = np.random.default_rng(0)
     stations = [
-        replace(own, base_from_tool=own.base_from_tool @ exp_pose(rng.normal(0.0, 0.001, 6)))
-        for own in sample.recording.stations
+        replace(
+            station, base_from_tool=station.base_from_tool @ exp_pose(rng.normal(0.0, 0.001, 6))
+        )
+        for station in sample.recording.stations
     ]
     return replace(sample, recording=replace(sample.recording, stations=stations))
 
@@ -30,11 +32,11 @@ def with_robot_noise(sample):
 def test_every_method_finds_the_truth_in_precise_data(method, mount):
     sample, truth = precise(mount)
     estimate = method(sample)
-    for own, true in (
+    for estimated, true in (
         (estimate.x, truth.parent_from_cameras[0]),
         (estimate.z, truth.parent_from_target),
     ):
-        error = pose_error(true, own)
+        error = pose_error(true, estimated)
         assert error.translation < 3e-4 and error.rotation < 1e-4
 
 
@@ -53,7 +55,7 @@ def test_each_of_ali_s_methods_is_the_best_by_its_own_cost():
     sample = with_robot_noise(precise()[0])
     (a, b), tools, seen = motions(sample.robot, sample.seen), invert(sample.robot), sample.seen
 
-    def misses(estimate):
+    def residuals(estimate):
         return pixel_residuals(sample, estimate, estimate.predicted(sample))
 
     costs = {
@@ -62,8 +64,8 @@ def test_each_of_ali_s_methods_is_the_best_by_its_own_cost():
         "RX": lambda e: measure(sample, e).motion_reprojection_rms,
         "Zc1": lambda e: np.linalg.norm(tools @ e.z - e.x @ seen),
         "Zc2": lambda e: np.linalg.norm(tools - e.x @ seen @ invert(e.z)),
-        "rp1": lambda e: np.linalg.norm(misses(e)),
-        "RZ": lambda e: np.log(np.cosh(misses(e))).sum(),
+        "rp1": lambda e: np.linalg.norm(residuals(e)),
+        "RZ": lambda e: np.log(np.cosh(residuals(e))).sum(),
     }
     estimates = {name: solve(f"ali/{name}", sample) for name in costs}
     for name, cost in costs.items():
@@ -71,7 +73,7 @@ def test_each_of_ali_s_methods_is_the_best_by_its_own_cost():
     assert costs["rp1"](solve("ali/rp2", sample)) < costs["rp1"](estimates["rp1"])
 
 
-def test_log_cosh_is_exact_from_tiny_to_huge_misses():
+def test_log_cosh_is_exact_from_tiny_to_huge_residuals():
     roots = log_cosh_roots(np.array([1e-9, -1.0, 1e4]))
     assert roots**2 / 2 == pytest.approx(
         [5e-19, np.log(np.cosh(1.0)), 1e4 - np.log(2.0)], rel=1e-9, abs=0
@@ -99,7 +101,10 @@ def test_opencv_s_nonsense_is_a_failure():
 
 
 def test_methods_are_chosen_by_name_or_source():
-    assert [own.key for own in methods_named(["PENG", "opencv/park"])] == ["opencv/Park", "peng"]
+    assert [method.key for method in methods_named(["PENG", "opencv/park"])] == [
+        "opencv/Park",
+        "peng",
+    ]
     assert len(methods_named("opencv")) == 7
     with pytest.raises(InputError, match=r"'Zhang'.*opencv/Tsai"):
         methods_named(["Zhang"])

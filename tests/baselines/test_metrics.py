@@ -25,7 +25,7 @@ def test_a_target_misplaced_by_5_mm(mount):
     def moves(points):
         """Pixels that the shift moves these points by, in every view."""
         before, after = (
-            transform(sample.seen, own).reshape(-1, 3) for own in (points, points + shift)
+            transform(sample.seen, placed).reshape(-1, 3) for placed in (points, points + shift)
         )
         return np.hypot(*(truth.intrinsics.project(after) - truth.intrinsics.project(before)).T)
 
@@ -36,7 +36,7 @@ def test_a_target_misplaced_by_5_mm(mount):
     assert metrics.reprojection_rms == pytest.approx(np.mean(moves(truth.points) ** 2) ** 0.5, 0.02)
     centre = truth.points.mean(axis=0, keepdims=True)
     assert metrics.centre_reprojection == pytest.approx(moves(centre).mean(), rel=0.01)
-    metres = [miss.metres for miss in held_out_errors(sample, estimate)]
+    metres = [error.metres for error in held_out_errors(sample, estimate)]
     assert metres == pytest.approx([0.005**2] * len(sample.seen), rel=0.02)
     # AX = XB has no target in it.
     assert metrics.relative_motion.translation < 1e-4 and metrics.motion_reprojection_rms < 0.02
@@ -54,7 +54,7 @@ def test_a_turned_camera_shows_in_both_forms():
 
 def test_a_method_with_its_own_lens_is_judged_by_poses_under_that_lens():
     sample, truth = precise()
-    own = sample.estimate(truth.parent_from_cameras[0], truth.parent_from_target)
+    estimate = sample.estimate(truth.parent_from_cameras[0], truth.parent_from_target)
     miscalibrated = replace(sample, seen=sample.seen @ exp_pose([0, 0, 0, 0, 0, 0.01]))
-    assert measure(miscalibrated, own).relative.translation > 0.009
-    assert measure(miscalibrated, replace(own, own_camera=True)).relative.translation < 1e-4
+    assert measure(miscalibrated, estimate).relative.translation > 0.009
+    assert measure(miscalibrated, replace(estimate, own_camera=True)).relative.translation < 1e-4

@@ -18,9 +18,9 @@ def test_every_point_is_found_without_bias(spec, tilt, spin):
     detection = detect_image(image, board)
     assert detection.image_size == (640, 480)
     np.testing.assert_array_equal(detection.point_ids, np.arange(len(truth)))
-    misses = errors(detection, board, truth)
-    assert np.abs(misses.mean(axis=0)).max() < 0.02
-    assert np.sqrt((misses**2).mean()) < (0.06 if spec.startswith("arucogrid") else 0.03)
+    pixel_errors = errors(detection, board, truth)
+    assert np.abs(pixel_errors.mean(axis=0)).max() < 0.02
+    assert np.sqrt((pixel_errors**2).mean()) < (0.06 if spec.startswith("arucogrid") else 0.03)
 
 
 def blurred(image):
@@ -54,9 +54,9 @@ def inverted(image):
 def test_hard_views(spec, spoil, placement):
     board = parse_target(spec)
     image, truth = view(board, **placement)
-    misses = errors(detect_image(spoil(image), board), board, truth)
-    assert len(misses) == len(truth)
-    assert np.abs(misses).max() < 0.1
+    pixel_errors = errors(detect_image(spoil(image), board), board, truth)
+    assert len(pixel_errors) == len(truth)
+    assert np.abs(pixel_errors).max() < 0.1
 
 
 @pytest.mark.parametrize("spin", [0, 100, 180, 280])
@@ -78,9 +78,9 @@ def test_a_hidden_point_is_left_out(spec):
 def test_a_charuco_board_may_leave_the_image():
     board = parse_target(SPECS[2])
     image, truth = view(board, size=0.9, shift=(0.45, 0.1))
-    misses = errors(detect_image(image, board), board, truth)
-    assert 8 <= len(misses) < len(truth)
-    assert np.abs(misses).max() < 0.1
+    pixel_errors = errors(detect_image(image, board), board, truth)
+    assert 8 <= len(pixel_errors) < len(truth)
+    assert np.abs(pixel_errors).max() < 0.1
 
 
 @pytest.mark.parametrize(
@@ -154,9 +154,9 @@ def test_many_sources_with_a_bad_file_among_them(tmp_path):
 def test_a_marker_without_an_id_must_be_the_only_one():
     three, seven = (view(parse_target(f"apriltag:36h11:48mm:{key}"))[0] for key in (3, 7))
     any_tag = parse_target("apriltag:36h11:48mm")
-    *found, stray = detect_images([seven] * 5 + [three], any_tag)
+    *found, other_marker = detect_images([seven] * 5 + [three], any_tag)
     assert all(len(detection.pixels) == 4 for detection in found)
-    assert stray.problem == "marker 7 was not found, only 3"
+    assert other_marker.problem == "marker 7 was not found, only 3"
     for images in ([three, seven], [np.hstack([three, seven])]):
         with pytest.raises(InputError, match=r"ids 3 \(in 1\), 7 \(in 1\)"):
             detect_images(images, any_tag)

@@ -22,8 +22,10 @@ def assert_true_scale(image, board):
     truth = board.points[:, :2] * 5000.0
     detection = detect_image(image, board)
     assert len(detection.pixels) == len(truth)
-    misses = errors(detection, board, truth + detection.pixels.mean(axis=0) - truth.mean(axis=0))
-    assert np.abs(misses).max() < 0.6
+    pixel_errors = errors(
+        detection, board, truth + detection.pixels.mean(axis=0) - truth.mean(axis=0)
+    )
+    assert np.abs(pixel_errors).max() < 0.6
 
 
 @pytest.mark.parametrize("spec", SPECS)

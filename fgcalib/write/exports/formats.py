@@ -59,20 +59,24 @@ def export(
     if not is_plain and (plain or length_unit or angle_unit):
         fix = "Add --plain, or leave out" if name in VENDOR_FORMATS else "Leave out --plain and"
         raise InputError(f"The format {name} has its own syntax and units. {fix} the unit flags.")
-    own = _camera(result, camera)
+    chosen_camera = _camera(result, camera)
     if name == "camera-info":
         if mount_from_optical is not None:
             raise InputError("camera-info holds no pose. Leave out --mount-from-optical.")
-        intrinsics, notices = lens.portable_lens(own, lens_tolerance)
-        text = ros.camera_info(own.name, intrinsics, notices)
+        intrinsics, notices = lens.portable_lens(chosen_camera, lens_tolerance)
+        text = ros.camera_info(chosen_camera.name, intrinsics, notices)
     else:
-        placement = place(result, own, parent_frame, child_frame, mount_from_optical, axis_sigma)
+        placement = place(
+            result, chosen_camera, parent_frame, child_frame, mount_from_optical, axis_sigma
+        )
         notices = [*placement.notices]
         if name in _POSE_FILES:
             text = _POSE_FILES[name](placement)
         elif name == "opencv":
             portable, fit = (
-                lens.portable_lens(own, lens_tolerance) if own.intrinsics else (None, [])
+                lens.portable_lens(chosen_camera, lens_tolerance)
+                if chosen_camera.intrinsics
+                else (None, [])
             )
             notices += fit
             text = opencv_yaml(placement, portable, notices)

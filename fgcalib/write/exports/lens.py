@@ -20,14 +20,14 @@ _FIT_GRID, _CHECK_GRID = 25, 201
 
 def portable_lens(camera: CameraResult, tolerance: float) -> tuple[Intrinsics, list[Notice]]:
     """The intrinsics in one of `ROS_MODELS`, and the error of the fit if that took one."""
-    own = camera.intrinsics
-    if own is None:
+    calibrated = camera.intrinsics
+    if calibrated is None:
         raise InputError(
             f"The camera {camera.name!r} was calibrated from poses, so it has no intrinsics. "
             "Export its pose in another format, or calibrate from images.",
             code="no-intrinsics",
         )
-    if min(own.width, own.height) <= 0:
+    if min(calibrated.width, calibrated.height) <= 0:
         raise InputError(
             f"The image size of the camera {camera.name!r} is unknown. "
             "Calibrate again with --image-size.",
@@ -35,18 +35,20 @@ def portable_lens(camera: CameraResult, tolerance: float) -> tuple[Intrinsics, l
         )
     if not tolerance > 0:
         raise InputError(f"--lens-tolerance is {tolerance:g}. Give a positive number of pixels.")
-    if own.model in ROS_MODELS:
-        return own, []
-    undistorted = replace(own, model="opencv5", distortion=(0.0,) * 5)
-    if own.model == "pinhole":
+    if calibrated.model in ROS_MODELS:
+        return calibrated, []
+    undistorted = replace(calibrated, model="opencv5", distortion=(0.0,) * 5)
+    if calibrated.model == "pinhole":
         return undistorted, []
-    fits = [_fitted(own, undistorted)]
-    if _errors(own, fits[0]).max() > min(tolerance, _NEGLIGIBLE):
+    fits = [_fitted(calibrated, undistorted)]
+    if _errors(calibrated, fits[0]).max() > min(tolerance, _NEGLIGIBLE):
         rational = replace(fits[0], model="opencv8", distortion=(*fits[0].distortion, 0, 0, 0))
-        fits.append(_fitted(own, rational))
-    best, errors = min(((fit, _errors(own, fit)) for fit in fits), key=lambda pair: pair[1].max())
+        fits.append(_fitted(calibrated, rational))
+    best, errors = min(
+        ((fit, _errors(calibrated, fit)) for fit in fits), key=lambda pair: pair[1].max()
+    )
     message = (
-        f"ROS and OpenCV lack the {own.model} lens model. The {ROS_MODELS[best.model]} model that "
+        f"ROS and OpenCV lack the {calibrated.model} lens model. The {ROS_MODELS[best.model]} model that "
         f"was fitted to it differs by at most {errors.max():.2g} px over the image "
         f"({np.sqrt(np.mean(errors**2)):.2g} px rms)."
     )
@@ -66,12 +68,12 @@ def _pixels(intrinsics: Intrinsics, count: int) -> Array:
     return np.column_stack([axis.ravel() for axis in grid])
 
 
-def _fitted(own: Intrinsics, start: Intrinsics) -> Intrinsics:
+def _fitted(calibrated: Intrinsics, start: Intrinsics) -> Intrinsics:
     """Each pixel keeps its ray, so the camera's pose holds for the new lens too."""
     from scipy.optimize import least_squares
 
-    pixels = _pixels(own, _FIT_GRID)
-    rays, lens = own.unproject(pixels), start.lens
+    pixels = _pixels(calibrated, _FIT_GRID)
+    rays, lens = calibrated.unproject(pixels), start.lens
 
     def residuals(parameters: Array) -> Array:
         return (lens.project(rays, parameters) - pixels).T.ravel()
@@ -84,11 +86,13 @@ def _fitted(own: Intrinsics, start: Intrinsics) -> Intrinsics:
     return start.with_parameters(fit) if min(fit[:2]) > 0 else start
 
 
-def _errors(own: Intrinsics, other: Intrinsics) -> Array:
+def _errors(calibrated: Intrinsics, other: Intrinsics) -> Array:
     """Pixel distances on an even grid; infinite if a rational model has a pole between them."""
-    columns, rows = (np.linspace(0, size - 1, _CHECK_GRID) for size in (own.width, own.height))
+    columns, rows = (
+        np.linspace(0, size - 1, _CHECK_GRID) for size in (calibrated.width, calibrated.height)
+    )
     pixels = np.stack(np.meshgrid(columns, rows), axis=-1).reshape(-1, 2)
-    rays = own.unproject(pixels)
+    rays = calibrated.unproject(pixels)
     poles = np.roots([*other.distortion[:4:-1], 1.0])
     squared_radii = poles.real[np.abs(poles.imag) < 1e-9]
     if ((squared_radii > 0) & (squared_radii <= (rays[:, :2] ** 2).sum(axis=1).max())).any():

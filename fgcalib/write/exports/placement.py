@@ -77,7 +77,7 @@ def place(
         is_optical=is_optical,
         pose=camera.parent_from_camera @ invert(mount),
         covariance=adjoint(mount) @ covariance @ adjoint(mount).T,
-        notices=[*notices, *_doubts(mount)],
+        notices=[*notices, *_mount_warnings(mount)],
     )
 
 
@@ -101,7 +101,7 @@ def _mount_pose(given: str | ArrayLike) -> Array:
     )
 
 
-def _doubts(mount_from_optical: Array) -> list[Notice]:
+def _mount_warnings(mount_from_optical: Array) -> list[Notice]:
     messages = []
     if rotation_angle(mount_from_optical @ REP103_BODY_FROM_OPTICAL) < np.radians(10.0):
         messages.append(

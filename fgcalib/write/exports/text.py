@@ -29,6 +29,9 @@ def yaml_text(document: Mapping[str, object]) -> str:
 
 
 def comment(paragraphs: Iterable[str | Notice], prefix: str = "# ") -> str:
-    texts = (own.message if isinstance(own, Notice) else own for own in paragraphs)
+    texts = (
+        paragraph.message if isinstance(paragraph, Notice) else paragraph
+        for paragraph in paragraphs
+    )
     lines = (line for text in texts for line in textwrap.wrap(text, 96, break_on_hyphens=False))
     return "".join(f"{prefix}{line}\n" for line in lines)

@@ -69,7 +69,7 @@ def _steps(result: Result, verdict: Verdict) -> Iterator[str]:
 
 
 def _more_views(result: Result, verdict: Verdict) -> str:
-    camera = max(result.cameras, key=lambda own: worst_direction(own.covariance[3:, 3:])[0])
+    camera = max(result.cameras, key=lambda camera: worst_direction(camera.covariance[3:, 3:])[0])
     if camera.unestimated_axis is not None:
         return "Add views with the tool turned further, spread over more of the workspace."
     if verdict.fails("Camera orientation") and not verdict.fails("Camera position"):

@@ -15,7 +15,7 @@ from fgcalib.data.result import Result
 from fgcalib.errors import InputError
 from fgcalib.write.report import advice, robot_plots, tables, thumbnails, view_plots
 from fgcalib.write.report.correlations import correlation_plot, strongest
-from fgcalib.write.report.reprojection import pose_misses, reproject
+from fgcalib.write.report.reprojection import pose_residuals, reproject
 from fgcalib.write.report.space import rig_plots, stations_of
 from fgcalib.write.report.verdict import judge, modelled_error
 
@@ -50,7 +50,9 @@ def write_report(result: Result, recording: Recording | None, path: str | os.Pat
         recording: the one that was calibrated, after `detect`. Without it the report has no
             thumbnails and nothing on single points.
     """
-    if recording and [own.name for own in recording.views] != [own.name for own in result.views]:
+    if recording and [view.name for view in recording.views] != [
+        view.name for view in result.views
+    ]:
         raise InputError(
             f"{path}: the recording's views are not those of the result. Give the recording "
             "that was calibrated, or none."
@@ -64,7 +66,7 @@ def write_report(result: Result, recording: Recording | None, path: str | os.Pat
         }
         template = _TEMPLATES.get_template("report.html")
         content = _content(result, recording)
-        images = {own.name: view_plots.image_plots(own, seen) for own in result.cameras}
+        images = {camera.name: view_plots.image_plots(camera, seen) for camera in result.cameras}
         pictures = {row: list(plots) for row, plots in pending.items()}
     write_atomically(path, template.render(content, image_plots=images, thumbnails=pictures))
 
@@ -72,7 +74,7 @@ def write_report(result: Result, recording: Recording | None, path: str | os.Pat
 def _content(result: Result, recording: Recording | None) -> dict[str, Any]:
     verdict = judge(result)
     kinematics = result.correction and result.correction.kinematics
-    misses = pose_misses(result, recording) if recording else {}
+    residuals = pose_residuals(result, recording) if recording else {}
     return {
         "result": result,
         "today": date.today().isoformat(),
@@ -87,16 +89,16 @@ def _content(result: Result, recording: Recording | None) -> dict[str, Any]:
         "is_odometry": not result.targets and not result.landmarks,
         "camera_poses": tables.camera_poses(result),
         "other_poses": tables.other_poses(result),
-        "sensors": {own.name: list(tables.sensor_rows(own)) for own in result.cameras},
+        "sensors": {camera.name: list(tables.sensor_rows(camera)) for camera in result.cameras},
         "targets": tables.target_rows(result),
         "links": list(tables.link_rows(kinematics)) if kinematics else [],
         "left_out": tables.left_out_rows(result),
         "command": tables.repeat_command(result.provenance.get("options", {})),
         "rig_plots": rig_plots(result, recording),
-        "residual_plots": view_plots.residual_plots(result, misses),
+        "residual_plots": view_plots.residual_plots(result, residuals),
         "rotation_plots": robot_plots.rotation_plots(result),
-        "least_swing": robot_plots.least_swing(result),
+        "least_rotated_direction": robot_plots.least_rotated_direction(result),
         "error_plots": robot_plots.error_plots(result),
         "strongest": strongest(result, result.camera),
-        "correlation_plots": [correlation_plot(result, own) for own in result.cameras],
+        "correlation_plots": [correlation_plot(result, camera) for camera in result.cameras],
     }

@@ -26,15 +26,15 @@ class Reprojection:
     """The points that the fit used."""
 
 
-def base_from(parent: Parent, parent_from_own: Array, base_from_tool: Array) -> Array:
-    return base_from_tool @ parent_from_own if parent == "tool" else parent_from_own
+def base_from(parent: Parent, parent_from_child: Array, base_from_tool: Array) -> Array:
+    return base_from_tool @ parent_from_child if parent == "tool" else parent_from_child
 
 
 def camera_from_target(
     result: Result, camera: CameraResult, target: Target, base_from_tool: Array
 ) -> Array:
     """A target without a pose is a scene, whose landmarks are in its parent's frame."""
-    poses = {own.name: own.parent_from_target for own in result.targets}
+    poses = {estimate.name: estimate.parent_from_target for estimate in result.targets}
     placed = base_from(target.parent, poses.get(target.name, np.eye(4)), base_from_tool)
     return invert(base_from(camera.parent, camera.parent_from_camera, base_from_tool)) @ placed
 
@@ -42,7 +42,9 @@ def camera_from_target(
 def _estimated_points(result: Result, target: Target) -> tuple[Indices, Array]:
     """The ids, in rising order, and where the fit has those points."""
     points = np.empty((0, 3)) if target.board is None else target.board.points
-    shape = next((own.shape for own in result.targets if own.name == target.name), None)
+    shape = next(
+        (estimate.shape for estimate in result.targets if estimate.name == target.name), None
+    )
     if shape and shape.coefficients:
         points = deformed_points(points, shape.coefficients)
     by_id = dict(enumerate(points))
@@ -50,7 +52,7 @@ def _estimated_points(result: Result, target: Target) -> tuple[Indices, Array]:
         if cloud.target == target.name:
             by_id.update(zip(cloud.ids, cloud.points, strict=True))
     ids = sorted(by_id)
-    return np.array(ids, np.intp), np.array([by_id[own] for own in ids]).reshape(-1, 3)
+    return np.array(ids, np.intp), np.array([by_id[point_id] for point_id in ids]).reshape(-1, 3)
 
 
 def reproject(result: Result, recording: Recording) -> Iterator[Reprojection]:
@@ -80,22 +82,22 @@ def reproject(result: Result, recording: Recording) -> Iterator[Reprojection]:
         yield Reprojection(view, seen.image, size, detected, fitted, reported, kept & view.used)
 
 
-def pose_misses(result: Result, recording: Recording) -> dict[int, Array]:
+def pose_residuals(result: Result, recording: Recording) -> dict[int, Array]:
     """By used view of a pose sensor: the motion from the predicted target to the measured one.
 
     Odometry has no target, so there it is from the predicted step to the measured step.
     """
-    misses: dict[int, Array] = {}
+    residuals: dict[int, Array] = {}
     for number, camera in enumerate(result.cameras):
-        own = [
+        pose_views = [
             index
             for index, view in enumerate(recording.views)
             if view.camera == number and view.camera_from_target is not None and view.pixels is None
         ]
-        rows = [row for row, index in enumerate(own) if result.views[index].used]
+        rows = [row for row, index in enumerate(pose_views) if result.views[index].used]
         if not rows:
             continue
-        used = [own[row] for row in rows]
+        used = [pose_views[row] for row in rows]
         targets = [recording.targets[recording.views[index].target] for index in used]
         predicted = np.array(
             [
@@ -104,20 +106,27 @@ def pose_misses(result: Result, recording: Recording) -> dict[int, Array]:
             ]
         )
         # The recording holds the first reading of its pose file, not always the one that fitted.
-        readings = [np.array([recording.views[index].camera_from_target for index in own])]
+        readings = [np.array([recording.views[index].camera_from_target for index in pose_views])]
         if file := recording.target_pose_files.get(number):
-            readings += [other.poses for other in file.readings if len(other.poses) == len(own)]
+            readings += [
+                other.poses for other in file.readings if len(other.poses) == len(pose_views)
+            ]
         drifts = recording.cameras[number].drifts
-        gaps = [_gaps(predicted, poses[rows], camera, drifts=drifts) for poses in readings]
-        if len(gaps[0]):
-            best = min(gaps, key=lambda gap: float(np.median(np.abs(gap - np.eye(4)).sum((1, 2)))))
-            misses.update(zip(used[-len(best) :], best, strict=True))
-    return misses
+        candidates = [
+            _residuals(predicted, poses[rows], camera, drifts=drifts) for poses in readings
+        ]
+        if len(candidates[0]):
+            best = min(
+                candidates,
+                key=lambda stack: float(np.median(np.abs(stack - np.eye(4)).sum((1, 2)))),
+            )
+            residuals.update(zip(used[-len(best) :], best, strict=True))
+    return residuals
 
 
-def _gaps(predicted: Array, measured: Array, camera: CameraResult, *, drifts: bool) -> Array:
+def _residuals(predicted: Array, measured: Array, camera: CameraResult, *, drifts: bool) -> Array:
     measured = measured.copy()
     measured[:, :3, 3] *= camera.scale.value if camera.scale else 1.0
     if drifts:
-        predicted, measured = (own[1:] @ invert(own[:-1]) for own in (predicted, measured))
+        predicted, measured = (poses[1:] @ invert(poses[:-1]) for poses in (predicted, measured))
     return invert(predicted) @ measured

@@ -8,7 +8,7 @@ from fgcalib.data.result import Result
 from fgcalib.initialise.motion import rotation_spread
 from fgcalib.write.report.plot import HALF, THIRD, Plot, magnification, span
 from fgcalib.write.report.space import stations_of
-from fgcalib.write.report.view_plots import pose_gap_plots
+from fgcalib.write.report.view_plots import pose_error_plots
 
 _ADVISED_TURN = 20.0  # degrees
 _MAX_STATIONS = 300
@@ -24,7 +24,7 @@ def _poses(result: Result) -> tuple[Array, Array]:
     )
 
 
-def least_swing(result: Result) -> str:
+def least_rotated_direction(result: Result) -> str:
     """The direction that the motion swings least, and by how much."""
     poses, parent = _poses(result)[1], result.camera.parent
     spreads, axes = rotation_spread(poses if parent == "tool" else invert(poses))
@@ -84,9 +84,11 @@ def error_plots(result: Result) -> list[Plot]:
             plot.arrows(1e3 * start[:, pair], 1e3 * factor * step[:, pair], style)
         plot.legend = [(style, label) for _, _, style, label in layers]
         plots.append(plot)
-    gaps = {
+    errors = {
         index: invert(view.reported_base_from_tool) @ view.base_from_tool
         for index, view in enumerate(result.views)
         if view.used
     }
-    return plots + pose_gap_plots(result, gaps, "error", "From the reported pose to the fitted.")
+    return plots + pose_error_plots(
+        result, errors, "error", "From the reported pose to the fitted."
+    )

@@ -28,7 +28,9 @@ class _Sketch:
     @property
     def points(self) -> Array:
         origins = np.array([pose[:3, 3] for pose, _ in self.frames]).reshape(-1, 3)
-        return np.vstack([origins, *(own.reshape(-1, 3) for own, _ in self.lines + self.dots)])
+        return np.vstack(
+            [origins, *(vertices.reshape(-1, 3) for vertices, _ in self.lines + self.dots)]
+        )
 
 
 def stations_of(result: Result) -> list[ViewResult]:
@@ -48,8 +50,8 @@ def rig_plots(result: Result, recording: Recording | None) -> list[Plot]:
 
 def _broadside(sketch: _Sketch) -> float:
     """The azimuth from which the parts lie furthest apart, on the side that faces the base's -y."""
-    parts = [own.reshape(-1, 3) for own, _ in sketch.lines + sketch.dots if len(own)]
-    centres = [own.mean(axis=0) for own in parts] + [pose[:3, 3] for pose, _ in sketch.frames]
+    parts = [vertices.reshape(-1, 3) for vertices, _ in sketch.lines + sketch.dots if len(vertices)]
+    centres = [part.mean(axis=0) for part in parts] + [pose[:3, 3] for pose, _ in sketch.frames]
     x, y = np.linalg.eigh(np.cov(np.array(centres)[:, :2].T))[1][:, 0]
     return float(np.arctan2(y, x) % np.pi - np.pi)
 
@@ -77,7 +79,7 @@ def _sketch(result: Result, recording: Recording | None) -> _Sketch:
     # The frames on the tool are named once, at the station that stands out most.
     named = tools[np.argmax(tools[:, 2, 3])]
     size = max(result.working_distance, float(np.ptp(tools[:, :3, 3], axis=0).max()))
-    boards = {own.name: own.board for own in recording.targets} if recording else {}
+    boards = {target.name: target.board for target in recording.targets} if recording else {}
     for target in result.targets:
         poses = base_from(target.parent, target.parent_from_target, tools).reshape(-1, 4, 4)
         if board := boards.get(target.name):
@@ -155,7 +157,10 @@ def _label(plot: Plot, places: Array, names: list[str]) -> None:
         width = 7.0 * len(name)
         left = x - 24.0 - width if x < placed[:, 0].mean() else x + 24.0
         left, row = float(np.clip(left, 2.0, plot.width - width - 2.0)), y - 16.0
-        while any(left < b and a < left + width and abs(row - own) < 14.0 for a, b, own in taken):
+        while any(
+            left < b and a < left + width and abs(row - taken_row) < 14.0
+            for a, b, taken_row in taken
+        ):
             row += 14.0
         taken.append((left, left + width, row))
         end = left if left > x else left + width

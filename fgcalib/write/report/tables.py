@@ -65,22 +65,31 @@ def pose_table(
 def camera_poses(result: Result) -> list[PoseTable]:
     return [
         pose_table(
-            own.name, f"{own.parent}_from_camera", own.parent_from_camera, own.covariance, own
+            camera.name,
+            f"{camera.parent}_from_camera",
+            camera.parent_from_camera,
+            camera.covariance,
+            camera,
         )
-        for own in result.cameras
+        for camera in result.cameras
     ]
 
 
 def other_poses(result: Result) -> list[PoseTable]:
     targets = [
-        pose_table(own.name, f"{own.parent}_from_target", own.parent_from_target, own.covariance)
-        for own in result.targets
+        pose_table(
+            target.name,
+            f"{target.parent}_from_target",
+            target.parent_from_target,
+            target.covariance,
+        )
+        for target in result.targets
     ]
     # The pairs with the first camera give all the others.
     pairs = [
-        pose_table(f"{own.second} in {own.first}", "", own.first_from_second, own.covariance)
-        for own in result.camera_pairs
-        if own.first == result.camera.name or len(result.camera_pairs) <= 3
+        pose_table(f"{pair.second} in {pair.first}", "", pair.first_from_second, pair.covariance)
+        for pair in result.camera_pairs
+        if pair.first == result.camera.name or len(result.camera_pairs) <= 3
     ]
     return targets + pairs
 
@@ -109,18 +118,18 @@ def target_rows(result: Result) -> dict[str, list[Row]]:
     rows: dict[str, list[Row]] = {}
     for target in result.targets:
         if target.board:
-            own = rows.setdefault(target.name, [("Board", target.board)])
+            facts = rows.setdefault(target.name, [("Board", target.board)])
             if target.shape and (scale := target.shape.scale):
-                own.append(("Size over the declared one", _joined(scale.value, scale.sigma)))
+                facts.append(("Size over the declared one", _joined(scale.value, scale.sigma)))
             if target.shape and target.shape.flatness:
-                own.append(("Flat to", millimetres(target.shape.flatness)))
+                facts.append(("Flat to", millimetres(target.shape.flatness)))
     for cloud in result.landmarks:
-        own = rows.setdefault(cloud.target, [])
-        own.append(("Estimated points", f"{len(cloud.ids)}, in the {cloud.frame} frame"))
+        facts = rows.setdefault(cloud.target, [])
+        facts.append(("Estimated points", f"{len(cloud.ids)}, in the {cloud.frame} frame"))
         for bar in cloud.scale_bars:
             found = _joined(1e3 * bar.estimate.value, 1e3 * bar.estimate.sigma, "mm")
             label = f"{'Check' if bar.check_only else 'Scale'} bar {bar.first} to {bar.second}"
-            own.append((label, f"{found}, measured {1e3 * bar.length:.2f} mm"))
+            facts.append((label, f"{found}, measured {1e3 * bar.length:.2f} mm"))
     return rows
 
 
@@ -139,7 +148,7 @@ def left_out_rows(result: Result) -> list[tuple[str, str, str]]:
     for view in result.views:
         if view.reason and view.reason.code != "thinned":
             names.setdefault((view.reason.code, view.reason.message), []).append(view.name)
-    rows = [(listing(own, _MAX_NAMES), *reason) for reason, own in names.items()]
+    rows = [(listing(view_names, _MAX_NAMES), *reason) for reason, view_names in names.items()]
     if rest := sum(map(len, list(names.values())[_MAX_REASONS:])):
         rows[_MAX_REASONS:] = [(f"{counted(rest, 'view')} more", "", "see result.json")]
     return rows
@@ -148,10 +157,10 @@ def left_out_rows(result: Result) -> list[tuple[str, str, str]]:
 def flattened(value: Any, name: str = "") -> Iterator[Row]:
     """Nested settings as rows of a dotted name and a value, without those that are unset."""
     if isinstance(value, Mapping):
-        for key, own in value.items():
-            yield from flattened(own, f"{name}.{key}" if name else str(key))
+        for key, member in value.items():
+            yield from flattened(member, f"{name}.{key}" if name else str(key))
     elif isinstance(value, list | tuple):
-        if any(isinstance(own, Mapping) for own in value):
+        if any(isinstance(element, Mapping) for element in value):
             yield from flattened(dict(enumerate(value, start=1)), name)
         else:
             yield name, listing(value, _MAX_LISTED_INPUTS)

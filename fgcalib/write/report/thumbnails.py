@@ -18,7 +18,7 @@ from fgcalib.read.images import load_image
 from fgcalib.write.report.plot import Plot, magnification
 from fgcalib.write.report.reprojection import Reprojection
 
-_A_ROW = 3
+_PER_ROW = 3
 _MAX_LEFT_OUT = 6
 _MAX_POINTS = 120
 _WIDTH, _HEIGHT = 320, 230
@@ -51,30 +51,41 @@ class Thumbnail:
 
 def choose(views: Sequence[Reprojection]) -> dict[str, list[Thumbnail]]:
     """The worst by each measure, worst first, and some of each kind that was left out."""
-    used = [own for own in views if own.kept.any()]
-    by_reported = sorted(used, key=lambda own: -(own.view.reported_rms or 0.0))[:_A_ROW]
-    by_fitted = sorted(used, key=lambda own: -(own.view.rms or 0.0))[:_A_ROW]
+    used = [reprojection for reprojection in views if reprojection.kept.any()]
+    by_reported = sorted(used, key=lambda reprojection: -(reprojection.view.reported_rms or 0.0))[
+        :_PER_ROW
+    ]
+    by_fitted = sorted(used, key=lambda reprojection: -(reprojection.view.rms or 0.0))[:_PER_ROW]
     by_code: dict[str, list[Reprojection]] = {}
-    for own in views:
-        has_content = own.image is not None or len(own.detected)
-        if (reason := own.view.reason) and reason.code != "thinned" and has_content:
-            by_code.setdefault(reason.code, []).append(own)
-    left_out = [own for own in chain(*zip_longest(*by_code.values())) if own]
+    for reprojection in views:
+        has_content = reprojection.image is not None or len(reprojection.detected)
+        if (reason := reprojection.view.reason) and reason.code != "thinned" and has_content:
+            by_code.setdefault(reason.code, []).append(reprojection)
+    left_out = [
+        reprojection for reprojection in chain(*zip_longest(*by_code.values())) if reprojection
+    ]
     return {
-        "reported": _magnified([Thumbnail(own, own.reported) for own in by_reported]),
-        "fitted": _magnified([Thumbnail(own, own.fitted) for own in by_fitted]),
-        "left_out": [Thumbnail(own, None) for own in left_out[:_MAX_LEFT_OUT]],
+        "reported": _magnified(
+            [Thumbnail(reprojection, reprojection.reported) for reprojection in by_reported]
+        ),
+        "fitted": _magnified(
+            [Thumbnail(reprojection, reprojection.fitted) for reprojection in by_fitted]
+        ),
+        "left_out": [Thumbnail(reprojection, None) for reprojection in left_out[:_MAX_LEFT_OUT]],
     }
 
 
 def _magnified(row: list[Thumbnail]) -> list[Thumbnail]:
     """All by one factor, so that they can be compared."""
     factors = [
-        magnification((own.expected - own.seen.detected)[own.seen.kept], own.window[1][0] / 12.0)
-        for own in row
-        if own.expected is not None
+        magnification(
+            (thumbnail.expected - thumbnail.seen.detected)[thumbnail.seen.kept],
+            thumbnail.window[1][0] / 12.0,
+        )
+        for thumbnail in row
+        if thumbnail.expected is not None
     ]
-    return [replace(own, factor=min(factors)) for own in row]
+    return [replace(thumbnail, factor=min(factors)) for thumbnail in row]
 
 
 def draw(thumbnail: Thumbnail) -> Plot:
@@ -95,14 +106,14 @@ def draw(thumbnail: Thumbnail) -> Plot:
         shown = np.random.default_rng(0).choice(shown, _MAX_POINTS, replace=False)
     points = seen.detected[shown]
     if thumbnail.expected is not None:
-        misses = thumbnail.expected[shown] - points
+        residuals = thumbnail.expected[shown] - points
         factor = thumbnail.factor
-        plot.lines(np.stack([points, points + factor * misses], axis=1), "line miss")
+        plot.lines(np.stack([points, points + factor * residuals], axis=1), "line reprojected")
         remarks.append(f"Lines ×{factor:g}.")
-        for stray in seen.detected[~seen.kept][:_MAX_POINTS]:
-            plot.circle(stray, 4, "stray")
+        for outlier in seen.detected[~seen.kept][:_MAX_POINTS]:
+            plot.circle(outlier, 4, "outlier")
     else:
-        plot.dots(seen.reported[shown], "miss")
+        plot.dots(seen.reported[shown], "reprojected")
     plot.dots(points, "detected")
     plot.caption = " ".join(remarks)
     return plot

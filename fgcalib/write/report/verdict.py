@@ -31,7 +31,7 @@ _POSITION_SHARES = 0.008, 0.025
 _ORIENTATIONS = float(np.radians(0.5)), float(np.radians(1.5))
 
 _NOTES = frozenset([*NOTE_CODES, "noise-not-separable", "timestamps-reordered", "lens-changed"])
-_OWN_CHECK = frozenset(["out-of-tolerance", "not-validated"])
+_GRADED_SEPARATELY = frozenset(["out-of-tolerance", "not-validated"])
 _FEW_STRAYS = 0.01
 _FEW_MISSING = 0.25
 
@@ -72,12 +72,14 @@ class Verdict:
         )
 
     def fails(self, *names: str) -> bool:
-        return any(own.name in names and own.grade in ("caution", "poor") for own in self.checks)
+        return any(
+            check.name in names and check.grade in ("caution", "poor") for check in self.checks
+        )
 
 
 def judge(result: Result) -> Verdict:
-    notes = [own for own in result.warnings if _is_note(result, own)]
-    warnings = [own for own in result.warnings if own not in notes]
+    notes = [notice for notice in result.warnings if _is_note(result, notice)]
+    warnings = [notice for notice in result.warnings if notice not in notes]
     checks = [_held_out(result), *_uncertainty(result)]
     if result.within_tolerance is not None:
         checks.append(
@@ -89,7 +91,11 @@ def judge(result: Result) -> Verdict:
                 "It misses your tolerance.",
             )
         )
-    codes = list(dict.fromkeys(own.code for own in warnings if own.code not in _OWN_CHECK))
+    codes = list(
+        dict.fromkeys(
+            warning.code for warning in warnings if warning.code not in _GRADED_SEPARATELY
+        )
+    )
     held = any(camera.unestimated_axis is not None for camera in result.cameras)
     checks.append(
         Criterion(
@@ -108,8 +114,8 @@ def judge(result: Result) -> Verdict:
 def _is_note(result: Result, notice: Notice) -> bool:
     views = result.views
     if notice.code == "stray-points":
-        strays = sum(len(view.stray_points) for view in views)
-        return strays <= _FEW_STRAYS * sum(view.points for view in views if view.used)
+        outliers = sum(len(view.stray_points) for view in views)
+        return outliers <= _FEW_STRAYS * sum(view.points for view in views if view.used)
     if notice.code == "not-detected":
         shots = {(view.camera, view.station) for view in views}
         seen = {(view.camera, view.station) for view in views if view.points}
@@ -153,7 +159,7 @@ def _held_out(result: Result) -> Criterion:
     )
 
 
-def _reach_95(block: Array) -> float:
+def _half_axis_95(block: Array) -> float:
     """The longest half-axis of a 3×3 covariance's 95% region."""
     return REGION_95 * worst_direction(block)[0]
 
@@ -164,19 +170,21 @@ def _uncertainty(result: Result) -> Iterator[Criterion]:
         ("position", "translation", slice(3, 6), positions, millimetres),
         ("orientation", "rotation", slice(0, 3), _ORIENTATIONS, degrees),
     ):
-        reaches = {own.name: _reach_95(own.covariance[part, part]) for own in result.cameras}
-        name, reach = max(reaches.items(), key=lambda item: item[1])
+        half_axes = {
+            camera.name: _half_axis_95(camera.covariance[part, part]) for camera in result.cameras
+        }
+        name, half_axis = max(half_axes.items(), key=lambda item: item[1])
         rule = _rule(*map(unit, limits))
         if tolerance := _tolerance(result, kind):
             limits, rule = (tolerance, tolerance), f"Your tolerance of {unit(tolerance)}"
-        several = len(reaches) > 1
+        several = len(half_axes) > 1
         yield Criterion(
             f"Camera {what}",
-            _grade(reach, *limits),
-            f"within {unit(reach)} at 95%"
-            + (f", the worst of {counted(len(reaches), 'camera')}" if several else ""),
+            _grade(half_axis, *limits),
+            f"within {unit(half_axis)} at 95%"
+            + (f", the worst of {counted(len(half_axes), 'camera')}" if several else ""),
             rule,
-            f"The {what} of {name if several else 'the camera'} could be off by {unit(reach)}.",
+            f"The {what} of {name if several else 'the camera'} could be off by {unit(half_axis)}.",
         )
 
 
@@ -190,7 +198,9 @@ def _modelled_error(result: Result, camera: CameraResult) -> float:
     jacobian = np.hstack([-skew(point), np.eye(3)])
     in_tool = transform(camera.parent_from_camera, point[None])[0]
     if camera.parent == "base":
-        carried = [own.parent_from_target[:3, 3] for own in result.targets if own.parent == "tool"]
+        carried = [
+            target.parent_from_target[:3, 3] for target in result.targets if target.parent == "tool"
+        ]
         in_tool = carried[0] if carried else np.zeros(3)
     variance = (
         np.trace(jacobian @ camera.covariance @ jacobian.T)

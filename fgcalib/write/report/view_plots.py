@@ -51,7 +51,7 @@ def by_view(
     return plot
 
 
-def residual_plots(result: Result, pose_misses: Mapping[int, Array]) -> list[Plot]:
+def residual_plots(result: Result, pose_residuals: Mapping[int, Array]) -> list[Plot]:
     views, plots = dict(enumerate(result.views)), []
     if fitted := {i: view.rms for i, view in views.items() if view.rms is not None}:
         reported = {i: views[i].reported_rms or 0.0 for i in fitted}
@@ -63,32 +63,32 @@ def residual_plots(result: Result, pose_misses: Mapping[int, Array]) -> list[Plo
         plots.append(by_view(result, title, "px RMS", reported, rings=held_out, caption=caption))
         caption = "What the images add. A tall bar is blur, glare or a camera that shifted."
         plots.append(by_view(result, "With fitted robot poses", "px RMS", fitted, caption=caption))
-    if pose_misses:
+    if pose_residuals:
         caption = "Between the sensor's measurement and what the robot's reported pose predicts."
-        plots += pose_gap_plots(result, pose_misses, "miss", caption)
+        plots += pose_error_plots(result, pose_residuals, "miss", caption)
     return plots
 
 
-def pose_gap_plots(
-    result: Result, gaps: Mapping[int, Array], noun: str, caption: str
+def pose_error_plots(
+    result: Result, errors: Mapping[int, Array], noun: str, caption: str
 ) -> list[Plot]:
-    shifts = {index: 1e3 * float(np.linalg.norm(gap[:3, 3])) for index, gap in gaps.items()}
-    angles = np.degrees(rotation_angle(np.array(list(gaps.values())))).tolist()
+    shifts = {index: 1e3 * float(np.linalg.norm(error[:3, 3])) for index, error in errors.items()}
+    angles = np.degrees(rotation_angle(np.array(list(errors.values())))).tolist()
     return [
         by_view(result, f"Position {noun}", "mm", shifts, caption=caption),
-        by_view(result, f"Orientation {noun}", "degrees", dict(zip(gaps, angles, strict=True))),
+        by_view(result, f"Orientation {noun}", "degrees", dict(zip(errors, angles, strict=True))),
     ]
 
 
 def image_plots(camera: CameraResult, views: Sequence[Reprojection]) -> list[Plot]:
     """Where one camera saw points, and how the fit misses them."""
-    own = [seen for seen in views if seen.view.camera == camera.name and seen.kept.any()]
-    if not own:
+    camera_views = [seen for seen in views if seen.view.camera == camera.name and seen.kept.any()]
+    if not camera_views:
         return []
-    size = np.array(own[0].size, float)
+    size = np.array(camera_views[0].size, float)
     shape = np.maximum(np.rint(_COLUMNS * size / size.max()), 1).astype(int)
-    pixels = np.vstack([seen.detected[seen.kept] for seen in own])
-    misses = np.vstack([seen.fitted[seen.kept] for seen in own]) - pixels
+    pixels = np.vstack([seen.detected[seen.kept] for seen in camera_views])
+    residuals = np.vstack([seen.fitted[seen.kept] for seen in camera_views]) - pixels
     cells = np.clip(((pixels + 0.5) / size * shape).astype(np.intp), 0, shape - 1)
     filled, cell_of, counts = np.unique(
         cells[:, 0] * shape[1] + cells[:, 1], return_inverse=True, return_counts=True
@@ -103,20 +103,20 @@ def image_plots(camera: CameraResult, views: Sequence[Reprojection]) -> list[Plo
         opacity = f"{0.15 + 0.8 * np.sqrt(count / counts.max()):.2f}"
         coverage.box(corner, corner + cell, "cell", opacity=opacity, tooltip=f"{count} points")
 
-    means = _means(misses, cell_of, counts)
+    means = _means(residuals, cell_of, counts)
     # Scaled by the single residuals, so that means which are only noise stay short.
-    factor = magnification(misses, 1.6 * cell[0])
+    factor = magnification(residuals, 1.6 * cell[0])
     caption = (
         f"Each cell's mean, ×{factor:g}. A pattern points to a wrong lens model or a loose camera."
     )
     field = _image_plot(size, "Residuals over the image", caption)
     field.dots(corners + cell / 2.0, "small grey")
     field.arrows(corners + cell / 2.0, factor * means, "blue")
-    return [coverage, field, _scatter(misses)]
+    return [coverage, field, _scatter(residuals)]
 
 
-def _means(misses: Array, cell_of: Indices, counts: Indices) -> Array:
-    return np.column_stack([np.bincount(cell_of, axis) / counts for axis in misses.T])
+def _means(residuals: Array, cell_of: Indices, counts: Indices) -> Array:
+    return np.column_stack([np.bincount(cell_of, axis) / counts for axis in residuals.T])
 
 
 def _image_plot(size: Array, title: str, caption: str) -> Plot:
@@ -127,15 +127,15 @@ def _image_plot(size: Array, title: str, caption: str) -> Plot:
     return plot
 
 
-def _scatter(misses: Array) -> Plot:
-    lengths = np.linalg.norm(misses, axis=1)
+def _scatter(residuals: Array) -> Plot:
+    lengths = np.linalg.norm(residuals, axis=1)
     reach, most = 1.1 * float(np.quantile(lengths, 0.995)) or 1.0, float(np.quantile(lengths, 0.95))
     caption = (
         f"The ring holds 95% of them, at {most:.2g} px. The largest is {lengths.max():.2g} px."
     )
     plot = Plot(THIRD, 240, "All residuals", caption)
     plot.axes((-reach, reach), (-reach, reach), ("right, px", "up, px"), equal=True)
-    shown = np.random.default_rng(0).permutation(misses[lengths <= reach])[:_MAX_DOTS]
+    shown = np.random.default_rng(0).permutation(residuals[lengths <= reach])[:_MAX_DOTS]
     plot.dots(shown * (1.0, -1.0), "small blue" if len(shown) > 200 else "blue")
     plot.circle((0.0, 0.0), most * plot.scale[0], "line ring")
     return plot

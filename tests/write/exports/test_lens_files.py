@@ -40,10 +40,12 @@ def read_opencv(text):
     return storage.getNode("distortion_model").string(), *matrices
 
 
-def worst_error(own, model, matrix, coefficients):
+def worst_error(intrinsics, model, matrix, coefficients):
     assert coefficients.size == {"plumb_bob": 5, "rational_polynomial": 8, "equidistant": 4}[model]
     project = cv2.fisheye.projectPoints if model == "equidistant" else cv2.projectPoints
-    pixels = project(own.unproject(PIXELS)[None], np.zeros(3), np.zeros(3), matrix, coefficients)[0]
+    pixels = project(
+        intrinsics.unproject(PIXELS)[None], np.zeros(3), np.zeros(3), matrix, coefficients
+    )[0]
     return np.linalg.norm(pixels.reshape(-1, 2) - PIXELS, axis=1).max()
 
 
@@ -54,7 +56,7 @@ both_files = pytest.mark.parametrize(
 
 @both_files
 @pytest.mark.parametrize(
-    "own",
+    "intrinsics",
     [
         lens("pinhole"),
         lens("opencv5", -0.2, 0.08, 1e-3, -2e-5, 0.01),
@@ -62,18 +64,18 @@ both_files = pytest.mark.parametrize(
         lens("fisheye", -0.02, 0.01, -0.004, 1e-3),
     ],
 )
-def test_opencv_projects_as_we_do(tmp_path, name, read, own):
+def test_opencv_projects_as_we_do(tmp_path, name, read, intrinsics):
     seen = []
-    text = export(result_with(intrinsics=own), name, on_warning=seen.append)
-    assert worst_error(own, *read(text)) < 1e-6
+    text = export(result_with(intrinsics=intrinsics), name, on_warning=seen.append)
+    assert worst_error(intrinsics, *read(text)) < 1e-6
     assert not seen
     again = read_intrinsics(saved(tmp_path, text, "camera.yaml")).intrinsics
-    assert np.allclose(again.unproject(PIXELS), own.unproject(PIXELS), atol=1e-12)
+    assert np.allclose(again.unproject(PIXELS), intrinsics.unproject(PIXELS), atol=1e-12)
 
 
 @both_files
 @pytest.mark.parametrize(
-    ("own", "model"),
+    ("intrinsics", "model"),
     [
         (lens("division", -0.05), "plumb_bob"),
         (lens("division", 0.1), "plumb_bob"),
@@ -81,34 +83,36 @@ def test_opencv_projects_as_we_do(tmp_path, name, read, own):
         (lens("polynomial", 0.2, -0.05, 0.02, 1e-4, -2e-4), "rational_polynomial"),
     ],
 )
-def test_other_lenses_are_fitted_and_the_stated_error_is_true(name, read, own, model):
+def test_other_lenses_are_fitted_and_the_stated_error_is_true(name, read, intrinsics, model):
     seen = []
-    text = export(result_with(intrinsics=own), name, on_warning=seen.append)
+    text = export(result_with(intrinsics=intrinsics), name, on_warning=seen.append)
     assert [notice.code for notice in seen] == ["lens-converted"]
     stated = float(re.search(r"at most (\S+) px", " ".join(text.replace("#", "").split()))[1])
     assert read(text)[0] == model
-    assert 0.5 * stated < worst_error(own, *read(text)) < 1.06 * stated < 0.1
+    assert 0.5 * stated < worst_error(intrinsics, *read(text)) < 1.06 * stated < 0.1
 
 
 def test_a_lens_that_no_fit_follows_is_refused_unless_accepted():
-    own = lens("polynomial", 0.4, 0.0, 0.0, 0.01, -0.01)
+    intrinsics = lens("polynomial", 0.4, 0.0, 0.0, 0.01, -0.01)
     with pytest.raises(InputError, match="--lens opencv5") as refusal:
-        export(result_with(intrinsics=own), "camera-info")
+        export(result_with(intrinsics=intrinsics), "camera-info")
     assert refusal.value.code == "lens-not-convertible"
-    text = export(result_with(intrinsics=own), "camera-info", lens_tolerance=20.0)
-    assert 0.1 < worst_error(own, *read_camera_info(text)) < 20.0
+    text = export(result_with(intrinsics=intrinsics), "camera-info", lens_tolerance=20.0)
+    assert 0.1 < worst_error(intrinsics, *read_camera_info(text)) < 20.0
 
 
-@pytest.mark.parametrize("own", [lens("division", -3.0), lens("polynomial", -2.0, 0, 0, 0, 0)])
-def test_a_lens_that_folds_within_the_image_is_refused(own):
+@pytest.mark.parametrize(
+    "intrinsics", [lens("division", -3.0), lens("polynomial", -2.0, 0, 0, 0, 0)]
+)
+def test_a_lens_that_folds_within_the_image_is_refused(intrinsics):
     with pytest.raises(InputError, match="Calibrate again"):
-        export(result_with(intrinsics=own), "opencv")
+        export(result_with(intrinsics=intrinsics), "opencv")
 
 
-@pytest.mark.parametrize("own", [None, lens("pinhole", size=(0, 0))])
-def test_camera_info_needs_intrinsics_with_a_size(own):
+@pytest.mark.parametrize("intrinsics", [None, lens("pinhole", size=(0, 0))])
+def test_camera_info_needs_intrinsics_with_a_size(intrinsics):
     with pytest.raises(InputError) as refusal:
-        export(result_with(intrinsics=own), "camera-info")
+        export(result_with(intrinsics=intrinsics), "camera-info")
     assert refusal.value.code == "no-intrinsics"
 
 

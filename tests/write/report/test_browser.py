@@ -40,8 +40,8 @@ for (const [name, [html, width]] of Object.entries(REPORTS)) {
   found[name] = {
     answersEnd: page.getElementById("answers").getBoundingClientRect().bottom,
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-    burstCards: all(".card").filter(own => own.scrollWidth > own.clientWidth).length,
-    drawn: all("figure svg").map(own => own.getBBox().width),
+    overflowingCards: all(".card").filter(card => card.scrollWidth > card.clientWidth).length,
+    drawn: all("figure svg").map(svg => svg.getBBox().width),
     foreign: all("img, script").length,
     pose: page.getElementById("pose").innerText,
   };
@@ -85,7 +85,7 @@ def test_the_answers_fit_the_first_screen(layouts, name):
 
 @pytest.mark.parametrize("name", ["board", "scara", "markup", "phone"])
 def test_nothing_overflows_and_every_plot_is_drawn(layouts, name):
-    assert layouts[name]["overflow"] == layouts[name]["burstCards"] == 0
+    assert layouts[name]["overflow"] == layouts[name]["overflowingCards"] == 0
     assert len(layouts[name]["drawn"]) >= 10
     assert min(layouts[name]["drawn"]) > 100
 

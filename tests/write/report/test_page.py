@@ -68,7 +68,11 @@ def test_markup_in_names_stays_text_and_nothing_is_fetched(tmp_path):
     assert f"{MARKUP}target" in page.parts["estimates"]
     assert f"{MARKUP}poses.txt" in page.parts["repeat"]
     assert not any(page.find(tag) for tag in ("img", "script", "link", "a"))
-    assert not [own for _, own in page.elements if {"onerror", "src", "href"} & set(own)]
+    assert not [
+        attributes
+        for _, attributes in page.elements
+        if {"onerror", "src", "href"} & set(attributes)
+    ]
 
 
 def test_the_error_map_is_drawn(tmp_path):
@@ -100,7 +104,9 @@ def test_a_long_trajectory_counts_its_thinned_views_and_lists_the_lost(tmp_path)
 
 
 def with_images(recording, images):
-    views = [replace(view, image=own) for view, own in zip(recording.views, images, strict=False)]
+    views = [
+        replace(view, image=image) for view, image in zip(recording.views, images, strict=False)
+    ]
     return replace(recording, views=views)
 
 
@@ -114,7 +120,9 @@ def test_a_hundred_views_of_noise_take_under_five_megabytes(tmp_path):
     recording = with_images(recording, [tmp_path / "noise.jpg", noise] * 50)
     page = page_of(replace(result, views=views), recording, tmp_path)
     assert len(page.find("image")) == 12
-    assert all(own["href"].startswith("data:image/jpeg;base64,") for own in page.find("image"))
+    assert all(
+        picture["href"].startswith("data:image/jpeg;base64,") for picture in page.find("image")
+    )
     assert (tmp_path / "report.html").stat().st_size < 5e6
 
 

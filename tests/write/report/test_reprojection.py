@@ -12,7 +12,7 @@ from fgcalib.data.recording import PoseFile, Reading
 from fgcalib.simulation import Scenario, simulate
 from fgcalib.targets import parse_target
 from fgcalib.write.report import thumbnails
-from fgcalib.write.report.reprojection import pose_misses, reproject
+from fgcalib.write.report.reprojection import pose_residuals, reproject
 from support.reports import calibrated
 
 
@@ -21,8 +21,8 @@ def assert_residuals_are_the_solvers(result, recording):
     assert len(views) == len(result.views)
     for seen in views:
         for pixels, rms in ((seen.fitted, seen.view.rms), (seen.reported, seen.view.reported_rms)):
-            misses = (pixels - seen.detected)[seen.kept]
-            assert np.sqrt((misses**2).sum(axis=1).mean()) == pytest.approx(rms, rel=1e-6)
+            residuals = (pixels - seen.detected)[seen.kept]
+            assert np.sqrt((residuals**2).sum(axis=1).mean()) == pytest.approx(rms, rel=1e-6)
 
 
 @pytest.mark.parametrize("rig", ["board", "fixed cameras", "scene", "kinematics"])
@@ -30,7 +30,7 @@ def test_residuals_are_the_solvers(rig):
     assert_residuals_are_the_solvers(*calibrated(rig))
 
 
-def test_residuals_with_turned_detections_strays_and_a_scaled_board():
+def test_residuals_with_turned_detections_outliers_and_a_scaled_board():
     recording = simulate(
         Scenario(views=10, target="chessboard:7x5:120mm", stray_share=0.02)
     ).recording
@@ -51,14 +51,16 @@ def test_residuals_with_turned_detections_strays_and_a_scaled_board():
 
 
 @pytest.mark.parametrize("rig", ["poses", "odometry", "trajectory"])
-def test_pose_misses_are_as_large_as_the_simulated_noise(rig):
+def test_pose_residuals_are_as_large_as_the_simulated_noise(rig):
     result, recording = calibrated(rig)
-    misses = pose_misses(result, recording)
-    assert len(misses) >= sum(view.used for view in result.views) - 1
-    assert 0.001 < np.mean([np.linalg.norm(own[:3, 3]) for own in misses.values()]) < 0.01
+    residuals = pose_residuals(result, recording)
+    assert len(residuals) >= sum(view.used for view in result.views) - 1
+    assert (
+        0.001 < np.mean([np.linalg.norm(residual[:3, 3]) for residual in residuals.values()]) < 0.01
+    )
 
 
-def test_pose_misses_use_the_reading_that_fitted():
+def test_pose_residuals_use_the_reading_that_fitted():
     result, recording = calibrated("poses")
     right = np.array([view.camera_from_target for view in recording.views])
     readings = [Reading(invert(right), "", ""), Reading(right, "", "")]
@@ -69,7 +71,9 @@ def test_pose_misses_use_the_reading_that_fitted():
         ],
         target_pose_files={0: PoseFile("poses", readings, list)},
     )
-    np.testing.assert_allclose(pose_misses(result, unsettled)[4], pose_misses(result, recording)[4])
+    np.testing.assert_allclose(
+        pose_residuals(result, unsettled)[4], pose_residuals(result, recording)[4]
+    )
 
 
 def test_thumbnails_come_worst_first():
@@ -77,7 +81,7 @@ def test_thumbnails_come_worst_first():
     rows = thumbnails.choose(list(reproject(result, recording)))
     for row, measure in (("reported", "reported_rms"), ("fitted", "rms")):
         worst = sorted((getattr(view, measure) for view in result.views), reverse=True)
-        assert [getattr(own.seen.view, measure) for own in rows[row]] == worst[:3]
+        assert [getattr(thumbnail.seen.view, measure) for thumbnail in rows[row]] == worst[:3]
 
 
 @pytest.mark.parametrize("suffix", [".jpg", ".png"])
