@@ -26,15 +26,15 @@ class Metrics:
     """On the views that were fitted. Those in pixels are None where the views are poses."""
 
     relative: PoseError
-    """The mean gap in ``AX = ZB``."""
+    """The mean residual of ``AX = ZB``."""
     relative_motion: PoseError
-    """The mean gap in ``AX = XB``, between each view and the next."""
+    """The mean residual of ``AX = XB``, between each view and the next."""
     reprojection_rms: float | None = None
     """Of the target's points, projected through the robot."""
     motion_reprojection_rms: float | None = None
     """Of each view's points, carried into the next view by the robot's motion."""
     reconstruction: float | None = None
-    """m²: the mean squared distance of a board's triangulated points from its drawing."""
+    """m²: the mean squared distance of a board's triangulated points from the nominal ones."""
     centre_reprojection: float | None = None
     """The mean pixel distance of the target's centre."""
 
@@ -130,7 +130,7 @@ def pixel_residuals(sample: Sample, estimate: Estimate, camera_from_target: Arra
 def point_residuals(sample: Sample, predicted: Array, point: Array) -> Array:
     """Each view's pixel distance between a target point as predicted and in the image.
 
-    The point need not be a corner, so the view's own pose says where the image has it.
+    The point need not be a corner, so its observed pixel is computed from the view's measured pose.
     """
     assert sample.intrinsics is not None
     expected, observed = (
@@ -146,7 +146,7 @@ def triangulated(sample: Sample, estimate: Estimate) -> Array:
     intrinsics, (views, rows, pixels) = estimate.intrinsics, sample.observations
     assert intrinsics is not None
     predicted = estimate.predicted(sample)
-    # Each starts where the first view that shows it has it.
+    # Each point starts at its position according to the first view that shows it.
     points = np.zeros_like(sample.points)
     from_seen = invert(predicted) @ sample.seen
     points[rows[::-1]] = _transform_pairwise(from_seen[views], sample.points[rows])[::-1]

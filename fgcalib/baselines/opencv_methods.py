@@ -44,5 +44,5 @@ def _call(function: Callable[..., Any], first: Array, second: Array, name: str) 
     if np.array_equal(poses[0], np.eye(4)):
         raise MethodError("OpenCV gave up and returned the identity")
     if any(abs(np.linalg.det(pose) - 1.0) > 1e-6 for pose in poses):
-        raise MethodError("OpenCV returned a matrix that is no rotation")
+        raise MethodError("OpenCV returned a matrix that is not a rotation")
     return poses

@@ -12,7 +12,7 @@ from fgcalib.common.geometry import Array, make_pose
 
 
 def touched_point(sample: Sample) -> Estimate:
-    """Tsai's solution, its translation moved to lay the point's projections on its images."""
+    """Tsai's solution, with the translation that minimises the point's reprojection error."""
     if not sample.target.surveyed_points:
         raise MethodError("it needs a touched point: give surveyed_points in recording.yaml")
     point, start = sample.target.surveyed_points[0], closed_form("Tsai", sample)

@@ -36,10 +36,10 @@ class Observations(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Views of one target by one camera, with what the camera tells without the robot."""
+    """Views of one target by one camera, with what is estimated without the robot."""
 
     recording: Recording
-    """Its conventions are settled, and every view and point of it is usable."""
+    """Its pose conventions are resolved, and every view and point of it is usable."""
     seen: Array
     """(N, 4, 4), each view's camera_from_target."""
     intrinsics: Intrinsics | None
@@ -85,7 +85,7 @@ class Sample:
         )
 
     def subset(self, numbers: Sequence[int]) -> "Sample":
-        """These views and their stations. `without_robot` makes the rest forget the others."""
+        """These views and their stations. `without_robot` then refits to these views alone."""
         recording = with_views(self.recording, [self.recording.views[number] for number in numbers])
         return replace(self, recording=recording, seen=self.seen[list(numbers)])
 

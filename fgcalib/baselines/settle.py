@@ -49,7 +49,7 @@ def settle(recording: Recording, camera: str | None = None) -> Settled:
     """One camera's views of a detected recording, as fgcalib's plain fit uses them.
 
     That fit reads the pose format, turns symmetric boards, aligns clocks and drops wrong views
-    and points, so that no method loses for want of these.
+    and points, so that no method is at a disadvantage because it lacks these steps.
     """
     names = [candidate.name for candidate in recording.cameras]
     if camera is not None and camera not in names:
@@ -142,7 +142,7 @@ def _sample(recording: Recording, solution: Solution, chosen: Sequence[int]) -> 
 def without_robot(sample: Sample) -> Sample:
     """Ordinary camera calibration: intrinsics, poses and a scene's points from the pixels alone.
 
-    The sample's own are only the start.
+    The sample's values are only the initial guess.
     """
     if sample.intrinsics is None:
         return sample

@@ -1,4 +1,4 @@
-"""The methods that are fgcalib's own graph with something held."""
+"""The methods that are fgcalib's own graph with some variables fixed."""
 
 from dataclasses import replace
 from functools import partial
@@ -76,7 +76,7 @@ def _with_lens(sample: Sample, lens: IntrinsicsMode | None) -> Recording:
     camera, intrinsics = sample.camera, sample.intrinsics
     mode = lens or camera.intrinsics_mode
     if intrinsics and mode == "estimate" and not sample.is_scene:
-        # Anew, as for a user who gives no intrinsics, but with the lens model of the other methods.
+        # As for a user who gives no intrinsics, but with the lens model of the other methods.
         camera = replace(camera, intrinsics=None, lens=intrinsics.model, focal_length=intrinsics.fx)
     elif intrinsics and (lens or mode == "estimate"):
         camera = replace(camera, intrinsics=intrinsics, intrinsics_mode=mode)

@@ -18,7 +18,7 @@ _MAX_BEND = 0.03
 
 
 def refine_quads(grey: Image, quads: Array, clearance: float) -> tuple[Array, Mask]:
-    """Better corners for the black `quads` (M, 4, 2), clockwise, and which quads are sound.
+    """Better corners for the black `quads` (M, 4, 2), clockwise, and which quads are valid.
 
     `clearance` is the distance from an edge to the next one, as a share of a quad's side.
     """
@@ -52,7 +52,7 @@ def _edge_offsets(
     across = (normals * reach[..., None])[:, :, None, None] * _PROFILE[:, None]
     rises = np.nan_to_num(np.diff(sample(grey, feet[:, :, :, None] + across), axis=-1))
     middles = (_PROFILE[1:] + _PROFILE[:-1]) / 2.0
-    # The taper, and leaving out falls, keep the next edge from pulling on this one.
+    # Tapering, and ignoring falling brightness, keep the next edge from biasing this one.
     rises = np.maximum(rises, 0.0) * (1.0 - middles**4)
     contrast = rises.sum(axis=-1)
     offsets = reach[..., None] * (rises @ middles) / (contrast + 1e-9)

@@ -26,7 +26,7 @@ class Found:
 
 
 def pyramid(grey: Image, first_side: int = _USUAL_SIDE) -> Iterator[tuple[Image, float]]:
-    """Versions of the image in the order worth searching, each with its pixel's size.
+    """Versions of the image in the order of the search, each with its pixel's size.
 
     One no longer than `first_side` comes first because it is quick, then finer ones for small
     boards, then coarser ones for blurred boards.

@@ -95,7 +95,7 @@ def _expect(at: dict[complex, complex], cell: complex) -> tuple[complex, float, 
         if cell + step in at and cell + 2 * step in at:
             last, before = at[cell + step], at[cell + 2 * step]
             sides = [at[c] for c in (cell + step * (1 + 1j), cell + step * (1 - 1j)) if c in at]
-            # A line with nothing beside it could run on through clutter.
+            # A line with nothing beside it could continue through background points by chance.
             if sides:
                 return 2 * last - before, min(abs(last - before), abs(last - sides[0])), cell + step
     return None
@@ -117,7 +117,7 @@ def _tabulate(cells: _Cells) -> tuple[Indices, bool]:
 
 
 def _trim(table: Indices, least_share: float) -> Indices:
-    """Drop outer rows and columns that hold only a few strays."""
+    """Drop outer rows and columns that hold only a few points, which are probably outliers."""
     while table.size:
         shares = [(edge >= 0).mean() for edge in (table[0], table[-1], table[:, 0], table[:, -1])]
         if min(shares) > least_share:
@@ -151,7 +151,7 @@ class Probe(NamedTuple):
 
 
 def continues_beyond(grey: Image, table: Indices, pixels: Array, probe: Probe) -> bool:
-    """Whether the pattern continues past any side of the table, where its points were missed."""
+    """Whether the pattern continues past any side of the table, where no points were detected."""
     for quarters in range(4):
         edge = np.rot90(table, quarters)[:3]
         known = np.argwhere(edge >= 0)[:, ::-1].astype(float)

@@ -57,7 +57,7 @@ def _readings(grey: Image, board: MarkerBoard) -> Iterator[Markers]:
 
 
 def with_tags_separated(level: Image) -> Iterator[Image]:
-    """The image with white spots where black squares touch, since OpenCV needs lone outlines."""
+    """The image with white spots where black squares touch, since OpenCV needs separate outlines."""
     saddles = np.rint(find_saddles(level)[0]).astype(np.intp)
     for width in (5, 9):
         spot = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (width, width))
@@ -147,7 +147,7 @@ def _locate_points(grey: Image, board: Charuco | MarkerGrid, slots: Indices, qua
         clearance = (board.pitch - board.marker_size) / 2.0
         ids, pixels = _crossings(grey, board, slots, quads, board.pitch / 2.0, clearance)
     elif isinstance(board, AprilGrid):
-        # Parting the tags cut their corners off.
+        # Separating the tags cut their corners off.
         quads = refine_quads(grey, quads, board.border * board.cell / board.marker_size)[0]
         clearance = min(board.gap, board.border * board.cell)
         ids, pixels = _crossings(grey, board, slots, quads, 0.9 * board.gap, clearance)
@@ -155,7 +155,7 @@ def _locate_points(grey: Image, board: Charuco | MarkerGrid, slots: Indices, qua
         corners, good = refine_quads(grey, quads, min(board.gap, board.cell) / board.marker_size)
         ids, pixels = board.corner_ids[slots[good]].ravel(), corners[good].reshape(-1, 2)
     if len(ids) < 4 or not _spans_plane(board.points[ids, :2] / board.marker_size):
-        return Found(problem="too little of the board is in sight")
+        return Found(problem="too little of the board is visible")
     return Found(np.sort(ids), pixels[np.argsort(ids)])
 
 

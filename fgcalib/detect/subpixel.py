@@ -18,7 +18,7 @@ _SMOOTHING = 0.8
 """The width of the Gaussian that interpolates the image, in gaps between samples."""
 _ITERATIONS = 8
 _CONVERGED_STEP = 0.08
-"""A step this small, in gaps between samples, is the last that matters."""
+"""A step this small, in gaps between samples, ends the iteration."""
 _LEAST_REACH = 2.5
 _MAX_ASYMMETRY = 0.35
 _SHADING_PRIOR = 1e-4
@@ -157,7 +157,7 @@ def _step(
     level = values[0] + values[1]
     columns = np.empty((len(weights), 5, count), np.float32)
     columns[:, 0], columns[:, 1] = slope_x[0] - slope_x[1], slope_y[0] - slope_y[1]
-    # Uneven light multiplies the pattern by a ramp, which must not pass for a shift.
+    # Uneven light multiplies the pattern by a ramp, which must not be mistaken for a shift.
     columns[:, 2:4] = level[:, None] * offsets.astype(np.float32)
     columns[:, 4] = values[1] - values[0]
     sums = ((columns * weights[:, None]) @ columns.swapaxes(1, 2)).astype(float)

@@ -102,7 +102,7 @@ def _grids(sample: list[Image], board: Board, length: float) -> Iterator[str]:
                 for rows, width in (table.shape, table.shape[::-1]):
                     if width % 2 == 0:
                         sizes[f"acircles:{width // 2}x{rows}"] += table.size // 2
-    # Seen from afar, a chessboard's squares pass for dots.
+    # From far away, a chessboard's squares can be mistaken for dots.
     chessboards = [size for size, _ in sizes.most_common() if size.startswith("chessboard")]
     dots = [size for size, _ in sizes.most_common() if size not in chessboards]
     for size in chessboards[:_MAX_TRIALS] + dots[:_MAX_TRIALS]:
@@ -144,10 +144,10 @@ def _marker_boards(sample: list[Image], board: Board, length: float) -> Iterator
 def _layouts(
     markers: Markers, family: Dictionary, border: int, board: Board, length: float
 ) -> Iterator[str]:
-    """The specs of boards that could hold these markers, the smaller of two alike first."""
+    """The specs of boards that could hold these markers, the smaller of two similar first."""
     quads = np.array(list(markers.values()))
     centres = quads.mean(axis=1)
-    # From each marker to every other, in its own sides.
+    # From each marker to every other, in units of its side length.
     offsets = np.abs((centres - centres[:, None]) @ np.linalg.pinv(marker_axes(quads)))
     offsets = (offsets + offsets.swapaxes(0, 1)) / 2.0
     distances = np.linalg.norm(offsets, axis=-1) + np.diag(np.full(len(quads), np.inf))
@@ -190,7 +190,7 @@ def _dictionary_name(family: Dictionary, needed: int, board: Board | None = None
 
 
 def _single_markers(sample: list[Image], length: float) -> Iterator[str]:
-    # Clutter can pass for a short code, so the longest codes come first.
+    # Background texture can be mistaken for a short code, so the longest codes come first.
     for family in sorted(_FAMILIES, key=lambda entry: -entry.bits):
         counts = Counter(key for grey in sample for key in _read(grey, family))
         steady = [key for key, count in counts.most_common() if 2 * count > len(sample)]

@@ -13,7 +13,7 @@ _MAX_WORKERS = 16  # each holds one image
 _WORTH_FORKING = 8  # jobs
 
 _inherited: list[Callable[[int], Any]] = []
-"""In a forked worker, its job. Inheriting it spares pickling the images and the board."""
+"""In a forked worker, its job. Inheriting it avoids pickling the images and the board."""
 
 
 def core_count() -> int:
@@ -28,7 +28,7 @@ def answers_in_order(
     """Start ``job(0)`` to ``job(count - 1)``, and give their answers as they come."""
     pool: Executor
     if may_fork and count >= _WORTH_FORKING and core_count() > 1 and _is_only_thread():
-        # Processes do not queue for the interpreter, as the numpy parts of a detection would.
+        # In threads, the numpy parts of a detection would wait for the interpreter lock.
         from concurrent.futures import ProcessPoolExecutor
         from multiprocessing import get_context
 
@@ -45,7 +45,7 @@ def answers_in_order(
 
 
 def _is_only_thread() -> bool:
-    """Forking is safe only then, and only Linux tells of the libraries' own threads."""
+    """Forking is safe only with one thread. Only Linux lists the threads of C libraries."""
     try:
         return len(os.listdir("/proc/self/task")) == 1  # noqa: PTH208
     except OSError:

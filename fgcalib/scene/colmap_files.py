@@ -1,4 +1,4 @@
-"""Finding a COLMAP model's files, and checking what COLMAP takes on trust."""
+"""Finding a COLMAP model's files, and checking their lengths, which COLMAP does not do."""
 
 import struct
 from collections.abc import Callable

@@ -15,7 +15,7 @@ from fgcalib.errors import InputError
 from fgcalib.scene.colmap_files import check_binary_lengths, model_folders
 
 PIXEL_SHIFT = 0.5
-"""What COLMAP's pixel coordinates are larger by."""
+"""COLMAP's pixel coordinates are larger than ours by this much."""
 
 
 class Registered(NamedTuple):
@@ -25,7 +25,7 @@ class Registered(NamedTuple):
     point_ids: Indices
     pixels: Array
     rays: Array
-    """(N, 2): the pixels without the lens, at z = 1."""
+    """(N, 2): the undistorted directions of the pixels, at z = 1."""
     image_size: tuple[int, int]
 
 

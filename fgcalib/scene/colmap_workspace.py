@@ -1,6 +1,6 @@
 """COLMAP's features and matches, kept in a work folder.
 
-Images are filed under a hash of their pixels and mask, so nothing there can go stale.
+Images are named by a hash of their pixels and mask, so a changed image never gets old features.
 """
 
 import hashlib
@@ -46,7 +46,7 @@ class Workspace:
             }
 
     def add(self, image: Image, mask: Image | None) -> str:
-        """Have an image's features found, outside the mask's zeros. Returns its name here."""
+        """Queue an image for feature extraction outside the mask's zeros. Returns its name."""
         digest = hashlib.sha256(repr(image.shape).encode() + image.tobytes())
         digest.update(b"" if mask is None else mask.tobytes())
         name = f"{digest.hexdigest()[:32]}.pgm"
@@ -97,7 +97,7 @@ class Workspace:
         """Each pair's matches (M, 2) that fit one relative pose."""
         pycolmap, listed = self._pycolmap, self._scratch / "pairs.txt"
         verification = pycolmap.TwoViewGeometryOptions()
-        # Otherwise a gripper in view could outvote the scene.
+        # Otherwise a gripper in view could give more matches than the scene.
         verification.filter_stationary_matches = True
         verification.ransac.random_seed, verification.ransac.max_num_trials = 0, 2000
         for start in range(0, len(pairs), _PAIRS_AT_ONCE):

@@ -28,7 +28,7 @@ class Matches(NamedTuple):
 def map_views(
     matches: Matches, cameras: Sequence[Camera], progress: Progress
 ) -> dict[int, Registered]:
-    """The largest reconstruction, by view. `cameras` has each view's."""
+    """The largest reconstruction, by view. `cameras` has the camera of each view."""
     best: dict[int, Registered] = {}
     linked = len({view for pair in matches.pairs for view in pair})
     with quiet_colmap() as pycolmap:
@@ -44,7 +44,7 @@ def map_views(
 
 
 def _colmap_camera(pycolmap: Any, camera: Camera, guess: float) -> Any:
-    """What is known of the lens is only a start, so that wrong intrinsics show later."""
+    """Given intrinsics are only an initial guess, so that wrong ones can be detected later."""
     assert camera.image_size is not None
     given = camera.intrinsics
     known = given.fx if given else camera.focal_length
@@ -53,7 +53,7 @@ def _colmap_camera(pycolmap: Any, camera: Camera, guess: float) -> Any:
     colmap_camera = pycolmap.Camera.create_from_model_name(
         0, "RADIAL_FISHEYE" if fisheye else "RADIAL", focal_length, *camera.image_size
     )
-    colmap_camera.has_prior_focal_length = fisheye  # COLMAP starts no fisheye without one
+    colmap_camera.has_prior_focal_length = fisheye  # COLMAP needs one to initialise a fisheye
     if given:
         colmap_camera.principal_point_x = given.cx + PIXEL_SHIFT
         colmap_camera.principal_point_y = given.cy + PIXEL_SHIFT
@@ -96,7 +96,7 @@ def _options(pycolmap: Any, matches: Matches) -> Any:
     options.ba_local_max_refinements, options.ba_global_max_refinements = 1, 2
     options.ba_local_max_num_iterations, options.ba_global_max_num_iterations = 6, 30
     options.ba_local_function_tolerance = options.ba_global_function_tolerance = 1e-4
-    # The usual 12 pixels let repeated texture place a view where it never was.
+    # The usual 12 pixels let repeated texture register a view at a wrong pose.
     size = max(float(pixels.max(initial=0.0)) for pixels in matches.pixels)
     limit = max(4.0, size / 500.0)
     options.mapper.abs_pose_max_error = options.mapper.filter_max_reproj_error = limit

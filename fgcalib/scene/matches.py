@@ -19,10 +19,10 @@ from fgcalib.scene.pairs import overlapping_pairs
 
 _MIN_FEATURES = 30
 _COLMAP_MATCHES = 20  # its first pair needs 15 true ones, whatever the options
-_MIN_VERIFIED = 16  # matches; seven fit anything
+_MIN_VERIFIED = 16  # matches; any seven fit some fundamental matrix
 _DISTORTION_ALLOWANCE = 0.01  # of the image's size: the error allowed while the lens is unknown
 _STILL_PIXELS = 2.0  # a point that moves less between two views is fixed to the camera
-# Of the image's size. What lies at a mask's edge is partly the thing that it hides.
+# Of the image's size. Pixels at a mask's edge partly show the masked object.
 _MASK_MARGIN = 0.009
 
 
@@ -102,7 +102,7 @@ def with_commonest_sizes(
     sizes: dict[int, tuple[int, ...]],
     problems: dict[int, str],
 ) -> Recording:
-    """Give each camera the size of most of its images. The others get a problem."""
+    """Give each camera the size of most of its images. The others are added to `problems`."""
     cameras = list(recording.cameras)
     for camera in sorted({view.camera for view in views}):
         numbers = [number for number, view in enumerate(views) if view.camera == camera]

@@ -15,7 +15,7 @@ _MAX_RANK = 200
 def overlapping_pairs(base_from_tool: Array, cameras: Indices) -> list[tuple[int, int]]:
     """Pairs of views, from each one's robot pose (N, 4, 4) and camera.
 
-    The poses may still be misread. Positions and rotations therefore count relative to their own
+    The pose format may still be wrong. Positions and rotations are therefore divided by their
     spread, so that units do not matter, and neighbours in the sequence are always paired.
     """
     places = np.hstack([_unit_spread(base_from_tool[:, :3, part]) for part in (3, slice(3))])

@@ -13,7 +13,7 @@ RADIUS = 11  # samples from a patch's centre to its rim
 _SMOOTHING = 0.9  # samples
 _STEPS = 12
 _CONVERGED_STEP = 0.01  # samples
-_WARP_SIGMA = 0.3  # of the affine terms in one step, which a bare corner cannot tell
+_WARP_SIGMA = 0.3  # of the affine terms in one step, which a plain corner does not determine
 
 _GRID = np.mgrid[-RADIUS : RADIUS + 1, -RADIUS : RADIUS + 1][::-1].reshape(2, -1)
 _OFFSETS = _GRID[:, np.hypot(*_GRID) <= RADIUS].astype(np.float32)
@@ -35,7 +35,7 @@ class Patches(NamedTuple):
 class PatchMatches(NamedTuple):
     pixels: Array
     correlations: Array
-    """With the patch; 0 where the search did not settle or left the image."""
+    """With the patch; 0 where the search did not converge or left the image."""
 
 
 class Sampler:
@@ -63,7 +63,7 @@ class Sampler:
         )
         x, y = _OFFSETS
         slopes = np.stack([by_x, by_y, by_x * x, by_x * y, by_y * x, by_y * y], axis=1)
-        # Brightness and contrast are free, so what they could explain tells nothing.
+        # Brightness and contrast are free, so their effect is projected out.
         slopes -= (slopes @ _WEIGHTS)[..., None]
         slopes -= (slopes @ (_WEIGHTS * values)[..., None]) * values[:, None]
         damping = np.diag([1e-9] * 2 + [1e-3 / _WARP_SIGMA**2] * 4)

@@ -1,6 +1,6 @@
 """Making a reconstruction's tracks precise and long.
 
-A SIFT point is the centre of a blob, which wanders over the object as the view changes. So each
+A SIFT point is the centre of a blob, which moves over the object as the view changes. So each
 landmark is tied to a patch of one image, and that is sought in every view that should show it.
 """
 
@@ -37,7 +37,7 @@ class _Seeds(NamedTuple):
     views: Indices
     pixels: Array
     spans: Array
-    """(N, 2, 3): what a pixel to the right and one down are on a plane that faces that view."""
+    """(N, 2, 3): steps of one pixel right and one down, on a plane that faces that view."""
     directions: Array
     """From that view."""
 
@@ -165,7 +165,7 @@ def _seek(
 
 
 def _distinct(found: Mapping[int, tuple[Indices, Array]], count: int, distance: float) -> Mask:
-    """Of tracks on much the same patch, whose errors are the same too, only the longest."""
+    """Of tracks on nearly the same patch, keep the longest: their errors are correlated."""
     lengths = np.bincount(np.concatenate([rows for rows, _ in found.values()]), minlength=count)
     near = [
         np.sort(rows[KDTree(pixels).query_pairs(distance, output_type="ndarray")], axis=1)

@@ -1,1 +1,1 @@
-"""Write stage: results, reports and exports to files."""
+"""Writing results, reports and exports, as files or as text."""

@@ -97,7 +97,7 @@ class JournalWriter:
 
     def _unwritable(self, error: OSError) -> InputError:
         return InputError(
-            f"{self._path}: cannot be written ({error.strerror}). Put that right and start again "
+            f"{self._path}: cannot be written ({error.strerror}). Fix that and start again "
             "with the same journal: it holds every view that was answered.",
             code="cannot-write",
         )

@@ -20,7 +20,7 @@ def write_output(
 
         write_report(result, recording, folder / _REPORT)
         written.append(folder / _REPORT)
-    elif (folder / _REPORT).is_file():  # it would pass for this result's
+    elif (folder / _REPORT).is_file():  # it could be mistaken for this result's report
         (folder / _REPORT).replace(folder / f"earlier_{_REPORT}")
     for number, cloud in enumerate(result.landmarks):
         from fgcalib.write.ply import write_ply

@@ -93,7 +93,7 @@ def draw_page(board: Board, page: Page) -> Figure:
     shift = np.array([page.width, page.height - _FOOTER]) / 2.0 - middle
     corners = artwork.rectangles[:, [0, 1, 2, 1, 2, 3, 0, 3]].reshape(-1, 4, 2) * 1e3 + shift
     discs = [Outline.circle(disc[:2] + shift, disc[2]) for disc in artwork.discs * 1e3]
-    # One path with no stroke: separate shapes would show seams, and a stroke would fatten them.
+    # One path with no stroke: separate shapes would show seams, and a stroke would enlarge them.
     _fill(axes, Outline.make_compound_path(Outline.make_compound_path_from_polys(corners), *discs))
     _draw_footer(axes, board, artwork, page.height - _EDGE)
     return figure

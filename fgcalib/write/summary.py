@@ -63,9 +63,9 @@ def _camera_lines(camera: CameraResult) -> list[str]:
         )
     if camera.rotation_noise and camera.translation_noise:
         noise = f"{millimetres(camera.translation_noise)}, {degrees(camera.rotation_noise)}"
-        lines.append(f"  sensor noise {noise} an axis")
+        lines.append(f"  sensor noise {noise} per axis")
     if scale := camera.scale:
-        lines.append(f"  scale {scale.value:.5g} ± {scale.sigma:.2g} m a unit")
+        lines.append(f"  scale {scale.value:.5g} ± {scale.sigma:.2g} m per unit")
     if offset := camera.clock_offset:
         lines.append(
             f"  clock offset {offset.value * 1e3:.1f} ± {offset.sigma * 1e3:.1f} ms "
@@ -99,9 +99,9 @@ def summarise(result: Result) -> str:
         )
     if noise.robot_translation:
         robot = f"{millimetres(noise.robot_translation)}, {degrees(noise.robot_rotation)}"
-        rows["Robot accuracy"] = f"{robot} an axis"
+        rows["Robot accuracy"] = f"{robot} per axis"
     if noise.pixel:
-        rows["Pixel noise"] = f"{noise.pixel:.3f} px an axis"
+        rows["Pixel noise"] = f"{noise.pixel:.3f} px per axis"
     for target in result.targets:
         if shape := target.shape:
             parts = (

@@ -19,7 +19,7 @@ _FIT_GRID, _CHECK_GRID = 25, 201
 
 
 def portable_lens(camera: CameraResult, tolerance: float) -> tuple[Intrinsics, list[Notice]]:
-    """The intrinsics in one of `ROS_MODELS`, and the error of the fit if that took one."""
+    """The intrinsics in one of `ROS_MODELS`, with a notice of the error if they were converted."""
     calibrated = camera.intrinsics
     if calibrated is None:
         raise InputError(

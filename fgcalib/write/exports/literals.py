@@ -1,4 +1,4 @@
-"""A pose as plain numbers, or as a robot's language spells it."""
+"""A pose as plain numbers, or in the syntax of a robot's language."""
 
 from fgcalib.common.geometry import Array
 from fgcalib.common.pose_formats import FORMATS, PoseConvention
@@ -33,7 +33,7 @@ def vendor_literal(pose: Array, vendor: str) -> str:
 
 
 def plain_numbers(pose: Array, convention: PoseConvention) -> str:
-    """On one line, but for the four rows of a matrix."""
+    """On one line, except for a matrix, which has four."""
     pose_format = FORMATS[str(convention.format)]
     numbers = pose_format.encode(pose, convention.length_unit, convention.angle_unit)
     rows = numbers.reshape(4 if convention.format == "matrix" else 1, -1)

@@ -1,4 +1,4 @@
-"""The pose that is exported: of which frame, in which, under what names, and how sure."""
+"""The pose that is exported: its two frames, their names, and its covariance."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -16,7 +16,7 @@ from fgcalib.errors import InputError, Notice
 
 REP103_BODY_FROM_OPTICAL = make_pose([[0, 0, 1], [-1, 0, 0], [0, -1, 0]], np.zeros(3))
 UNKNOWN_SIGMA = 10.0
-"""In metres: larger than any robot, yet small enough to leave the other variances their digits."""
+"""In metres: larger than any robot, but small enough to keep the other variances precise."""
 
 # ROS-Industrial's names for the controller's frames. A UR's base_link is turned by 180°.
 _ROBOT_FRAMES: Mapping[Parent, str] = {"base": "base", "tool": "tool0"}
@@ -144,7 +144,7 @@ def _check_names(parent: str, child: str) -> None:
 
 
 def _check_meaning(child: str, is_optical: bool, mount: Array) -> None:
-    """By REP 103's naming, so that nobody's camera ends up looking sideways."""
+    """Refuse a name that, by REP 103, implies other axes than the exported frame has."""
     says_optical = "optical" in child.lower()
     if is_optical and not says_optical and re.search(r"(?i)(^|[_/])(link|body|mount|screw)", child):
         raise InputError(

@@ -1,4 +1,4 @@
-"""What to do next, and what the covariance cannot see."""
+"""What to do next, and which errors the covariance does not include."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,7 @@ from fgcalib.write.report.verdict import Verdict
 
 _MAX_STEPS = 4
 _EXPORT = "Write the pose in your software's format with `fgcalib export`."
-_PAIRING = "Put the images and the robot poses back in step, and calibrate again."
+_PAIRING = "Pair each image with its correct robot pose, and calibrate again."
 _INTRINSICS = "Check that the intrinsics file belongs to this camera at this resolution."
 _STEPS = {
     "bad-view": "Look at the views that were left out, and take them again.",
@@ -27,7 +27,7 @@ _STEPS = {
     "out-of-step": _PAIRING,
     "pose-mismatch": "Find out why some views do not fit their robot poses.",
     "rig-not-rigid": "Stiffen the camera mounts, and take a station's images in one stop.",
-    "robot-trusted": "Calibrate without --trust-robot to get an uncertainty that counts the robot.",
+    "robot-trusted": "Calibrate without --trust-robot to get an uncertainty with the robot's error.",
     "scale-corrected": "Measure the target: its size differs from the declared one.",
     "stale-pose": "Read each pose after the robot has stopped.",
     "stray-points": "Look for glare, dirt or blur where points were left out.",
@@ -37,7 +37,7 @@ _STEPS = {
 
 
 def next_steps(result: Result, verdict: Verdict) -> list[str]:
-    """The most pressing first. Backticks mark commands."""
+    """The most urgent first. Backticks mark commands."""
     return list(dict.fromkeys(_steps(result, verdict)))[:_MAX_STEPS]
 
 
@@ -65,7 +65,7 @@ def _steps(result: Result, verdict: Verdict) -> Iterator[str]:
             yield "Check that the camera and the target are fixed firmly, and the robot's payload."
     if verdict.grade in ("good", "caution"):
         yield _EXPORT
-        yield "Run `fgcalib verify` on a few new views before production, and after any knock."
+        yield "Run `fgcalib verify` on a few new views before production, and after a collision."
 
 
 def _more_views(result: Result, verdict: Verdict) -> str:
@@ -87,34 +87,34 @@ def blind_spots(result: Result) -> Iterator[tuple[str, str]]:
             yield (
                 f"The position of {camera.name} along "
                 f"{direction(camera.unestimated_axis, camera.parent)}",
-                "This robot's motion cannot show it. It was held, and counts as exact.",
+                "This robot's motion cannot determine it. It was fixed, and is treated as exact.",
             )
         if camera.intrinsics and camera.intrinsics_covariance is None:
             yield (
                 f"The intrinsics of {camera.name}",
-                "They were held, so any error in them passes into the pose unreported.",
+                "They were not estimated. An error in them changes the pose, and the ± omits it.",
             )
     if not result.noise.robot_translation:
-        yield "The robot's error", "Its poses were taken as exact, which no robot's are."
+        yield "The robot's error", "Its poses were treated as exact, but no robot is exact."
     yield (
         "A shifted base or tool frame",
-        "No view shows whether the controller's frames are rigidly off: the camera and target "
-        "poses absorb it. They suit this robot as it is set up, and may differ from a drawing.",
+        "No view can show a constant offset of the controller's frames: it becomes part of the "
+        "camera and target poses. They are right for this robot, but may differ from a drawing.",
     )
     yield (
         "Poses unlike the recorded ones",
-        "The errors here hold for this part of the workspace, this arm configuration and this "
-        "payload. Elsewhere the robot errs differently.",
+        "The errors here are valid for this part of the workspace, this arm configuration and "
+        "this payload. Elsewhere the robot's error is different.",
     )
     yield (
         "Changes since the recording",
-        "Warming up, a knock, refocusing or remounting all move the camera.",
+        "Warming up, a collision, refocusing or remounting all move the camera.",
     )
     if any(camera.intrinsics is None for camera in result.cameras):
         yield (
             "The sensor's own bias",
             "Its poses were taken as given. Wrong intrinsics or a wrong marker size in the "
-            "tracker shift them all alike.",
+            "tracker shift them all in the same way.",
         )
     if any(camera.intrinsics for camera in result.cameras):
         yield (
@@ -124,13 +124,13 @@ def blind_spots(result: Result) -> Iterator[tuple[str, str]]:
     if any(target.board for target in result.targets):
         yield (
             "A slightly wrong board size",
-            "A print that is off by less than the robot can reveal shifts the camera along its "
-            "line of sight. Measure the board.",
+            "A size error that is too small to detect with this robot shifts the camera along "
+            "its line of sight. Measure the board.",
         )
     if any(cloud.frame in ("base", "tool") for cloud in result.landmarks):
         yield (
             "A scene that is not rigid",
-            "Reflections, shadows and outlines can slide alike in many views.",
+            "Reflections, shadows and outlines can move in the same way in many views.",
         )
     if any(camera.clock_offset for camera in result.cameras):
-        yield "A varying delay", "One clock offset stands for the whole recording."
+        yield "A varying delay", "One clock offset is used for the whole recording."

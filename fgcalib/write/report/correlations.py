@@ -1,4 +1,4 @@
-"""How one camera's estimates err together."""
+"""Correlations between the errors of one camera's estimates."""
 
 from itertools import combinations
 
@@ -58,7 +58,7 @@ def correlation_plot(result: Result, camera: CameraResult) -> Plot:
     side = min(26.0, 330.0 / (count - 1))
     plot = Plot(HALF, side * (count - 1) + 62, camera.name)
     plot.scale, plot.offset = np.full(2, side), np.array([76.0, 2.0 - side])
-    plot.legend = [("blue", "err the same way"), ("orange", "err opposite ways")]
+    plot.legend = [("blue", "positive correlation"), ("orange", "negative correlation")]
     for column, row in combinations(range(count), 2):
         value = float(matrix[row, column])
         plot.box(

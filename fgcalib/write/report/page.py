@@ -47,8 +47,8 @@ def write_report(result: Result, recording: Recording | None, path: str | os.Pat
     """Write report.html.
 
     Args:
-        recording: the one that was calibrated, after `detect`. Without it the report has no
-            thumbnails and nothing on single points.
+        recording: the one that was calibrated, after `detect_targets`. Without it the report
+            has no thumbnails and nothing on single points.
     """
     if recording and [view.name for view in recording.views] != [
         view.name for view in result.views

@@ -1,4 +1,4 @@
-"""Plots as lists of SVG elements, which templates/plot.html escapes and draws."""
+"""Plots as lists of SVG elements, which templates/parts.html escapes and draws."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -53,7 +53,7 @@ class Plot:
             self.add("path", style, d=pattern * len(placed) % tuple(placed.ravel().tolist()))
 
     def dots(self, points: Array, style: str) -> None:
-        """Lines of no length, which their round caps make dots."""
+        """Drawn as lines of zero length with round caps."""
         self.lines(np.stack([points, points], axis=1), f"dots {style}")
 
     def arrows(self, starts: Array, steps: Array, style: str) -> None:

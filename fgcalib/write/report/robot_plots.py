@@ -1,4 +1,4 @@
-"""Plots of how the robot moved, and of how it errs."""
+"""Plots of the robot's motion and of its errors."""
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def _poses(result: Result) -> tuple[Array, Array]:
 
 
 def least_rotated_direction(result: Result) -> str:
-    """The direction that the motion swings least, and by how much."""
+    """The direction that the robot's motion rotates least, and by how much."""
     poses, parent = _poses(result)[1], result.camera.parent
     spreads, axes = rotation_spread(poses if parent == "tool" else invert(poses))
     return f"{direction(axes[0], parent)}, by {degrees(round(spreads[0], 5))} RMS"

@@ -76,7 +76,7 @@ def _sketch(result: Result, recording: Recording | None) -> _Sketch:
         sketch.lines.append((tools[None, :, :3, 3], "line"))
         tools = tools[:: -(-len(tools) // _MAX_ALONG_PATH)]
     tools = tools[:: -(-len(tools) // _MAX_STATIONS)]
-    # The frames on the tool are named once, at the station that stands out most.
+    # The frames on the tool are named once, at the highest station.
     named = tools[np.argmax(tools[:, 2, 3])]
     size = max(result.working_distance, float(np.ptp(tools[:, :3, 3], axis=0).max()))
     boards = {target.name: target.board for target in recording.targets} if recording else {}

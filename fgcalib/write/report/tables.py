@@ -104,12 +104,12 @@ def sensor_rows(camera: CameraResult) -> Iterator[Row]:
             else:
                 yield name, _joined(value, covariance[index, index] ** 0.5, "px" * (index < 4))
     if camera.pixel_noise:
-        yield "Pixel noise", f"{camera.pixel_noise:.2g} px an axis"
+        yield "Pixel noise", f"{camera.pixel_noise:.2g} px per axis"
     if camera.translation_noise and camera.rotation_noise:
         noise = f"{millimetres(camera.translation_noise)}, {np.degrees(camera.rotation_noise):.2g}°"
-        yield "Flex in the rig" if lens else "Sensor noise", f"{noise} an axis"
+        yield "Flex in the rig" if lens else "Sensor noise", f"{noise} per axis"
     if scale := camera.scale:
-        yield "Scale", _joined(scale.value, scale.sigma, "m a unit")
+        yield "Scale", _joined(scale.value, scale.sigma, "m per unit")
     if offset := camera.clock_offset:
         yield "Robot time minus camera time", _joined(1e3 * offset.value, 1e3 * offset.sigma, "ms")
 
@@ -120,7 +120,7 @@ def target_rows(result: Result) -> dict[str, list[Row]]:
         if target.board:
             facts = rows.setdefault(target.name, [("Board", target.board)])
             if target.shape and (scale := target.shape.scale):
-                facts.append(("Size over the declared one", _joined(scale.value, scale.sigma)))
+                facts.append(("Size / declared size", _joined(scale.value, scale.sigma)))
             if target.shape and target.shape.flatness:
                 facts.append(("Flat to", millimetres(target.shape.flatness)))
     for cloud in result.landmarks:
@@ -143,7 +143,7 @@ def link_rows(kinematics: KinematicCalibration) -> Iterator[Row]:
 
 
 def left_out_rows(result: Result) -> list[tuple[str, str, str]]:
-    """The views, the code and the reason. Views that thinning skipped are no fault."""
+    """The views, the code and the reason. Views that thinning skipped are not listed."""
     names: dict[tuple[str, str], list[str]] = {}
     for view in result.views:
         if view.reason and view.reason.code != "thinned":

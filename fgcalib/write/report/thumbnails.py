@@ -22,7 +22,7 @@ _PER_ROW = 3
 _MAX_LEFT_OUT = 6
 _MAX_POINTS = 120
 _WIDTH, _HEIGHT = 320, 230
-_SHARPNESS = 1.5  # image pixels a unit of the plot
+_SHARPNESS = 1.5  # image pixels per unit of the plot
 
 
 @dataclass(frozen=True, eq=False)

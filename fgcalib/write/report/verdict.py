@@ -1,4 +1,4 @@
-"""Whether a result is any good, by rules that the report states."""
+"""Grading a result, by rules that the report states."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -68,7 +68,7 @@ class Verdict:
         if [check.name for check in failed] == ["Warnings"]:
             return f"Its figures are good. {failed[0].complaint}"
         return " ".join(check.complaint for check in failed) or (
-            "It predicts views that it has not seen, and the views pin the camera's pose down."
+            "It predicts held-out views well, and the views determine the camera's pose."
         )
 
     def fails(self, *names: str) -> bool:
@@ -88,7 +88,7 @@ def judge(result: Result) -> Verdict:
                 "good" if result.within_tolerance else "poor",
                 "met" if result.within_tolerance else "not met",
                 "Every camera's 95% region lies within it",
-                "It misses your tolerance.",
+                "It does not meet your tolerance.",
             )
         )
     codes = list(
@@ -105,7 +105,7 @@ def judge(result: Result) -> Verdict:
             "Good with none; notes do not count",
             "One coordinate of the camera's position was not estimated."
             if held
-            else f"Look into the {'warning' if len(codes) == 1 else 'warnings'} below.",
+            else f"Read the {'warning' if len(codes) == 1 else 'warnings'} below.",
         )
     )
     return Verdict(checks, warnings, notes)
@@ -153,7 +153,7 @@ def _held_out(result: Result) -> Criterion:
         complaint = "No views were held out to test it, so its error is only an estimate."
         return Criterion("Held-out error", "unchecked", "not measured", rule, complaint)
     error = result.validation.without_correction.metres
-    complaint = f"It misses views that it has not seen by {millimetres(error)}."
+    complaint = f"Its error on held-out views is {millimetres(error)}."
     return Criterion(
         "Held-out error", _grade(error, good, usable), millimetres(error), rule, complaint
     )

@@ -23,7 +23,7 @@ def by_view(
     rings: Mapping[int, float] | None = None,
     caption: str = "",
 ) -> Plot:
-    """A bar for each view, by its index; of very many views, the worst of each stretch."""
+    """A bar for each view, by its index; with very many views, the worst of each group."""
     count, rings = len(result.views), rings or {}
     stride = 1 if len(bars) <= _MAX_BARS else -(-count // _MAX_BARS)
     top = 1.2 * max([*bars.values(), *rings.values()]) or 1.0
@@ -56,16 +56,16 @@ def residual_plots(result: Result, pose_residuals: Mapping[int, Array]) -> list[
     if fitted := {i: view.rms for i, view in views.items() if view.rms is not None}:
         reported = {i: views[i].reported_rms or 0.0 for i in fitted}
         held_out = {i: rms for i, view in views.items() if (rms := view.held_out_rms)}
-        caption = "What the robot adds. A tall bar is a pose that it reported badly."
+        caption = "This includes the robot's error. A tall bar is a wrongly reported pose."
         if result.validation and result.validation.with_correction:
             caption += " Held-out views are predicted with the correction."
         title = "With the robot's poses as reported"
         plots.append(by_view(result, title, "px RMS", reported, rings=held_out, caption=caption))
-        caption = "What the images add. A tall bar is blur, glare or a camera that shifted."
+        caption = "The images' error alone. A tall bar is blur, glare or a camera that shifted."
         plots.append(by_view(result, "With fitted robot poses", "px RMS", fitted, caption=caption))
     if pose_residuals:
         caption = "Between the sensor's measurement and what the robot's reported pose predicts."
-        plots += pose_error_plots(result, pose_residuals, "miss", caption)
+        plots += pose_error_plots(result, pose_residuals, "residual", caption)
     return plots
 
 
@@ -81,7 +81,7 @@ def pose_error_plots(
 
 
 def image_plots(camera: CameraResult, views: Sequence[Reprojection]) -> list[Plot]:
-    """Where one camera saw points, and how the fit misses them."""
+    """Where one camera saw points, and their residuals."""
     camera_views = [seen for seen in views if seen.view.camera == camera.name and seen.kept.any()]
     if not camera_views:
         return []
@@ -107,7 +107,7 @@ def image_plots(camera: CameraResult, views: Sequence[Reprojection]) -> list[Plo
     # Scaled by the single residuals, so that means which are only noise stay short.
     factor = magnification(residuals, 1.6 * cell[0])
     caption = (
-        f"Each cell's mean, ×{factor:g}. A pattern points to a wrong lens model or a loose camera."
+        f"Each cell's mean, ×{factor:g}. A pattern suggests a wrong lens model or a loose camera."
     )
     field = _image_plot(size, "Residuals over the image", caption)
     field.dots(corners + cell / 2.0, "small grey")
