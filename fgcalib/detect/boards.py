@@ -10,6 +10,7 @@ from fgcalib.data.image import ImageSource
 from fgcalib.data.recording import Camera, Recording, View
 from fgcalib.detect.detection import detect_images
 from fgcalib.detect.suggest import suggest_target
+from fgcalib.detect.thresholds import DETECTION_THRESHOLDS
 from fgcalib.errors import InputError
 from fgcalib.targets import Board
 
@@ -49,7 +50,7 @@ def _emptied(view: View, problem: str) -> View:
 
 def _refuse_if_undetected(views: list[View], board: Board, camera: Camera) -> None:
     found = sum(view.problem is None for view in views)
-    if found >= len(views) / 3:
+    if found >= DETECTION_THRESHOLDS.min_found_share * len(views):
         return
     suggestion = suggest_target([view.image for view in views if view.image is not None], board)
     if suggestion is None and found:

@@ -13,6 +13,7 @@ from fgcalib.detect.chessboard import find_chessboard
 from fgcalib.detect.dots import find_dots
 from fgcalib.detect.found import Found
 from fgcalib.detect.markers import find_marker_board, find_single_markers
+from fgcalib.detect.thresholds import DETECTION_THRESHOLDS
 from fgcalib.detect.workers import answers_in_order
 from fgcalib.errors import InputError
 from fgcalib.read.images import load_image
@@ -24,8 +25,6 @@ _Answer = TypeVar("_Answer")
 _Size = tuple[int, int]
 
 LEAST_SIDE = 16
-_STRAY_MARKER_SHARE = 0.2
-"""A marker seen at most this often, relative to the commonest, is not a candidate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +117,7 @@ def _choose_marker(
     chosen = board.marker_id
     counts = Counter(key for seen in markers_by_image if isinstance(seen, dict) for key in seen)
     if chosen is None and counts:
-        least = _STRAY_MARKER_SHARE * max(counts.values())
+        least = DETECTION_THRESHOLDS.max_ignored_marker_share * max(counts.values())
         chosen, *competitors = (key for key, count in counts.most_common() if count > least)
         if competitors:
             listed = ", ".join(

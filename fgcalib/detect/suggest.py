@@ -19,6 +19,7 @@ from fgcalib.detect.markers import (
     read_markers,
     with_tags_separated,
 )
+from fgcalib.detect.thresholds import DETECTION_THRESHOLDS
 from fgcalib.errors import InputError
 from fgcalib.read.images import load_image
 from fgcalib.targets import Board, parse_target
@@ -47,7 +48,7 @@ def suggest_target(images: Sequence[ImageSource], board: Board) -> str | None:
     if not sample or not isinstance(board, Grid | MarkerBoard):
         return None
     length = board.pitch if isinstance(board, Grid | Charuco) else board.marker_size
-    least = 1.5 * _points_found(sample, board.spec)
+    least = DETECTION_THRESHOLDS.better_board_factor * _points_found(sample, board.spec)
     if least >= len(sample) * len(board.points):
         return None
     # Markers first, since a ChArUco board is a chessboard too.

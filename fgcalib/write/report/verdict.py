@@ -11,6 +11,7 @@ from fgcalib.common.messages import counted, degrees, listing, millimetres
 from fgcalib.common.statistics import REGION_95, worst_direction
 from fgcalib.data.result import CameraResult, Result
 from fgcalib.errors import NOTE_CODES, Notice
+from fgcalib.write.report.thresholds import VERDICT_THRESHOLDS
 
 Grade: TypeAlias = Literal["poor", "unchecked", "caution", "good"]
 
@@ -21,19 +22,8 @@ _HEADLINES: dict[Grade, str] = {
     "caution": "Use this calibration with care",
     "good": "This calibration is good",
 }
-# Each pair is the most that is good and the most that is usable. Shares are of the working
-# distance, or of half a metre if that is more, since a robot errs no less for looking closely.
-_LEAST_DISTANCE = 0.5
-_MOST_FOR_POSITION = 1.0  # metres: a far scene is no excuse for a vague camera position
-_ERROR_SHARES = 0.003, 0.01
-# A 95% region reaches 2.8 σ, so these allow about the same σ as the error's limits do.
-_POSITION_SHARES = 0.008, 0.025
-_ORIENTATIONS = float(np.radians(0.5)), float(np.radians(1.5))
-
 _NOTES = frozenset([*NOTE_CODES, "noise-not-separable", "timestamps-reordered", "lens-changed"])
 _GRADED_SEPARATELY = frozenset(["out-of-tolerance", "not-validated"])
-_FEW_STRAYS = 0.01
-_FEW_MISSING = 0.25
 
 
 @dataclass(frozen=True)
@@ -115,14 +105,15 @@ def _is_note(result: Result, notice: Notice) -> bool:
     views = result.views
     if notice.code == "stray-points":
         outliers = sum(len(view.stray_points) for view in views)
-        return outliers <= _FEW_STRAYS * sum(view.points for view in views if view.used)
+        points = sum(view.points for view in views if view.used)
+        return outliers <= VERDICT_THRESHOLDS.max_outlier_share * points
     if notice.code == "not-detected":
         shots = {(view.camera, view.station) for view in views}
         seen = {(view.camera, view.station) for view in views if view.points}
-        return len(shots - seen) <= _FEW_MISSING * len(shots)
+        return len(shots - seen) <= VERDICT_THRESHOLDS.max_missing_share * len(shots)
     if notice.code == "no-robot-pose":
         lost = sum(view.reason is not None and view.reason.code == notice.code for view in views)
-        return lost <= _FEW_MISSING * len(views)
+        return lost <= VERDICT_THRESHOLDS.max_missing_share * len(views)
     return notice.code in _NOTES
 
 
@@ -140,12 +131,13 @@ def _tolerance(result: Result, kind: str) -> float | None:
 
 
 def _lengths(distance: float, shares: tuple[float, float]) -> tuple[float, float]:
-    distance = max(distance, _LEAST_DISTANCE)
+    distance = max(distance, VERDICT_THRESHOLDS.min_distance)
     return shares[0] * distance, shares[1] * distance
 
 
 def _held_out(result: Result) -> Criterion:
-    good, usable = _lengths(result.working_distance, _ERROR_SHARES)
+    shares = VERDICT_THRESHOLDS.good_error_share, VERDICT_THRESHOLDS.usable_error_share
+    good, usable = _lengths(result.working_distance, shares)
     if tolerance := _tolerance(result, "translation"):
         good, usable = tolerance, max(usable, tolerance)
     rule = _rule(millimetres(good), millimetres(usable))
@@ -165,10 +157,13 @@ def _half_axis_95(block: Array) -> float:
 
 
 def _uncertainty(result: Result) -> Iterator[Criterion]:
-    positions = _lengths(min(result.working_distance, _MOST_FOR_POSITION), _POSITION_SHARES)
+    distance = min(result.working_distance, VERDICT_THRESHOLDS.max_distance_for_position)
+    shares = VERDICT_THRESHOLDS.good_position_share, VERDICT_THRESHOLDS.usable_position_share
+    positions = _lengths(distance, shares)
+    orientations = VERDICT_THRESHOLDS.good_orientation, VERDICT_THRESHOLDS.usable_orientation
     for what, kind, part, limits, unit in (
         ("position", "translation", slice(3, 6), positions, millimetres),
-        ("orientation", "rotation", slice(0, 3), _ORIENTATIONS, degrees),
+        ("orientation", "rotation", slice(0, 3), orientations, degrees),
     ):
         half_axes = {
             camera.name: _half_axis_95(camera.covariance[part, part]) for camera in result.cameras
