@@ -57,7 +57,7 @@ def _readings(grey: Image, board: MarkerBoard) -> Iterator[Markers]:
 
 
 def with_tags_separated(level: Image) -> Iterator[Image]:
-    """The image with white spots where black squares touch, since OpenCV needs separate outlines."""
+    """The image with white spots where black squares touch: OpenCV needs separate outlines."""
     saddles = np.rint(find_saddles(level)[0]).astype(np.intp)
     for width in (5, 9):
         spot = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (width, width))

@@ -48,8 +48,8 @@ def portable_lens(camera: CameraResult, tolerance: float) -> tuple[Intrinsics, l
         ((fit, _errors(calibrated, fit)) for fit in fits), key=lambda pair: pair[1].max()
     )
     message = (
-        f"ROS and OpenCV lack the {calibrated.model} lens model. The {ROS_MODELS[best.model]} model that "
-        f"was fitted to it differs by at most {errors.max():.2g} px over the image "
+        f"ROS and OpenCV lack the {calibrated.model} lens model. The {ROS_MODELS[best.model]} "
+        f"model that was fitted to it differs by at most {errors.max():.2g} px over the image "
         f"({np.sqrt(np.mean(errors**2)):.2g} px rms)."
     )
     if not errors.max() <= tolerance:

@@ -27,7 +27,7 @@ _STEPS = {
     "out-of-step": _PAIRING,
     "pose-mismatch": "Find out why some views do not fit their robot poses.",
     "rig-not-rigid": "Stiffen the camera mounts, and take a station's images in one stop.",
-    "robot-trusted": "Calibrate without --trust-robot to get an uncertainty with the robot's error.",
+    "robot-trusted": "Calibrate without --trust-robot, so that the ± includes the robot's error.",
     "scale-corrected": "Measure the target: its size differs from the declared one.",
     "stale-pose": "Read each pose after the robot has stopped.",
     "stray-points": "Look for glare, dirt or blur where points were left out.",
