@@ -95,7 +95,7 @@ def test_a_scene_serves_the_methods_that_need_no_scale():
         truth=simulation.truth.parent_from_cameras[0],
     )
     assert "no scale" in comparison["opencv/Park"].problem
-    for row in comparison.methods[1:]:
+    for row in (comparison["li/Shah"], comparison["li/BA"]):
         assert row.absolute.translation < 0.02 and row.held_out.pixels < 4.0
         assert row.parent_from_target is None and row.in_sample.reconstruction is None
 

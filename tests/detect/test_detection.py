@@ -97,7 +97,9 @@ def test_a_charuco_board_may_leave_the_image():
     ],
 )
 def test_another_board_is_not_taken_for_the_declared_one(real, declared):
-    detection = detect_image(view(parse_target(real), size=0.7)[0], parse_target(declared))
+    image, truth = view(parse_target(real), size=0.7)
+    assert len(detect_image(image, parse_target(real)).pixels) == len(truth)
+    detection = detect_image(image, parse_target(declared))
     assert detection.pixels.shape == (0, 2)
     assert detection.problem
 
@@ -109,13 +111,17 @@ def test_a_marker_is_found_when_its_sheet_leaves_the_image():
 
 
 @pytest.mark.parametrize("shade", [25, 225])
-@pytest.mark.parametrize("radius", [6, 12, 20])
-def test_a_marker_with_a_hidden_corner_is_right_or_not_found(shade, radius):
+def test_a_marker_with_a_hidden_corner_is_right_or_not_found(shade):
     board = parse_target("apriltag:36h11:48mm:10")
     image, truth = view(board, size=0.4)
-    cv2.circle(image, truth[1].round().astype(int).tolist(), radius, shade, -1)
-    detection = detect_image(image, board)
-    assert detection.problem or np.abs(errors(detection, board, truth)).max() < 0.5
+    worst_by_radius = {}
+    for radius in (6, 12, 20):
+        covered = cv2.circle(image.copy(), truth[1].round().astype(int).tolist(), radius, shade, -1)
+        detection = detect_image(covered, board)
+        if detection.problem is None:
+            worst_by_radius[radius] = np.abs(errors(detection, board, truth)).max()
+    assert 6 in worst_by_radius  # enough of the edges is left to locate the corner
+    assert max(worst_by_radius.values()) < 0.5
 
 
 def test_a_larger_board_cut_to_size_by_the_image_is_refused():
@@ -132,7 +138,11 @@ def test_images_without_a_board(spec):
     noise = rng.integers(0, 256, (120, 160), np.uint8)
     blobs = cv2.resize(noise, None, fx=3, fy=3, interpolation=cv2.INTER_CUBIC)
     images = [noise, blobs, np.zeros((48, 64), np.uint8), noise[:1], np.tile(noise[:16], 20)]
-    for detection in detect_images(images, parse_target(spec)):
+    board = parse_target(spec)
+    with_board, *without = detect_images([view(board)[0], *images], board)
+    assert len(with_board.point_ids) == len(board.points)
+    assert len(without) == len(images)
+    for detection in without:
         assert detection.problem
         assert len(detection.point_ids) == 0
 
@@ -147,6 +157,8 @@ def test_many_sources_with_a_bad_file_among_them(tmp_path):
     assert steps == [(0, 4), (1, 4), (2, 4), (3, 4), (4, 4)]
     assert bad.image_size == (0, 0)
     assert "bad.png" in bad.problem
+    assert len(good.pixels) == len(CHESSBOARD.points)
+    assert len(others) == 2
     for other in others:
         np.testing.assert_array_equal(other.pixels, good.pixels)
 

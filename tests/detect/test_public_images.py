@@ -33,7 +33,9 @@ def test_a_camera_fits_the_detections(folder, spec, stride, most_rms):
 def test_the_apriltag_is_a_square_in_every_image():
     board = parse_target("apriltag:36h11:48mm")
     camera = np.array([[607.59, 0, 323.46], [0, 607.58, 243.26], [0, 0, 1]])
-    for found in detect_images(list_images(public_recording("franka_apriltag")), board):
+    detections = detect_images(list_images(public_recording("franka_apriltag")), board)
+    assert {len(found.pixels) for found in detections} == {4}
+    for found in detections:
         fits = cv2.solvePnPGeneric(
             board.points, found.pixels, camera, None, flags=cv2.SOLVEPNP_SQPNP
         )

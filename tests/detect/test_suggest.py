@@ -34,5 +34,7 @@ def test_the_real_board_is_suggested(real, declared):
 def test_nothing_is_suggested_without_a_better_board(tmp_path):
     board = parse_target("chessboard:9x6:25mm")
     noise = np.random.default_rng(0).integers(0, 256, (120, 160), np.uint8)
-    for images in ([view(board)[0]], [noise], [tmp_path / "absent.png"], []):
+    image, _ = view(board)
+    assert suggest_target([image], parse_target("chessboard:8x6:25mm")) == "chessboard:9x6:25mm"
+    for images in ([image], [noise], [tmp_path / "absent.png"], []):
         assert suggest_target(images, board) is None
