@@ -176,7 +176,7 @@ paper's methods they are held fixed.
 
 Table 5, cs_synthetic_3 with noise, the mean of {runs} runs. The position noise is the paper's. It
 only plots its rotation noise and does not state its pixel noise. We take {ROTATION_NOISE}°, about
-that position noise over the arm's length, and {PIXEL_NOISE} px an axis, which gives its
+that position noise over the arm's length, and {PIXEL_NOISE} px per axis, which gives its
 reprojection error for rp1. The intrinsics stay those of the clean images.
 
 {fifth}

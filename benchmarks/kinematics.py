@@ -84,7 +84,7 @@ def run():
         [
             "## Simulated arms",
             "",
-            f"{runs} arms each, every joint frame off by 0.3 mm and 0.06° an axis, joint noise 0.003°, 30 "
+            f"{runs} arms each, every joint frame off by 0.3 mm and 0.06° per axis, joint noise 0.003°, 30 "
             "views unless stated. The error is in mm at the target, at 20 further poses; the joint "
             "noise alone leaves about 0.1 mm. The ideal mean NEES is 6 (5 for the SCARA). "
             "Plain is `--quick` on the poses alone, and its covariance is far too small. With the "

@@ -54,7 +54,7 @@ def errors(method, sample, truth):
     except CalibrationError:
         return [np.nan] * 4
     z = estimate.z
-    if estimate.own_camera:  # free points have no frame, so they take that of the true ones
+    if estimate.refits_camera:  # free points have no frame, so they take that of the true ones
         z = rigid_fit(truth.points[:POINTS], transform(z, estimate.points))
     found = []
     for estimated, true in (

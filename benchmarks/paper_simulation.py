@@ -68,7 +68,7 @@ def run(runs=200) -> str:
     return f"""## Covariance and accuracy in simulation
 
 Ulrich and Hillemann's simulation, {runs} runs a mounting: 40 views of 40 points, with noise of 1 mm
-and 0.1° an axis on the robot and 0.1 px on the points. fgcalib runs with `--quick` and estimates
+and 0.1° per axis on the robot and 0.1 px on the points. fgcalib runs with `--quick` and estimates
 the intrinsics. OpenCV's seven methods get the poses of a camera calibration on the same points, and
 the best is chosen for each row. The normalised estimation error squared (NEES) averages 6 if the
 covariance is right; ± is its standard error.

@@ -143,7 +143,7 @@ def _robot_warnings(result: Result) -> list[Notice]:
         return []
     message = (
         f"The robot poses disagree with the views by {millimetres(noise.robot_translation)} and "
-        f"{degrees(noise.robot_rotation)} an axis, which is too much for an arm. Check that it "
+        f"{degrees(noise.robot_rotation)} per axis, which is too much for an arm. Check that it "
         "stood still for each image and that nothing is loose."
     )
     return [Notice("high-robot-noise", message)]

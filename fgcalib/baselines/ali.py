@@ -6,7 +6,7 @@ in metres. rp1 and rp2 are the graph with a trusted robot: see `through_graph`.
 
 import numpy as np
 
-from fgcalib.baselines.fitting import refine_poses
+from fgcalib.baselines.fitting import minimise_cost
 from fgcalib.baselines.metrics import motions, pixel_residuals, transferred
 from fgcalib.baselines.opencv_methods import closed_form
 from fgcalib.baselines.sample import Estimate, Sample
@@ -16,13 +16,13 @@ from fgcalib.common.geometry import Array, invert
 def xc1(sample: Sample) -> Estimate:
     """Equation 5: AX − XB."""
     a, b = motions(sample.robot, sample.seen)
-    return sample.estimate(*refine_poses(lambda x: a @ x - x @ b, _start(sample)[0]))
+    return sample.estimate(*minimise_cost(lambda x: a @ x - x @ b, _start(sample)[0]))
 
 
 def xc2(sample: Sample) -> Estimate:
     """Equation 6: A − XBX⁻¹."""
     a, b = motions(sample.robot, sample.seen)
-    return sample.estimate(*refine_poses(lambda x: a - x @ b @ invert(x), _start(sample)[0]))
+    return sample.estimate(*minimise_cost(lambda x: a - x @ b @ invert(x), _start(sample)[0]))
 
 
 def rx(sample: Sample) -> Estimate:
@@ -32,20 +32,20 @@ def rx(sample: Sample) -> Estimate:
         poses = transferred(sample.robot, x, sample.seen)
         return pixel_residuals(sample, sample.estimate(x, x), poses)[sample.observations.views > 0]
 
-    return sample.estimate(*refine_poses(residuals, _start(sample)[0]))
+    return sample.estimate(*minimise_cost(residuals, _start(sample)[0]))
 
 
 def zc1(sample: Sample) -> Estimate:
     """Equation 10: AX − ZB, in the paper's letters."""
     a = invert(sample.robot)
-    x, z = refine_poses(lambda x, z: a @ z - x @ sample.seen, *_start(sample))
+    x, z = minimise_cost(lambda x, z: a @ z - x @ sample.seen, *_start(sample))
     return sample.estimate(x, z)
 
 
 def zc2(sample: Sample) -> Estimate:
     """Equation 11: A − ZBX⁻¹, in the paper's letters."""
     a = invert(sample.robot)
-    x, z = refine_poses(lambda x, z: a - x @ sample.seen @ invert(z), *_start(sample))
+    x, z = minimise_cost(lambda x, z: a - x @ sample.seen @ invert(z), *_start(sample))
     return sample.estimate(x, z)
 
 
@@ -56,7 +56,7 @@ def rz(sample: Sample) -> Estimate:
         estimate = sample.estimate(x, z)
         return log_cosh_roots(pixel_residuals(sample, estimate, estimate.predicted(sample)))
 
-    x, z = refine_poses(roots, *_start(sample))
+    x, z = minimise_cost(roots, *_start(sample))
     return sample.estimate(x, z)
 
 

@@ -23,7 +23,7 @@ def minimise(residuals: Callable[[Array], Array], start: Array) -> Array:
     return np.asarray(found.x)
 
 
-def refine_poses(residuals: Callable[..., Array], *start: Array) -> list[Array]:
+def minimise_cost(residuals: Callable[..., Array], *start: Array) -> list[Array]:
     """The poses near `start` with the least sum of squares of ``residuals(*poses)``."""
 
     # MINPACK's differences are relative to each parameter, so the steps are centred on 1.

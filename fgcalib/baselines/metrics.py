@@ -73,7 +73,7 @@ def measure(sample: Sample, estimate: Estimate) -> Metrics:
 def _as_seen_by(estimate: Estimate, sample: Sample, predicted: Array) -> Sample:
     """The sample with the poses that the pixels give under the estimate's lens and points."""
     seen = scaled(sample.seen, estimate.scale)
-    if estimate.own_camera and estimate.intrinsics:
+    if estimate.refits_camera and estimate.intrinsics:
         seen = predicted.copy()
         for number, (points, pixels) in _in_cameras(sample, estimate, predicted).items():
             seen[number] = (

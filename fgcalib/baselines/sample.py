@@ -107,7 +107,7 @@ class Estimate:
     """As the sample's, in metres."""
     scale: float = 1.0
     """Metres per unit of the sample's `seen`."""
-    own_camera: bool = False
+    refits_camera: bool = False
     """The intrinsics and points are the method's own, so the sample's poses do not go with them."""
     correct: Callable[[Station], Array] | None = None
     """The true base_from_tool, if the method has learned the robot's error."""

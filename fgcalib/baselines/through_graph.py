@@ -56,7 +56,7 @@ def bundle_adjustment(sample: Sample) -> Estimate:
     x = calibrate(scene, TRUSTED).camera.parent_from_camera
     in_parent = triangulated(sample, sample.estimate(x, np.eye(4)))
     z = rigid_fit(sample.points, in_parent)
-    return Estimate(x, z, sample.intrinsics, transform(invert(z), in_parent), own_camera=True)
+    return Estimate(x, z, sample.intrinsics, transform(invert(z), in_parent), refits_camera=True)
 
 
 def full(sample: Sample) -> Estimate:
@@ -103,7 +103,7 @@ def _estimate(sample: Sample, result: Result) -> Estimate:
         camera.intrinsics,
         estimated_points(result, sample),
         scale=camera.scale.value if camera.scale else 1.0,
-        own_camera=camera.intrinsics is not None,
+        refits_camera=camera.intrinsics is not None,
     )
 
 

@@ -41,7 +41,7 @@ def check_rigidity(solution: Solution) -> tuple[Solution, list[Notice]]:
         for rotation, translation in [sensor_groups(group.camera or 0)]
     ]
     message = (
-        f"The views of one station disagree beyond their pixel noise ({listing(levels)} an axis). "
+        f"The views of one station disagree beyond their pixel noise ({listing(levels)} per axis). "
         "The covariance allows for it. Stiffen the mounts, and take all images of a station "
         "during the same stop."
     )

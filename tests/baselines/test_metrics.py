@@ -57,4 +57,4 @@ def test_a_method_with_its_own_lens_is_judged_by_poses_under_that_lens():
     estimate = sample.estimate(truth.parent_from_cameras[0], truth.parent_from_target)
     miscalibrated = replace(sample, seen=sample.seen @ exp_pose([0, 0, 0, 0, 0, 0.01]))
     assert measure(miscalibrated, estimate).relative.translation > 0.009
-    assert measure(miscalibrated, replace(estimate, own_camera=True)).relative.translation < 1e-4
+    assert measure(miscalibrated, replace(estimate, refits_camera=True)).relative.translation < 1e-4

@@ -11,7 +11,7 @@ import fgcalib
 from fgcalib.cli import main
 from fgcalib.read.stream import REQUEST_KEYS, VIEW_KEYS
 from fgcalib.write.json import json_line
-from support.streams import TARGET, Cell
+from support.streams import TARGET, SimulatedCell
 
 FLAGS = ["stream", "--target", TARGET, "--image-size", "1280x1024"]
 
@@ -25,7 +25,7 @@ def run(arguments, text, status=0):
 
 
 def test_each_line_is_answered_and_the_result_is_written(tmp_path):
-    cell = Cell(0)
+    cell = SimulatedCell(0)
     lines = [json_line(cell.view() | {"stamp": 1.5}) for _ in range(6)]
     lines += ["{broken", '{"base_from_tools": []}', "[]", "", '{"suggest": 2}']
     answers = run([*FLAGS, "-o", tmp_path], "\n".join(lines))
@@ -42,13 +42,13 @@ def test_each_line_is_answered_and_the_result_is_written(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
 def test_windows_encodings(encoding):
-    cell = Cell(0)
+    cell = SimulatedCell(0)
     text = "".join(json_line(cell.view()) + "\r\n" for _ in range(2))
     assert [answer["views"] for answer in run(FLAGS, text.encode(encoding))] == [1, 2]
 
 
 def test_exit_status_3_only_where_something_was_asked_for(tmp_path):
-    line = json_line(Cell(0).view())
+    line = json_line(SimulatedCell(0).view())
     run(FLAGS, line)
     run([*FLAGS, "-o", tmp_path], line, 3)
     assert run([*FLAGS, "--tolerance-mm", 1], line, 3)[0]["within_tolerance"] is False
@@ -64,13 +64,13 @@ _VALUES = st.recursive(
 
 @given(st.lists(st.tuples(st.sampled_from(VIEW_KEYS + REQUEST_KEYS), _VALUES), max_size=5))
 def test_no_value_ends_the_stream(changes):
-    view = json.loads(json_line(Cell(0).view()))
+    view = json.loads(json_line(SimulatedCell(0).view()))
     lines = [json.dumps(view | {key: value}) for key, value in changes]
     assert len(run(FLAGS, "\n".join(lines))) == len(lines)
 
 
 def test_a_killed_stream_loses_no_answered_view(tmp_path):
-    cell, journal = Cell(1, target=None), tmp_path / "journal"
+    cell, journal = SimulatedCell(1, target=None), tmp_path / "journal"
     command = [sys.executable, "-m", "fgcalib", "stream", "--journal", str(journal)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         for _ in range(6):

@@ -3,7 +3,7 @@ import pytest
 
 import fgcalib
 from fgcalib.common.geometry import exp_pose
-from support.streams import Cell, assert_agree, codes
+from support.streams import SimulatedCell, assert_agree, codes
 
 SHIFT, TURN = [0, 0, 0, 0.002, -0.002, 0.001], [0.003, -0.003, 0.003, 0, 0, 0]
 
@@ -22,7 +22,7 @@ def reports(updates):
     ],
 )
 def test_a_bump_is_named_and_followed(short_window, tmp_path, mount, what, tangent, before):
-    cell = Cell(1, mount)
+    cell = SimulatedCell(1, mount)
     with cell.calibrator(journal=tmp_path / "journal") as online:
         assert not reports(cell.run(online, before))
         cell.bump(what, tangent)
@@ -40,7 +40,7 @@ def test_a_bump_is_named_and_followed(short_window, tmp_path, mount, what, tange
 
 
 def test_when_both_move_it_starts_again():
-    cell = Cell(2, target=None)
+    cell = SimulatedCell(2, target=None)
     online = cell.calibrator()
     cell.run(online, 20)
     cell.bump("camera", np.multiply(SHIFT, 5))
@@ -51,7 +51,7 @@ def test_when_both_move_it_starts_again():
 
 
 def test_a_robot_that_cycles_through_its_poses_still_shows_a_bump():
-    cell = Cell(3, target=None)
+    cell = SimulatedCell(3, target=None)
     online, poses = cell.calibrator(), [next(cell.poses) for _ in range(20)]
     for pose in poses:
         online.add(**cell.view(pose))
@@ -62,7 +62,7 @@ def test_a_robot_that_cycles_through_its_poses_still_shows_a_bump():
 
 
 def test_views_that_fit_nothing_are_no_bump(short_window):
-    cell = Cell(4, target=None)
+    cell = SimulatedCell(4, target=None)
     online = cell.calibrator()
     before, updates = cell.run(online, 28)[-1], []
     for _ in range(11):

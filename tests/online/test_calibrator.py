@@ -9,7 +9,7 @@ from fgcalib.online import OnlineCalibrator
 from fgcalib.simulation import Scenario, simulate
 from fgcalib.simulation.render import render_view
 from fgcalib.targets import parse_target
-from support.streams import SIZE, TARGET, Cell, assert_agree, codes, nees, sigmas
+from support.streams import SIZE, TARGET, SimulatedCell, assert_agree, codes, nees, sigmas
 
 
 def batch(cell, views):
@@ -24,7 +24,7 @@ def batch(cell, views):
 
 @pytest.mark.parametrize(("mount", "target"), [("eye-to-hand", TARGET), ("eye-in-hand", None)])
 def test_marginalised_views_keep_their_information(short_window, mount, target):
-    cell = Cell(1, mount, target)
+    cell = SimulatedCell(1, mount, target)
     online, views = cell.calibrator(), [cell.view() for _ in range(90)]
     updates = [online.add(**view) for view in views]
     assert [update.status for update in updates] == ["waiting"] * 4 + ["tracking"] * 86
@@ -36,7 +36,7 @@ def test_marginalised_views_keep_their_information(short_window, mount, target):
 
 
 def test_the_solver_stays_bounded_and_follows_the_noise(short_window):
-    cell = Cell(2)
+    cell = SimulatedCell(2)
     online = cell.calibrator()
     before = cell.run(online, 40)[-1]
     cell.noise = 1.6
@@ -59,7 +59,7 @@ def turning_about_one_axis(cell, tilt):
 
 
 def test_it_waits_and_says_what_is_missing():
-    cell = Cell(3)
+    cell = SimulatedCell(3)
     online = cell.calibrator()
     updates = [online.add(**turning_about_one_axis(cell, 0.0)) for _ in range(60)]
     assert {update.status for update in updates} == {"waiting"}
@@ -71,7 +71,7 @@ def test_it_waits_and_says_what_is_missing():
 
 
 def test_a_poor_start_leaves_nothing_behind(short_window):
-    cell = Cell(4, target=None)
+    cell = SimulatedCell(4, target=None)
     cell.noise = 5.0
     online = cell.calibrator()
     views = [turning_about_one_axis(cell, np.radians(1.0)) for _ in range(22)]
@@ -83,7 +83,7 @@ def test_a_poor_start_leaves_nothing_behind(short_window):
 
 
 def test_a_wrong_mounting_is_named():
-    cell = Cell(5)
+    cell = SimulatedCell(5)
     update = cell.run(OnlineCalibrator(TARGET, mount="eye-to-hand", image_size=SIZE), 7)[-1]
     assert update.status == "waiting"
     assert codes(update)[0] in ("wrong-mount", "inverted-poses")
@@ -91,7 +91,7 @@ def test_a_wrong_mounting_is_named():
 
 @pytest.fixture(scope="module")
 def tracking():
-    cell = Cell(6)
+    cell = SimulatedCell(6)
     online = cell.calibrator()
     cell.run(online, 16)
     return cell, online
@@ -150,7 +150,7 @@ def test_a_turned_board_with_outlier_corners_is_used(tracking):
 
 
 def test_a_result_serves_as_a_prior(tmp_path):
-    cell = Cell(7)
+    cell = SimulatedCell(7)
     first, views = cell.calibrator(), [cell.view() for _ in range(30)]
     for view in views[:18]:
         first.add(**view)
@@ -173,7 +173,7 @@ def test_a_result_serves_as_a_prior(tmp_path):
 
 
 def test_a_scara_holds_its_offset(short_window):
-    cell = Cell(8, robot="scara", target=None)
+    cell = SimulatedCell(8, robot="scara", target=None)
     truth = cell.stage.parent_from_cameras[0]
     online = cell.calibrator(robot_type="scara", axis_offset=truth[2, 3])
     camera = cell.run(online, 40)[-1].cameras[0]
@@ -211,7 +211,7 @@ def test_a_marker_without_an_id_is_pinned_at_first_sight():
 
 
 def test_dense_views_with_like_errors_are_flagged():
-    cell = Cell(9, target=None)
+    cell = SimulatedCell(9, target=None)
     online, error = cell.calibrator(), np.zeros(6)
     for _ in range(45):
         view, error = cell.view(), 0.9 * error + cell.rng.normal(size=6) * 0.001

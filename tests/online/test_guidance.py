@@ -3,12 +3,12 @@ import pytest
 
 import fgcalib
 from fgcalib.common.geometry import exp_pose
-from support.streams import Cell
+from support.streams import SimulatedCell
 
 
 @pytest.fixture(scope="module")
 def started():
-    cell = Cell(1)
+    cell = SimulatedCell(1)
     online = cell.calibrator(translation_tolerance=0.01, rotation_tolerance=0.01)
     assert online.current.within_tolerance is False
     with pytest.raises(fgcalib.UndeterminedError):

@@ -10,14 +10,14 @@ import fgcalib
 from fgcalib.online import OnlineCalibrator
 from fgcalib.read.journal import is_journal, read_journal
 from fgcalib.write.json import json_line
-from support.streams import Cell, codes, nees
+from support.streams import SimulatedCell, codes, nees
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "journal_v1.jsonl"
-"""Eight views of `Cell(0, target="chessboard:5x4:120mm")`."""
+"""Eight views of `SimulatedCell(0, target="chessboard:5x4:120mm")`."""
 
 
 def test_a_journal_of_version_1_resumes_and_calibrates(tmp_path):
-    truth = Cell(0, target="chessboard:5x4:120mm").stage.parent_from_cameras[0]
+    truth = SimulatedCell(0, target="chessboard:5x4:120mm").stage.parent_from_cameras[0]
     (tmp_path / "journal").write_bytes(VERSION_1.read_bytes())
     with OnlineCalibrator(journal=tmp_path / "journal") as online:
         assert online.current.views == 8
@@ -27,7 +27,7 @@ def test_a_journal_of_version_1_resumes_and_calibrates(tmp_path):
 
 
 def test_resuming_goes_on_exactly_as_if_never_stopped(tmp_path):
-    cell, path = Cell(1, target=None), tmp_path / "journal"
+    cell, path = SimulatedCell(1, target=None), tmp_path / "journal"
     views = [cell.view() for _ in range(8)]
     views.insert(6, views[5])
     with cell.calibrator(journal=path) as online:
@@ -46,7 +46,7 @@ def test_resuming_goes_on_exactly_as_if_never_stopped(tmp_path):
 
 
 def test_the_prior_is_kept_in_the_journal(tmp_path):
-    cell = Cell(2, target=None)
+    cell = SimulatedCell(2, target=None)
     first = cell.calibrator()
     cell.run(first, 6)
     with cell.calibrator(prior=first.result(), journal=tmp_path / "journal") as second:

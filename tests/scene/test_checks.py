@@ -34,9 +34,9 @@ def test_a_robot_that_pivots_gets_a_warning_and_a_bar_mends_it():
     wobble = rng.normal(size=(14, 3)) * 0.004
     poses = make_pose(np.eye(3), wobble + np.array([0.0, 0.0, 1.5])) @ turns
     # The robot overstates by 5% the little that is not a turn about the origin.
-    feigning = make_pose(np.eye(3), 1.05 * wobble + np.array([0.0, 0.0, 1.5])) @ turns
+    misleading = make_pose(np.eye(3), 1.05 * wobble + np.array([0.0, 0.0, 1.5])) @ turns
     noise = rng.normal(size=(14, 6)) * 5e-5
-    reported = seen_from(recording, truth, feigning, noise).stations
+    reported = seen_from(recording, truth, misleading, noise).stations
     recording = replace(seen_from(recording, truth, poses, pixel_noise=0.03), stations=reported)
     noisy = replace(QUICK, robot_translation_noise=2e-4)
 

@@ -99,6 +99,6 @@ def test_repeating_each_pose_does_not_pass_for_more_evidence(jitter):
         views.append(replace(view, station=index, pixels=pixels + rng.normal(0, 0.1, pixels.shape)))
     poses = np.repeat(reported(simulation.recording), 5, axis=0) @ moves
     result = fgcalib.calibrate(replace(with_poses(simulation.recording, poses), views=views))
-    # Weighting repeats down errs on the wide side; without it this ratio is about a quarter.
+    # Weighting repeats down is cautious; without it this ratio is about a quarter.
     assert 1 < np.trace(result.camera.covariance) / np.trace(once.camera.covariance) < 2
     assert result.validation.best.metres > 0.003 and not result.warnings

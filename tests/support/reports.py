@@ -48,7 +48,7 @@ def with_markup():
     return fgcalib.calibrate(recording, fgcalib.Options(quick=True)), recording
 
 
-class Page(HTMLParser):
+class ReportPage(HTMLParser):
     """`elements` are (tag, attributes), and `parts` the text from each id to the next."""
 
     def __init__(self, html):
@@ -72,4 +72,4 @@ class Page(HTMLParser):
 
 def page_of(result, recording, folder):
     write_report(result, recording, folder / "report.html")
-    return Page((folder / "report.html").read_text(encoding="utf-8"))
+    return ReportPage((folder / "report.html").read_text(encoding="utf-8"))

@@ -13,7 +13,7 @@ SIZE = (1280, 1024)
 ROBOT_SIGMAS = np.repeat([np.radians(0.02), 0.0002], 3)
 
 
-class Cell:
+class SimulatedCell:
     """The robot is good to 0.2 mm and 0.02°. With `target=None` the sensor measures poses."""
 
     def __init__(self, seed=0, mount="eye-in-hand", target=TARGET, robot="free"):

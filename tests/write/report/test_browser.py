@@ -9,7 +9,7 @@ import subprocess
 import pytest
 
 from fgcalib.write.report import write_report
-from support.reports import MARKUP, Page, calibrated, with_markup
+from support.reports import MARKUP, ReportPage, calibrated, with_markup
 
 CHROMIUM = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), ""
@@ -75,7 +75,7 @@ def layouts(tmp_path_factory):
         reports[name] = (folder / "report.html").read_text(encoding="utf-8"), width
     script = MEASURE.replace("REPORTS", json.dumps(reports).replace("<", "\\u003c"))
     (folder / "measure.html").write_text(script, encoding="utf-8")
-    return json.loads(Page(chromium(folder / "measure.html", "--dump-dom")).parts["found"])
+    return json.loads(ReportPage(chromium(folder / "measure.html", "--dump-dom")).parts["found"])
 
 
 @pytest.mark.parametrize("name", ["board", "scara", "markup"])
