@@ -9,7 +9,7 @@ TESTS = Path(__file__).parent
 
 
 def test_every_code_is_named_in_a_test():
-    """As a string of its own. Comments, prose and the snapshots of releases do not count."""
+    """As a whole string. Comments, prose and the snapshots of releases do not count."""
     files = set(TESTS.rglob("test_*.py")) - set(TESTS.glob("released/*.py"))
     named = {
         node.value.strip("[]")

@@ -7,16 +7,30 @@ import pytest
 import fgcalib
 from support.codes import refusal, simulated, warning
 from support.runs import quickly
-from support.streams import Cell
+
+
+def pose_views(count):
+    """The arguments of `add`, from a robot and a sensor that are good to 0.2 mm."""
+    noise = {
+        f"{side}_{kind}_noise": 0.0002
+        for side in ("robot", "sensor")
+        for kind in ("rotation", "translation")
+    }
+    recording = simulated(views=count, sensor="poses", **noise).recording
+    return [
+        {
+            "base_from_tool": station.base_from_tool.copy(),
+            "camera_from_target": view.camera_from_target,
+        }
+        for station, view in zip(recording.stations, recording.views, strict=True)
+    ]
 
 
 def test_an_early_wrong_view_is_dropped_once_others_show_it():
     def dropped(error):
-        cell = Cell(1, target=None)
-        views = [cell.view() for _ in range(12)]
-        views[1]["base_from_tool"] = views[1]["base_from_tool"].copy()
+        views = pose_views(12)
         views[1]["base_from_tool"][0, 3] += error
-        online = cell.calibrator()
+        online = fgcalib.OnlineCalibrator()
         notices = [notice for view in views for notice in online.add(**view).warnings]
         unused = [view.name for view in online.result().views if not view.used]
         return [notice.message for notice in notices if notice.code == "view-dropped"], unused
@@ -28,11 +42,12 @@ def test_an_early_wrong_view_is_dropped_once_others_show_it():
 
 
 def test_a_long_stream_lists_only_its_latest_views():
-    cell = Cell(0, target=None)
-    online = cell.calibrator()
-    cell.run(online, 10)
+    online, views = fgcalib.OnlineCalibrator(), pose_views(105)
+    for view in views[:10]:
+        online.add(**view)
     early = online.result()
-    cell.run(online, 95)
+    for view in views[10:]:
+        online.add(**view)
     late = online.result()
     used = sum(view.used for view in late.views)
     assert f" {used} views" in warning("views-folded", late, early)
