@@ -14,6 +14,9 @@ PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 SECTIONS = (
     "public",
     "held_out",
+    "coverage",
+    "changes",
+    "directions",
     "paper_simulation",
     "rigs",
     "kinematics",

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 import fgcalib
+from benchmarks.parallel import map_runs
 from benchmarks.truth import camera_nees, split_arm
 from fgcalib.common.geometry import invert, transform
 from fgcalib.simulation import Scenario, simulate
 
 QUICK = fgcalib.Options(quick=True)
+PLAIN = replace(QUICK, error_map=False)
 
 
 def position_errors(simulation, result, first, *, corrected):
@@ -33,25 +35,24 @@ def position_errors(simulation, result, first, *, corrected):
     return float(np.sqrt(np.mean(np.sum((expected - actual) ** 2, axis=-1))))
 
 
+def _arm_run(robot, mount, seed):
+    recording, simulation = split_arm(Scenario(robot=robot, mount=mount, views=30), seed, 20)
+    poses_only = replace(recording, kinematics=None)
+    results = [
+        fgcalib.calibrate(*arguments)
+        for arguments in ((poses_only, PLAIN), (poses_only, QUICK), (recording, QUICK))
+    ]
+    errors = [position_errors(simulation, result, 30, corrected=True) * 1e3 for result in results]
+    recording, more = split_arm(Scenario(robot=robot, mount=mount, views=60), seed, 20)
+    for arguments in ((replace(recording, kinematics=None), PLAIN), (recording, QUICK)):
+        errors.append(
+            position_errors(more, fgcalib.calibrate(*arguments), 60, corrected=True) * 1e3
+        )
+    return [*(camera_nees(result, simulation) for result in results), *errors]
+
+
 def _arm_row(robot, mount, runs):
-    rows = []
-    for seed in range(runs):
-        recording, simulation = split_arm(Scenario(robot=robot, mount=mount, views=30), seed, 20)
-        poses_only = replace(recording, kinematics=None)
-        results = [
-            fgcalib.calibrate(*arguments)
-            for arguments in ((poses_only, QUICK), (poses_only,), (recording, QUICK))
-        ]
-        errors = [
-            position_errors(simulation, result, 30, corrected=True) * 1e3 for result in results
-        ]
-        recording, more = split_arm(Scenario(robot=robot, mount=mount, views=60), seed, 20)
-        for variant in (replace(recording, kinematics=None), recording):
-            errors.append(
-                position_errors(more, fgcalib.calibrate(variant, QUICK), 60, corrected=True) * 1e3
-            )
-        rows.append([*(camera_nees(result, simulation) for result in results), *errors])
-    return np.mean(rows, axis=0)
+    return np.mean(map_runs(_arm_run, [(robot, mount, seed) for seed in range(runs)]), axis=0)
 
 
 def _independent_noise(runs):
@@ -59,7 +60,7 @@ def _independent_noise(runs):
     kept, errors = 0, []
     for seed in range(runs):
         simulation = simulate(Scenario(views=25), seed)
-        results = [fgcalib.calibrate(simulation.recording, options) for options in (None, QUICK)]
+        results = [fgcalib.calibrate(simulation.recording, options) for options in (None, PLAIN)]
         kept += results[0].correction is not None
         true_position = simulation.truth.parent_from_cameras[0][:3, 3]
         errors.append(
@@ -78,7 +79,6 @@ def run():
         ("ur5e", "eye-to-hand")
     ]
     rows = {f"{robot}, {mount}": _arm_row(robot, mount, runs) for robot, mount in rigs}
-    rows["all"] = np.mean(list(rows.values()), axis=0)
     kept, ratio = _independent_noise(40)
     return "\n".join(
         [
@@ -87,8 +87,8 @@ def run():
             f"{runs} arms each, every joint frame off by 0.3 mm and 0.06° per axis, joint noise 0.003°, 30 "
             "views unless stated. The error is in mm at the target, at 20 further poses; the joint "
             "noise alone leaves about 0.1 mm. The ideal mean NEES is 6 (5 for the SCARA). "
-            "Plain is `--quick` on the poses alone, and its covariance is far too small. With the "
-            "error map it is still too small for the fixed camera.",
+            "All runs are `--quick`. Plain is with `--no-error-map` on the poses alone, and its "
+            "covariance is far too small.",
             "",
             "| Arm | NEES: plain | error map | kinematics | Error: plain | error map | kinematics | Plain ÷ kinematics | With 60 views |",
             "|---|---|---|---|---|---|---|---|---|",
@@ -98,7 +98,7 @@ def run():
             ),
             "",
             f"With independent noise only, the map was kept in {kept} of 40 runs, and the mean position "
-            f"error was {ratio:.3f} times that of `--quick`.",
+            f"error was {ratio:.3f} times that of a plain run.",
         ]
     )
 

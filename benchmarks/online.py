@@ -1,20 +1,18 @@
-"""The online calibrator's cost, covariance, bump reports and guidance."""
+"""The online calibrator's cost, bump reports and guidance."""
 
 import resource
 import time
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from itertools import islice, product
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import fgcalib
 from benchmarks import recordings
+from benchmarks.coverage import simulated
+from benchmarks.parallel import map_runs
 from benchmarks.side_by_side import table
-from benchmarks.truth import nees
 from fgcalib.common.geometry import exp_pose, pose_difference
 from fgcalib.common.statistics import worst_direction
 from fgcalib.online.replay import prepared
@@ -33,7 +31,6 @@ MOUNTS = ("eye-in-hand", "eye-to-hand")
 
 REPLAYED = ("kuka_2", "ur3e_88_views")
 TIMED_VIEWS, EARLY_FROM, BATCH_VIEWS = 10_000, 200, 500
-NEES_RUNS = {20: 64, 100: 32, 1000: 16}  # by views
 BUMPS = ((slice(3, 6), 0.003), (slice(0, 3), np.radians(0.3)))
 VIEWS_BEFORE_BUMP, BUMP_PATIENCE = (20, 50, 130), 10
 GUIDED_RUNS, CANDIDATES, STOP_SIGMA = 6, 300, 0.00045
@@ -121,21 +118,18 @@ def replay_rows(name):
     ]
 
 
-def nees_along(seed, counts):
-    """One run's NEES after each of these numbers of views."""
-    cell, values = Cell(seed, MOUNTS[seed % 2]), {}
-    truth = cell.stage.parent_from_cameras[0]
-    for count in range(1, max(counts) + 1):
-        update = cell.step()
-        if count in counts:
-            camera = update.cameras[0]
-            values[count] = nees(camera.parent_from_camera, camera.covariance, truth)
-    return values
-
-
-def nees_row(label, values):
-    mean, error = np.mean(values), np.std(values, ddof=1) / np.sqrt(len(values))
-    return f"Mean NEES {label}, {len(values)} runs", f"{mean:.2f} ± {error:.2f}"
+def map_cost_row():
+    """With an error map, which makes both the updates and the batch run dearer."""
+    recording = simulated(("systematic", "eye-in-hand"), BATCH_VIEWS, 0).recording
+    online, views = prepared(recording)
+    start = time.process_time()
+    for view in views:
+        online.add(**view)
+    update, start = (time.process_time() - start) / len(views), time.process_time()
+    fgcalib.calibrate(recording, QUICK)
+    ratio = (time.process_time() - start) / update
+    label = f"UR5e with an error map, {BATCH_VIEWS} views: mean update; batch run ÷ that"
+    return label, f"{1e3 * update:.0f} ms; {ratio:.0f}"
 
 
 def bump_report(seed, case):
@@ -192,33 +186,15 @@ def guidance_row(counts):
     )
 
 
-def _one_thread():
-    threadpool_limits(1, "blas")
-
-
-def two_processes():
-    return ProcessPoolExecutor(2, get_context("spawn"), _one_thread)
-
-
 def run():
-    seeds = range(max(NEES_RUNS.values()))
-    counts = [[views for views, runs in NEES_RUNS.items() if seed < runs] for seed in seeds]
     cases = list(product(MOUNTS, ("camera", "target"), BUMPS, VIEWS_BEFORE_BUMP))
-    with two_processes() as pool:
-        costs = pool.submit(cost_rows, TIMED_VIEWS, BATCH_VIEWS).result()  # alone: it is timed
-        replays = pool.map(replay_rows, REPLAYED)
-        guided = pool.map(views_to_sigma, range(GUIDED_RUNS))
-        bumps = pool.map(bump_report, range(len(cases)), cases)
-        runs = list(pool.map(nees_along, seeds, counts))
+    costs = map_runs(cost_rows, [(TIMED_VIEWS, BATCH_VIEWS)])[0]  # alone: it is timed
     rows = [
-        *(row for replay in replays for row in replay),
-        *(
-            nees_row(f"at {views:,} views", [by_views[views] for by_views in runs[:count]])
-            for views, count in NEES_RUNS.items()
-        ),
+        *(row for replay in map_runs(replay_rows, zip(REPLAYED)) for row in replay),
         *costs,
-        bump_row(list(bumps)),
-        guidance_row(list(guided)),
+        map_cost_row(),
+        bump_row(map_runs(bump_report, enumerate(cases))),
+        guidance_row(map_runs(views_to_sigma, zip(range(GUIDED_RUNS)))),
     ]
     return "\n\n".join(
         [
@@ -226,8 +202,7 @@ def run():
             "A replay gives the worst of the hand-eye pose's six axes. The rest is simulated: a robot with noise of\n"
             "0.2 mm and 0.02°, a board of 54 points, 0.1 px of noise, and estimated intrinsics.",
             table(["Figure", "Measured"], rows),
-            "The ideal mean NEES is 6, and ± is its standard error. The NEES runs alternate between the\n"
-            "mountings, and the longer ones continue the shorter. Times are CPU time over one stream of\n"
+            "The UR5e has the systematic errors described above. Other times are CPU time over one stream of\n"
             f"{TIMED_VIEWS:,} views. Its last tenth (the late updates) alternates with a second stream from view {EARLY_FROM}\n"
             f"on (the early updates). Bumps move the camera or the target, in either mounting, after {min(VIEWS_BEFORE_BUMP)} to {max(VIEWS_BEFORE_BUMP)}\n"
             f"views. Random and guided poses come from the same {CANDIDATES} candidates.",

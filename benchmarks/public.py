@@ -6,6 +6,7 @@ import numpy as np
 
 import fgcalib
 from benchmarks import recordings
+from benchmarks.parallel import map_runs
 from fgcalib.write.summary import parent_frame_sigmas
 
 QUICK = fgcalib.Options(quick=True)
@@ -67,15 +68,10 @@ def _result_row(name):
 
 
 def _halves_row(name):
-    cells = [name]
-    for alternate in (False, True):
-        if alternate and "trajectories" in name:  # alternate samples share their errors
-            cells += ["", ""]
-        else:
-            cells += [
-                f"{halves(name, alternate, options).chi_square:.1f}" for options in (None, QUICK)
-            ]
-    return "| " + " | ".join(cells) + " |"
+    # Alternate samples of a trajectory share their errors.
+    ways = (False,) if "trajectories" in name else (False, True)
+    cells = [f"{halves(name, alternate, QUICK).chi_square:.1f}" for alternate in ways]
+    return "| " + " | ".join([name, *cells, ""][:3]) + " |"
 
 
 def run():
@@ -88,14 +84,14 @@ def run():
             "",
             "| Recording | Views used | Position (mm) | Corrected RMS (px) | Held-out error (mm) | With `correct` |",
             "|---|---|---|---|---|---|",
-            *map(_result_row, recordings.NAMES),
+            *map_runs(_result_row, zip(recordings.NAMES)),
             "",
-            "The χ² of the difference between the results of two separate halves. With a correct covariance it is below 16.8 in 99% of cases. `--quick` "
-            "assumes independent robot errors, and exceeds that limit for some recordings.",
+            "The χ² of the difference between the results of two separate halves. With a correct covariance it is below 16.8 in 99% of cases. "
+            "The runs are `--quick`, and the test is that of `fgcalib diff`.",
             "",
-            "| Recording | First and last | With `--quick` | Odd and even | With `--quick` |",
-            "|---|---|---|---|---|",
-            *map(_halves_row, HALVED),
+            "| Recording | First and last | Odd and even |",
+            "|---|---|---|",
+            *map_runs(_halves_row, zip(HALVED)),
         ]
     )
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import fgcalib
+from benchmarks.parallel import map_runs
 from benchmarks.truth import camera_nees, nees
 from fgcalib.common.geometry import exp_pose, invert, make_pose, transform
 from fgcalib.data.recording import SurveyedPoint
@@ -136,14 +137,16 @@ def propagated_nees(seed):
 def run():
     from scipy.stats import chi2
 
-    rows = []
-    for rig in RIGS:
-        runs = 30 if rig == "trajectories" else 100
-        mean, dimensions, refused = consistency(rig, runs)
-        rows.append(f"| {rig} | {runs} | {refused} | {mean:.2f} | {dimensions} |")
-    inside = (
-        np.array([propagated_nees(seed) for seed in range(500)]) < chi2.ppf(0.95, [3, 6])
-    ).mean(axis=0)
+    cases = [(rig, 30 if rig == "trajectories" else 100) for rig in RIGS]
+    rows = [
+        f"| {rig} | {runs} | {refused} | {mean:.2f} | {dimensions} |"
+        for (rig, runs), (mean, dimensions, refused) in zip(
+            cases, map_runs(consistency, cases), strict=True
+        )
+    ]
+    inside = (np.array(map_runs(propagated_nees, zip(range(500)))) < chi2.ppf(0.95, [3, 6])).mean(
+        axis=0
+    )
     return "\n".join(
         [
             "## Every rig's covariance",

@@ -7,12 +7,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from fgcalib import __version__
-from fgcalib.assess.assemble import assemble, noise_of
-from fgcalib.assess.describe_robot import correction_of
+from fgcalib.assess.outcome import result_of
 from fgcalib.assess.warnings import (
-    dropped_views,
-    outlier_warnings,
-    rig_warnings,
     with_overall_warnings,
 )
 from fgcalib.common.progress import Progress, silent
@@ -20,11 +16,8 @@ from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording
 from fgcalib.data.result import Result
 from fgcalib.errors import InputError
-from fgcalib.estimate.fit import Fit, fit
 from fgcalib.estimate.prepare import detect_targets
-from fgcalib.estimate.selection import SelectedModel, select_model
-from fgcalib.estimate.widen import widen, with_widening_of
-from fgcalib.robot.clock import Clock
+from fgcalib.estimate.run import estimate
 
 
 def calibrate(
@@ -50,39 +43,10 @@ def calibrate(
         )
     # The matrices are small, and waking threads for them costs more than it gains.
     with threadpool_limits(1, "blas"):
-        fitted = fit(recording, options)
-        selected = select_model(fitted.solution, recording.kinematics, options, progress)
-        result = _result(fitted, selected, options)
-    return with_overall_warnings(
-        replace(result, provenance=_provenance(fitted.start.recording, options)), options
-    )
-
-
-def _result(fitted: Fit, selected: SelectedModel, options: Options) -> Result:
-    recording, solution, widening = fitted.start.recording, selected.stages.final, 1.0
-    solution = with_widening_of(fitted.solution, solution)
-    if not options.quick or isinstance(solution.model.robot, Clock):
-        solution, widening = widen(solution)
-    warnings = [
-        *recording.warnings,
-        *dropped_views(recording, solution.problem),
-        *outlier_warnings(solution.model),
-        *fitted.warnings,
-        *rig_warnings(solution.problem),
-        *selected.warnings,
-    ]
-    result = assemble(recording, solution.problem, solution.posterior, fitted.start.turns, warnings)
-    held_out = {index: error.pixels for index, error in selected.view_errors.items()}
-    return replace(
-        result,
-        noise=replace(noise_of(selected.stages.warped.problem), pixel=result.noise.pixel),
-        validation=selected.validation and replace(selected.validation, widening=widening),
-        correction=correction_of(solution) if selected.corrects else None,
-        views=[
-            replace(view, held_out_rms=squares**0.5) if (squares := held_out.get(index)) else view
-            for index, view in enumerate(result.views)
-        ],
-    )
+        estimated = estimate(recording, options, progress)
+        result = result_of(estimated)
+    provenance = _provenance(estimated.start.recording, options)
+    return with_overall_warnings(replace(result, provenance=provenance), options)
 
 
 def _provenance(recording: Recording, options: Options) -> dict[str, Any]:

@@ -8,10 +8,12 @@ import pytest
 
 import fgcalib
 from benchmarks import recordings
+from fgcalib.assess.outcome import result_of
 from fgcalib.common.geometry import invert, rotation_angle
 from fgcalib.errors import NOTE_CODES
+from fgcalib.estimate.run import estimate_plainly
 from support.public_data import detected_recording, public_recording
-from support.runs import codes, quickly
+from support.runs import QUICK, codes, quickly
 
 # Camera positions in millimetres, and how far two sound fits of that recording may differ.
 REFERENCES = {
@@ -41,7 +43,10 @@ def millimetres_from(result, position):
 @pytest.mark.parametrize("name", REFERENCES)
 def test_agrees_with_the_reference(name):
     position, tolerance = REFERENCES[name]
-    assert millimetres_from(quick_result(name), position) < tolerance
+    # The references have a flat board and independent errors.
+    plain = result_of(estimate_plainly(detected_recording(name), QUICK))
+    assert millimetres_from(plain, position) < tolerance
+    assert millimetres_from(quick_result(name), position) < 1.5 * tolerance
     if offset := {"trajectories/robot_arm": -0.0165, "trajectories/prime_sense_1": 0.02}.get(name):
         assert quick_result(name).camera.clock_offset.value == pytest.approx(offset, abs=0.005)
 

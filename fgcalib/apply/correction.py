@@ -1,16 +1,21 @@
 """Applying a result's correction to poses that were never calibrated."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fgcalib.apply.thresholds import VALIDITY
 from fgcalib.common.geometry import Array, exp_pose, invert, pose_difference
+from fgcalib.common.statistics import isotropic
 from fgcalib.data.checks import checked_array, checked_pose
 from fgcalib.data.result import Correction, KinematicCalibration, Result
 from fgcalib.errors import InputError, Notice, UndeterminedError
-from fgcalib.robot.error_map import ErrorMap, squared_distances
+from fgcalib.robot.error_map import squared_distances
+
+if TYPE_CHECKING:
+    from fgcalib.graph.model import RobotModel
 
 _SEEDS = 5
 
@@ -95,11 +100,11 @@ def robot_belief(
         nominal = kinematics_of(result).nominal
         values = checked_array(joints, (len(nominal.joints),), "joints")
         reported = nominal.forward(values)
-    if correction is None or not apply:
-        noise = _isotropic(result.noise.robot_rotation, result.noise.robot_translation)
+    applies, correction = apply and correction is not None, result.robot_model
+    if correction is None or (kinematics and not applies):
+        noise = robot_noise(result, None)
         return RobotBelief(CorrectedPose(reported, noise, reported, values), None, noise)
-
-    noise = _isotropic(correction.rotation_noise, correction.translation_noise)
+    noise = robot_noise(result, correction)
     if kinematics:
         from fgcalib.robot.link_errors import LinkErrors
 
@@ -118,21 +123,39 @@ def robot_belief(
         jacobian = correction.error_map.features(reported[None])[0]
         pose = reported @ exp_pose(jacobian @ correction.parameters)
         noise = noise + correction.error_map.unexplained(reported)
-        outside = _is_outside(correction.error_map, reported)
+        outside = (
+            applies
+            and correction.error_map.explained_shares(reported[None])[0]
+            < VALIDITY.min_explained_share
+        )
+        if not applies:  # the error that the map knows is then left in the pose
+            known = jacobian @ correction.parameters
+            pose, noise = reported, noise + np.outer(known, known)
     covariance = jacobian @ result.posterior.marginal("robot") @ jacobian.T + noise
     warnings = (_outside_notice(correction),) if outside else ()
     return RobotBelief(CorrectedPose(pose, covariance, reported, values, warnings), jacobian, noise)
 
 
-def _isotropic(rotation: float, translation: float) -> Array:
-    return np.diag(np.repeat([rotation, translation], 3) ** 2)
+def robot_model_of(correction: Correction) -> "RobotModel":
+    """As the graph takes it."""
+    from fgcalib.robot.link_errors import LinkErrors  # it loads gtsam
+
+    if correction.error_map:
+        return correction.error_map
+    assert correction.kinematics is not None
+    return LinkErrors.named(correction.kinematics.nominal, correction.kinematics.errors)
 
 
-def _is_outside(error_map: ErrorMap, pose: Array) -> bool:
-    anchors, kernel = error_map.anchors, error_map.kernel
-    near = kernel.correlation(anchors, pose[None])[:, 0]
-    among = kernel.correlation(anchors, anchors) + 0.05 * np.eye(len(anchors))
-    return bool(near @ np.linalg.solve(among, near) < VALIDITY.min_explained_share)
+def robot_noise(result: Result, model: Correction | None) -> Array:
+    """The covariance of the robot's error that this model leaves, or of all without one."""
+    if model is None:
+        given, levels = (
+            result.noise.robot_covariance,
+            (result.noise.robot_rotation, result.noise.robot_translation),
+        )
+    else:
+        given, levels = model.noise_covariance, (model.rotation_noise, model.translation_noise)
+    return isotropic(*levels) if given is None else given
 
 
 def _outside_notice(correction: Correction) -> Notice:

@@ -5,11 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fgcalib.common.geometry import adjoint, invert, pose_difference
+from fgcalib.apply.thresholds import VALIDITY
+from fgcalib.common.geometry import Array, adjoint, invert, pose_difference
 from fgcalib.common.messages import listing
+from fgcalib.common.sampling import spread_subset
 from fgcalib.common.significance import SIGNIFICANCE
+from fgcalib.common.statistics import isotropic, smallest_detectable
 from fgcalib.data.result import CameraResult, Result
 from fgcalib.errors import InputError
+from fgcalib.robot.error_map import rigid_fit_gains
+
+_REGION_POSES = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,12 +28,15 @@ class Difference:
     rotation: float
     """Radians."""
     chi_square: float
-    """Against the sum of both covariances, which takes the results as independent."""
+    """Against the sum of both repeatabilities, which takes the results as of different views."""
     dimensions: int
     probability: float
     """Of so large a difference arising by chance."""
     agrees: bool
     """Whether it lies within the joint 99% region."""
+    detectable_translation: float | None = None
+    """The smallest knock in any direction that would make them differ 9 times in 10."""
+    detectable_rotation: float | None = None
 
 
 def diff(first: Result, second: Result) -> list[Difference]:
@@ -41,10 +50,43 @@ def diff(first: Result, second: Result) -> list[Difference]:
             "The results share no camera: one has "
             f"{listing(camera.name for camera in first.cameras)}, the other {listing(others)}."
         )
-    return [_difference(camera, others[camera.name]) for camera in common]
+    # With kinematics the poses are for the corrected arm, so the floor does not cancel.
+    floor_cancels = (
+        len({bool(r.correction and r.correction.kinematics) for r in (first, second)}) == 1
+    )
+    offsets = _offsets_between_regions(first, second)
+    # A learned map's size is only roughly known, which gives the difference long tails.
+    margin = VALIDITY.variance_margin if offsets.any() else 1.0
+    return [_difference(c, others[c.name], offsets, floor_cancels, margin) for c in common]
 
 
-def _difference(first: CameraResult, second: CameraResult) -> Difference:
+def _offsets_between_regions(first: Result, second: Result) -> Array:
+    """The 12×12 covariance by which the robot's tool and base seem to differ between the two.
+
+    Each result absorbs the robot's mean error over its own poses.
+    """
+    maps = [
+        r.robot_model.error_map
+        for r in (first, second)
+        if r.robot_model and r.robot_model.error_map
+    ]
+    poses, gains = [], []
+    for sign, result in ((1.0, first), (-1.0, second)):
+        used = [view.reported_base_from_tool for view in result.views if view.used]
+        if not (maps and used and result.noise.robot_rotation):
+            return np.zeros((12, 12))
+        poses.append(np.array(used)[spread_subset(len(used), _REGION_POSES)])
+        noise = isotropic(result.noise.robot_rotation, result.noise.robot_translation)
+        gains += list(sign * rigid_fit_gains(poses[-1], np.diag(1.0 / np.diag(noise))))
+    every, gain = np.concatenate(poses), np.hstack(gains)
+    covariances = [gain @ fit.kernel.covariance(every, every) @ gain.T for fit in maps]
+    # Each repeatability already has the part that other poses in its own region would change.
+    return np.asarray(np.mean(covariances, axis=0) - sum(fit.sampling_covariance for fit in maps))
+
+
+def _difference(
+    first: CameraResult, second: CameraResult, offsets: Array, floor_cancels: bool, margin: float
+) -> Difference:
     if first.parent != second.parent:
         raise InputError(
             f"{first.name} is fixed to the {first.parent} in one result and to the "
@@ -57,7 +99,19 @@ def _difference(first: CameraResult, second: CameraResult) -> Difference:
         other[:3, 3] += axis * (axis @ (pose[:3, 3] - other[:3, 3]))
         kept = np.linalg.svd(np.concatenate([np.zeros(3), axis @ pose[:3, :3]])[None])[2][1:]
     gap, carried = pose_difference(pose, other), adjoint(invert(pose) @ other)
-    covariance = kept @ (first.covariance + carried @ second.covariance @ carried.T) @ kept.T
+    spreads = [
+        camera.repeatability
+        if floor_cancels and camera.repeatability is not None
+        else camera.covariance
+        for camera in (first, second)
+    ]
+    parent, to_camera = slice(6) if first.parent == "tool" else slice(6, 12), adjoint(invert(pose))
+    regions = to_camera @ offsets[parent, parent] @ to_camera.T
+    covariance = margin * kept @ (spreads[0] + carried @ spreads[1] @ carried.T + regions) @ kept.T
+    # A held direction cannot show a knock, and is not counted.
+    information = kept.T @ np.linalg.solve(covariance, kept) + 1e14 * (np.eye(6) - kept.T @ kept)
+    limit = float(special.chdtri(len(kept), SIGNIFICANCE.difference))
+    detectable_rotation, detectable_translation = smallest_detectable(information, limit)
     chi_square = float(kept @ gap @ np.linalg.solve(covariance, kept @ gap))
     probability = float(special.chdtrc(len(kept), chi_square))
     return Difference(
@@ -68,4 +122,6 @@ def _difference(first: CameraResult, second: CameraResult) -> Difference:
         dimensions=len(kept),
         probability=probability,
         agrees=probability > SIGNIFICANCE.difference,
+        detectable_translation=detectable_translation,
+        detectable_rotation=detectable_rotation,
     )

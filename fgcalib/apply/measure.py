@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, adjoint, make_pose, transform
+from fgcalib.common.geometry import Array, adjoint, invert, make_pose, transform
+from fgcalib.common.statistics import isotropic
 from fgcalib.data.recording import Recording, View
 from fgcalib.data.result import CameraResult, Result, TargetResult
 from fgcalib.errors import InputError
@@ -18,11 +19,13 @@ class Measured(NamedTuple):
     """A view's own camera_from_target, for each way in which its board may be turned."""
 
     poses: Array
-    covariance: Array
+    covariances: Array
     points: Array
     """In the target frame."""
     seen: list[tuple[Array, Array]]
     """For each pose, the points seen and their pixels."""
+    by_intrinsics: Array | None = None
+    """(poses, 6, intrinsics): how each pose would change with other intrinsics."""
 
 
 def camera_of(result: Result, recording: Recording, view: View) -> CameraResult:
@@ -47,14 +50,15 @@ def target_of(result: Result, recording: Recording, view: View) -> TargetResult 
 def measure_view(result: Result, recording: Recording, view: View) -> Measured | None:
     camera, board = camera_of(result, recording, view), recording.targets[view.target].board
     # A pose sensor's own noise, or a camera's flex.
-    sigmas = np.repeat([camera.rotation_noise or 0.0, camera.translation_noise or 0.0], 3)
-    pose_noise = np.diag(sigmas**2)
+    pose_noise = camera.noise_covariance
+    if pose_noise is None:
+        pose_noise = isotropic(camera.rotation_noise or 0.0, camera.translation_noise or 0.0)
     if view.pixels is None:
         assert view.camera_from_target is not None
         pose = view.camera_from_target
         pose = make_pose(pose[:3, :3], pose[:3, 3] * (camera.scale.value if camera.scale else 1.0))
         covariance = pose_noise if view.covariance is None else view.covariance
-        return Measured(pose[None], covariance, np.zeros((1, 3)), [])
+        return Measured(pose[None], covariance[None], np.zeros((1, 3)), [])
     if camera.intrinsics is None:
         raise InputError(f"{camera.name} was calibrated from poses, so verify it with poses too.")
     assert board is not None and view.point_ids is not None
@@ -76,8 +80,14 @@ def measure_view(result: Result, recording: Recording, view: View) -> Measured |
             seen.append((board_points[kept], pixels[kept]))
     if not poses:
         return None
-    jacobian = camera.intrinsics.project_with_motion(transform(poses[0], seen[0][0]))[1] @ adjoint(
-        poses[0]
+    lens, in_camera = camera.intrinsics, transform(poses[0], seen[0][0])
+    jacobian = lens.project_with_motion(in_camera)[1] @ adjoint(poses[0])
+    cofactors = np.linalg.inv(jacobian.T @ jacobian)
+    by_lens = lens.lens.project_with_jacobians(in_camera, lens.parameters).d_parameters.T
+    covariance = (camera.pixel_noise or 0.0) ** 2 * cofactors + pose_noise
+    slope = -cofactors @ jacobian.T @ by_lens.reshape(len(jacobian), -1)
+    # Those are for the first pose. The others have the same points in another frame.
+    turned = adjoint(invert(np.array(poses)) @ poses[0])
+    return Measured(
+        np.array(poses), turned @ covariance @ turned.swapaxes(1, 2), points, seen, turned @ slope
     )
-    covariance = (camera.pixel_noise or 0.0) ** 2 * np.linalg.inv(jacobian.T @ jacobian)
-    return Measured(np.array(poses), covariance + pose_noise, points, seen)

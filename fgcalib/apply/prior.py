@@ -1,16 +1,22 @@
 """A calibration as a prior in the user's own GTSAM graph."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import gtsam
 import numpy as np
+from numpy.typing import ArrayLike
 
+from fgcalib.apply.correction import robot_belief, robot_model_of
 from fgcalib.common.geometry import Array
 from fgcalib.common.messages import listing
+from fgcalib.common.statistics import whitening_of
 from fgcalib.data.result import Result
 from fgcalib.errors import InputError
-from fgcalib.graph.build import whitening_of
-from fgcalib.graph.keys import dimension, to_values
+from fgcalib.factors import Chain, PoseModel, pose_factor
+from fgcalib.graph.gaussian import GaussianPrior
+from fgcalib.graph.keys import to_values
+from fgcalib.robot.station import Station
 
 
 def gtsam_prior(
@@ -22,30 +28,51 @@ def gtsam_prior(
         keys: your key for each variable, as in ``{"camera:camera": X(0), "target:target": L(0)}``.
             Cameras, targets and stations are `gtsam.Pose3`. Intrinsics are the vector
             ``[fx, fy, cx, cy, *distortion]`` that `fgcalib.factors` takes, and landmarks points.
+            "robot" is the vector that `robot_pose_factor` needs.
     """
     means = _means(result)
+    if "robot" not in means:  # its errors are independent, and need no variable
+        keys = {name: key for name, key in keys.items() if name != "robot"}
     if unknown := [name for name in keys if name not in means or name not in result.posterior]:
         usable = [name for name in means if name in result.posterior]
         raise InputError(f"There is no variable {unknown[0]!r}. Use some of: {listing(usable, 6)}.")
     if len(set(keys.values())) < len(keys):
         raise InputError("Each variable needs a key of its own.")
-    whitening = whitening_of(result.joint_covariance(list(keys)))
     state = {int(key): means[name] for name, key in keys.items()}
-    sizes = [dimension(mean) for mean in state.values()]
-    blocks = np.split(whitening, np.cumsum(sizes)[:-1], axis=1)
-    values = to_values(state, state)
+    prior = GaussianPrior.from_covariance(state, result.joint_covariance(list(keys)))
+    return to_values(state, state), prior.factor()
 
-    def error(_: gtsam.CustomFactor, __: gtsam.Values, jacobians: list[Array] | None) -> Array:
-        if jacobians is not None:
-            for slot, block in enumerate(blocks):
-                jacobians[slot] = block
-        return np.zeros(len(whitening))
 
-    # Python can build a linear factor of more than three variables only by linearising.
-    noise_model = gtsam.noiseModel.Unit.Create(len(whitening))
-    linear = gtsam.CustomFactor(noise_model, list(state), error).linearize(values)
-    linear.setModel(False, np.ones(len(whitening)))  # without one, GTSAM's dim() crashes
-    return values, gtsam.LinearContainerFactor(linear, values)
+def robot_pose_factor(
+    result: Result,
+    keys: Mapping[str, int],
+    pose_key: int,
+    base_from_tool: ArrayLike | None = None,
+    *,
+    joints: ArrayLike | None = None,
+) -> gtsam.NonlinearFactor:
+    """Ties your variable for the robot's true pose to the pose that it reports.
+
+    All such factors share the variable "robot", so your graph knows that nearby poses have similar
+    errors, and that those errors are correlated with the camera's pose.
+
+    Args:
+        keys: those that you gave `gtsam_prior`, with one for "robot".
+        pose_key: of a `gtsam.Pose3`. `correct` gives a first value for it.
+        joints: instead of `base_from_tool`, for a result with kinematics.
+    """
+    model = result.robot_model
+    belief = robot_belief(replace(result, correction=model), base_from_tool, joints)
+    if not np.diag(belief.noise_covariance).all():
+        raise InputError("This result took the robot for exact. Use its pose as a constant.")
+    whitening, pose = whitening_of(belief.noise_covariance), belief.pose
+    if model is None:
+        return pose_factor(Chain(pose_key), pose.base_from_tool, whitening)
+    if "robot" not in keys:
+        raise InputError('Give `gtsam_prior` a key for "robot" too, and pass the same keys here.')
+    station = Station(pose.reported_base_from_tool, pose.joints)
+    predict = robot_model_of(model).predictors([station], model.parameters)[0]
+    return pose_factor(Chain(pose_key), PoseModel(int(keys["robot"]), predict), whitening)
 
 
 def _means(result: Result) -> dict[str, Array]:
@@ -60,4 +87,6 @@ def _means(result: Result) -> dict[str, Array]:
     for cloud in result.landmarks:
         points = zip(cloud.ids, cloud.points, strict=True)
         means |= {f"landmark:{cloud.target}:{number}": point for number, point in points}
+    if result.robot_model:
+        means["robot"] = result.robot_model.parameters
     return means

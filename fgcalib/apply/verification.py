@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from fgcalib.apply.frames import Frames
+from fgcalib.apply.innovations import CommonShift, NewView, innovations
 from fgcalib.apply.measure import Measured, camera_of, measure_view, target_of
 from fgcalib.apply.thresholds import VALIDITY
 from fgcalib.common.geometry import Array, invert, pose_difference, skew, transform
 from fgcalib.common.messages import counted, degrees, listing, millimetres
 from fgcalib.common.progress import Progress, silent
 from fgcalib.common.significance import SIGNIFICANCE
+from fgcalib.common.statistics import smallest_detectable
 from fgcalib.data.checks import checked_array
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording, TouchedPoint, View
@@ -22,6 +25,7 @@ from fgcalib.estimate.prepare import detect_targets
 from fgcalib.robot.station import Station
 
 _MAX_READINGS = 2000
+_JOINT_VIEWS = 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +42,17 @@ class Check:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Shift:
+    """A motion of a camera or a target in its mount, which all views would share."""
+
+    frame: str
+    translation: float
+    rotation: float
+    chi_square: float
+    """Against no motion, with six degrees of freedom."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Verification:
     valid: bool
     """Within the tolerances, or without any, as the result's own uncertainty expects."""
@@ -50,6 +65,11 @@ class Verification:
     """Whether the errors are of the size that the result's uncertainty predicts."""
     checks: Sequence[Check]
     warnings: Sequence[Notice]
+    shift: Shift | None = None
+    """The motion that explains the views best, however small. None for touched points."""
+    detectable_translation: float | None = None
+    """The smallest knock to a camera in any direction that these views show 9 times in 10."""
+    detectable_rotation: float | None = None
 
 
 def verify(
@@ -111,7 +131,41 @@ def verify(
         raise UndeterminedError("The target was found in none of the views.", code="too-few-views")
     if missing := [view.name for n, view in enumerate(recording.views) if n not in found]:
         notices.append(Notice("not-detected", f"The target was not found in {listing(missing)}."))
-    return _judged(checks, notices, translation_tolerance, rotation_tolerance)
+    if touched:
+        evidence = _Evidence(sum(check.chi_square for check in checks), 3 * len(checks))
+    else:
+        evidence, chi_squares = _jointly(result, recording, found)
+        pairs = zip(checks, chi_squares, strict=True)
+        checks = [replace(check, chi_square=chi_square) for check, chi_square in pairs]
+    return _judged(checks, evidence, notices, translation_tolerance, rotation_tolerance)
+
+
+class _Evidence(NamedTuple):
+    chi_square: float
+    dimensions: int
+    shifts: Sequence[CommonShift] = ()
+
+
+def _jointly(
+    result: Result, recording: Recording, measured: dict[int, Measured]
+) -> tuple[_Evidence, list[float]]:
+    """The evidence of all views together, and each one's chi-square."""
+    views = []
+    for index, measurement in measured.items():
+        view = recording.views[index]
+        camera, target = camera_of(result, recording, view), target_of(result, recording, view)
+        assert target is not None
+        views.append(NewView(recording.stations[view.station or 0], camera, target, measurement))
+    # The cost grows with the cube of the views, so a long recording is judged in parts.
+    parts = [
+        innovations(result, views[n : n + _JOINT_VIEWS]) for n in range(0, len(views), _JOINT_VIEWS)
+    ]
+    evidence = _Evidence(
+        sum(part.chi_square for part in parts),
+        6 * len(views),
+        [shift for part in parts for shift in part.shifts],
+    )
+    return evidence, [chi_square for part in parts for chi_square in part.chi_squares]
 
 
 def _possible_views(recording: Recording) -> list[Sequence[View]]:
@@ -191,9 +245,7 @@ def _view_check(
         translation=_rms(np.linalg.norm(shifts, axis=1)),
         rotation=float(np.linalg.norm(gaps[best, :3])),
         pixels=pixels,
-        chi_square=float(
-            gaps[best] @ np.linalg.solve(expected.covariance + measured.covariance, gaps[best])
-        ),
+        chi_square=0.0,  # `_jointly` gives it
         dimensions=6,
     )
 
@@ -210,13 +262,13 @@ def _touch_checks(
     ]:
         raise InputError(f"The target has no point {unknown[0]}. Count its points from 0.")
 
-    def checks(pose: Array) -> list[Check]:
+    def checks(pose: Array, pose_covariance: Array) -> list[Check]:
         at_pose = []
         for touch in touched:
             point = measured.points[touch.point]
             slope = pose[:3, :3] @ np.hstack([-skew(point), np.eye(3)])
             seen = transform(pose, point[None])[0]
-            placed = frames.point("base", camera.name, seen, slope @ measured.covariance @ slope.T)
+            placed = frames.point("base", camera.name, seen, slope @ pose_covariance @ slope.T)
             gap, covariance = (
                 placed.point - touch.position,
                 placed.covariance + touch.sigma**2 * np.eye(3),
@@ -232,7 +284,8 @@ def _touch_checks(
         return at_pose
 
     return min(
-        map(checks, measured.poses), key=lambda at_pose: sum(check.translation for check in at_pose)
+        map(checks, measured.poses, measured.covariances),
+        key=lambda at_pose: sum(check.translation for check in at_pose),
     )
 
 
@@ -242,6 +295,7 @@ def _rms(values: Sequence[float] | Array) -> float:
 
 def _judged(
     checks: list[Check],
+    evidence: _Evidence,
     notices: list[Notice],
     translation_tolerance: float | None,
     rotation_tolerance: float | None,
@@ -250,17 +304,8 @@ def _judged(
     rotations = [check.rotation for check in checks if check.rotation is not None]
     pixels = [check.pixels for check in checks if check.pixels is not None]
     rotation = _rms(rotations) if rotations else None
-    dimensions, chi_square = (
-        sum(getattr(c, name) for c in checks) for name in ("dimensions", "chi_square")
-    )
-    as_expected = bool(
-        chi_square
-        < VALIDITY.variance_margin * special.chdtri(dimensions, SIGNIFICANCE.verification)
-    )
-    change = (
-        f"The errors are {np.sqrt(chi_square / dimensions):.1f} times what the calibration "
-        "expects: the camera, the target or the tool frame has moved. Calibrate again."
-    )
+    change, shift, detectable = _change(evidence)
+    as_expected = change is None
     limits = [
         (unit(error), unit(limit), error <= limit)
         for error, limit, unit in (
@@ -276,10 +321,15 @@ def _judged(
             for error, limit, within in limits
         ]
         verdict = f"The error of {', and that of '.join(parts)}."
-        notices += [] if as_expected else [Notice("calibration-changed", change)]
+        notices += [Notice("calibration-changed", change)] if change else []
     else:
         valid = as_expected
-        verdict = "The errors are as the calibration expects." if valid else change
+        verdict = change or "The errors are as the calibration expects."
+    if as_expected and detectable:
+        verdict += (
+            f" These views would have shown a knock to the camera of {millimetres(detectable[1])} "
+            f"or {degrees(detectable[0])}."
+        )
     return Verification(
         valid=valid,
         verdict=verdict,
@@ -289,4 +339,36 @@ def _judged(
         as_expected=as_expected,
         checks=checks,
         warnings=notices,
+        shift=shift,
+        detectable_translation=detectable and detectable[1],
+        detectable_rotation=detectable and detectable[0],
     )
+
+
+def _change(evidence: _Evidence) -> tuple[str | None, Shift | None, tuple[float, float] | None]:
+    """What has changed, if anything; the likeliest shift; and the smallest that would show."""
+    chi_square, dimensions, shifts = evidence
+    scatter_limit, shift_limit = VALIDITY.variance_margin * special.chdtri(
+        [dimensions, 6], SIGNIFICANCE.verification
+    )
+    change = shift = detectable = None
+    if chi_square > scatter_limit:
+        change = (
+            f"The errors are {np.sqrt(chi_square / dimensions):.1f} times what the calibration "
+            "expects: the camera, the target or the tool frame has moved. Calibrate again."
+        )
+    if shifts:
+        best = max(shifts, key=lambda candidate: candidate.chi_square)
+        rotation, translation = np.linalg.norm(best.motion.reshape(2, 3), axis=1).tolist()
+        shift = Shift(
+            frame=best.frame, translation=translation, rotation=rotation, chi_square=best.chi_square
+        )
+        sizes = [smallest_detectable(s.information, shift_limit) for s in shifts if s.is_camera]
+        detectable = max(size[0] for size in sizes), max(size[1] for size in sizes)
+        if best.chi_square > shift_limit and chi_square - best.chi_square <= scatter_limit:
+            change = (
+                f"The views share a shift, as if {best.frame} had moved by "
+                f"{millimetres(translation)} and {degrees(rotation)}: the camera, the target or "
+                "the tool frame has moved. Calibrate again."
+            )
+    return change, shift, detectable

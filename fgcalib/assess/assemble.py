@@ -6,13 +6,17 @@ from itertools import combinations
 
 import numpy as np
 
+from fgcalib.assess.changes import changes_of
+from fgcalib.assess.describe_robot import correction_of
 from fgcalib.common.geometry import Array, adjoint, invert
+from fgcalib.common.statistics import per_axis_sigmas
 from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import MOUNT_OF, Recording, View
 from fgcalib.data.result import (
     BoardShape,
     CameraPair,
     CameraResult,
+    EarlierPose,
     Landmarks,
     Noise,
     Quantity,
@@ -23,9 +27,15 @@ from fgcalib.data.result import (
     ViewResult,
 )
 from fgcalib.errors import Notice
-from fgcalib.graph.keys import Key, State, index_of, kind_of, landmark_key, landmark_of
-from fgcalib.graph.model import ROBOT_ROTATION, ROBOT_TRANSLATION, Model, NoiseGroup
+from fgcalib.graph.keys import Key, State, earlier_of, index_of, kind_of, landmark_key, landmark_of
+from fgcalib.graph.model import Model
+from fgcalib.graph.noise import (
+    NoiseGroup,
+    noise_covariance,
+    sensor_groups,
+)
 from fgcalib.graph.predict import (
+    floor_covariance,
     pixel_residuals,
     reported_pose,
     target_points,
@@ -42,6 +52,9 @@ def assemble(
     posterior: Posterior[int],
     turns: Mapping[int, int],
     warnings: Sequence[Notice],
+    robot_covariance: Array,
+    *,
+    corrects: bool,
 ) -> Result:
     model, state = problem.model, problem.state
     cameras = [camera_result(problem, posterior, index) for index in range(len(model.cameras))]
@@ -52,7 +65,10 @@ def assemble(
         for index, view in enumerate(recording.views)
     ]
     mounts = {MOUNT_OF[camera.parent] for camera in cameras}
+    correction = correction_of(problem, posterior)
     return Result(
+        correction=correction if corrects else None,
+        unapplied_correction=None if corrects else correction,
         mount=mounts.pop() if len(mounts) == 1 else "mixed",
         cameras=cameras,
         targets=[
@@ -60,7 +76,8 @@ def assemble(
             for index in range(len(model.targets))
             if Key.TARGET(index) in posterior
         ],
-        noise=noise_of(problem),
+        noise=noise_of(problem, robot_covariance),
+        changes=changes_of(model, state, posterior),
         reprojection_rms=ReprojectionRms(
             corrected_poses=_pooled([(v.rms, v.points - len(v.stray_points)) for v in views]),
             reported_poses=_pooled(
@@ -76,13 +93,16 @@ def assemble(
     )
 
 
-def noise_of(problem: Problem) -> Noise:
+def noise_of(problem: Problem, robot_covariance: Array) -> Noise:
     uncertain = problem.model.robot_poses == "uncertain"
-    seeing = {view.camera for view in problem.model.views.values() if view.pixels is not None}
+    rotation, translation = per_axis_sigmas(robot_covariance) if uncertain else (0.0, 0.0)
+    seeing = [n for n in range(len(problem.model.cameras)) if Key.INTRINSICS(n) in problem.state]
+    seeing = [camera for camera in seeing if NoiseGroup("pixel", camera) in problem.noise]
     return Noise(
         pixel=_pooled([(problem.noise[NoiseGroup("pixel", camera)], 1) for camera in seeing]),
-        robot_rotation=problem.noise[ROBOT_ROTATION] if uncertain else 0.0,
-        robot_translation=problem.noise[ROBOT_TRANSLATION] if uncertain else 0.0,
+        robot_rotation=rotation,
+        robot_translation=translation,
+        robot_covariance=robot_covariance if uncertain else None,
     )
 
 
@@ -93,6 +113,9 @@ def variable_name(model: Model, key: int) -> str:
         return f"{label}:{model.cameras[index].name}"
     if kind in (Key.TARGET, Key.SHAPE):
         return f"{label}:{model.targets[index].name}"
+    if kind is Key.EARLIER:
+        frame, station = earlier_of(key)
+        return f"{label}:{variable_name(model, frame)}:{station}"
     if kind is Key.LANDMARK:
         target, point_id = landmark_of(key)
         return f"{label}:{model.targets[target].name}:{point_id}"
@@ -115,7 +138,12 @@ def camera_result(problem: Problem, posterior: Posterior[int], index: int) -> Ca
     pixel_noise = problem.noise.get(NoiseGroup("pixel", index)) if lens_key in state else None
     views = [view for view in model.views.values() if view.camera == index]
     estimated = model.flexible or any(v.pixels is None and v.covariance is None for v in views)
-    levels = problem.noise if estimated else {}
+    groups, noise = sensor_groups(index), None
+    if estimated and groups[0] in problem.noise:
+        noise = noise_covariance(groups, problem.noise, model.noise_shapes)
+    rotation_noise, translation_noise = (None, None) if noise is None else per_axis_sigmas(noise)
+    part = posterior.slices[key]
+    floor = floor_covariance(model, posterior)[part, part]
     offset = None
     if isinstance(model.robot, Clock) and index in model.robot.coarse_offsets:
         fine = _quantity(state, posterior, Key.ROBOT(0), index)
@@ -125,17 +153,27 @@ def camera_result(problem: Problem, posterior: Posterior[int], index: int) -> Ca
         parent=camera.parent,
         parent_from_camera=state[key],
         covariance=posterior.marginal(key),
+        repeatability=posterior.marginal(key) - (floor + floor.T) / 2.0,
         intrinsics=model.intrinsics(index).with_parameters(state[lens_key])
         if pixel_noise
         else None,
         intrinsics_covariance=posterior.marginal(lens_key) if lens_key in posterior else None,
         unestimated_axis=_unestimated_axis(model, index),
         pixel_noise=pixel_noise,
-        rotation_noise=levels.get(NoiseGroup("sensor_rotation", index)),
-        translation_noise=levels.get(NoiseGroup("sensor_translation", index)),
+        rotation_noise=rotation_noise,
+        translation_noise=translation_noise,
         scale=_quantity(state, posterior, Key.SCALE(index)) if camera.unknown_scale else None,
         clock_offset=offset,
+        noise_covariance=noise,
+        earlier_poses=_earlier_poses(model, state, key),
     )
+
+
+def _earlier_poses(model: Model, state: State, frame: int) -> list[EarlierPose]:
+    return [
+        EarlierPose(before_station=step.station, pose=state[key])
+        for step, key in zip(model.steps.get(frame, ()), model.poses_of(frame), strict=False)
+    ]
 
 
 def _unestimated_axis(model: Model, index: int) -> Array | None:
@@ -162,6 +200,7 @@ def target_result(
         parent=target.parent,
         parent_from_target=state[key],
         covariance=posterior.marginal(key),
+        earlier_poses=_earlier_poses(model, state, key),
         board=target.board.spec if target.board else None,
         shape=_board_shape(model, state, posterior, index)
         if Key.SHAPE(index) in posterior

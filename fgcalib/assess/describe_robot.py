@@ -2,33 +2,44 @@
 
 import numpy as np
 
+from fgcalib.common.statistics import per_axis_sigmas
+from fgcalib.data.posterior import Posterior
 from fgcalib.data.result import Correction, KinematicCalibration, Quantity
 from fgcalib.graph.keys import Key
-from fgcalib.graph.model import ROBOT_ROTATION, ROBOT_TRANSLATION
+from fgcalib.graph.noise import ROBOT_GROUPS, noise_covariance
 from fgcalib.robot.error_map import ErrorMap
 from fgcalib.robot.link_errors import LinkErrors
-from fgcalib.solve.problem import Solution
+from fgcalib.solve.problem import Problem
 
 _IDENTIFIED = 0.25  # of the prior variance: the views have at least halved the σ
 _LISTED_WEIGHT = 0.15
 
 
-def correction_of(solution: Solution) -> Correction:
-    robot, noise = solution.model.robot, solution.problem.noise
+def correction_of(problem: Problem, posterior: Posterior[int]) -> Correction | None:
+    robot = problem.model.robot
+    if not isinstance(robot, ErrorMap | LinkErrors):
+        return None
+    noise = noise_covariance(ROBOT_GROUPS, problem.noise, problem.model.noise_shapes)
+    rotation, translation = per_axis_sigmas(noise)
     return Correction(
         error_map=robot if isinstance(robot, ErrorMap) else None,
-        kinematics=_kinematics(solution, robot) if isinstance(robot, LinkErrors) else None,
-        parameters=solution.state[Key.ROBOT(0)],
-        rotation_noise=noise[ROBOT_ROTATION],
-        translation_noise=noise[ROBOT_TRANSLATION],
+        kinematics=_kinematics(problem, posterior, robot)
+        if isinstance(robot, LinkErrors)
+        else None,
+        parameters=problem.state[Key.ROBOT(0)],
+        rotation_noise=rotation,
+        translation_noise=translation,
+        noise_covariance=noise,
     )
 
 
-def _kinematics(solution: Solution, robot: LinkErrors) -> KinematicCalibration:
-    errors, covariance = solution.state[Key.ROBOT(0)], solution.posterior.marginal(Key.ROBOT(0))
+def _kinematics(
+    problem: Problem, posterior: Posterior[int], robot: LinkErrors
+) -> KinematicCalibration:
+    errors, covariance = problem.state[Key.ROBOT(0)], posterior.marginal(Key.ROBOT(0))
     names = [parameter.name for parameter in robot.parameters]
     shares, combinations = np.linalg.eigh(covariance / np.outer(robot.sigmas, robot.sigmas))
-    stations = [solution.model.stations[index] for index in solution.model.used_stations()]
+    stations = [problem.model.stations[index] for index in problem.model.used_stations()]
     return KinematicCalibration(
         nominal=robot.nominal,
         corrected=robot.corrected(errors),

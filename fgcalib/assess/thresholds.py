@@ -14,6 +14,10 @@ class WarningLimits:
     """Radians. Industrial arms give up to about 0.1°."""
     robot_translation_noise: float = 0.01
     """Metres. Industrial arms give up to about a millimetre."""
+    floor_share: float = 0.8
+    """Of a 95% region's reach. If the floor alone reaches so far, more views are not advised."""
+    creep_over_robot_error: float = 1.0
+    """At the working distance. Less creep does not matter beside the robot's error per axis."""
     distance_from_tool: float = 0.5
     """Metres. Few cameras or boards are mounted further from the tool."""
 

@@ -1,11 +1,13 @@
 """The warnings about a solution."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from fgcalib.assess.changes import change_warnings
+from fgcalib.assess.floor import FLOOR_ADVICE, floor_reach
 from fgcalib.assess.thresholds import WARNINGS
 from fgcalib.common.geometry import transform
 from fgcalib.common.messages import counted, degrees, direction, listing, millimetres
@@ -15,7 +17,8 @@ from fgcalib.data.recording import MOUNT_OF, OTHER_PARENT, Recording
 from fgcalib.data.result import CameraResult, Result
 from fgcalib.errors import Notice
 from fgcalib.graph.keys import Key
-from fgcalib.graph.model import Model, NoiseGroup
+from fgcalib.graph.model import Model
+from fgcalib.graph.noise import NoiseGroup
 from fgcalib.solve.problem import Problem
 
 _ADVICE = {
@@ -126,10 +129,15 @@ def rig_warnings(problem: Problem) -> list[Notice]:
 
 def with_overall_warnings(result: Result, options: Options) -> Result:
     """The result with the warnings about it as a whole, and whether it is within tolerance."""
-    failures = tolerance_failures(result.cameras, options)
+    failures = tolerance_failures(result.cameras, options, is_floor_shown=bool(result.correction))
     return replace(
         result,
-        warnings=[*result.warnings, *_robot_warnings(result), *(failures or [])],
+        warnings=[
+            *result.warnings,
+            *change_warnings(result),
+            *_robot_warnings(result),
+            *(failures or []),
+        ],
         within_tolerance=None if failures is None else not failures,
     )
 
@@ -149,7 +157,9 @@ def _robot_warnings(result: Result) -> list[Notice]:
     return [Notice("high-robot-noise", message)]
 
 
-def tolerance_failures(cameras: Sequence[CameraResult], options: Options) -> list[Notice] | None:
+def tolerance_failures(
+    cameras: Sequence[CameraResult], options: Options, *, is_floor_shown: bool = True
+) -> list[Notice] | None:
     """None if the options have no tolerance."""
     limits = [
         (what, part, limit, unit)
@@ -164,10 +174,34 @@ def tolerance_failures(cameras: Sequence[CameraResult], options: Options) -> lis
         for what, part, limit, unit in limits:
             reach = REGION_95 * worst_direction(camera.covariance[part, part])[0]
             if reach > limit:
+                remedy = _remedy(camera, part, limit, unit, is_floor_shown)
                 message = (
                     f"{camera.name}: the 95% region of its {what} reaches {unit(reach)}, beyond "
-                    f"the tolerance of {unit(limit)}. That takes about {(reach / limit) ** 2:.1f} "
-                    "times as many views, or larger rotations."
+                    f"the tolerance of {unit(limit)}. {remedy}"
                 )
                 failures.append(Notice("out-of-tolerance", message))
     return failures if limits else None
+
+
+def _remedy(
+    camera: CameraResult,
+    part: slice,
+    limit: float,
+    unit: Callable[[float], str],
+    is_floor_shown: bool,
+) -> str:
+    if (floor := floor_reach(camera, part)) >= limit and not is_floor_shown:
+        return (
+            f"Of that, {unit(floor)} allows for a systematic error of the robot, which these views "
+            "neither show clearly nor rule out. More views help only if they rule it out."
+        )
+    if floor >= limit:
+        return f"More views cannot bring it below {unit(floor)}. {FLOOR_ADVICE}"
+    if camera.earlier_poses:
+        return "It moved in its mount, so only its latest views count. Fasten it, and record again."
+    repeatable = (camera.covariance if camera.repeatability is None else camera.repeatability)[
+        part, part
+    ]
+    allowed = (limit / REGION_95) ** 2 * np.eye(3) - camera.covariance[part, part] + repeatable
+    factor = np.linalg.eigvals(np.linalg.solve(allowed, repeatable)).real.max()
+    return f"That takes about {factor:.1f} times as many views, or larger rotations."

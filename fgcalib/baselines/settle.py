@@ -16,7 +16,8 @@ from fgcalib.estimate.fit import fit
 from fgcalib.estimate.validation import folds_of
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key, landmark_key
-from fgcalib.graph.model import Model, NoiseGroup
+from fgcalib.graph.model import Model
+from fgcalib.graph.noise import NoiseGroup
 from fgcalib.graph.predict import (
     camera_intrinsics,
     pixel_residuals,

@@ -7,6 +7,7 @@ from math import radians
 import numpy as np
 
 from fgcalib.apply.correction import correct
+from fgcalib.assess.outcome import result_of
 from fgcalib.baselines.metrics import pixel_residuals, triangulated
 from fgcalib.baselines.opencv_methods import closed_form
 from fgcalib.baselines.sample import Estimate, Sample
@@ -15,6 +16,8 @@ from fgcalib.common.sampling import spread_subset
 from fgcalib.data.options import Options
 from fgcalib.data.recording import IntrinsicsMode, Recording, Target
 from fgcalib.data.result import Result
+from fgcalib.estimate.prepare import detect_targets
+from fgcalib.estimate.run import estimate_plainly
 from fgcalib.graph.priors import deformed_points
 from fgcalib.pipeline import calibrate
 from fgcalib.robot.station import Station
@@ -29,7 +32,11 @@ _ADJUSTED_POINTS = 60
 
 
 def published(sample: Sample, options: Options, lens: IntrinsicsMode | None = None) -> Estimate:
-    return _estimate(sample, calibrate(plain_recording(sample, lens), options))
+    return _estimate(sample, _plainly(plain_recording(sample, lens), options))
+
+
+def _plainly(recording: Recording, options: Options) -> Result:
+    return result_of(estimate_plainly(detect_targets(recording), options))
 
 
 def reprojection(sample: Sample, lens: IntrinsicsMode) -> Estimate:
@@ -53,7 +60,7 @@ def bundle_adjustment(sample: Sample) -> Estimate:
         ids, pixels = view.point_ids[kept], view.pixels[kept]
         views.append(replace(view, point_ids=ids, pixels=pixels, camera_from_target=pose))
     scene = replace(recording, views=views, targets=[replace(recording.targets[0], board=None)])
-    x = calibrate(scene, TRUSTED).camera.parent_from_camera
+    x = _plainly(scene, TRUSTED).camera.parent_from_camera
     in_parent = triangulated(sample, sample.estimate(x, np.eye(4)))
     z = rigid_fit(sample.points, in_parent)
     return Estimate(x, z, sample.intrinsics, transform(invert(z), in_parent), refits_camera=True)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 @click.argument("recording", required=False, type=PATH)
 @click.option("-o", "--output", required=True, type=PATH, metavar="DIR", help="For the result.")
 @recording_flags
-@click.option("--quick", is_flag=True, help="Result only: no validation, error map or report.")
+@click.option("--quick", is_flag=True, help="Result only: no validation and no report.")
 @click.option("--no-error-map", is_flag=True, help="Do not learn the robot's systematic error.")
 @click.option("--trust-robot", is_flag=True, help="Hold the robot poses as reported.")
 @click.option("--trust-scale", is_flag=True, help="Keep the board's declared size.")

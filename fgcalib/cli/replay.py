@@ -29,7 +29,7 @@ _HEADER = (
 @click.argument("recording", required=False, type=PATH)
 @online_output_flag
 @recording_flags
-@click.option("--camera", metavar="NAME", help="Which one, if the recording has several.")
+@click.option("--camera", metavar="NAME", help="Only this one, if the recording has several.")
 @click.option("--json", "as_json", is_flag=True, help="Print the answers of `fgcalib stream`.")
 @online_tolerance_flags
 def replay(

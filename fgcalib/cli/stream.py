@@ -40,6 +40,7 @@ if TYPE_CHECKING:
 @click.option("--lens", metavar="MODEL", help="The lens model to estimate.")
 @robot_type_flag
 @click.option("--axis-offset", metavar="LENGTH", help="The camera's position along a SCARA's axis.")
+@click.option("--rig", type=PATH, metavar="FILE", help="A recording.yaml, instead of the above.")
 @click.option("--prior", type=PATH, metavar="RESULT.json", help="An earlier result to start from.")
 @click.option("--journal", type=PATH, metavar="FILE", help="Keep every view here, and resume it.")
 @online_output_flag
@@ -56,6 +57,9 @@ def stream(
     {"base_from_tool": 4x4, "image": PATH}
     {"base_from_tool": 4x4, "camera_from_target": 4x4}
     {"suggest": 3, "candidates": [4x4, ...]}
+
+    With --rig, a view names its "camera" and its "target" if there are several, and has "joints"
+    if there is a robot model.
     """
     from fgcalib.common.files import check_writable
     from fgcalib.online import OnlineCalibrator
@@ -109,6 +113,12 @@ def _arguments(flags: dict[str, Any]) -> dict[str, Any]:
         supplied = read_intrinsics(given["intrinsics"])
         given["intrinsics"] = supplied.intrinsics
         for notice in supplied.notices:
+            warn(notice)
+    if "rig" in given:
+        from fgcalib.read.recording.reader import read_rig
+
+        given["rig"] = read_rig(given["rig"])
+        for notice in given["rig"].warnings:
             warn(notice)
     if "prior" in given:
         given["prior"] = load_result(given["prior"])

@@ -9,10 +9,14 @@ class SignificanceLevels:
 
     pose_outlier: float = 1e-4
     """For any view of a recording. It is strict, because a dropped view is lost information."""
-    online_outlier: float = 1e-5
-    """For each view of a stream, which may have tens of thousands."""
     board_warp: float = 1e-3
     """Needless shape variables cost accuracy, so a flat board must nearly always stay flat."""
+    anisotropy: float = 0.01
+    """A false alarm costs a little accuracy, since the covariance is then shrunk strongly."""
+    probed_anisotropy: float = 1e-3
+    """The same test after the fit has adapted to a trial shape, which inflates its statistic."""
+    jump: float = 1e-3
+    """For each further frame that is said to have jumped, once a jump is certain."""
     wrong_scale: float = 0.001
     """A false alarm overrides a size that the user measured."""
     widening: float = 0.01

@@ -1,4 +1,6 @@
-"""Reading covariances."""
+"""Covariances."""
+
+from statistics import NormalDist
 
 import numpy as np
 
@@ -8,7 +10,43 @@ REGION_95 = 2.7955
 """The radius, in standard deviations, that holds 95% of a three-dimensional Gaussian."""
 
 
+def chi_square_limit(freedom: float, false_alarm: float) -> float:
+    """The value that a chi-square exceeds with this probability, to about 2%.
+
+    It is Wilson and Hilferty's approximation: importing scipy takes longer than a quick solve.
+    """
+    variance = 2.0 / (9.0 * freedom)
+    normal = -NormalDist().inv_cdf(false_alarm)
+    return float(freedom * max(1.0 - variance + normal * variance**0.5, 0.0) ** 3)
+
+
+def smallest_detectable(information: Array, limit: float) -> tuple[float, float]:
+    """The rotation and the translation that, in any direction, pass a χ² `limit` 9 times in 10."""
+    needed = limit**0.5 + NormalDist().inv_cdf(0.9)
+    weakest = [np.linalg.eigvalsh(information[part, part])[0] for part in (slice(3), slice(3, 6))]
+    return float(needed / weakest[0] ** 0.5), float(needed / weakest[1] ** 0.5)
+
+
+def per_axis_sigmas(covariance: Array) -> tuple[float, float]:
+    """The root mean square σ of a pose's rotation and of its translation."""
+    rotation, translation = np.sqrt(np.diag(covariance).reshape(2, 3).mean(axis=1)).tolist()
+    return rotation, translation
+
+
+def isotropic(rotation: float, translation: float) -> Array:
+    """A pose's covariance from its σ about and along each axis."""
+    return np.diag(np.repeat([rotation, translation], 3) ** 2)
+
+
 def worst_direction(covariance: Array) -> tuple[float, Array]:
     """The largest standard deviation of a 3×3 covariance, and its direction."""
     variances, axes = np.linalg.eigh(covariance)
     return float(np.sqrt(max(variances[-1], 0.0))), axes[:, -1]
+
+
+def whitening_of(covariance: Array) -> Array:
+    """The upper triangle R with ``R.T @ R == inv(covariance)``, whatever the variables' scales."""
+    sigmas = np.sqrt(np.diag(covariance))
+    information = np.linalg.inv(covariance / np.outer(sigmas, sigmas))
+    whitening: Array = np.linalg.cholesky(information).T / sigmas
+    return whitening

@@ -11,7 +11,7 @@ class Options:
     """The choices of a calibration that are not facts about the rig."""
 
     quick: bool = False
-    """Solve only: no validation and no error map."""
+    """Solve only: no held-out validation, and no resampling to check the covariance."""
     error_map: bool = True
     """Learn the robot's systematic error, and keep it if held-out views gain from it."""
     trust_robot: bool = False

@@ -16,7 +16,7 @@ from fgcalib.robot.error_map import ErrorMap
 from fgcalib.robot.kinematics import Kinematics
 
 FORMAT = "fgcalib-result"
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,44 @@ class Quantity:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class EarlierPose:
+    """Where a camera or a target was before it moved in its mount."""
+
+    before_station: int
+    """It applies to the stations before this one, back to the earlier entry's."""
+    pose: Pose
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Change:
+    """A motion of a camera or a target in its mount, during the recording."""
+
+    frame: str
+    """The camera's or the target's name."""
+    kind: Literal["jump", "creep"]
+    from_view: int
+    """Index into the views: the last one before the motion."""
+    to_view: int
+    """The first one after it."""
+    earlier_from_later: Pose
+    translation: Quantity
+    """Of the frame's origin."""
+    rotation: Quantity
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class CameraResult:
     name: str
     parent: Parent
     parent_from_camera: Pose
-    """The hand-eye pose."""
+    """The hand-eye pose, at the end of the recording."""
     covariance: PoseCovariance
-    """``[rx ry rz tx ty tz]``, right perturbation."""
+    """Of the distance to the truth. ``[rx ry rz tx ty tz]``, right perturbation."""
+    repeatability: PoseCovariance | None = None
+    """The part of `covariance` that would differ in another recording of the same rig.
+
+    None in a file of format version 1.
+    """
     intrinsics: Intrinsics | None = None
     """None for a sensor that measures poses."""
     intrinsics_covariance: Matrix | None = None
@@ -52,6 +83,9 @@ class CameraResult:
     """Metres per unit of the measured poses, where that was estimated."""
     clock_offset: Quantity | None = None
     """Robot time minus camera time, in seconds."""
+    noise_covariance: PoseCovariance | None = None
+    """`rotation_noise` and `translation_noise` by direction."""
+    earlier_poses: Sequence[EarlierPose] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +109,7 @@ class TargetResult:
     board: str | None = None
     """As `--target` takes it."""
     shape: BoardShape | None = None
+    earlier_poses: Sequence[EarlierPose] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,6 +151,8 @@ class Noise:
     pixel: float | None
     robot_rotation: float
     robot_translation: float
+    robot_covariance: PoseCovariance | None = field(default=None, compare=False)
+    """Those two by direction, in the tool frame."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,7 +204,7 @@ class Validation:
     with_correction: HeldOutError | None = None
     """Using `correct` too. None if the result has no correction."""
     plain_model: HeldOutError
-    """Of the model with independent robot errors and a perfect board, as `--quick` gives."""
+    """Of the model with independent robot errors and a perfect board, on a rig that is still."""
     widening: float = 1.0
     """How much the scatter between subsets of views widened the worst standard deviation."""
 
@@ -199,6 +236,8 @@ class Correction:
     rotation_noise: float
     """What remains of the robot's error per axis, as is `translation_noise`."""
     translation_noise: float
+    noise_covariance: PoseCovariance | None = None
+    """Those two by direction."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -226,11 +265,19 @@ class Result:
     correction: Correction | None = None
     posterior: Posterior[str]
     """Use `joint_covariance`."""
+    changes: Sequence[Change] = ()
+    unapplied_correction: Correction | None = None
+    """An error map that is not worth applying, but that the covariances allow for."""
 
     @property
     def camera(self) -> CameraResult:
         """The first camera."""
         return self.cameras[0]
+
+    @property
+    def robot_model(self) -> Correction | None:
+        """The model of the robot's error that the covariances allow for, applied or not."""
+        return self.correction or self.unapplied_correction
 
     def camera_named(self, name: str | None) -> CameraResult:
         """None will do if there is only one."""
@@ -267,3 +314,9 @@ class Result:
         from fgcalib.write.summary import summarise
 
         return summarise(self)
+
+
+def pose_at(frame: CameraResult | TargetResult, station: int) -> Array:
+    """A camera's or a target's pose in its parent frame, at a station of the recording."""
+    last = frame.parent_from_camera if isinstance(frame, CameraResult) else frame.parent_from_target
+    return next((e.pose for e in frame.earlier_poses if station < e.before_station), last)

@@ -10,7 +10,8 @@ from fgcalib.errors import Notice, UndeterminedError
 from fgcalib.estimate.start import Start
 from fgcalib.estimate.thresholds import DETERMINED
 from fgcalib.graph.keys import Key, State
-from fgcalib.graph.model import ROBOT_ROTATION, Model
+from fgcalib.graph.model import Model
+from fgcalib.graph.noise import ROBOT_ROTATION
 from fgcalib.graph.predict import working_distance
 from fgcalib.initialise.motion import rotation_spread
 from fgcalib.initialise.rig import motion_problem
@@ -87,6 +88,12 @@ def _check_agreement(solution: Solution) -> None:
             "intrinsics or the right --lens, and add views with the target tilted differently.",
             code="not-converged",
         )
+
+
+def check_cameras(solution: Solution) -> None:
+    distance = working_distance(solution.model, solution.state)
+    for index in range(len(solution.model.cameras)):
+        check_camera(solution.model, solution.state, solution.posterior, index, distance)
 
 
 def check_camera(

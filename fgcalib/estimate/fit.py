@@ -35,6 +35,8 @@ class Fit:
     start: Start
     solution: Solution
     warnings: list[Notice]
+    is_scale_weak: bool
+    """Whether a declared scale is in doubt, and systematic errors could change its estimate."""
 
 
 def fit(recording: Recording, options: Options) -> Fit:
@@ -158,13 +160,14 @@ def _fit(recording: Recording, options: Options) -> Fit:
     if not options.trust_scale:
         solution, scale_notices = check_scale(start.recording, solution)
         notices += scale_notices
+    is_scale_weak = any(notice.code == "scale-doubtful" for notice in notices)
     if any(map(solution.model.has_landmarks, solution.model.views.values())):
         from fgcalib.scene.checks import check_scene
 
-        solution, scene_notices = check_scene(start.recording, solution)
-        notices += scene_notices
+        notices += check_scene(start.recording, solution)
     return Fit(
         start,
         solution,
         notices + (weaknesses if solution is first else check_determined(start, solution)),
+        is_scale_weak,
     )

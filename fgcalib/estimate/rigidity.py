@@ -12,7 +12,7 @@ import numpy as np
 from fgcalib.common.messages import degrees, listing, millimetres
 from fgcalib.errors import Notice
 from fgcalib.estimate.thresholds import MODEL_CHOICE
-from fgcalib.graph.model import sensor_groups
+from fgcalib.graph.noise import sensor_groups
 from fgcalib.solve.batch import solve
 from fgcalib.solve.problem import Solution
 
@@ -23,7 +23,7 @@ def check_rigidity(solution: Solution) -> tuple[Solution, list[Notice]]:
     if not model.flexible:
         return solution, []
     pixels = [group for group in system.group_rows if group.kind == "pixel"]
-    flexes = [flex for group in pixels for flex in sensor_groups(group.camera or 0)]
+    flexes = [flex for group in pixels for flex in sensor_groups(group.source or 0)]
 
     def misfit(level: float) -> tuple[float, float]:
         linear = system.solve({**noise, **dict.fromkeys(flexes, level)})
@@ -35,10 +35,10 @@ def check_rigidity(solution: Solution) -> tuple[Solution, list[Notice]]:
     if rigid - loose < freedom + MODEL_CHOICE.flex_sigmas * np.sqrt(2.0 * freedom):
         return solve(replace(solution.problem, model=replace(model, flexible=False))), []
     levels = [
-        f"{model.cameras[group.camera or 0].name} {millimetres(noise[translation])} and "
+        f"{model.cameras[group.source or 0].name} {millimetres(noise[translation])} and "
         f"{degrees(noise[rotation])}"
         for group in pixels
-        for rotation, translation in [sensor_groups(group.camera or 0)]
+        for rotation, translation in [sensor_groups(group.source or 0)]
     ]
     message = (
         f"The views of one station disagree beyond their pixel noise ({listing(levels)} per axis). "

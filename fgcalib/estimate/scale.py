@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import scipy  # loads its submodules on first use
 
-from fgcalib.common.geometry import Array
 from fgcalib.common.messages import listing, millimetres
 from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.data.recording import Recording
@@ -14,7 +13,7 @@ from fgcalib.errors import Notice
 from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key, index_of, kind_of
-from fgcalib.graph.model import ROBOT_TRANSLATION
+from fgcalib.graph.noise import ROBOT_TRANSLATION
 from fgcalib.graph.predict import working_distance
 from fgcalib.graph.priors import board_radius, board_shape
 from fgcalib.initialise.refusals import rescaled_spec, wrong_scale
@@ -92,7 +91,7 @@ def check_scale(recording: Recording, solution: Solution) -> tuple[Solution, lis
     if wrong:
         solution = solve(with_free_scales(solution.problem, wrong))
         return solution, [_notice(recording, solution, key, key in vague) for key in wrong]
-    return _in_doubt(solution, steps, doubtful) if doubtful else (solution, unchecked)
+    return _in_doubt(solution, doubtful) if doubtful else (solution, unchecked)
 
 
 def _unchecked(solution: Solution, key: int, worst_bias: float) -> Notice:
@@ -106,24 +105,19 @@ def _unchecked(solution: Solution, key: int, worst_bias: float) -> Notice:
     return Notice("size-unchecked", message)
 
 
-def _in_doubt(
-    solution: Solution, steps: Mapping[int, Array], scales: Mapping[int, float]
-) -> tuple[Solution, list[Notice]]:
-    """Keep the declared size, with a covariance that reaches to the other one's result."""
-    posterior = solution.posterior
-    shift = np.concatenate([steps[key][-size:] for key, size in posterior.shared.items()])
-    covariance = posterior.shared_covariance + np.outer(shift, shift)
-    moved = max(
-        np.linalg.norm(steps[Key.CAMERA(n)][3:]) for n in range(len(solution.model.cameras))
-    )
+def _in_doubt(solution: Solution, scales: Mapping[int, float]) -> tuple[Solution, list[Notice]]:
+    """Free these scales. The model of the robot's error then decides how well they are known."""
+    freed = solve(with_free_scales(solution.problem, list(scales)))
+    cameras = map(Key.CAMERA, range(len(solution.model.cameras)))
+    moved = max(np.linalg.norm((freed.state[key] - solution.state[key])[:3, 3]) for key in cameras)
     message = (
-        f"The views would fit a target {listing(f'{scale:.3f}' for scale in scales.values())} "
-        "times the declared size better, but this motion cannot tell that from the robot's own "
-        f"errors. The camera would move by {millimetres(float(moved))}, and the covariance allows "
-        "for it. Measure the target and add --trust-scale, or add views at other distances."
+        f"The views fit a target {listing(f'{scale:.3f}' for scale in scales.values())} times the "
+        "declared size better, but this motion can hardly tell that from the robot's own errors. "
+        f"The size is estimated, which moves the camera by about {millimetres(float(moved))}, and "
+        "the covariance allows for both. Measure the target and add --trust-scale, or add views "
+        "at other distances."
     )
-    widened = replace(solution, posterior=replace(posterior, shared_covariance=covariance))
-    return widened, [Notice("scale-doubtful", message)]
+    return freed, [Notice("scale-doubtful", message)]
 
 
 def _unit(recording: Recording, key: int) -> float:

@@ -1,103 +1,214 @@
-"""The full run's model: extended, tried on held-out views, and kept only where it gains."""
+"""Choosing the model: each source of error that the views show becomes variables with a prior.
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+Full, quick and online calibrations all choose it here.
+"""
 
-from fgcalib.common.progress import Progress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fgcalib.common.geometry import Array, invert
+from fgcalib.common.statistics import isotropic, per_axis_sigmas
 from fgcalib.data.options import Options
-from fgcalib.data.result import HeldOutError, Validation
-from fgcalib.errors import Notice, UndeterminedError
-from fgcalib.estimate.extensions import (
-    ModelStages,
-    RobotModelChoice,
-    warped_boards,
-    with_robot,
-    with_warps,
+from fgcalib.estimate.change_search import Candidate, candidates
+from fgcalib.estimate.changes import (
+    can_move,
+    partners,
+    unmoved_frames,
+    with_creep,
+    with_jump,
+    with_rejected_stretch,
+    without_jump,
 )
-from fgcalib.estimate.held_out import PredictionError, held_out_errors, pooled
-from fgcalib.estimate.learn_map import learn_map
-from fgcalib.estimate.thresholds import MODEL_CHOICE
-from fgcalib.estimate.validation import folds_of, refit_without
-from fgcalib.robot.kinematics import Kinematics
+from fgcalib.estimate.fit import Fit
+from fgcalib.estimate.learn_map import LearnedMap, learn_map
+from fgcalib.estimate.map_basis import map_of
+from fgcalib.estimate.thresholds import CHANGES, MODEL_CHOICE
+from fgcalib.estimate.warp import with_needed_warps
+from fgcalib.graph.keys import Key
+from fgcalib.graph.model import RobotModel
+from fgcalib.graph.noise import ROBOT_GROUPS, noise_covariance
 from fgcalib.robot.link_errors import LinkErrors
-from fgcalib.solve.batch import solve
-from fgcalib.solve.problem import Solution
+from fgcalib.solve.anisotropy import estimate_anisotropy
+from fgcalib.solve.batch import solve_again, with_anisotropy
+from fgcalib.solve.problem import Problem, Solution
+
+
+@dataclass(frozen=True)
+class RobotChoice:
+    """How the robot's systematic error may be modelled."""
+
+    links: LinkErrors | None = None
+    min_map_evidence: float = np.inf
+    expected_stations: int = 0
+    """How many a stream may bring, so that its map has a size that it can afford."""
 
 
 @dataclass(frozen=True, eq=False)
-class SelectedModel:
-    stages: ModelStages
-    corrects: bool
-    """Whether the final stage's robot model is worth applying."""
-    validation: Validation | None = None
-    view_errors: Mapping[int, PredictionError] = field(default_factory=dict)
-    """By view, of the result as it is best used."""
-    warnings: Sequence[Notice] = ()
+class ChosenModel:
+    base: Solution
+    """With the boards' shapes and the motions in time, but no model of the robot."""
+    isotropic: Solution
+    """With the robot's model, before the noise differs by direction, which could hide a motion."""
+    robot_covariance: Array
+    """Of the robot's whole error, before any correction."""
+    learned: LearnedMap | None = None
+
+    @cached_property
+    def final(self) -> Solution:
+        shaped = with_anisotropy(self.isotropic)
+        if self.isotropic.model.robot is None or _is_far_from_isotropic(shaped):
+            return shaped
+        return self.isotropic
 
 
-def select_model(
-    plain: Solution, kinematics: Kinematics | None, options: Options, progress: Progress
-) -> SelectedModel:
-    uncertain = plain.model.robot_poses == "uncertain" and plain.model.robot is None
-    links = LinkErrors.separable(kinematics) if kinematics and uncertain else None
-    choice, warps = RobotModelChoice(links), [] if options.quick else warped_boards(plain)
-    warped = solve(with_warps(plain.problem, warps)) if warps else plain
-    learned = None
-    enough = (
-        len(set(map(warped.model.first_visit, warped.model.used_stations())))
-        >= MODEL_CHOICE.min_map_stations
-    )
-    if options.error_map and not options.quick and uncertain and enough and not kinematics:
-        learned = learn_map(warped)
-        choice = replace(choice, error_map=learned.evidence > MODEL_CHOICE.min_map_evidence)
-    stages = ModelStages(plain, warped, with_robot(warped, choice, learned))
-    if options.quick:
-        return SelectedModel(stages, corrects=choice.kinematics is not None)
-    try:
-        return _validated(stages, choice, progress)
-    except UndeterminedError:
-        message = (
-            "Without a fifth of the views the rest determine no calibration, so nothing could be "
-            "held out to check it. Add views, with rotations about different axes."
-        )
-        return SelectedModel(
-            stages, choice.kinematics is not None, warnings=[Notice("not-validated", message)]
-        )
+def robot_choice(fitted: Fit, options: Options) -> RobotChoice:
+    model, kinematics = fitted.solution.model, fitted.start.recording.kinematics
+    if model.robot_poses != "uncertain" or model.robot is not None:
+        return RobotChoice()
+    if kinematics:
+        return RobotChoice(LinkErrors.separable(kinematics))
+    if fitted.is_scale_weak:
+        return RobotChoice(min_map_evidence=-np.inf)
+    poses = set(map(model.first_visit, model.used_stations()))
+    if not options.error_map or len(poses) < MODEL_CHOICE.min_map_stations:
+        return RobotChoice()
+    if options.robot_rotation_noise and options.robot_translation_noise:
+        return RobotChoice(min_map_evidence=MODEL_CHOICE.min_correction_evidence)
+    doublings = max(np.log2(len(poses) / MODEL_CHOICE.few_map_stations), 0.0)
+    return RobotChoice(min_map_evidence=MODEL_CHOICE.map_evidence_per_doubling * doublings)
 
 
-def _validated(stages: ModelStages, choice: RobotModelChoice, progress: Progress) -> SelectedModel:
-    everything = stages.final.model
-    folds = folds_of(everything)
-    view_errors: dict[tuple[str, bool], dict[int, PredictionError]] = {}
-    for number, fold in enumerate(folds):
-        progress("Validating", number, len(folds))
-        refit = refit_without(stages, choice, fold)
-        known: dict[tuple[Solution, bool], dict[int, PredictionError]] = {}
-        for stage, corrected in (
-            ("plain", False),
-            ("warped", False),
-            ("final", False),
-            ("final", True),
+def choose_model(plain: Solution, choice: RobotChoice) -> ChosenModel:
+    """From the solution with a perfect board, a still rig and independent, isotropic errors."""
+    base = with_needed_warps(plain)
+    if not can_move(base.model):
+        return with_robot(base, choice)
+    return with_changes(with_robot(with_rejected_stretch(base), choice), choice)
+
+
+def with_changes(chosen: ChosenModel, choice: RobotChoice, prior_age: float = 0.0) -> ChosenModel:
+    """Add the jumps and the creep that the views show, the most probable first."""
+    for _ in range(CHANGES.max_changes):
+        found = candidates(chosen.isotropic.problem, chosen.isotropic.linear, prior_age)
+        if len(chosen.base.model.used_stations()) <= CHANGES.max_masking_stations:
+            found = _unmasked(chosen, found, choice, prior_age)
+        if _evidence(found) < CHANGES.min_evidence:
+            break
+        moved = _with_change(chosen, found, choice, prior_age)
+        # Noise that is large in one direction can look like a motion, if it is taken as isotropic.
+        if moved.final.model.noise_shapes and (
+            _evidence(_at_noise(chosen.isotropic, moved.final, prior_age)) < CHANGES.min_evidence
         ):
-            solution = getattr(refit, stage)
-            key = solution, corrected and solution is not refit.warped
-            if key not in known:
-                known[key] = held_out_errors(solution, everything, fold, corrected=key[1])
-            view_errors.setdefault((stage, corrected), {}).update(known[key])
-    progress("Validating", len(folds), len(folds))
-    errors = {key: pooled(by_view) for key, by_view in view_errors.items()}
-    gains = _size(errors["final", True]) < (1.0 - MODEL_CHOICE.min_correction_gain) * _size(
-        errors["warped", False]
-    )
-    corrects = choice.kinematics is not None or (choice.error_map and gains)
-    validation = Validation(
-        folds=len(folds),
-        without_correction=errors["final", False],
-        with_correction=errors["final", True] if corrects else None,
-        plain_model=errors["plain", False],
-    )
-    return SelectedModel(stages, corrects, validation, view_errors["final", corrects])
+            break
+        chosen = moved
+    return chosen
 
 
-def _size(error: HeldOutError) -> float:
-    return error.metres if error.pixels is None else error.pixels
+def with_robot(
+    base: Solution, choice: RobotChoice, earlier: LearnedMap | None = None
+) -> ChosenModel:
+    """Add the robot's systematic error. An `earlier` map of the same views is a start."""
+    total = estimate_anisotropy(base.linear, base.problem.held_noise)
+    covariance = noise_covariance(ROBOT_GROUPS, total.noise, total.system.shapes)
+    solution, learned = base, None
+    if choice.links:
+        solution = _with_links(base, choice.links)
+    elif choice.min_map_evidence < np.inf:
+        learned = learn_map(base, earlier)
+        if learned.evidence > choice.min_map_evidence:
+            is_accurate = per_axis_sigmas(covariance)[0] < MODEL_CHOICE.accurate_robot_rotation
+            fit = base.linear if is_accurate else total
+            error_map = map_of(learned, fit, choice.expected_stations)
+            problem = _with_robot_model(base.problem, error_map)
+            solution = solve_again(replace(problem, noise={**problem.noise, **learned.noise}))
+    return ChosenModel(base, solution, covariance, learned)
+
+
+def offers_correction(chosen: ChosenModel) -> bool:
+    """Whether the robot model is worth applying, as far as that is known without validation."""
+    if chosen.learned:
+        return chosen.learned.evidence > MODEL_CHOICE.min_correction_evidence
+    return isinstance(chosen.isotropic.model.robot, LinkErrors)
+
+
+def _is_far_from_isotropic(solution: Solution) -> bool:
+    """Whether the shapes are worth having beside a robot model, which was learned without them."""
+    levels, shapes = solution.problem.noise, solution.model.noise_shapes
+    covariances = [noise_covariance(groups, levels, shapes) for groups in shapes]
+    volumes = [
+        np.linalg.det(np.linalg.solve(c, isotropic(*per_axis_sigmas(c)))) for c in covariances
+    ]
+    return bool(max(volumes, default=1.0) ** (1 / 12) > MODEL_CHOICE.min_anisotropic_gain)
+
+
+def _with_links(base: Solution, links: LinkErrors) -> Solution:
+    """With the arm's base placed so that fixed poses also fit the robot's poses as reported.
+
+    The views cannot tell where the base is, so its prior decides.
+    """
+    model, solution = base.model, solve_again(_with_robot_model(base.problem, links))
+    fixed = [Key.CAMERA(n) for n, camera in enumerate(model.cameras) if camera.parent == "base"]
+    fixed += [Key.TARGET(n) for n, target in enumerate(model.targets) if target.parent == "base"]
+    key = next((key for key in fixed if key in base.posterior), None)
+    if key is None:
+        return solution
+    links = links.with_base_at(base.state[key] @ invert(solution.state[key]))
+    return solve_again(replace(solution.problem, model=replace(solution.model, robot=links)))
+
+
+def _with_robot_model(problem: Problem, robot: RobotModel) -> Problem:
+    state = {**problem.state, Key.ROBOT(0): np.zeros(len(robot.sigmas))}
+    return replace(problem, model=replace(problem.model, robot=robot), state=state)
+
+
+def _with_change(
+    chosen: ChosenModel, found: list[Candidate], choice: RobotChoice, prior_age: float
+) -> ChosenModel:
+    """Add the best candidate, for each frame that the views cannot rule out.
+
+    Of those, a frame that is known to move is taken alone: one loose mount is likelier than two.
+    """
+    best, problem = found[0], chosen.base.problem
+    rivals = [
+        rival
+        for rival in found
+        if rival.station == best.station and rival.evidence > best.evidence - CHANGES.rival_evidence
+    ]
+    known = [rival for rival in rivals if rival.frame in problem.model.steps]
+    if best.station is None:
+        for rival in known or rivals:
+            problem = with_creep(problem, rival, prior_age)
+        return with_robot(solve_again(problem), choice, chosen.learned)
+    frames = [rival.frame for rival in known] or partners(problem.model, best.frame)
+    problem = with_jump(problem, frames, best.station, best.sigmas)
+    moved = with_robot(solve_again(problem), choice, chosen.learned)
+    if unmoved := unmoved_frames(moved.isotropic, best.station):
+        problem = without_jump(moved.base.problem, unmoved, best.station)
+        return with_robot(solve_again(problem), choice, moved.learned)
+    return moved
+
+
+def _evidence(found: list[Candidate]) -> float:
+    return max((candidate.evidence for candidate in found), default=-np.inf)
+
+
+def _unmasked(
+    chosen: ChosenModel, found: list[Candidate], choice: RobotChoice, prior_age: float
+) -> list[Candidate]:
+    """Among few stations a jump hides in the noise that it makes, so search again without it."""
+    jumps = [candidate for candidate in found if candidate.station is not None]
+    if _evidence(jumps) < CHANGES.min_trial_evidence:
+        return found
+    trial = _with_change(chosen, jumps, choice, prior_age)
+    again = _at_noise(chosen.isotropic, trial.isotropic, prior_age)
+    return again if _evidence(again) > CHANGES.min_unmasked_evidence else found
+
+
+def _at_noise(still: Solution, moved: Solution, prior_age: float) -> list[Candidate]:
+    """The motions that `still` would suggest if its noise were that of `moved`."""
+    levels = {g: level for g, level in moved.problem.noise.items() if "creep" not in g.kind}
+    levels = {**still.problem.noise, **levels}
+    linear = still.linear.system.rewhitened(levels, moved.model.noise_shapes).solve(levels)
+    return candidates(still.problem, linear, prior_age)

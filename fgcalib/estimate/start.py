@@ -14,7 +14,8 @@ from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording, View, reported_poses
 from fgcalib.errors import UndeterminedError
 from fgcalib.graph.keys import Key, State, landmark_key
-from fgcalib.graph.model import ROBOT_ROTATION, ROBOT_TRANSLATION, Model, NoiseGroup, sensor_groups
+from fgcalib.graph.model import Model
+from fgcalib.graph.noise import ROBOT_ROTATION, ROBOT_TRANSLATION, NoiseGroup, sensor_groups
 from fgcalib.graph.predict import measured_pose, pixel_residuals, predicted_pose
 from fgcalib.graph.priors import board_shape
 from fgcalib.initialise.candidates import PoseCandidates, locate_targets
@@ -116,9 +117,9 @@ def initialise(
         rejected |= dropped
     held = held_noise(model, options)
     noise = _first_noise(model, state) | held
-    return Start(
-        recording, Problem(model, state, noise, frozenset(held), rejected), rig.roots, turns
-    )
+    set_aside = {index: view for index, view in views.items() if index in rejected}
+    problem = Problem(model, state, noise, frozenset(held), rejected, set_aside)
+    return Start(recording, problem, rig.roots, turns)
 
 
 def _shares_stations(model: Model) -> bool:

@@ -53,15 +53,56 @@ class ModelChoiceLimits:
     """A board with fewer points cannot show five deformations beside its pose."""
     flex_sigmas: float = 4.0
     """How far a rigid rig's cost may exceed a flexible one's, in σ of that excess."""
-    min_map_stations: int = 10
-    """Fewer distinct poses cannot determine the error map's eight hyperparameters."""
-    min_map_evidence: float = 3.0
-    """A log likelihood ratio that independent errors almost never reach."""
+    min_map_stations: int = 6
+    """Fewer distinct poses say next to nothing about how the robot's errors correlate."""
+    few_map_stations: int = 20
+    """Up to so many, any gain in likelihood counts: a needless map only widens the covariance."""
+    map_evidence_per_doubling: float = 1.3
+    """The log likelihood ratio that is needed beyond. Many poses would show a real map clearly."""
+    min_correction_evidence: float = 3.0
+    """To offer the map as a correction. Independent errors almost never reach it."""
+    min_anisotropic_gain: float = 1.5
+    """In the noise's mean σ over all directions, where there is a robot model too. With less,
+    the shape's estimate adds as much error as it removes.
+    """
+    accurate_robot_rotation: float = radians(0.25)
+    """An arm has less. Its poses may be used as reported, and isotropic weights fit those best.
+    For a robot with more, weights by direction put the camera nearer to the truth.
+    """
     min_correction_gain: float = 0.05
     """Of the held-out error. A smaller gain may be chance, and is not worth applying."""
     min_validated_stations: int = 5
     """One for each fold."""
 
 
+@dataclass(frozen=True)
+class ChangeLimits:
+    """When a camera or a target is taken to have moved in its mount."""
+
+    min_evidence: float = 4.0
+    """The log of a Bayes factor. On a still rig, chance reaches it in under 2% of searches."""
+    max_masking_stations: int = 30
+    """With more, a motion shows even at the noise level that it has raised."""
+    min_trial_evidence: float = -0.5
+    """Past it, such a jump is tried. About one still rig in twenty reaches it."""
+    min_unmasked_evidence: float = 30.0
+    """At the noise level that is left with the motion. That level favours it, so more is needed."""
+    rival_evidence: float = 3.0
+    """A frame whose creep explains the views within this of the best one may creep too."""
+    jump_handicap: float = 3.0
+    """Steady creep fits a jump half-way almost as well, so a jump must be this much better."""
+    max_changes: int = 4
+    """Further motion counts as noise, which widens the covariance."""
+    min_jump_stations: int = 3
+    """On each side of a jump. Fewer cannot be told from outliers."""
+    min_creep_stations: int = 8
+    """Fewer cannot tell a random walk from noise."""
+    min_restored_share: float = 0.7
+    """Of a stretch of rejected views, which a jump must explain."""
+    max_noise_growth: float = 2.0
+    """Of the poses' σ. Views that need more noise than this do not fit even with a jump."""
+
+
+CHANGES = ChangeLimits()
 DETERMINED = DeterminedLimits()
 MODEL_CHOICE = ModelChoiceLimits()

@@ -1,15 +1,20 @@
-"""Folds of views, and solving again without one."""
+"""Validation: solving again without each fold of views, and predicting that fold."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from fgcalib.common.progress import Progress
+from fgcalib.data.result import HeldOutError, Validation
 from fgcalib.errors import UndeterminedError
-from fgcalib.estimate.determined import check_camera
-from fgcalib.estimate.extensions import ModelStages, RobotModelChoice, with_robot
+from fgcalib.estimate.determined import check_cameras
+from fgcalib.estimate.held_out import PredictionError, held_out_errors, pooled
+from fgcalib.estimate.selection import ChosenModel, RobotChoice, with_robot
 from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.graph.model import Model
-from fgcalib.graph.predict import working_distance
 from fgcalib.robot.clock import Clock
+from fgcalib.robot.error_map import ErrorMap
 from fgcalib.solve.batch import solve_again
 from fgcalib.solve.point_outliers import find_outliers
 from fgcalib.solve.problem import Solution
@@ -18,7 +23,7 @@ FOLDS = 5
 
 
 def folds_of(model: Model) -> list[list[int]]:
-    """Views by their station's index modulo 5; along a trajectory, in stretches of time.
+    """Views by the order of their stations, modulo 5; along a trajectory, in stretches of time.
 
     Views at one pose stay together, or each would give away the others' robot error.
     """
@@ -30,7 +35,7 @@ def folds_of(model: Model) -> list[list[int]]:
         if isinstance(model.robot, Clock):
             folds[ranks[station] * FOLDS // places].append(index)
         else:
-            folds[(ranks[station] if model.first_visits else station) % FOLDS].append(index)
+            folds[ranks[station] % FOLDS].append(index)
     return [fold for fold in folds if fold]
 
 
@@ -44,23 +49,57 @@ def time_ranks(model: Model) -> dict[int, int]:
     return {station: ranks[model.first_visit(station)] for station in stations}
 
 
-def refit_without(
-    stages: ModelStages, choice: RobotModelChoice, views: Sequence[int]
-) -> ModelStages:
-    """Everything estimated again, noise levels and kernel too. Only the start is inherited."""
+@dataclass(frozen=True, eq=False)
+class Validated:
+    validation: Validation
+    view_errors: Mapping[int, PredictionError]
+    """By view, of the result as it is best used."""
 
-    def without(solution: Solution) -> Solution:
-        problem = solution.problem
-        model = problem.model.without_views(views)
-        if any(map(model.is_scene, model.views.values())):  # some landmarks have lost their depth
-            model = replace(model, outliers=find_outliers(model, problem.state, problem.noise))
-        if len(model.used_stations()) < MODEL_CHOICE.min_validated_stations - 1:
-            raise UndeterminedError("too few views remain")
-        return solve_again(replace(problem, model=model))
 
-    plain = without(stages.plain)
-    distance = working_distance(plain.model, plain.state)
-    for camera in range(len(plain.model.cameras)):
-        check_camera(plain.model, plain.state, plain.posterior, camera, distance)
-    warped = plain if stages.warped is stages.plain else without(stages.warped)
-    return ModelStages(plain, warped, with_robot(warped, choice))
+def validate(
+    plain: Solution, chosen: ChosenModel, choice: RobotChoice, corrects: bool, progress: Progress
+) -> Validated:
+    """Raises `UndeterminedError` if the views without a fold determine no calibration."""
+    everything, folds = chosen.final.model, folds_of(chosen.final.model)
+    has_map = isinstance(everything.robot, ErrorMap)
+    choice = replace(choice, min_map_evidence=-np.inf if has_map else np.inf)
+    uncorrected: dict[int, PredictionError] = {}
+    corrected, of_plain = dict(uncorrected), dict(uncorrected)
+    for number, fold in enumerate(folds):
+        progress("Validating", number, len(folds))
+        plain_refit = refit_without(plain, fold)
+        base = plain_refit if chosen.base is plain else refit_without(chosen.base, fold)
+        final = with_robot(base, choice).final
+        # The plain model may lack views that only a jump explains.
+        in_plain = [index for index in fold if index in plain.model.views]
+        of_plain |= held_out_errors(plain_refit, plain.model, in_plain, corrected=False)
+        uncorrected |= held_out_errors(final, everything, fold, corrected=False)
+        if corrects:
+            corrected |= held_out_errors(final, everything, fold, corrected=True)
+    progress("Validating", len(folds), len(folds))
+    needed = (1.0 - MODEL_CHOICE.min_correction_gain) * _size(pooled(uncorrected))
+    gains = choice.links is not None or (corrects and _size(pooled(corrected)) < needed)
+    validation = Validation(
+        folds=len(folds),
+        without_correction=pooled(uncorrected),
+        with_correction=pooled(corrected) if gains else None,
+        plain_model=pooled(of_plain),
+    )
+    return Validated(validation, corrected if gains else uncorrected)
+
+
+def refit_without(solution: Solution, views: Sequence[int]) -> Solution:
+    """Everything estimated again, noise levels too. Only the start is inherited."""
+    problem = solution.problem
+    model = problem.model.without_views(views)
+    if any(map(model.is_scene, model.views.values())):  # some landmarks have lost their depth
+        model = replace(model, outliers=find_outliers(model, problem.state, problem.noise))
+    if len(model.used_stations()) < MODEL_CHOICE.min_validated_stations - 1:
+        raise UndeterminedError("too few views remain")
+    refit = solve_again(replace(problem, model=model))
+    check_cameras(refit)
+    return refit
+
+
+def _size(error: HeldOutError) -> float:
+    return error.metres if error.pixels is None else error.pixels

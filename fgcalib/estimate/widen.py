@@ -1,7 +1,9 @@
-"""Widening the covariance where the views scatter more than the model says they should.
+"""The one place that may widen a covariance: where resampling scatters more than the model says.
 
-Leaving out a stretch of the recording moves the estimate, and the model predicts by how much.
-Errors that neighbouring views share, or that the model lacks, move it further.
+Leaving out a block of the data moves the estimate, and the model predicts by how much. Errors
+that a block shares, or that the model lacks, move it further. The blocks are regions of a scene,
+or else stretches of the recording. One error moves no block: that of a scene's scale, which the
+robot gives to all of them alike. Its worst case is added.
 """
 
 from dataclasses import replace
@@ -9,76 +11,117 @@ from dataclasses import replace
 import numpy as np
 import scipy  # loads its submodules on first use
 
+from fgcalib.common.geometry import Array
 from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.estimate.validation import time_ranks
 from fgcalib.graph.keys import Key, kind_of
+from fgcalib.graph.predict import floor_covariance
 from fgcalib.robot.clock import Clock
-from fgcalib.solve.jackknife import jackknife
+from fgcalib.scene.regions import scene_regions
+from fgcalib.scene.scale_risk import scale_risks
+from fgcalib.scene.thresholds import SCENE
+from fgcalib.solve.jackknife import Jackknife, jackknife
 from fgcalib.solve.problem import Solution
 
 _STRETCHES = 10
+_WORST_CASE_SIGMAS = 2.0
 
 
-def widen(solution: Solution) -> tuple[Solution, float]:
-    """The solution with its covariance widened if need be, and by what factor in σ at most."""
-    # Along a trajectory errors can stay alike for longer than a tenth of it.
-    counts = (
-        (_STRETCHES, _STRETCHES // 2) if isinstance(solution.model.robot, Clock) else (_STRETCHES,)
-    )
-    return max((_widen(solution, count) for count in counts), key=lambda widened: widened[1])
+def has_known_correlations(solution: Solution) -> bool:
+    """Whether the model is known to lack shared errors, so that even a quick run is resampled."""
+    model = solution.model
+    return isinstance(model.robot, Clock) or any(map(model.has_landmarks, model.views.values()))
 
 
-def with_widening_of(earlier: Solution, solution: Solution) -> Solution:
-    """`solution`, refined from `earlier`, with what was added to that one's covariance."""
-    before, after = earlier.posterior, solution.posterior
-    if solution is earlier or before.shared_covariance is earlier.linear.shared_covariance:
-        return solution
-    keys = [key for key, size in before.shared.items() if after.shared.get(key) == size]
-    old, new = (
-        np.r_[tuple(posterior.slices[key] for key in keys)] for posterior in (before, after)
-    )
-    covariance = after.shared_covariance.copy()
-    covariance[np.ix_(new, new)] += (before.shared_covariance - earlier.linear.shared_covariance)[
-        np.ix_(old, old)
-    ]
-    return replace(solution, posterior=replace(after, shared_covariance=covariance))
+def widen(solution: Solution, plain: Solution) -> tuple[Solution, float]:
+    """The solution with its covariance widened if need be, and by what factor in σ at most.
+
+    `plain` took the robot's errors as independent.
+    """
+    widened, factor = _resampled(solution)
+    covariance, slices = widened.posterior.shared_covariance, widened.posterior.slices
+    for risk in scale_risks(plain):
+        if risk.share > SCENE.negligible_scale_risk:
+            shift = np.zeros(len(covariance))
+            for key in slices.keys() & plain.posterior.slices.keys():
+                part = risk.shift[plain.posterior.slices[key]]
+                shift[slices[key]][: len(part)] = part / _WORST_CASE_SIGMAS
+            onset = 1.0 - (SCENE.negligible_scale_risk / risk.share) ** 2
+            covariance = covariance + onset * np.outer(shift, shift)
+    posterior = replace(widened.posterior, shared_covariance=covariance)
+    return replace(widened, posterior=posterior), factor
 
 
-def _widen(solution: Solution, count: int) -> tuple[Solution, float]:
-    stretches, posterior = _stretches(solution, count), solution.posterior
-    resampled = jackknife(solution.linear, stretches) if len(stretches) == count else None
-    if resampled is None:
-        return solution, 1.0
-    moves = resampled.moves()
-    for key, part in posterior.slices.items():
-        if kind_of(key) is Key.STATION:  # it moves because its own data went
-            moves[:, part] = 0.0
+def _resampled(solution: Solution) -> tuple[Solution, float]:
+    if regions := scene_regions(solution):
+        trials = [(regions, _excess_of_regions)]
+    else:
+        # Along a trajectory errors can stay similar for longer than a tenth of it.
+        counts = [_STRETCHES] + [_STRETCHES // 2] * isinstance(solution.model.robot, Clock)
+        trials = [(_stretches(solution, count), _excess_of_stretches) for count in counts]
+    posterior, widest = solution.posterior, (solution, 1.0)
+    cameras = np.r_[tuple(_parts(solution, Key.CAMERA))]
+    for blocks, excess_of in trials:
+        if resampled := blocks and jackknife(solution.linear, blocks):
+            widened = posterior.shared_covariance + excess_of(solution, resampled)
+            growth = np.diag(widened)[cameras] / np.diag(posterior.shared_covariance)[cameras]
+            if (factor := float(np.sqrt(growth.max()))) > widest[1]:
+                wider = replace(posterior, shared_covariance=widened)
+                widest = replace(solution, posterior=wider), factor
+    return widest
 
-    cameras = [part for key, part in posterior.slices.items() if kind_of(key) is Key.CAMERA]
-    ratio, freedom, expected = max(
-        resampled.scatter(part, solution.linear.shared_covariance[part, part]) for part in cameras
+
+def _parts(solution: Solution, *kinds: Key) -> list[slice]:
+    return [part for key, part in solution.posterior.slices.items() if kind_of(key) in kinds]
+
+
+def _excess_of_stretches(solution: Solution, resampled: Jackknife) -> Array | float:
+    # The floor does not move with the data, so resampling says nothing about it.
+    covariance = solution.posterior.shared_covariance
+    repeatability = covariance - floor_covariance(solution.model, solution.posterior)
+    ratio, freedom, predicted = max(
+        resampled.scatter(part, repeatability[part, part]) for part in _parts(solution, Key.CAMERA)
     )
     # Samples of a trajectory are known to be correlated, so they need no proof of it.
-    limit = (
-        1.0
-        if isinstance(solution.model.robot, Clock)
-        else scipy.special.chdtri(freedom, SIGNIFICANCE.widening) / freedom
-    )
-    if ratio <= limit:
-        return solution, 1.0
+    is_timed = isinstance(solution.model.robot, Clock)
+    if ratio <= (
+        1.0 if is_timed else scipy.special.chdtri(freedom, SIGNIFICANCE.widening) / freedom
+    ):
+        return 0.0
+    moves = resampled.moves()
+    for part in _parts(solution, Key.STATION, Key.EARLIER):  # they move because their data went
+        moves[:, part] = 0.0
     # A few moves give the scatter's size well but its shape roughly, so half of it is the model's.
-    covariance = posterior.shared_covariance
     caution = freedom / max(freedom - 2.0, 1.0)
-    widened = caution * np.maximum(ratio / 2.0, 1.0) * covariance
-    widened += caution * min(0.5, 1.0 - 1.0 / ratio) * moves.T @ moves / expected
-    factor = max(
-        np.sqrt(np.diag(widened)[part] / np.diag(covariance)[part]).max() for part in cameras
-    )
-    return replace(solution, posterior=replace(posterior, shared_covariance=widened)), float(factor)
+    excess: Array = (caution * max(ratio / 2.0, 1.0) - 1.0) * repeatability
+    return excess + caution * min(0.5, 1.0 - 1.0 / ratio) * moves.T @ moves / predicted
+
+
+def _excess_of_regions(solution: Solution, resampled: Jackknife) -> Array | float:
+    """The pixels' part of the covariance, times how much more than it the regions disagree."""
+    from_images = any(view.image is not None for view in solution.model.views.values())
+    linear, ratio = solution.linear, 1.0
+    for part in _parts(solution, Key.CAMERA, Key.INTRINSICS):
+        observed, freedom, _ = resampled.scatter(part, resampled.predicted(part).sum(axis=0))
+        lower, upper = scipy.special.chdtri(
+            freedom, [1 - SIGNIFICANCE.widening, SIGNIFICANCE.widening]
+        )
+        if from_images:  # image patches always share errors, so take the upper confidence limit
+            ratio = max(ratio, observed * freedom / lower)
+        elif observed * freedom > upper:
+            ratio = max(ratio, observed)
+    step = 0.1
+    noisier = {
+        group: level * np.sqrt(1.0 + step) if group.kind == "pixel" else level
+        for group, level in linear.noise.items()
+    }
+    from_pixels = (linear.system.solve(noisier).shared_covariance - linear.shared_covariance) / step
+    excess: Array = (ratio - 1.0) * from_pixels
+    return excess
 
 
 def _stretches(solution: Solution, count: int) -> list[list[int]]:
-    """The factors of each stretch of consecutive stations."""
+    """The factors of each stretch of consecutive stations. Empty if there are too few."""
     model, ranks = solution.model, time_ranks(solution.model)
     places = max(ranks.values()) + 1
     stretches: dict[int, list[int]] = {}
@@ -89,4 +132,4 @@ def _stretches(solution: Solution, count: int) -> list[list[int]]:
             )
             if station in ranks:
                 stretches.setdefault(ranks[station] * count // places, []).append(number)
-    return list(stretches.values())
+    return list(stretches.values()) if len(stretches) == count else []

@@ -1,13 +1,15 @@
 """The graph builder."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Any, Literal, NamedTuple
 
 import gtsam
 import numpy as np
 
 from fgcalib.common.geometry import Array
+from fgcalib.common.statistics import whitening_of
 from fgcalib.data.recording import View
 from fgcalib.factors import (
     Chain,
@@ -18,12 +20,14 @@ from fgcalib.factors import (
     view_factors,
 )
 from fgcalib.graph.keys import Key, State, landmark_key, to_values
-from fgcalib.graph.model import (
-    ROBOT_ROTATION,
-    ROBOT_TRANSLATION,
-    Model,
+from fgcalib.graph.model import Model
+from fgcalib.graph.noise import (
+    ROBOT_GROUPS,
     NoiseGroup,
     NoiseLevels,
+    PoseGroups,
+    creep_groups,
+    noise_root,
     sensor_groups,
 )
 from fgcalib.graph.priors import intrinsics_covariance
@@ -35,9 +39,9 @@ _BATCH_POINTS = 2500  # so that their Jacobian stays in the processor's cache
 class FactorLabel(NamedTuple):
     """What a factor stands for."""
 
-    kind: Literal["station", "view", "pose", "track", "prior", "survey"]
+    kind: Literal["station", "view", "pose", "track", "prior", "survey", "step"]
     subject: int
-    """The station's or view's index, or the key of the landmark or of the prior's variable."""
+    """A station's or a view's index, or the key of a landmark, a prior's variable or a frame."""
     groups: tuple[NoiseGroup, ...] = ()
     """The factor's rows are shared equally among these. Empty if its noise is given."""
     observations: int = 0
@@ -52,10 +56,14 @@ class Graph:
     `build_graph` adds everything. An incremental solver adds the parts one at a time.
     """
 
-    def __init__(self, model: Model, state: State, noise: NoiseLevels) -> None:
+    def __init__(
+        self, model: Model, state: State, noise: NoiseLevels, *, robust: bool = True
+    ) -> None:
+        self._loss: dict[str, Any] = {} if robust else {"robust_threshold": None}
         self.model, self.state, self.noise = model, state, noise
         self.factors = gtsam.NonlinearFactorGraph()
         self.labels: list[FactorLabel] = []
+        self._whitenings: dict[PoseGroups, Array] = {}
 
     def keys(self) -> list[int]:
         """The variables that the factors touch, sorted."""
@@ -68,29 +76,28 @@ class Graph:
         self.factors.add(factor)
         self.labels.append(label)
 
-    def add_stations(self, indices: Iterable[int]) -> None:
+    def add_stations(self, indices: Sequence[int]) -> None:
         """Tie true robot poses to the reported ones."""
-        if self.model.robot_poses != "uncertain":
+        model = self.model
+        if model.robot_poses != "uncertain" or not indices:
             return
-        groups = (ROBOT_ROTATION, ROBOT_TRANSLATION)
-        for index in indices:
-            station, key, weight = (
-                self.model.stations[index],
-                Key.STATION(index),
-                self.model.weight_of(index),
-            )
-            sigmas = self._sigmas(groups) / np.sqrt(weight)
-            if self.model.robot is None:
-                reported = gtsam.Pose3(station.base_from_tool)
-                factor = gtsam.PriorFactorPose3(
-                    key, reported, gtsam.noiseModel.Diagonal.Sigmas(sigmas, False)
-                )
+        stations = [model.stations[index] for index in indices]
+        predictors = model.robot and model.robot.predictors(stations, self.state[Key.ROBOT(0)])
+        for number, index in enumerate(indices):
+            key, weight = Key.STATION(index), model.weight_of(index)
+            whitening = self.whitening(ROBOT_GROUPS) * np.sqrt(weight)
+            if index in model.extrapolations:
+                whitening /= np.sqrt(model.extrapolations[index].variance_ratio)
+            reported = stations[number].base_from_tool
+            if predictors:
+                expected = PoseModel(Key.ROBOT(0), predictors[number])
+                factor = pose_factor(Chain(key), expected, whitening)
+            elif ROBOT_GROUPS in model.noise_shapes:  # GTSAM's noise models are upper triangles
+                factor = pose_factor(Chain(key), reported, whitening)
             else:
-                predict = self.model.robot.predictor(station, self.state[Key.ROBOT(0)])
-                factor = pose_factor(
-                    Chain(key), PoseModel(Key.ROBOT(0), predict), np.diag(1.0 / sigmas)
-                )
-            self._add(factor, FactorLabel("station", index, groups, weight=weight))
+                noise_model = gtsam.noiseModel.Diagonal.Sigmas(1.0 / np.diag(whitening), False)
+                factor = gtsam.PriorFactorPose3(key, gtsam.Pose3(reported), noise_model)
+            self._add(factor, FactorLabel("station", index, ROBOT_GROUPS, weight=weight))
 
     def add_views(self, indices: Iterable[int], *, stay_together: bool = False) -> None:
         """Add what the cameras measured. Factors that `stay_together` can share their work."""
@@ -117,7 +124,7 @@ class Graph:
             group = NoiseGroup("pixel", camera)
             lens, intrinsics = self.model.intrinsics(camera).lens, self._intrinsics(camera)
             factor = track_factor(
-                key, chains, lens, intrinsics, np.array(pixels), self.noise[group]
+                key, chains, lens, intrinsics, np.array(pixels), self.noise[group], **self._loss
             )
             self._add(factor, FactorLabel("track", key, (group,), 2 * len(pixels)))
 
@@ -148,24 +155,29 @@ class Graph:
             self._intrinsics(first.camera),
             self.noise[group],
             shape=Key.SHAPE(first.target) if shape else None,
+            **self._loss,
         )
         for index, factor, (chain, _, pixels, _) in zip(indices, factors, views, strict=True):
             self._add(factor, FactorLabel("view", index, (group,), pixels.size))
             if self.model.flexible:
                 groups = sensor_groups(first.camera)
                 flex = chain.inverse() @ _through_rig(self.model, self.model.views[index])
-                factor = pose_factor(flex, np.eye(4), np.diag(1.0 / self._sigmas(groups)))
+                factor = pose_factor(flex, np.eye(4), self.whitening(groups))
                 self._add(factor, FactorLabel("pose", index, groups))
 
-    def _sigmas(self, groups: tuple[NoiseGroup, ...]) -> Array:
-        return np.repeat([self.noise[group] for group in groups], 3)
+    def whitening(self, groups: PoseGroups) -> Array:
+        """Of one source's poses."""
+        if groups not in self._whitenings:
+            root = noise_root(groups, self.noise, self.model.noise_shapes)
+            self._whitenings[groups] = np.asarray(np.linalg.inv(root))
+        return self._whitenings[groups]
 
     def _add_pose_view(self, index: int, view: View, chain: Chain) -> None:
         assert view.camera_from_target is not None
         groups: tuple[NoiseGroup, ...] = ()
         if view.covariance is None:
             groups = sensor_groups(view.camera)
-            whitening = np.diag(1.0 / self._sigmas(groups))
+            whitening = self.whitening(sensor_groups(view.camera))
         else:
             whitening = whitening_of(view.covariance)
         measured: Array | PoseModel = view.camera_from_target
@@ -179,9 +191,13 @@ class Graph:
 
     def add_priors(self) -> None:
         """Add what is known beforehand of the variables that are in the graph so far."""
-        present = set(self.keys())
-        self._add_board_priors(present)
-        present = set(self.keys())
+        self._add_steps()
+        known = set(self.model.prior.origin) if self.model.prior else set()
+        known |= {frame for frame in self.model.steps if known & set(self.model.poses_of(frame))}
+        self._add_board_priors(set(self.keys()) - known)
+        present = set(self.keys()) - known
+        if self.model.prior:
+            self._add(self.model.prior.factor(), FactorLabel("prior", min(known)))
         for index, camera in enumerate(self.model.cameras):
             if Key.INTRINSICS(index) in present:
                 mean = self.model.intrinsics(index).parameters
@@ -201,13 +217,27 @@ class Graph:
                     factor = gtsam.RangeFactor3(*ends, bar.length, noise_model)
                     self._add(factor, FactorLabel("survey", number))
         if self.model.robot and Key.ROBOT(0) in present:
-            sigmas = self.model.robot.sigmas
-            self._add_prior(Key.ROBOT(0), np.zeros(len(sigmas)), np.diag(sigmas**2))
+            robot = self.model.robot
+            self._add_prior(Key.ROBOT(0), robot.means, np.diag(robot.sigmas**2))
         for held in self.model.held_offsets:
             key, whitening = Key.CAMERA(held.camera), held.axis[None] / _HELD_SIGMA
             if key in present:
                 factor = point_factor(Chain(key), np.zeros(3), held.offset * held.axis, whitening)
                 self._add(factor, FactorLabel("prior", key))
+
+    def _add_steps(self) -> None:
+        """Tie each pose of a frame that moves to the one before."""
+        for frame, steps in self.model.steps.items():
+            for step, ends in zip(steps, pairwise(self.model.poses_of(frame)), strict=True):
+                groups: tuple[NoiseGroup, ...] = ()
+                if step.jump_sigmas:
+                    sigmas = np.array(step.jump_sigmas)
+                else:
+                    groups = creep_groups(frame)
+                    sigmas = np.array([self.noise[group] for group in groups]) * step.duration**0.5
+                noise_model = gtsam.noiseModel.Diagonal.Sigmas(np.repeat(sigmas, 3), False)
+                factor = gtsam.BetweenFactorPose3(*ends, gtsam.Pose3(), noise_model)
+                self._add(factor, FactorLabel("step", frame, groups))
 
     def _add_prior(self, key: int, mean: Array, covariance: Array) -> None:
         noise_model = gtsam.noiseModel.Gaussian.SqrtInformation(whitening_of(covariance), False)
@@ -268,23 +298,18 @@ def _through_rig(model: Model, view: View) -> Chain:
         )
         for station in model.stations_of(view)
     ]
-    camera = Chain(Key.CAMERA(view.camera))
+    moment = view.station or 0
+    camera = Chain(model.frame_at(Key.CAMERA(view.camera), moment))
     if view.earlier_station is not None:
         return (tools[1] @ camera).inverse() @ tools[0] @ camera
-    target = Chain() if model.is_scene(view) else Chain(Key.TARGET(view.target))
+    target = (
+        Chain() if model.is_scene(view) else Chain(model.frame_at(Key.TARGET(view.target), moment))
+    )
     if not tools:
         return camera.inverse() @ target
     if model.cameras[view.camera].parent == "tool":
         return (tools[0] @ camera).inverse() @ target
     return camera.inverse() @ tools[0] @ target
-
-
-def whitening_of(covariance: Array) -> Array:
-    """The upper triangle R with ``R.T @ R == inv(covariance)``, whatever the variables' scales."""
-    sigmas = np.sqrt(np.diag(covariance))
-    information = np.linalg.inv(covariance / np.outer(sigmas, sigmas))
-    whitening: Array = np.linalg.cholesky(information).T / sigmas
-    return whitening
 
 
 def _scaled(pose: Array, key: int) -> PoseModel:

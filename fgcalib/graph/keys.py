@@ -20,9 +20,11 @@ class Key(Enum):
     """The kinds of variable. Call one for a key: ``Key.CAMERA(0)``."""
 
     CAMERA = "x"
-    """parent_from_camera, by camera."""
+    """parent_from_camera at the end of the recording, by camera."""
     TARGET = "z"
     """parent_from_target, by target."""
+    EARLIER = "e"
+    """A camera's or a target's pose before it moved. See `earlier_key`."""
     STATION = "s"
     """The true base_from_tool, by station."""
     INTRINSICS = "k"
@@ -56,6 +58,18 @@ def landmark_key(target: int, point_id: int) -> int:
 def landmark_of(key: int) -> tuple[int, int]:
     """The target and the point id."""
     return index_of(key) >> _TARGET_SHIFT, key & MAX_POINT_ID
+
+
+def earlier_key(frame: int, station: int) -> int:
+    """The pose of the camera or target with the key `frame`, just before this station."""
+    number = 2 * index_of(frame) + (kind_of(frame) is Key.TARGET)
+    return Key.EARLIER(number << _TARGET_SHIFT | int(station))
+
+
+def earlier_of(key: int) -> tuple[int, int]:
+    """The frame's key and the station."""
+    index, is_target = divmod(index_of(key) >> _TARGET_SHIFT, 2)
+    return (Key.TARGET if is_target else Key.CAMERA)(index), key & MAX_POINT_ID
 
 
 def dimension(value: Array) -> int:

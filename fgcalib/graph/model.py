@@ -1,10 +1,10 @@
 """Which variables a calibration has, and which of them are held."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, Protocol, TypeAlias
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,29 +12,12 @@ from fgcalib.common.geometry import Array, Indices, Mask
 from fgcalib.common.sampling import spread_subset
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.recording import Camera, Target, View
-from fgcalib.robot.station import Station
-
-NoiseKind: TypeAlias = Literal[
-    "pixel", "robot_rotation", "robot_translation", "sensor_rotation", "sensor_translation"
-]
-
-
-class NoiseGroup(NamedTuple):
-    """Observations that share one standard deviation."""
-
-    kind: NoiseKind
-    camera: int | None = None
-
-
-ROBOT_ROTATION = NoiseGroup("robot_rotation")
-ROBOT_TRANSLATION = NoiseGroup("robot_translation")
-
-
-def sensor_groups(camera: int) -> tuple[NoiseGroup, NoiseGroup]:
-    return NoiseGroup("sensor_rotation", camera), NoiseGroup("sensor_translation", camera)
-
-
-NoiseLevels: TypeAlias = Mapping[NoiseGroup, float]
+from fgcalib.graph.gaussian import GaussianPrior
+from fgcalib.graph.keys import earlier_key
+from fgcalib.graph.noise import (
+    NoiseShapes,
+)
+from fgcalib.robot.station import Predictor, Station
 
 
 class RobotModel(Protocol):
@@ -42,10 +25,18 @@ class RobotModel(Protocol):
 
     @property
     def sigmas(self) -> Array:
-        """Of each parameter's prior, which is centred on zero."""
+        """Of each parameter's prior."""
 
-    def predictor(self, station: Station, near: Array) -> Callable[[Array], tuple[Array, Array]]:
-        """For a `PoseModel` of the station's base_from_tool, good for parameters `near` these."""
+    @property
+    def means(self) -> Array:
+        """Likewise."""
+
+    @property
+    def constant(self) -> slice:
+        """The parameters for offsets of the robot's frames, which no view can show."""
+
+    def predictors(self, stations: Sequence[Station], near: Array) -> list[Predictor]:
+        """For a `PoseModel` of each station, good for parameters `near` these."""
 
 
 class Shape(NamedTuple):
@@ -63,6 +54,26 @@ class HeldOffset(NamedTuple):
     camera: int
     axis: Array
     offset: float
+
+
+class Step(NamedTuple):
+    """A moment at which a camera or a target takes a new pose: by creep, or by a jump."""
+
+    station: int
+    """The first one with the new pose."""
+    duration: float = 0.0
+    """For how many stations it has crept since the pose before."""
+    jump_sigmas: tuple[float, float] | None = None
+    """The prior on a jump's rotation and translation, per axis."""
+
+
+class Extrapolation(NamedTuple):
+    """For a station beyond the error map's anchors, where the map explains less of the error."""
+
+    variance_ratio: float
+    """Its noise over the usual one."""
+    weight: float = 1.0
+    """Below 1 where other such stations share that error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +98,24 @@ class Model:
     """By view: the points that are left out."""
     first_visits: Mapping[int, int] = field(default_factory=dict)
     """By station that repeats an earlier one's pose: that one."""
+    anisotropic: bool = False
+    """Whether the solver may let the noise of poses differ by direction."""
+    noise_shapes: NoiseShapes = field(default_factory=dict)
+    steps: Mapping[int, Sequence[Step]] = field(default_factory=dict)
+    """By key of a camera or target that moves in its mount, in order of time."""
+    extrapolations: Mapping[int, Extrapolation] = field(default_factory=dict)
+    """By station."""
+    prior: GaussianPrior | None = None
+    """What earlier views say. It replaces the other priors of its variables."""
+
+    def frame_at(self, frame: int, station: float) -> int:
+        """The key of a camera's or a target's pose at this station."""
+        later = (step.station for step in self.steps.get(frame, ()) if step.station > station)
+        return next((earlier_key(frame, moment) for moment in later), frame)
+
+    def poses_of(self, frame: int) -> list[int]:
+        """The keys of a camera's or a target's poses, in order of time."""
+        return [*(earlier_key(frame, step.station) for step in self.steps.get(frame, ())), frame]
 
     def first_visit(self, station: int) -> int:
         """The first station at this station's pose."""
@@ -97,8 +126,9 @@ class Model:
         return Counter(map(self.first_visit, self.used_stations() if self.first_visits else ()))
 
     def weight_of(self, station: int) -> float:
-        """The station's weight: one over the number of stations at its pose."""
-        return 1.0 / max(self._visits[self.first_visit(station)], 1)
+        """The station's weight: one over the number of stations that share its error."""
+        weight = self.extrapolations[station].weight if station in self.extrapolations else 1.0
+        return weight / max(self._visits[self.first_visit(station)], 1)
 
     def intrinsics(self, camera: int) -> Intrinsics:
         intrinsics = self.cameras[camera].intrinsics

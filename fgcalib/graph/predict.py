@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, Indices, transform
+from fgcalib.common.geometry import Array, Indices, adjoint, invert, pose_difference, transform
 from fgcalib.common.sampling import spread_subset
 from fgcalib.data.intrinsics import Intrinsics
+from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import View
 from fgcalib.graph.build import camera_from_target
 from fgcalib.graph.keys import Key, State, landmark_key
@@ -55,7 +56,30 @@ def expected_robot_pose(model: Model, state: State, station: int) -> Array:
     if model.robot is None:
         return model.stations[station].base_from_tool
     parameters = state[Key.ROBOT(0)]
-    return model.robot.predictor(model.stations[station], parameters)(parameters)[0]
+    return model.robot.predictors([model.stations[station]], parameters)[0](parameters)[0]
+
+
+def frame_motion(
+    state: State, posterior: Posterior[int], earlier: int, later: int
+) -> tuple[Array, Array]:
+    """The tangent vector from one pose of a frame to another, and its covariance."""
+    jacobian = np.hstack([-adjoint(invert(state[later]) @ state[earlier]), np.eye(6)])
+    covariance = jacobian @ posterior.joint([earlier, later]) @ jacobian.T
+    return pose_difference(state[earlier], state[later]), covariance
+
+
+def floor_covariance(model: Model, posterior: Posterior[int]) -> Array:
+    """The part of the shared variables' covariance that every recording of the rig has in common.
+
+    More views do not reduce it.
+    """
+    covariance = posterior.shared_covariance
+    if model.robot is None or Key.ROBOT(0) not in posterior:
+        return np.zeros_like(covariance)
+    rows = np.r_[posterior.slices[Key.ROBOT(0)]][model.robot.constant]
+    cross = covariance[rows]
+    floor: Array = cross.T @ np.linalg.solve(cross[:, rows], cross)
+    return floor
 
 
 def camera_intrinsics(model: Model, state: State, camera: int) -> Intrinsics:

@@ -13,7 +13,8 @@ from fgcalib.data.recording import Camera, View
 from fgcalib.errors import InputError, Notice
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key
-from fgcalib.graph.model import Model, NoiseGroup
+from fgcalib.graph.model import Model
+from fgcalib.graph.noise import NoiseGroup
 from fgcalib.graph.predict import pixel_residuals
 from fgcalib.graph.priors import intrinsics_covariance
 from fgcalib.initialise.pnp import AMBIGUOUS_POINTS, Located, gross_residual

@@ -11,23 +11,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
-from fgcalib.assess.assemble import camera_result, target_result
+from fgcalib.assess.assemble import camera_result, noise_of, target_result
 from fgcalib.assess.warnings import tolerance_failures, with_overall_warnings
 from fgcalib.data.checks import checked_array, checked_pose
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.options import Options
-from fgcalib.data.recording import IntrinsicsMode, Mount, RobotType
+from fgcalib.data.recording import IntrinsicsMode, Mount, Recording, RobotType
 from fgcalib.data.result import CameraResult, Noise, Result, TargetResult
 from fgcalib.errors import InputError, Notice, UndeterminedError
-from fgcalib.graph.model import ROBOT_ROTATION, ROBOT_TRANSLATION
-from fgcalib.online.belief import PIXEL, TARGET, Keyframe
-from fgcalib.online.guidance import Suggestion, propose, rank
+from fgcalib.graph.keys import Key
+from fgcalib.online.guidance import Suggestion, example_view, propose, rank
 from fgcalib.online.intake import checked, take
+from fgcalib.online.keyframes import Keyframe
+from fgcalib.online.ledger import Decision
 from fgcalib.online.outcome import result_of
-from fgcalib.online.prior import earlier_belief, with_prior
-from fgcalib.online.rig import check_same_rig, checked_rig, target_settings
+from fgcalib.online.prior import earlier_window, with_prior
+from fgcalib.online.rig import check_same_rig, checked_rig, target_settings, with_rig
 from fgcalib.online.smoother import Smoother
-from fgcalib.online.tracker import Decision, Tracker
+from fgcalib.online.tracker import Tracker
+from fgcalib.online.window import Window
 from fgcalib.read.journal import JournalEntry, RigSettings, open_journal
 from fgcalib.solve.problem import Problem
 from fgcalib.targets import Board
@@ -55,7 +57,7 @@ class Update:
 
 
 class OnlineCalibrator:
-    """Calibrates one camera from views that are handed over one at a time.
+    """Calibrates a rig from views that are handed over one at a time.
 
     Args:
         target: as `--target` takes it, or the target's points (M, 3). "none" is a scene of
@@ -67,6 +69,8 @@ class OnlineCalibrator:
             and the rig may be left undescribed.
         translation_tolerance: metres. Each update says whether the camera's 95% region lies
             within it, and within `rotation_tolerance` (radians).
+        rig: instead of the arguments up to `axis_offset`, a recording whose cameras, targets and
+            robot model are taken. Its views are not.
     """
 
     def __init__(
@@ -84,6 +88,7 @@ class OnlineCalibrator:
         journal: str | os.PathLike[str] | None = None,
         translation_tolerance: float | None = None,
         rotation_tolerance: float | None = None,
+        rig: Recording | None = None,
     ) -> None:
         self._options = Options(
             translation_tolerance=translation_tolerance, rotation_tolerance=rotation_tolerance
@@ -98,6 +103,7 @@ class OnlineCalibrator:
             robot_type=robot_type,
             axis_offset=axis_offset,
         )
+        settings = settings if rig is None else with_rig(settings, rig)
         self._threads = ThreadpoolController()
         self._writer: JournalWriter | None = None
         self._closed = False
@@ -110,7 +116,7 @@ class OnlineCalibrator:
         self._bumps: deque[Notice] = deque(maxlen=_REPORTED_BUMPS)
         rig = checked_rig(settings)
         self._tracker = Tracker(
-            rig, earlier_belief(settings.prior, rig) if settings.prior else None
+            rig, earlier_window(settings.prior, rig) if settings.prior else None
         )
 
     def _open(self, path: Path) -> None:
@@ -133,13 +139,16 @@ class OnlineCalibrator:
 
     def add(
         self,
-        base_from_tool: ArrayLike,
+        base_from_tool: ArrayLike | None = None,
         *,
         image: Any = None,
         pixels: ArrayLike | None = None,
         points: ArrayLike | None = None,
         camera_from_target: ArrayLike | None = None,
         covariance: ArrayLike | None = None,
+        camera: str | None = None,
+        target: str | None = None,
+        joints: ArrayLike | None = None,
     ) -> Update:
         """Hand over a view: one of `image`, `pixels` and `camera_from_target`.
 
@@ -150,6 +159,9 @@ class OnlineCalibrator:
             image: an array or a path.
             pixels: (N, 2), of the points whose ids are `points`, or of all in order.
             covariance: 6×6 of `camera_from_target`. Estimated if None.
+            camera: its name, if the rig has several. Likewise `target`. Successive views of
+                different cameras or targets at one robot pose share a station.
+            joints: radians and metres, if the rig has a robot model. They replace the pose.
 
         Raises:
             InputError: the journal cannot be written.
@@ -167,6 +179,9 @@ class OnlineCalibrator:
                 points=points,
                 camera_from_target=camera_from_target,
                 covariance=covariance,
+                camera=camera,
+                target=target,
+                joints=joints,
             )
             entry, keyframe = self._checked(taken)
         except InputError as error:
@@ -194,14 +209,14 @@ class OnlineCalibrator:
         rig = self._tracker.rig if settings is self._settings else checked_rig(settings)
         entry, view = checked(rig, entry)
         self._settings, self._tracker.rig = settings, rig
-        return entry, Keyframe(entry.view, entry.base_from_tool, view)
+        return entry, Keyframe(entry.view, entry.robot, view)
 
     def _feed(self, entry: JournalEntry, keyframe: Keyframe) -> Decision:
         with self._threads.limit(limits=1, user_api="blas"):
             decision = self._tracker.add(keyframe)
         self._count += 1
-        if decision.since_bump is not None:
-            self._bumps.append(decision.events[0])
+        if decision.bump:
+            self._bumps.append(decision.bump)
         return decision
 
     @property
@@ -213,41 +228,40 @@ class OnlineCalibrator:
         tracker, options = self._tracker, self._options
         within = False if options.rotation_tolerance or options.translation_tolerance else None
         warnings = [rejection, *events] if rejection else list(events)
-        if tracker.smoother is None:
+        if tracker.tracked is None:
             return Update(
                 status="rejected" if rejection else "waiting",
                 views=self._count,
                 within_tolerance=within,
                 warnings=[*warnings, tracker.waiting.reason],
             )
-        belief = tracker.smoother.belief
-        model, levels = (
-            belief.model_of(list(tracker.smoother.keyframes.values())[-1:]),
-            belief.noise.levels,
-        )
-        camera = camera_result(Problem(model, belief.state, levels), belief.posterior, 0)
+        window, belief = tracker.tracked[0], tracker.tracked[1].belief
+        latest = {keyframe.pair: keyframe for keyframe in window.keyframes}
+        # Earlier poses are in the result only, so that an answer stays short.
+        model = replace(belief.model_of(list(latest.values())), steps={})
+        problem, posterior = Problem(model, belief.state, belief.noise), belief.posterior
+        cameras = [camera_result(problem, posterior, index) for index in range(len(model.cameras))]
         if within is not None:
-            within = not tolerance_failures([camera], self._options)
-        has_target = TARGET in belief.posterior
+            within = not tolerance_failures(cameras, self._options)
         return Update(
             status="rejected" if rejection else "tracking",
-            cameras=[camera],
-            targets=[target_result(model, belief.state, belief.posterior, 0)] if has_target else [],
-            noise=Noise(
-                pixel=levels.get(PIXEL),
-                robot_rotation=levels[ROBOT_ROTATION],
-                robot_translation=levels[ROBOT_TRANSLATION],
-            ),
+            cameras=cameras,
+            targets=[
+                target_result(model, belief.state, posterior, index)
+                for index in range(len(model.targets))
+                if Key.TARGET(index) in posterior
+            ],
+            noise=noise_of(problem, window.robot_covariance),
             views=self._count,
             within_tolerance=within,
             warnings=[*warnings, *tracker.warnings],
         )
 
-    def _smoother(self) -> Smoother:
-        if self._tracker.smoother is None:
+    def _tracked(self) -> tuple[Window, Smoother]:
+        if self._tracker.tracked is None:
             reason = self._tracker.waiting.reason
             raise UndeterminedError(reason.message, code=reason.code)
-        return self._tracker.smoother
+        return self._tracker.tracked
 
     def suggest(self, candidates: ArrayLike | None = None) -> list[Suggestion]:
         """Robot poses that keep the target in view, the most informative first.
@@ -260,20 +274,31 @@ class OnlineCalibrator:
         Raises:
             UndeterminedError: there is no calibration yet to tell where the target is.
         """
-        smoother = self._smoother()
-        belief, keyframes = smoother.belief, list(smoother.keyframes.values())
+        window, smoother = self._tracked()
+        belief = smoother.belief
+        example = example_view(self._tracker.rig, belief, window.keyframes)
+        pair = example.camera, example.target
+        keyframes = [keyframe for keyframe in window.keyframes if keyframe.pair == pair]
+        if not (keyframes or Key.TARGET(example.target) in belief.posterior):
+            raise UndeterminedError("The target has not been seen yet.", code="too-few-views")
         if candidates is not None:
             given = checked_array(candidates, (None, 4, 4), "candidates")
             poses = np.array([checked_pose(pose, f"candidate {i}") for i, pose in enumerate(given)])
         elif keyframes:
-            poses = propose(belief, keyframes)
+            poses = propose(belief, example, keyframes)
         else:
             raise UndeterminedError(
                 "Poses are proposed near visited ones. Hand over a view, or give candidates.",
                 code="too-few-views",
             )
         with self._threads.limit(limits=1, user_api="blas"):
-            gains = rank(belief, poses.reshape(-1, 4, 4), keyframes, self._tracker.visited)
+            gains = rank(
+                belief,
+                example,
+                poses.reshape(-1, 4, 4),
+                keyframes,
+                self._tracker.ledger.visited[pair],
+            )
         return [
             Suggestion(poses[index], gain, None if candidates is None else index)
             for index, gain in gains.items()
@@ -286,7 +311,7 @@ class OnlineCalibrator:
             UndeterminedError: there is none yet.
         """
         with self._threads.limit(limits=1, user_api="blas"):
-            result = result_of(self._tracker, self._smoother(), list(self._bumps))
+            result = result_of(self._tracker, *self._tracked(), list(self._bumps))
         return with_overall_warnings(result, self._options)
 
     def close(self) -> None:

@@ -1,16 +1,20 @@
 """Ranking robot poses by what a view from each would add."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices, exp_pose, make_pose, transform
-from fgcalib.data.recording import View
+from fgcalib.data.recording import Recording, View
 from fgcalib.graph.keys import Key, kind_of, landmark_of
-from fgcalib.graph.predict import target_points
-from fgcalib.online.belief import CAMERA, LENS, Belief, Keyframe
+from fgcalib.graph.predict import camera_intrinsics, floor_covariance, target_points
+from fgcalib.online.belief import Belief, expected_pose, local_state, station_for
 from fgcalib.online.innovation import linearised
+from fgcalib.online.keyframes import Keyframe
 from fgcalib.online.visited import Visited
+from fgcalib.robot.link_errors import LinkErrors
+from fgcalib.robot.station import Station
 from fgcalib.targets.grids import Chessboard, DotGrid
 
 _MARGIN = 0.02  # of the image
@@ -31,25 +35,34 @@ class Suggestion:
     """Its index among the candidates; None for a proposed pose."""
 
 
-def _points(belief: Belief) -> tuple[Indices, Array]:
-    board = belief.model.targets[0].board
+def example_view(rig: Recording, belief: Belief, keyframes: Sequence[Keyframe]) -> View:
+    """A future view of the first camera that sees a target which the robot moves relative to it."""
+    later = 2**39  # a station after any other
+    moving = [k.view for k in keyframes if belief.model.stations_of(k.view)]
+    if moving:
+        return replace(min(reversed(moving), key=lambda view: view.camera), station=later)
+    return View("", later, pixels=np.empty((0, 2)) if rig.targets[0].board else None)
+
+
+def _points(belief: Belief, example: View) -> tuple[Indices, Array]:
+    board = belief.model.targets[example.target].board
     if board:
         ids = np.arange(len(board.points))
     else:
         keys = [key for key in belief.state if kind_of(key) is Key.LANDMARK]
         ids = np.array([landmark_of(key)[1] for key in keys], np.intp)
-    view = View("", None, pixels=np.empty((0, 2)))
+    view = replace(example, pixels=np.empty((0, 2)))
     return ids, target_points(belief.model, belief.state, view, ids)
 
 
 def _expected_view(belief: Belief, seen: Array, example: View, sides: set[float]) -> View | None:
     """What the camera would measure, or None if it would not see the target well."""
-    if LENS not in belief.state:
+    if example.pixels is None:
         pose = seen.copy()
-        pose[:3, 3] /= belief.state.get(Key.SCALE(0), 1.0)
-        return View("", 0, camera_from_target=pose, covariance=example.covariance)
-    lens = belief.model.intrinsics(0).with_parameters(belief.state[LENS])
-    (ids, points), board = _points(belief), belief.model.targets[0].board
+        pose[:3, 3] /= belief.state.get(Key.SCALE(example.camera), 1.0)
+        return replace(example, camera_from_target=pose)
+    lens = camera_intrinsics(belief.model, belief.state, example.camera)
+    (ids, points), board = _points(belief, example), belief.model.targets[example.target].board
     in_camera = transform(seen, points)
     if board and not np.ptp(board.points[:, 2]):
         facing = _facing(seen, points)
@@ -65,7 +78,7 @@ def _expected_view(belief: Belief, seen: Array, example: View, sides: set[float]
     share = 1.0 if isinstance(board, Chessboard | DotGrid) else _LEAST_SHARE
     if inside.sum() < max(share * len(ids), 4):
         return None
-    return View("", 0, point_ids=ids[ahead][inside], pixels=pixels[inside])
+    return replace(example, point_ids=ids[ahead][inside], pixels=pixels[inside])
 
 
 def _facing(seen: Array, points: Array) -> float:
@@ -75,20 +88,34 @@ def _facing(seen: Array, points: Array) -> float:
 
 
 def rank(
-    belief: Belief, poses: Array, keyframes: list[Keyframe], visited: Visited
+    belief: Belief, example: View, poses: Array, keyframes: list[Keyframe], visited: Visited
 ) -> dict[int, float]:
     """The gain of each pose that is new and keeps the target in view, the best first."""
-    covariance, hand_eye = belief.posterior.shared_covariance, belief.posterior.slices[CAMERA]
-    example = keyframes[-1].view if keyframes else View("", 0)
+    # No view lowers the floor, so it would only blur the ranking.
+    covariance = belief.posterior.shared_covariance - floor_covariance(
+        belief.model, belief.posterior
+    )
+    hand_eye, model, state = (
+        belief.posterior.slices[Key.CAMERA(example.camera)],
+        belief.model,
+        belief.state,
+    )
+    if isinstance(model.robot, LinkErrors):  # a pose does not tell its joint values
+        belief = replace(belief, model=replace(model, robot=None))
     sides = {1.0}
-    if keyframes and LENS in belief.state:
-        earlier = belief.expected(np.array([keyframe.reported for keyframe in keyframes]))
-        sides = {float(np.sign(_facing(pose, _points(belief)[1]))) for pose in earlier}
+    if keyframes and example.pixels is not None:
+        earlier = expected_pose(
+            model, state, example, np.array([keyframe.reported for keyframe in keyframes])
+        )
+        sides = {float(np.sign(_facing(pose, _points(belief, example)[1]))) for pose in earlier}
     before, gains = np.linalg.slogdet(covariance[hand_eye, hand_eye])[1], {}
-    for index, (pose, seen) in enumerate(zip(poses, belief.expected(poses), strict=True)):
+    for index, (pose, seen) in enumerate(
+        zip(poses, expected_pose(model, state, example, poses), strict=True)
+    ):
         view = None if pose in visited else _expected_view(belief, seen, example, sides)
         if view is not None:
-            slope = linearised(belief, Keyframe(0, pose, view), seen, pose).rows[:, :-1]
+            keyframe = Keyframe(0, Station(pose), view, seen=seen)
+            slope = linearised(belief, keyframe, local_state(model, state, keyframe)).rows
             cross = slope @ covariance
             gain = np.linalg.solve(np.eye(len(slope)) + cross @ slope.T, cross[:, hand_eye])
             after = covariance[hand_eye, hand_eye] - cross[:, hand_eye].T @ gain
@@ -96,24 +123,24 @@ def rank(
     return dict(sorted(gains.items(), key=lambda pair: -pair[1]))
 
 
-def propose(belief: Belief, keyframes: list[Keyframe]) -> Array:
+def propose(belief: Belief, example: View, keyframes: list[Keyframe]) -> Array:
     """Poses near those of these views, turned about the target so that it stays in view."""
     rng = np.random.default_rng(keyframes[-1].number)
     poses = np.array([keyframe.reported for keyframe in keyframes])[
         rng.integers(len(keyframes), size=_PROPOSALS)
     ]
-    seen = belief.expected(poses)
-    centre = _points(belief)[1].mean(axis=0) if LENS in belief.state else np.zeros(3)
+    seen = expected_pose(belief.model, belief.state, example, poses)
+    centre = _points(belief, example)[1].mean(axis=0) if example.pixels is not None else np.zeros(3)
     distance = np.linalg.norm(transform(seen, centre[None]), axis=-1)
     directions = rng.normal(size=(2, _PROPOSALS, 3))
     directions /= np.linalg.norm(directions, axis=-1, keepdims=True)
     turns = directions[0] * _TURN
     shifts = directions[1] * _SHIFT * distance * rng.random((_PROPOSALS, 1))
     if belief.model.held_offsets:
-        parent_from_target = belief.state[CAMERA] @ seen
+        parent_from_target = belief.state[Key.CAMERA(example.camera)] @ seen
         axes = belief.model.held_offsets[0].axis @ parent_from_target[:, :3, :3]
         turns = axes * np.sum(axes * turns, axis=1, keepdims=True)
         shifts -= axes * np.sum(axes * shifts, axis=1, keepdims=True)
     about = exp_pose(np.hstack([turns, np.zeros_like(turns)]))
     motion = make_pose(np.eye(3), centre + shifts) @ about @ make_pose(np.eye(3), -centre)
-    return belief.station_for(seen @ motion)
+    return station_for(belief.model, belief.state, example, seen @ motion)

@@ -2,27 +2,17 @@
 
 from dataclasses import dataclass, replace
 
+import gtsam
 import numpy as np
-from scipy import special
 
 from fgcalib.common.geometry import Array, invert, rotation_angle
-from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.errors import Notice
 from fgcalib.graph.build import Graph
-from fgcalib.graph.keys import Key, retracted
-from fgcalib.graph.model import NoiseGroup
-from fgcalib.online.belief import (
-    Belief,
-    Keyframe,
-    Linearised,
-    ResidualSums,
-    dense_rows,
-    graph_of,
-    linearise,
-    qr_triangle,
-)
+from fgcalib.graph.keys import Key, State, dimension, retracted
+from fgcalib.online.belief import Belief, expected_pose, local_state
+from fgcalib.online.extrapolation import extrapolations
+from fgcalib.online.keyframes import Keyframe
 from fgcalib.online.locate import LocatedKeyframe, locate_keyframe, locate_near_prediction
-from fgcalib.online.thresholds import TRACKING
 from fgcalib.targets.board import Symmetry
 
 _RELINEARISE_ANGLE = np.radians(0.3)  # a station that turns further than this is linearised again
@@ -32,131 +22,116 @@ _GROSS_CHI_SQUARE = 1e4
 @dataclass(frozen=True, eq=False)
 class Innovation:
     keyframe: Keyframe
-    """With its board turned the right way."""
-    seen: Array
-    """camera_from_target."""
+    """Located, and with its board turned the right way."""
     chi_square: float
-    """The chi-square of its pose against the belief, with six degrees of freedom."""
-    pose_rows: Array
-    """Whitened ``[A | b]``: what its pose says about the shared variables."""
+    """Of its pose against the belief, with six degrees of freedom."""
+    misfit: float
+    """The pixels' chi-square that no change of the view's pose removes."""
     rows: Array
-    """Likewise for all that it says, which includes the lens."""
-    station: Array
-    """The best estimate of the true base_from_tool."""
-    sums: ResidualSums
-    linear: Linearised
-    """The factors of the view and of its station."""
-
-
-def innovation_gate(count: int) -> float:
-    """The chi-square past which a view contradicts a belief that rests on `count` views."""
-    limit = 6.0 * float(
-        special.fdtri(6, 3.0 * max(count - 3, 1), 1.0 - SIGNIFICANCE.online_outlier)
-    )
-    return max(limit, TRACKING.min_outlier_chi_square)
+    """Whitened: what the view says about the shared variables."""
+    robot_residual: Array
+    """Whitened, once the view is in the estimate."""
+    local: State
+    """The best estimate of the view's own variables."""
+    graph: Graph
+    """The factors of the view, then that of its station."""
 
 
 def locate_and_compare(
     belief: Belief, keyframe: Keyframe, symmetries: list[Symmetry]
-) -> tuple[LocatedKeyframe, Innovation] | Notice:
-    """A view's target pose and its innovation, or why it cannot be used."""
+) -> Innovation | Notice:
+    """A view's innovation, or why it cannot be used."""
     try:
-        located = locate_near_prediction(belief, keyframe, symmetries) or locate_keyframe(
-            belief, keyframe
-        )
-        if isinstance(located, Notice):
-            return located
-        return located, innovation_of(belief, located, symmetries)
+        located = locate_near_prediction(belief, keyframe, symmetries)
+        found = located or locate_keyframe(belief, keyframe)
+        return found if isinstance(found, Notice) else _innovation_of(belief, found, symmetries)
     except np.linalg.LinAlgError:
         return Notice("bad-view", "it does not tell where the target is")
 
 
-def innovation_of(
+def _innovation_of(
     belief: Belief, located: LocatedKeyframe, symmetries: list[Symmetry]
 ) -> Innovation:
     """Of the view's candidate poses, take the nearest to the prediction, and compare the two."""
-    keyframe, turn, poses = located.keyframe, 0, located.poses
+    keyframe, poses, choice = located.keyframe, located.poses, 0
     if len(symmetries) > 1:
         turns = invert(np.array([symmetry.true_from_detected for symmetry in symmetries]))
         poses = (poses[:, None] @ turns).reshape(-1, 4, 4)
-    choice = 0
     if len(poses) > 1:
-        choice = int(rotation_angle(invert(belief.expected(keyframe.reported)) @ poses).argmin())
+        expected = expected_pose(belief.model, belief.state, keyframe.view, keyframe.reported)
+        choice = int(rotation_angle(invert(expected) @ poses).argmin())
     if symmetries and (turn := choice % len(symmetries)):
         ids = symmetries[turn].true_ids[keyframe.view.point_ids]
         keyframe = replace(keyframe, view=replace(keyframe.view, point_ids=ids), turn=turn)
-    seen = poses[choice]
-    station = belief.station_for(seen)
-    innovation = linearised(belief, keyframe, seen, station)
+    keyframe = replace(keyframe, seen=poses[choice])
+    local: State = local_state(belief.model, belief.state, keyframe)
+    innovation = first = linearised(belief, keyframe, local)
     # A small marker tells its tilt poorly, and the robot then moves it well away from `seen`.
-    misfit = _misfit(innovation)
-    for _ in range(3 if keyframe.view.pixels is not None else 0):
-        if (
-            innovation.chi_square > _GROSS_CHI_SQUARE
-            or rotation_angle(invert(station) @ innovation.station) < _RELINEARISE_ANGLE
-        ):
+    for _ in range(3 if keyframe.view.pixels is not None and local else 0):
+        turned = max(rotation_angle(invert(local[key]) @ innovation.local[key]) for key in local)
+        if innovation.chi_square > _GROSS_CHI_SQUARE or turned < _RELINEARISE_ANGLE:
             break
-        station = innovation.station
-        innovation = linearised(belief, keyframe, seen, station)
-        innovation = replace(
-            innovation, chi_square=innovation.chi_square + max(_misfit(innovation) - misfit, 0.0)
-        )
+        local = innovation.local
+        innovation = linearised(belief, keyframe, local)
+        excess = max(innovation.misfit - first.misfit, 0.0)
+        innovation = replace(innovation, chi_square=innovation.chi_square + excess)
     return innovation
 
 
-def _misfit(innovation: Innovation) -> float:
-    """The pixels' chi-square that no change of the view's pose removes."""
-    rest = innovation.rows[6:, -1]
-    return float(rest @ rest)
-
-
-def linearised(belief: Belief, keyframe: Keyframe, seen: Array, station: Array) -> Innovation:
-    key, covariance = Key.STATION(keyframe.number), belief.posterior.shared_covariance
-    state = {**belief.state, key: station}
-    graph = graph_of(belief.model, state, belief.noise.levels, [keyframe])
-    linear = linearise(graph)
-    system = dense_rows(linear, {key: 6, **belief.posterior.shared})
-
-    # The view fixes the station. What remains of the robot's report is the innovation.
-    triangle, robot = qr_triangle(system[:-6]), system[-6:]
-    through = np.linalg.solve(triangle[:6, :6].T, robot[:, :6].T).T
-    spread = np.linalg.cholesky(np.eye(6) + through @ through.T)
-    pose_rows = np.linalg.solve(spread, robot[:, 6:] - through @ triangle[:6, 6:])
-
-    by_station, shared, b = system[:, :6], system[:, 6:-1], system[:, -1]
-    weights = np.linalg.inv(np.eye(len(b)) + shared @ covariance @ shared.T)
-    weighted = by_station.T @ weights
-    gain = np.linalg.solve(weighted @ by_station, weighted)
-    remaining = weights - weighted.T @ gain
+def linearised(belief: Belief, keyframe: Keyframe, local: State) -> Innovation:
+    model, shared = belief.model_of([keyframe]), belief.posterior
+    beyond = extrapolations(model, belief.noise, {keyframe.station: keyframe.reported})
+    model = replace(model, extrapolations=beyond, first_visits={})
+    graph = Graph(model, {**belief.state, **local}, belief.noise, robust=False)
+    graph.add_views([keyframe.number])
+    view_rows = sum(
+        graph.factors.at(number).dim()
+        for number, label in enumerate(graph.labels)
+        if label.kind != "pose" or keyframe.view.pixels is None
+    )
+    graph.add_stations(model.stations_of(keyframe.view))
+    by_local, by_shared, b = _dense_system(graph, list(local), belief)
+    spread = np.eye(len(b)) + by_shared @ shared.shared_covariance @ by_shared.T
+    step, residuals = _fitted(by_local, b, spread)
+    # The view alone fits any pose, so what it leaves is no fault of the robot's.
+    pose_key = Key.VIEW(keyframe.number)
+    if pose_key in local:
+        by_pose = by_local[:, :6]
+    else:
+        by_pose = by_shared[
+            :, shared.slices[model.frame_at(Key.CAMERA(keyframe.view.camera), keyframe.station)]
+        ]
+    alone = _fitted(by_pose[:view_rows], b[:view_rows], spread[:view_rows, :view_rows])[1]
+    misfit = float(b[:view_rows] @ alone)
+    beside_local = np.linalg.qr(by_local, mode="complete")[0][:, by_local.shape[1] :]
+    steps = dict(zip(local, step.reshape(-1, 6), strict=True))
     return Innovation(
         keyframe,
-        seen,
-        innovation_chi_square(pose_rows, covariance),
-        pose_rows,
-        np.vstack([pose_rows, triangle[6:, 6:]]),
-        retracted({key: station}, {key: gain @ b})[key],
-        _residual_sums(graph, remaining @ b, np.diag(remaining)),
-        linear,
+        max(float(b @ residuals) - misfit, 0.0),
+        misfit,
+        beside_local.T @ by_shared,
+        residuals[-6:],
+        retracted(local, steps),
+        graph,
     )
 
 
-def innovation_chi_square(rows: Array, covariance: Array) -> float:
-    """Of whitened rows ``[A | b]`` on variables that are themselves uncertain."""
-    slope, b = rows[:, :-1], rows[:, -1]
-    return float(b @ np.linalg.solve(np.eye(len(b)) + slope @ covariance @ slope.T, b))
+def _fitted(jacobian: Array, b: Array, covariance: Array) -> tuple[Array, Array]:
+    """Generalised least squares: the step, and the residuals over their covariance."""
+    weighted = np.linalg.solve(covariance, np.column_stack([jacobian, b]))
+    step = np.linalg.solve(jacobian.T @ weighted[:, :-1], jacobian.T @ weighted[:, -1])
+    return np.asarray(step), weighted[:, -1] - weighted[:, :-1] @ step
 
 
-def _residual_sums(graph: Graph, residuals: Array, redundancies: Array) -> ResidualSums:
-    sums: dict[NoiseGroup, tuple[float, float]] = {}
-    end = 0
-    for index, label in enumerate(graph.labels):
-        start, end = end, end + graph.factors.at(index).dim()
-        size = (end - start) // max(len(label.groups), 1)
-        for number, group in enumerate(label.groups):
-            rows = slice(start + number * size, start + (number + 1) * size)
-            squares, redundancy = sums.get(group, (0.0, 0.0))
-            sums[group] = (
-                squares + float(residuals[rows] @ residuals[rows]) * graph.noise[group] ** 2,
-                redundancy + float(redundancies[rows].sum()) + (label.observations or size) - size,
-            )
-    return sums
+def _dense_system(graph: Graph, local: list[int], belief: Belief) -> tuple[Array, Array, Array]:
+    """The whitened Jacobians by these local variables and by all shared ones, and ``b``."""
+    present = [key for key in graph.keys() if key not in local]  # noqa: SIM118
+    linear = graph.factors.linearize(graph.values())
+    rows: Array = linear.augmentedJacobian(gtsam.Ordering([*local, *present]))
+    by_shared = np.zeros((len(rows), len(belief.posterior.shared_covariance)))
+    start = 6 * len(local)
+    for key in present:
+        size = dimension(graph.state[key])
+        by_shared[:, belief.posterior.slices[key]] = rows[:, start : start + size]
+        start += size
+    return rows[:, : 6 * len(local)], by_shared, rows[:, -1]

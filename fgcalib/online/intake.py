@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fgcalib.data.checks import checked_pose, checked_view
+from fgcalib.common.geometry import pose_difference
+from fgcalib.common.messages import listing
+from fgcalib.data.checks import checked_array, checked_pose, checked_view
 from fgcalib.data.image import Image
 from fgcalib.data.image_size import check_inside
 from fgcalib.data.recording import Recording, View
@@ -18,19 +20,29 @@ from fgcalib.read.journal import JournalEntry, RigSettings
 from fgcalib.robot.station import Station
 from fgcalib.targets.markers import SingleMarker
 
+_SAME_MODEL = 0.02  # radians and metres: far more than a controller's own calibration changes
+
 
 def take(
     settings: RigSettings, rig: Recording, number: int, base_from_tool: object, **given: Any
 ) -> JournalEntry:
     """Raises `InputError` for what is no view of this rig. `given` are the keys of a view."""
-    entry = JournalEntry(view=number, base_from_tool=checked_pose(base_from_tool, "base_from_tool"))
+    robot = _robot(rig, base_from_tool, given["joints"])
+    entry = JournalEntry(
+        view=number,
+        base_from_tool=robot.base_from_tool,
+        joints=robot.joints,
+        camera_index=_index("camera", [camera.name for camera in rig.cameras], given["camera"]),
+        target_index=_index("target", [target.name for target in rig.targets], given["target"]),
+    )
+    sees_points = settings.listed().targets[entry.target_index].sees_points
     kinds = [key for key in ("image", "pixels", "camera_from_target") if given[key] is not None]
     if len(kinds) != 1:
         raise InputError("A view needs exactly one of image, pixels and camera_from_target.")
-    if (kinds == ["camera_from_target"]) == settings.sees_points:
+    if (kinds == ["camera_from_target"]) == sees_points:
         raise InputError(
             "camera_from_target is for a stream without --target. Send an image or pixels."
-            if settings.sees_points
+            if sees_points
             else "Images and pixels need the target, as in --target chessboard:9x6:25mm."
         )
     for key, partner in (("points", "pixels"), ("covariance", "camera_from_target")):
@@ -51,13 +63,39 @@ def take(
     )
 
 
+def _robot(rig: Recording, base_from_tool: object, joints: object) -> Station:
+    if rig.kinematics is None:
+        return Station(checked_pose(base_from_tool, "base_from_tool"))
+    if joints is None:
+        raise InputError("This stream has a robot model, so each view needs its joints.")
+    values = checked_array(joints, (len(rig.kinematics.joints),), "joints")
+    pose = rig.kinematics.forward(values)
+    if base_from_tool is not None:
+        gap = pose_difference(pose, checked_pose(base_from_tool, "base_from_tool"))
+        if np.abs(gap).max() > _SAME_MODEL:
+            raise InputError(
+                "base_from_tool is not where the robot model puts the tool for these joints. Give "
+                "the joints in radians and metres, in the model's order, and check its tool frame."
+            )
+    return Station(pose, values)
+
+
+def _index(kind: str, names: list[str], name: object) -> int:
+    """With a single camera or target the name is not read, since it may be the caller's own."""
+    if len(names) > 1 and not (isinstance(name, str) and name in names):
+        raise InputError(f"The view needs its {kind}, one of: {listing(names)}.")
+    return names.index(str(name)) if len(names) > 1 else 0
+
+
 def checked(rig: Recording, entry: JournalEntry) -> tuple[JournalEntry, View]:
     """The entry with its arrays converted, and its view."""
-    view = checked_view(replace(rig, stations=[Station(entry.base_from_tool)]), entry.as_view(0))
+    view = checked_view(replace(rig, stations=[entry.robot]), entry.as_view(0))
     if view.pixels is not None and len(view.pixels):
-        if rig.cameras[0].image_size is None:
+        if rig.cameras[entry.camera_index].image_size is None:
             raise InputError("Pixels need the image's size, as in --image-size 1280x1024.")
-        check_inside(view.pixels, rig.cameras[0])
+        check_inside(view.pixels, rig.cameras[entry.camera_index])
+    if rig.kinematics:
+        checked_array(entry.joints, (len(rig.kinematics.joints),), "joints")
     ids: Any = view.point_ids
     entry = replace(
         entry,
@@ -66,11 +104,14 @@ def checked(rig: Recording, entry: JournalEntry) -> tuple[JournalEntry, View]:
         camera_from_target=view.camera_from_target,
         covariance=view.covariance,
     )
-    return entry, replace(view, station=entry.view)
+    return entry, view
 
 
 def _detected(entry: JournalEntry, rig: Recording, source: Any) -> JournalEntry:
-    board, expected = rig.targets[0].board, rig.cameras[0].image_size
+    board, expected = (
+        rig.targets[entry.target_index].board,
+        rig.cameras[entry.camera_index].image_size,
+    )
     if board is None:
         raise InputError(
             "Without a target, a stream takes tracked points, not images. Send points and pixels."

@@ -8,8 +8,12 @@ import numpy as np
 from fgcalib.common.geometry import Indices, Mask, invert
 from fgcalib.common.sampling import spread_subset
 from fgcalib.graph.keys import Key, State, kind_of, landmark_key, landmark_of
-from fgcalib.online.belief import LENS, PIXEL, Keyframe
-from fgcalib.online.smoother import Smoother
+from fgcalib.graph.noise import NoiseGroup
+from fgcalib.graph.predict import camera_intrinsics
+from fgcalib.online.belief import expected_pose
+from fgcalib.online.keyframes import Keyframe
+from fgcalib.online.smoother import Smoother, with_landmarks
+from fgcalib.online.window import Window
 from fgcalib.scene.triangulation import Rays, triangulate
 from fgcalib.solve.point_outliers import outlier_limit
 
@@ -59,26 +63,26 @@ def out_of_sight(state: State, staying: Sequence[Keyframe]) -> list[int]:
     return [key for key in keys if landmark_of(key)[1] not in seen][: len(keys) - _KEPT]
 
 
-def add_landmarks(smoother: Smoother) -> None:
+def add_landmarks(smoother: Smoother, window: Window) -> Window:
     """If the newest view sees too few landmarks, triangulate tracks that have the parallax."""
-    keyframes, belief = list(smoother.keyframes.values()), smoother.belief
+    keyframes, belief = list(smoother.keyframes), smoother.belief
     known = [landmark_of(key)[1] for key in _landmark_keys(belief.state)]
     wanted = min(_WANTED_IN_VIEW - len(_used_ids(keyframes[-1])), _MOST - len(known))
     candidates = np.setdiff1d(_ids(keyframes[-1]), known)
     if wanted <= 0 or not len(candidates):
-        return
+        return window
     masks = [np.isin(_ids(keyframe), candidates) for keyframe in keyframes]
     tracks = np.concatenate([_ids(s)[mask] for s, mask in zip(keyframes, masks, strict=True)])
     rays = _rays(smoother, keyframes, masks, np.searchsorted(candidates, tracks))
     points = triangulate(rays)
-    limit = outlier_limit(belief.noise.levels[PIXEL])
+    limit = outlier_limit(belief.noise[NoiseGroup("pixel", 0)])
     fitting = rays.residuals(points) <= limit
     observations = rays.total(fitting)
     is_ready = (observations >= _MIN_OBSERVATIONS) & (observations > np.bincount(rays.tracks) / 2)
     ready = np.flatnonzero(is_ready & (rays.parallax(fitting) >= _LEAST_PARALLAX))
     chosen = ready[spread_subset(len(ready), wanted)]
     if not len(chosen):
-        return
+        return window
     used = np.split(fitting & np.isin(rays.tracks, chosen), np.cumsum([m.sum() for m in masks]))
     alone, whole = [], []
     for keyframe, mask, is_used in zip(keyframes, masks, used, strict=False):
@@ -87,16 +91,19 @@ def add_landmarks(smoother: Smoother) -> None:
             assert keyframe.outliers is not None
             alone.append(replace(keyframe, outliers=~mask))
             whole.append(replace(keyframe, outliers=keyframe.outliers & ~mask))
-    smoother.extend({landmark_key(0, candidates[n]): points[n] for n in chosen}, alone, whole)
+    landmarks = {landmark_key(0, candidates[n]): points[n] for n in chosen}
+    smoother.add_landmarks(landmarks, alone, whole)
+    return with_landmarks(window, landmarks, whole)
 
 
 def _rays(
     smoother: Smoother, keyframes: list[Keyframe], masks: list[Mask], tracks: Indices
 ) -> Rays:
     belief, state = smoother.belief, smoother.state()
-    lens = belief.model.intrinsics(0).with_parameters(state[LENS])
-    stations = np.array([state[Key.STATION(keyframe.number)] for keyframe in keyframes])
-    poses = np.repeat(invert(belief.expected(stations)), [mask.sum() for mask in masks], axis=0)
+    lens = camera_intrinsics(belief.model, state, 0)
+    stations = np.array([state[Key.STATION(keyframe.station)] for keyframe in keyframes])
+    seen = expected_pose(belief.model, state, keyframes[-1].view, stations)
+    poses = np.repeat(invert(seen), [mask.sum() for mask in masks], axis=0)
     pixels = [np.asarray(s.view.pixels)[mask] for s, mask in zip(keyframes, masks, strict=True)]
     directions = np.einsum("nij,nj->ni", poses[:, :3, :3], lens.unproject(np.concatenate(pixels)))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)

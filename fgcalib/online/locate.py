@@ -9,10 +9,12 @@ from fgcalib.common.geometry import Array, Mask, transform
 from fgcalib.errors import Notice
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key
+from fgcalib.graph.noise import NoiseGroup
 from fgcalib.graph.predict import camera_intrinsics, measured_pose, pixel_residuals, target_points
 from fgcalib.initialise.pnp import MIN_POINTS, locate, why_unlocatable
 from fgcalib.initialise.pose_refinement import refine_poses
-from fgcalib.online.belief import LENS, PIXEL, Belief, Keyframe
+from fgcalib.online.belief import Belief, expected_pose
+from fgcalib.online.keyframes import Keyframe
 from fgcalib.solve.optimise import optimise
 from fgcalib.solve.point_outliers import outlier_limit, robust_outlier_limit
 from fgcalib.targets.board import Symmetry
@@ -34,8 +36,8 @@ def locate_near_prediction(
     view = keyframe.view
     if view.pixels is None or view.point_ids is None or not turns or len(view.pixels) < _MANY:
         return None
-    pose = belief.expected(keyframe.reported)
-    lens = camera_intrinsics(belief.model, belief.state, 0)
+    pose = expected_pose(belief.model, belief.state, view, keyframe.reported)
+    lens = camera_intrinsics(belief.model, belief.state, view.camera)
     board = target_points(belief.model, belief.state, view, turns[0].true_ids)
     expected = lens.project(transform(pose, board))
     gaps = [
@@ -50,7 +52,7 @@ def locate_near_prediction(
         return None
     pose = refine_poses(pose, points, view.pixels, lens, settled_angle=_SETTLED)
     distances = np.hypot(*(lens.project(transform(pose, points)) - view.pixels).T)
-    if not distances.max() <= outlier_limit(belief.noise.levels[PIXEL]):
+    if not distances.max() <= outlier_limit(belief.noise[NoiseGroup("pixel", view.camera)]):
         return None
     return LocatedKeyframe(keyframe, (pose @ turn.true_from_detected)[None])
 
@@ -64,17 +66,20 @@ def locate_keyframe(belief: Belief, keyframe: Keyframe) -> LocatedKeyframe | Not
     known = np.isfinite(points[:, 0])
     if reason := why_unlocatable(points[known]):
         return Notice("bad-view", reason)
-    lens = model.intrinsics(0).with_parameters(belief.state[LENS])
+    lens = camera_intrinsics(model, belief.state, view.camera)
     pnp = locate(points[known], view.pixels[known], lens)
     if pnp is None:
         return Notice("bad-view", "its points fit the target from no position")
     poses = pnp.poses
-    limit = outlier_limit(belief.noise.levels[PIXEL])
+    limit = outlier_limit(belief.noise[NoiseGroup("pixel", view.camera)])
     distances = np.hypot(*(lens.project(transform(poses[0], points)) - view.pixels).T)
     outliers = ~(distances <= limit)
     if model.is_scene(view):
         # Landmarks are uncertain themselves, so this is coarse; the robust loss does the rest.
-        outliers = ~(distances <= robust_outlier_limit(distances, belief.noise.levels[PIXEL]))
+        outliers = ~(
+            distances
+            <= robust_outlier_limit(distances, belief.noise[NoiseGroup("pixel", view.camera)])
+        )
     elif outliers.any():
         poses = poses.copy()
         poses[0], outliers = _refitted(belief, keyframe, poses[0], limit)
@@ -85,16 +90,19 @@ def locate_keyframe(belief: Belief, keyframe: Keyframe) -> LocatedKeyframe | Not
 
 def _refitted(belief: Belief, keyframe: Keyframe, pose: Array, limit: float) -> tuple[Array, Mask]:
     """The pose and the outliers, with the intrinsics free under their present covariance."""
-    model = replace(belief.model_of([keyframe]), robot_poses="unused", held_offsets=())
-    if LENS in belief.posterior:
+    index, lens = keyframe.view.camera, Key.INTRINSICS(keyframe.view.camera)
+    model = replace(
+        belief.model_of([keyframe]), robot_poses="unused", flexible=False, steps={}, prior=None
+    )
+    if lens in belief.posterior:
         camera = replace(
-            model.cameras[0],
-            intrinsics=model.intrinsics(0).with_parameters(belief.state[LENS]),
+            model.cameras[index],
+            intrinsics=camera_intrinsics(model, belief.state, index),
             intrinsics_mode="prior",
-            intrinsics_covariance=belief.posterior.marginal(LENS),
+            intrinsics_covariance=belief.posterior.marginal(lens),
         )
-        model = model.with_camera(0, camera)
+        model = model.with_camera(index, camera)
     key = Key.VIEW(keyframe.number)
-    graph = build_graph(model, {**belief.state, key: pose}, belief.noise.levels)
+    graph = build_graph(model, {**belief.state, key: pose}, belief.noise)
     state = optimise(graph, relative_tolerance=0.01)
     return state[key], ~(np.hypot(*pixel_residuals(model, state, keyframe.number).T) <= limit)

@@ -6,42 +6,47 @@ from fgcalib.assess.assemble import assemble
 from fgcalib.assess.warnings import dropped_views, outlier_warnings, rig_warnings
 from fgcalib.data.result import Result
 from fgcalib.errors import Notice, UndeterminedError
-from fgcalib.online.belief import with_keyframes
-from fgcalib.online.restart import as_recording, renumbered
+from fgcalib.graph.build import build_graph
+from fgcalib.graph.keys import Key
+from fgcalib.online.keyframes import in_order, with_keyframes
 from fgcalib.online.smoother import Smoother
 from fgcalib.online.tracker import Tracker
+from fgcalib.online.window import Window
 from fgcalib.solve.linear import LinearSystem
 from fgcalib.solve.problem import Problem
 
 
-def result_of(tracker: Tracker, smoother: Smoother, history: list[Notice]) -> Result:
-    """It lists the views that are not marginalised yet, and the latest that were not used."""
-    if not smoother.keyframes:
+def result_of(
+    tracker: Tracker, window: Window, smoother: Smoother, history: list[Notice]
+) -> Result:
+    """It lists the views of the window, and the latest that were not used."""
+    if not window.keyframes:
         raise UndeterminedError(
             "No view has been used yet, so the prior is all there is.", code="too-few-views"
         )
-    first = min(smoother.keyframes) if smoother.marginal_prior else 0
-    unused = {
-        keyframe.number: (keyframe, why)
-        for keyframe, why in tracker.rejected
-        if keyframe.number >= first
-    }
-    listed = {number: keyframe for number, (keyframe, _) in unused.items()} | smoother.keyframes
-    numbers = {number: index for index, number in enumerate(sorted(listed))}
-    keyframes = [
-        replace(listed[number], number=index, view=replace(listed[number].view, station=index))
-        for number, index in numbers.items()
+    window, has_prior = window.at(smoother.state()), window.model.prior is not None
+    first = window.keyframes[0].number if has_prior else 0
+    reasons = {k.number: why for k, why in tracker.ledger.rejected if k.number >= first}
+    # Those views may date from before the stations were last numbered.
+    spare = max(window.stations) + 1
+    unused = [
+        k.at_station(spare + n)
+        for n, (k, _) in enumerate(tracker.ledger.rejected)
+        if k.number in reasons
     ]
-    used = [keyframes[numbers[number]] for number in smoother.keyframes]
-    belief, state = smoother.belief, renumbered(smoother.state(), numbers)
-    levels = belief.noise.levels
-    posterior = LinearSystem(smoother.graph(state, belief.noise, used)).solve(levels).posterior
-
-    stations = with_keyframes(belief.model, keyframes).stations
-    model = replace(belief.model_of(used), stations=stations)
-    reasons = {numbers[n]: why for n, (_, why) in unused.items() if n not in smoother.keyframes}
-    problem = Problem(model, state, levels, rejected=reasons)
-    recording = as_recording(tracker.rig, keyframes)
+    listed = in_order(unused, window.keyframes)
+    indices = {keyframe.number: index for index, keyframe in enumerate(listed)}
+    used = [replace(keyframe, number=indices[keyframe.number]) for keyframe in window.keyframes]
+    state = dict(window.state)
+    if window.model.flexible:
+        poses = {k.number: window.state.get(Key.VIEW(k.number)) for k in window.keyframes}
+        state |= {Key.VIEW(indices[n]): pose for n, pose in poses.items() if pose is not None}
+    stations = with_keyframes(window.model, listed).stations
+    model = replace(with_keyframes(window.model, used), stations=stations)
+    posterior = LinearSystem(build_graph(model, state, window.noise)).solve(window.noise).posterior
+    rejected = {indices[n]: why for n, why in reasons.items() if indices[n] not in model.views}
+    problem = Problem(model, state, window.noise, rejected=rejected)
+    recording = replace(tracker.rig, views=[keyframe.view for keyframe in listed])
     warnings = [
         *history,
         *dropped_views(recording, problem),
@@ -49,10 +54,19 @@ def result_of(tracker: Tracker, smoother: Smoother, history: list[Notice]) -> Re
         *tracker.warnings,
         *rig_warnings(problem),
     ]
-    if smoother.marginal_prior:
+    if has_prior:
         message = (
             f"Only the latest {len(used)} views are listed and enter the reprojection error. The "
             "calibration also rests on earlier views or on the prior."
         )
         warnings.append(Notice("views-folded", message))
-    return assemble(recording, problem, posterior, {s.number: s.turn for s in used}, warnings)
+    turns = {keyframe.number: keyframe.turn for keyframe in used}
+    return assemble(
+        recording,
+        problem,
+        posterior,
+        turns,
+        warnings,
+        window.robot_covariance,
+        corrects=window.corrects,
+    )

@@ -1,12 +1,13 @@
 """A recording as the views that a robot program would have handed over."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from fgcalib.common.messages import listing
 from fgcalib.common.progress import Progress, silent
 from fgcalib.data.options import Options
-from fgcalib.data.recording import MOUNT_OF, Recording
+from fgcalib.data.recording import MOUNT_OF, Camera, Recording, Target, View
 from fgcalib.errors import InputError, UndeterminedError
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.start import initialise
@@ -16,47 +17,70 @@ from fgcalib.online.calibrator import OnlineCalibrator
 def prepared(
     recording: Recording, name: str | None = None, progress: Progress = silent, **tolerances: Any
 ) -> tuple[OnlineCalibrator, list[dict[str, Any]]]:
-    """A calibrator for one of the recording's cameras, and the arguments of each `add`."""
+    """A calibrator for the recording or for one of its cameras, and the arguments of each `add`."""
     names = [camera.name for camera in recording.cameras]
-    if name not in names and (name is not None or len(names) > 1):
-        raise InputError(f"A stream has one camera. Name it with --camera: {listing(names)}.")
-    index = names.index(name) if name else 0
-    if recording.cameras[index].drifts or recording.cameras[index].unknown_scale:
+    if name is not None and name not in names:
+        raise InputError(f"There is no camera {name!r}. The recording has: {listing(names)}.")
+    chosen = range(len(names)) if name is None else [names.index(name)]
+    if any(recording.cameras[n].drifts or recording.cameras[n].unknown_scale for n in chosen):
         raise InputError("A stream takes neither odometry nor unknown scale. Use `calibrate`.")
-    recording = detect_targets(recording, progress)
+    recording, views = _paired(detect_targets(recording, progress))
+    views = [view for view in views if view.camera in chosen]
+    if len(chosen) == 1:
+        views = _of_moving_target(recording, views, recording.cameras[chosen[0]])
+    targets = [recording.targets[index] for index in sorted({view.target for view in views})]
+    cameras = [
+        replace(recording.cameras[n], prior=None, intrinsics_covariance=None) for n in chosen
+    ]
+    if not any(map(recording.is_scene, views)):
+        plain_targets = [Target(target.name, target.parent, target.board) for target in targets]
+        online = OnlineCalibrator(
+            rig=replace(recording, cameras=cameras, targets=plain_targets), **tolerances
+        )
+    elif len(cameras) == 1:
+        keys = {
+            key: getattr(cameras[0], key)
+            for key in ("image_size", "intrinsics", "intrinsics_mode", "lens")
+        }
+        keys |= {"robot_type": recording.robot_type, "axis_offset": recording.axis_offset}
+        online = OnlineCalibrator("none", mount=MOUNT_OF[cameras[0].parent], **keys, **tolerances)
+    else:
+        raise InputError(
+            f"A stream of a scene has one camera. Name it with --camera: {listing(names)}."
+        )
+    return online, [_arguments(recording, view) for view in views]
+
+
+def _paired(recording: Recording) -> tuple[Recording, list[View]]:
+    """A stream takes matrices that are paired with the views, so that is settled beforehand."""
     unsettled = [recording.robot_pose_file, *recording.target_pose_files.values()]
-    is_timed = any(view.station is None for view in recording.views)
-    camera, skipped = recording.cameras[index], set()
+    is_timed, skipped = any(view.station is None for view in recording.views), set()
     if is_timed or any(file and len(file.readings) > 1 for file in unsettled):
-        # A stream takes matrices that are paired with the views, so that is settled beforehand.
         with suppress(UndeterminedError):
             start = initialise(recording, Options())
             recording, reasons = start.recording, start.problem.rejected
             skipped = {n for n, why in reasons.items() if why.code in ("thinned", "no-robot-pose")}
-    views = [v for n, v in enumerate(recording.views) if v.camera == index and n not in skipped]
+    views = [v for n, v in enumerate(recording.views) if n not in skipped and v.station is not None]
+    return recording, sorted(views, key=lambda view: view.station or 0)
+
+
+def _of_moving_target(recording: Recording, views: list[View], camera: Camera) -> list[View]:
     moving = [view for view in views if recording.targets[view.target].parent != camera.parent]
     if not moving:
         raise InputError(f"{camera.name} sees no target that the robot moves relative to it.")
-    views = [view for view in moving if view.target == moving[0].target]
-    sees_points = views[0].pixels is not None
-    online = OnlineCalibrator(
-        recording.targets[views[0].target].board or "none" if sees_points else None,
-        mount=MOUNT_OF[camera.parent],
-        image_size=camera.image_size,
-        intrinsics=camera.intrinsics,
-        intrinsics_mode=camera.intrinsics_mode,
-        lens=camera.lens,
-        robot_type=recording.robot_type,
-        axis_offset=recording.axis_offset,
-        **tolerances,
-    )
-    return online, [
-        {"base_from_tool": recording.stations[view.station].base_from_tool}
-        | (
-            {"points": view.point_ids, "pixels": view.pixels}
-            if sees_points
-            else {"camera_from_target": view.camera_from_target, "covariance": view.covariance}
-        )
-        for view in views
-        if view.station is not None
-    ]
+    return [view for view in moving if view.target == moving[0].target]
+
+
+def _arguments(recording: Recording, view: View) -> dict[str, Any]:
+    station = recording.stations[view.station or 0]
+    arguments: dict[str, Any] = {"base_from_tool": station.base_from_tool, "joints": station.joints}
+    arguments |= {
+        "camera": recording.cameras[view.camera].name,
+        "target": recording.targets[view.target].name,
+    }
+    if view.pixels is not None:
+        return arguments | {"points": view.point_ids, "pixels": view.pixels}
+    return arguments | {
+        "camera_from_target": view.camera_from_target,
+        "covariance": view.covariance,
+    }

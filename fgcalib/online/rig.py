@@ -1,6 +1,6 @@
 """Checking how a caller describes the rig."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 
 from fgcalib.data.checks import checked_recording
 from fgcalib.data.image_size import sized_camera
-from fgcalib.data.recording import Recording
+from fgcalib.data.recording import Camera, Recording, Target
 from fgcalib.errors import InputError, Notice
 from fgcalib.read.arrays import board_of
-from fgcalib.read.journal import RigSettings
+from fgcalib.read.journal import CameraSettings, RigSettings, TargetSettings
 from fgcalib.targets import Board
 from fgcalib.write.json import plain
+
+_BATCH_ONLY = ("prior", "surveyed_points", "scale_bars", "point_sigma", "drifts", "unknown_scale")
 
 
 def target_settings(target: "str | Board | ArrayLike | None") -> dict[str, Any]:
@@ -24,15 +26,47 @@ def target_settings(target: "str | Board | ArrayLike | None") -> dict[str, Any]:
     return {"points": board.points} if type(board) is Board else {"target": board.spec}
 
 
+def with_rig(settings: RigSettings, rig: Recording) -> RigSettings:
+    """The settings with a recording's cameras, targets and robot."""
+    if given := [
+        key for key, value in plain(settings).items() if value != plain(RigSettings())[key]
+    ]:
+        raise InputError(f"The rig already gives the {given[0].replace('_', ' ')}. Leave that out.")
+    frames: list[Camera | Target] = [*rig.cameras, *rig.targets]
+    for frame in frames:
+        keys = [key for key in _BATCH_ONLY if getattr(frame, key, None)]
+        if keys or getattr(frame, "intrinsics_covariance", None) is not None:
+            key = keys[0] if keys else "intrinsics_covariance"
+            raise InputError(
+                f"{frame.name}: a stream takes no {key}. Leave it out, or use `calibrate`."
+            )
+    names = [field.name for field in fields(CameraSettings)]
+    return replace(
+        settings,
+        cameras=[
+            CameraSettings(**{n: getattr(camera, n) for n in names}) for camera in rig.cameras
+        ],
+        targets=[
+            TargetSettings(name=target.name, parent=target.parent, **target_settings(target.board))
+            for target in rig.targets
+        ],
+        robot_type=rig.robot_type,
+        axis_offset=rig.axis_offset,
+        kinematics=rig.kinematics,
+    )
+
+
 def checked_rig(settings: RigSettings) -> Recording:
-    rig = checked_recording(settings.rig())
-    camera, given = rig.cameras[0], settings.intrinsics
-    if settings.intrinsics_mode == "hold" and given is None:
-        raise InputError("There are no intrinsics to hold. Give them with --intrinsics.")
-    notices: list[Notice] = []
-    if settings.sees_points and (camera.image_size or (given and given.width)):
-        camera = sized_camera(camera, notices)
-    return replace(rig, cameras=[camera], warnings=notices)
+    rig, notices = checked_recording(settings.rig()), list[Notice]()
+    cameras = list(rig.cameras)
+    for index, camera in enumerate(cameras):
+        given = camera.intrinsics
+        if camera.intrinsics_mode == "hold" and given is None:
+            raise InputError("There are no intrinsics to hold. Give them with --intrinsics.")
+        sees_points = any(target.sees_points for target in settings.listed().targets)
+        if sees_points and (camera.image_size or (given and given.width)):
+            cameras[index] = sized_camera(camera, notices)
+    return replace(rig, cameras=cameras, warnings=notices)
 
 
 def check_same_rig(given: RigSettings, recorded: RigSettings, path: Path) -> None:

@@ -1,6 +1,6 @@
-"""iSAM2 over a window of views, with everything older marginalised into one factor."""
+"""iSAM2 over the newest views' nonlinear factors, with the older ones as one marginal prior."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import gtsam
@@ -8,158 +8,96 @@ import numpy as np
 
 from fgcalib.common.geometry import Array
 from fgcalib.graph.build import Graph
-from fgcalib.graph.keys import Key, State, dimension, kind_of
-from fgcalib.graph.model import Model
-from fgcalib.graph.priors import intrinsics_covariance
-from fgcalib.online.belief import (
-    LENS,
-    Belief,
-    Keyframe,
-    Linearised,
-    NoiseEstimate,
-    graph_of,
-    linearise,
-    shared_posterior,
-    with_keyframes,
-)
+from fgcalib.graph.keys import Key, State, dimension, kind_of, to_values
+from fgcalib.online.belief import Belief, shared_posterior
 from fgcalib.online.innovation import Innovation
-from fgcalib.online.marginal_prior import MarginalPrior
+from fgcalib.online.keyframes import Keyframe, in_order, with_keyframes
+from fgcalib.online.window import Window
 
-# A variable is linearised anew when it has moved this far: second-order terms are then 1e-6.
-_RADIANS, _METRES, _LENS_SHARE = 0.002, 0.002, 0.002
-# The marginal prior is weighted down when the noise grows past the level that it was made with.
-_NOISE_GROWTH = 1.3
+# iSAM2's work on a view grows with the stations that it holds.
+_KEPT_STATIONS, _MOST_STATIONS = 8, 16
+_RELINEARISE_AFTER = 1e-3  # radians and metres
+_RELINEARISE_EVERY = 4  # updates
 
 
 class Smoother:
-    """The incremental solver. `state` must be near the optimum of what it is given."""
+    """The incremental solver. The window's state must be near its optimum."""
 
-    def __init__(
-        self,
-        model: Model,
-        state: State,
-        noise: NoiseEstimate,
-        keyframes: Sequence[Keyframe],
-        marginal_prior: MarginalPrior | None = None,
-        count: int | None = None,
-    ) -> None:
-        self.model, self.marginal_prior = with_keyframes(model, []), marginal_prior
-        self.keyframes = {keyframe.number: keyframe for keyframe in keyframes}
-        """The views whose stations are still variables, the oldest first."""
-        self._marginalised_noise = noise.levels
-        self._isam = gtsam.ISAM2(_parameters(self.model, state))
-        self._slots: dict[int | None, list[int]] = {}
-        """iSAM2's factor indices by view, and under None that of the marginal prior."""
+    def __init__(self, window: Window) -> None:
+        if len(window.stations) >= _MOST_STATIONS:
+            window = window.keeping(_KEPT_STATIONS)
+        self._window = window
+        self._isam = gtsam.ISAM2(_parameters())
+        self._local: list[int] = []
+        self._sizes: dict[int, int] = {}
+        # iSAM2 moves each variable's linearisation point on its own, and a robust loss would take
+        # the residuals at such a mix for outliers. Those were removed when the view was located.
+        graph = window.graph(robust=False)
+        self.belief = self._update(graph.factors, {key: window.state[key] for key in graph.keys()})  # noqa: SIM118
 
-        graph = self.graph(state, noise, keyframes)
-        keys = [key for key in graph.keys() if kind_of(key) is not Key.STATION]  # noqa: SIM118
-        self._sizes = {key: dimension(state[key]) for key in keys}
-        held = {key: value for key, value in state.items() if key == LENS}
-        self._update(linearise(graph), graph.keys(), [], keyframes, marginal_prior is not None)
-        self.belief = self._read(held, noise, len(keyframes) if count is None else count)
-        self.first_belief = self.belief
+    @property
+    def keyframes(self) -> Sequence[Keyframe]:
+        return self._window.keyframes
 
-    def graph(self, state: State, noise: NoiseEstimate, keyframes: Sequence[Keyframe]) -> Graph:
-        """The whole problem with these of its views."""
-        return whole_graph(self.model, state, noise, keyframes, self.marginal_prior)
-
-    def state(self, keyframes: Collection[Keyframe] | None = None) -> State:
-        """The estimate with the stations of these views, or of all."""
-        keys = (
-            Key.STATION(s.number)
-            for s in (self.keyframes.values() if keyframes is None else keyframes)
-        )
-        stations = {key: self._isam.calculateEstimatePose3(key).matrix() for key in keys}
-        return {**self.belief.state, **stations}
+    def state(self) -> State:
+        """The estimate, with the stations that iSAM2 holds."""
+        local = {key: self._isam.calculateEstimatePose3(key).matrix() for key in self._local}
+        return {**self.belief.state, **local}
 
     def add(self, innovation: Innovation) -> None:
-        keyframe, earlier = innovation.keyframe, self.belief
-        self.keyframes[keyframe.number] = keyframe
-        self._update(innovation.linear, [Key.STATION(keyframe.number)], [], [keyframe], False)
-        noise = earlier.noise.including(innovation.sums)
-        self.belief = self._read(earlier.state, noise, earlier.count + 1)
+        graph = innovation.graph
+        new = {key: pose for key, pose in innovation.local.items() if key not in self._local}
+        factors = gtsam.NonlinearFactorGraph()
+        for number, label in enumerate(graph.labels):
+            if label.kind != "station" or Key.STATION(label.subject) in new:
+                factors.add(graph.factors.at(number))
+        self._window = with_innovation(self._window, innovation)
+        self.belief = self._update(factors, new)
 
-    def extend(
+    def add_landmarks(
         self, landmarks: State, observations: Sequence[Keyframe], now: Sequence[Keyframe]
     ) -> None:
-        """Add landmarks. `observations` are the views with only these, `now` with all."""
-        state = {**self.state(observations), **landmarks}
-        self._sizes = self._sizes | dict.fromkeys(landmarks, 3)
-        graph = Graph(with_keyframes(self.model, observations), state, self.belief.noise.levels)
+        """`observations` are the views with only these landmarks, `now` with all."""
+        window = self._window = with_landmarks(self._window, landmarks, now)
+        graph = Graph(
+            with_keyframes(window.model, observations), window.state, window.noise, robust=False
+        )
         for keyframe in observations:
             graph.add_views([keyframe.number])
-        self.keyframes.update((keyframe.number, keyframe) for keyframe in now)
-        self._update(linearise(graph), list(landmarks), [], observations, False)
-        self.belief = self._read(self.belief.state, self.belief.noise, self.belief.count)
+        self.belief = self._update(graph.factors, landmarks)
 
-    def marginalise(self, keyframes: Sequence[Keyframe], landmarks: Collection[int] = ()) -> None:
-        """Marginalise these views' stations, and landmarks that no other view sees."""
-        state, noise = self.state(keyframes), self.belief.noise
-        graph = graph_of(self.model, state, noise.levels, keyframes)
-        if self.marginal_prior:
-            growth = max(noise.variance_ratios(self._marginalised_noise))
-            if growth > _NOISE_GROWTH:
-                self.marginal_prior, self._marginalised_noise = (
-                    self.marginal_prior.weakened(growth),
-                    noise.levels,
-                )
-            self.marginal_prior.add_to(graph)
-        else:
-            self._marginalised_noise = noise.levels
-        self.marginal_prior = MarginalPrior.from_graph(
-            graph, {*landmarks, *(Key.STATION(s.number) for s in keyframes)}
-        )
-        self._sizes = {key: size for key, size in self._sizes.items() if key not in landmarks}
-        graph = Graph(self.model, state, noise.levels)
-        self.marginal_prior.add_to(graph)
-        self._update(
-            linearise(graph), [], self._slots.pop(None, []) + self._remove(keyframes), [], True
-        )
-        kept = {key: value for key, value in self.belief.state.items() if key not in landmarks}
-        self.belief = self._read(kept, noise, self.belief.count)
+    def renewed(self, next_station: int) -> "Smoother":
+        """Another smoother, if old stations are to be marginalised or a creeping pose is due."""
+        is_due = self._window.with_due_epochs(next_station) is not self._window
+        if not is_due and len(self._window.stations) < _MOST_STATIONS:
+            return self
+        window = replace(self._window, state={**self._window.state, **self.state()})
+        return Smoother(window.with_due_epochs(next_station))
 
-    def _remove(self, keyframes: Sequence[Keyframe]) -> list[int]:
-        for keyframe in keyframes:
-            del self.keyframes[keyframe.number]
-        return [slot for keyframe in keyframes for slot in self._slots.pop(keyframe.number)]
-
-    def _update(
-        self,
-        linear: Linearised,
-        new: Sequence[int],
-        removed: list[int],
-        keyframes: Sequence[Keyframe],
-        has_marginal_prior: bool,
-    ) -> None:
+    def _update(self, factors: gtsam.NonlinearFactorGraph, new: State) -> Belief:
+        for key, value in new.items():
+            if kind_of(key) in (Key.STATION, Key.VIEW):
+                self._local.append(key)
+            else:
+                self._sizes = dict(sorted({**self._sizes, key: dimension(value)}.items()))
         last = gtsam.KeyGroupMap()
         for key in self._sizes:  # at the root, so that a new station disturbs no other
             last.insert2(key, 1)
-        # iSAM2 moves each variable's linearisation point on its own, and the robust loss would
-        # take the residuals at such a mix for outliers. So it gets factors that were
-        # linearised at one consistent state, and are again when they are marginalised.
-        factors = gtsam.LinearContainerFactor.ConvertLinearGraph(*linear)
-        values = gtsam.Values(linear.origin)
-        for key in set(values.keys()).difference(new):
-            values.erase(key)
-        slots = self._isam.update(factors, values, removed, last).getNewFactorsIndices()
-        owners = {Key.STATION(keyframe.number): keyframe.number for keyframe in keyframes}
-        for index, slot in enumerate(slots):
-            keys = factors.at(index).keys()
-            owner = next((owners[key] for key in keys if key in owners), None)
-            if owner is not None or (has_marginal_prior and None not in self._slots):
-                self._slots.setdefault(owner, []).append(slot)
-
-    def _read(self, earlier: State, noise: NoiseEstimate, count: int) -> Belief:
-        state = dict(earlier)
+        self._isam.update(factors, to_values(new, new), [], last)
+        window = self._window
+        state = {
+            key: value for key, value in window.state.items() if kind_of(key) is Key.INTRINSICS
+        }
         for key in self._sizes:
-            is_pose = kind_of(key) in (Key.CAMERA, Key.TARGET)
             state[key] = (
                 self._isam.calculateEstimatePose3(key).matrix()
-                if is_pose
+                if window.state[key].ndim == 2
                 else np.array(self._isam.calculateEstimateVector(key))
             )
         posterior = shared_posterior(self._sizes, self._covariance())
-        return Belief(self.model, state, posterior, noise, count)
+        return Belief(
+            with_keyframes(window.model, []), state, posterior, window.noise, window.count
+        )
 
     def _covariance(self) -> Array:
         covariance: Array
@@ -167,49 +105,36 @@ class Smoother:
             covariance = self._isam.jointMarginalCovariance(list(self._sizes)).fullMatrix()
             return covariance
         # That query takes seconds for a hundred variables. Their information is quick to invert.
-        ordering = gtsam.Ordering()
-        for key in (*map(Key.STATION, self.keyframes), *self._sizes):
-            ordering.push_back(key)
         linear = self._isam.getFactorsUnsafe().linearize(self._isam.getLinearizationPoint())
-        information = linear.hessian(ordering)[0]
-        scales, first = np.diag(information) ** -0.5, 6 * len(self.keyframes)
+        information = linear.hessian(gtsam.Ordering([*self._local, *self._sizes]))[0]
+        scales, first = np.diag(information) ** -0.5, 6 * len(self._local)
         lower = np.linalg.cholesky(information * np.outer(scales, scales))[first:, first:]
         root = np.linalg.inv(lower) * scales[first:]
         return np.asarray(root.T @ root)
 
 
-def whole_graph(
-    model: Model,
-    state: State,
-    noise: NoiseEstimate,
-    keyframes: Sequence[Keyframe],
-    marginal_prior: MarginalPrior | None,
-) -> Graph:
-    """The views and their stations, then the marginal prior, then the other priors."""
-    graph = graph_of(model, state, noise.levels, keyframes)
-    if marginal_prior:
-        marginal_prior.add_to(graph)
-    graph.add_priors()
-    return graph
+def with_innovation(window: Window, innovation: Innovation) -> Window:
+    beyond = {**window.model.extrapolations, **innovation.graph.model.extrapolations}
+    return replace(
+        window,
+        model=replace(window.model, extrapolations=beyond),
+        state={**innovation.local, **window.state},
+        keyframes=[*window.keyframes, innovation.keyframe],
+    )
 
 
-def _parameters(model: Model, state: State) -> gtsam.ISAM2Params:
-    parameters, limits = gtsam.ISAM2Params(), gtsam.ISAM2ThresholdMap()
+def with_landmarks(window: Window, landmarks: State, keyframes: Sequence[Keyframe]) -> Window:
+    state = {**window.state, **landmarks}
+    return replace(window, state=state, keyframes=in_order(window.keyframes, keyframes))
+
+
+def _parameters() -> gtsam.ISAM2Params:
+    parameters = gtsam.ISAM2Params()
     # As in the batch solver, Cholesky takes our badly scaled variables for a singular system.
     parameters.setFactorization("QR")
-    parameters.findUnusedFactorSlots = True
-    parameters.relinearizeSkip = 1
+    parameters.relinearizeSkip = _RELINEARISE_EVERY
+    parameters.setRelinearizeThreshold(_RELINEARISE_AFTER)
     exact = gtsam.ISAM2GaussNewtonParams()
     exact.setWildfireThreshold(0.0)
     parameters.setOptimizationParams(exact)
-    sizes = dict.fromkeys((Key.CAMERA, Key.TARGET, Key.STATION), np.repeat([_RADIANS, _METRES], 3))
-    sizes[Key.LANDMARK] = np.full(3, _METRES)
-    for key, value in state.items():
-        sizes.setdefault(kind_of(key), np.full(len(value), _METRES))
-    if LENS in state:
-        widest = intrinsics_covariance(replace(model.cameras[0], intrinsics_mode="estimate"))
-        sizes[Key.INTRINSICS] = _LENS_SHARE * np.sqrt(np.diag(widest))
-    for kind, limit in sizes.items():
-        limits.insert((kind.value, limit))
-    parameters.setRelinearizeThreshold(limits)
     return parameters

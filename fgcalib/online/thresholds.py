@@ -11,8 +11,6 @@ class TrackingLimits:
     """Fewer views fit a wrong mounting or a bad view as well as the truth."""
     min_scene_views: int = 10
     """Likewise for a scene, whose scale and landmarks are unknown too."""
-    min_outlier_chi_square: float = 60.0
-    """Real robots have longer tails than a Gaussian."""
     gross_ratio: float = 100.0
     """Times the gate. A view past it is rejected without solving all views again."""
     lost_views: int = 10
@@ -25,6 +23,10 @@ class TrackingLimits:
     """Of the used views. More rejected ones would raise the noise level and hide each other."""
     correlated_widening: float = 1.7
     """The factor on σ at which successive innovations correlate by about a half."""
+    noise_growth: float = 1.5
+    """Of a variance, beyond chance. Past it, the marginalised views are weighted down."""
+    min_explained_share: float = 0.8
+    """If the error map accounts for less at most new poses, the robot works elsewhere by now."""
     max_focal_share: float = 0.01
     """The focal length's σ over its value, up to which views may be marginalised."""
     max_position_share: float = 0.002
@@ -33,32 +35,16 @@ class TrackingLimits:
 
 @dataclass(frozen=True)
 class BumpLimits:
-    """When a run of large innovations is a bump. One view's χ² averages 6."""
+    """When a run of large innovations may be a bump. One view's χ² averages 6."""
 
     suspect_chi_square: float = 14.0
     """The 97th percentile. A view past it starts or extends a run."""
-    min_chi_square: float = 45.0
-    """The run's median. A real robot has similar errors at nearby poses, which can look like less.
-    """
-    min_steady_chi_square: float = 22.0
-    """It replaces that one where the errors have so far been independent noise."""
-    min_steady_views: int = 7
-    """So small a bump needs a run of this length."""
-    far_allowance: float = 2.5
-    """Of `Region.allowance`. Past it, the arm may be in another configuration, with other errors.
-    """
-    min_far_chi_square: float = 2000.0
-    """What a bump must reach there. It was set from one real recording."""
-    consistent_chi_square: float = 15.0
-    """For each view, once the bump is fitted: about the 98th percentile."""
-    margin_chi_square: float = 30.0
-    """By which "the camera moved" must beat "the target moved", or the reverse."""
+    min_chi_square: float = 22.0
+    """A run with this median has the model chosen again at once, not at the next review."""
     min_views: int = 5
-    """Fewer cannot tell a bump from outliers."""
+    """After a jump, before it is reported. Fewer seldom tell the camera from the target."""
     undecided_views: int = 9
-    """After so many without a clear winner, the calibration starts again."""
-    max_views: int = 10
-    """A run ends here. So many views stay unmarginalised, to be reused after a bump."""
+    """After so many without a clear answer, both are taken to have moved."""
     calm_views: int = 2
     """So many ordinary views in a row end a run."""
 

@@ -10,8 +10,8 @@ from fgcalib.common.messages import counted
 from fgcalib.data.recording import Recording
 from fgcalib.errors import CalibrationError, InputError, Notice
 from fgcalib.initialise.motion import missing_motion
-from fgcalib.online.belief import Keyframe
-from fgcalib.online.restart import Rebuilt, from_views
+from fgcalib.online.keyframes import Keyframe, stations_of
+from fgcalib.online.review import Review, from_views
 from fgcalib.online.thresholds import TRACKING
 from fgcalib.online.visited import most_redundant
 
@@ -29,11 +29,11 @@ class WaitingViews:
         if error:
             self._failed(error)
 
-    def add(self, rig: Recording, keyframe: Keyframe) -> Rebuilt | None:
+    def add(self, rig: Recording, keyframe: Keyframe) -> Review | None:
         """The calibration, as soon as there is one."""
         self.keyframes.append(keyframe)
         poses = np.array([kept.reported for kept in self.keyframes])
-        if len(poses) > _KEPT_VIEWS:
+        if len(poses) > _KEPT_VIEWS * len(rig.cameras):
             # Views that contradict each other must age out. Else the varied ones are kept.
             del self.keyframes[0 if self._contradictory else most_redundant(poses)]
         parent, planar = rig.cameras[0].parent, rig.robot_type != "articulated"
@@ -44,8 +44,8 @@ class WaitingViews:
             self.reason, self._pause = Notice(problem.code, str(problem)), 0
             return None
         least = TRACKING.min_scene_views if rig.is_scene(keyframe.view) else TRACKING.min_views
-        if len(poses) < least:
-            self.reason = _too_few(len(poses), least)
+        if (count := len(stations_of(self.keyframes))) < least:
+            self.reason = _too_few(count, least)
             return None
         self._pause -= 1
         if self._pause > 0:
@@ -60,10 +60,10 @@ class WaitingViews:
             least, _LEAST_NEWER_VIEWS
         ):
             with suppress(CalibrationError):
-                rebuilt = from_views(rig, newer)
+                review = from_views(rig, newer)
                 older = Notice("pose-mismatch", "the later views agree only without the first ones")
                 dropped = {old.number: older for old in self.keyframes[: -len(newer)]}
-                return rebuilt._replace(rejected=dropped | rebuilt.rejected)
+                return review._replace(rejected={**dropped, **review.rejected})
         return None
 
     def _failed(self, error: CalibrationError) -> None:

@@ -1,38 +1,141 @@
-"""Keeping the smoother's window short, and its linearisation and weights fresh."""
+"""The latest views, which are still nonlinear factors, over a prior from the older ones."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
+import gtsam
 import numpy as np
 
-from fgcalib.common.geometry import invert
+from fgcalib.common.geometry import Array, invert
 from fgcalib.common.statistics import worst_direction
 from fgcalib.data.recording import Recording
 from fgcalib.estimate.thresholds import DETERMINED
+from fgcalib.graph.build import Graph
+from fgcalib.graph.gaussian import GaussianPrior
+from fgcalib.graph.keys import Key, State, earlier_key, kind_of
+from fgcalib.graph.model import Model, Step
+from fgcalib.graph.noise import NoiseLevels, creep_groups
 from fgcalib.graph.predict import working_distance
 from fgcalib.initialise.motion import rotation_spread
-from fgcalib.online.belief import CAMERA, LENS, Keyframe
-from fgcalib.online.smoother import Smoother
+from fgcalib.online.belief import Belief, local_state
+from fgcalib.online.keyframes import Keyframe, stations_of, with_keyframes
 from fgcalib.online.thresholds import TRACKING
 from fgcalib.online.visited import most_redundant
+from fgcalib.solve.problem import Problem
 
 FEW_VIEWS = 10
-# Nothing is marginalised before this many views have determined the noise levels to 4%.
-WINDOW = 100
-SCENE_WINDOW = 30  # a view of landmarks costs far more
-_STALE_NOISE = 0.03
-_STALE_ESTIMATE = 0.003  # radians, metres, or a share of the focal length
+_STATIONS_AT_ONCE = 8  # keeps the matrices of a marginalisation small
+_EPOCH = 5  # stations for which a frame that creeps keeps one pose
 
 
-def is_stale(smoother: Smoother) -> bool:
-    """Whether the noise levels or the estimate have moved since the smoother was built."""
-    now, then = smoother.belief, smoother.first_belief
-    levels = [now.noise.levels[group] / then.noise.levels[group] for group in now.noise.sums]
-    focal = now.state[LENS][0] / then.state[LENS][0] if LENS in now.state else 1.0
-    return bool(
-        np.abs(np.log(levels)).max() > _STALE_NOISE
-        or abs(focal - 1.0) > _STALE_ESTIMATE
-        or np.abs(now.state[CAMERA] - then.state[CAMERA]).max() > _STALE_ESTIMATE
-    )
+@dataclass(frozen=True, eq=False)
+class Window:
+    model: Model
+    """Its views are the keyframes', whatever it lists."""
+    state: State
+    noise: NoiseLevels
+    keyframes: Sequence[Keyframe]
+    robot_covariance: Array
+    """Of the robot's whole error, before any correction."""
+    corrects: bool = False
+    marginalised_stations: int = 0
+    prior_noise: NoiseLevels | None = None
+    """The levels that the model's prior was made with."""
+
+    @property
+    def stations(self) -> list[int]:
+        return stations_of(self.keyframes)
+
+    @property
+    def count(self) -> int:
+        return self.marginalised_stations + len(self.stations)
+
+    @property
+    def is_scene(self) -> bool:
+        return any(self.model.is_scene(keyframe.view) for keyframe in self.keyframes[:1])
+
+    def problem(self) -> Problem:
+        return Problem(with_keyframes(self.model, self.keyframes), self.state, self.noise)
+
+    def graph(self, *, robust: bool = True) -> Graph:
+        graph = Graph(self.problem().model, self.state, self.noise, robust=robust)
+        for keyframe in self.keyframes:  # one by one, so that no factor joins two stations
+            graph.add_views([keyframe.number])
+        graph.add_stations(graph.model.used_stations())
+        graph.add_priors()
+        return graph
+
+    def at(self, shared: State) -> "Window":
+        """With these newer values, and with the stations moved to where their pixels then fit."""
+        state = {**self.state, **{key: shared[key] for key in shared.keys() & self.state.keys()}}
+        for keyframe in reversed(self.keyframes):
+            if keyframe.view.pixels is not None and Key.STATION(keyframe.station) not in shared:
+                state |= local_state(self.model, state, keyframe)
+        return replace(self, state=state)
+
+    def with_due_epochs(self, station: int) -> "Window":
+        """With a new pose from this station on, for each creeping frame whose last one is old."""
+        model, state = self.model, dict(self.state)
+        for frame in (key for key in self.state if creep_groups(key)[0] in self.noise):
+            steps = model.steps.get(frame, ())
+            duration = station - steps[-1].station if steps else _EPOCH
+            if duration >= _EPOCH:
+                state[earlier_key(frame, station)] = state[frame]
+                model = replace(
+                    model,
+                    steps={**model.steps, frame: (*steps, Step(station, duration))},
+                    prior=model.prior and model.prior.renamed({frame: earlier_key(frame, station)}),
+                )
+        return self if model is self.model else replace(self, model=model, state=state)
+
+    def keeping(self, count: int, landmarks: Collection[int] = ()) -> "Window":
+        """With all but the last `count` stations marginalised, and these landmarks too."""
+        window = self
+        while (excess := len(window.stations) - count) > 0:
+            is_last = excess <= _STATIONS_AT_ONCE
+            first_kept = window.stations[min(excess, _STATIONS_AT_ONCE)]
+            window = window._marginalised(first_kept, landmarks if is_last else ())
+        return window
+
+    def _marginalised(self, first_kept: int, landmarks: Collection[int]) -> "Window":
+        old = [keyframe for keyframe in self.keyframes if keyframe.station < first_kept]
+        past = {
+            earlier_key(frame, step.station)
+            for frame, steps in self.model.steps.items()
+            for step in steps
+            if step.station <= first_kept
+        }
+        gone = {
+            *past,
+            *landmarks,
+            *map(Key.STATION, stations_of(old)),
+            *(Key.VIEW(k.number) for k in old),
+        }
+        graph, factors = replace(self, keyframes=old).graph(), gtsam.NonlinearFactorGraph()
+        for number, label in enumerate(graph.labels):
+            factor = graph.factors.at(number)
+            if label.kind != "step" or factor.keys()[0] in past:
+                factors.add(factor)
+        steps = {
+            frame: later
+            for frame, steps in self.model.steps.items()
+            if (later := tuple(step for step in steps if step.station > first_kept))
+        }
+        return replace(
+            self,
+            model=replace(
+                self.model,
+                steps=steps,
+                extrapolations={
+                    n: e for n, e in self.model.extrapolations.items() if n >= first_kept
+                },
+                prior=GaussianPrior.from_factors(factors, self.state, gone),
+            ),
+            state={key: value for key, value in self.state.items() if key not in gone},
+            keyframes=self.keyframes[len(old) :],
+            marginalised_stations=self.marginalised_stations + len(stations_of(old)),
+            prior_noise=self.prior_noise or self.noise,
+        )
 
 
 def least_spread(rig: Recording, keyframes: Sequence[Keyframe]) -> float:
@@ -42,28 +145,24 @@ def least_spread(rig: Recording, keyframes: Sequence[Keyframe]) -> float:
     return float(spreads[0 if rig.robot_type == "articulated" else 1])
 
 
-def is_too_uncertain(rig: Recording, smoother: Smoother) -> bool:
+def is_too_uncertain(rig: Recording, window: Window, belief: Belief) -> bool:
     """Whether the estimate is too uncertain to serve as a permanent linearisation point."""
-    belief, keyframes = smoother.belief, list(smoother.keyframes.values())
     posterior = belief.posterior
-    if belief.count < FEW_VIEWS or not keyframes:
+    if window.count < FEW_VIEWS or not window.keyframes:
         return True
-    if LENS in posterior:
-        focal_share = np.sqrt(posterior.marginal(LENS)[0, 0]) / belief.state[LENS][0]
-        if focal_share > TRACKING.max_focal_share:
+    for key in (key for key in posterior.shared if kind_of(key) is Key.INTRINSICS):
+        if np.sqrt(posterior.marginal(key)[0, 0]) / belief.state[key][0] > TRACKING.max_focal_share:
             return True
-    if least_spread(rig, keyframes) > DETERMINED.weak_spread:
+    if least_spread(rig, window.keyframes) > DETERMINED.weak_spread:
         return False
-    distance = working_distance(belief.model_of(keyframes), smoother.state())
-    return (
-        worst_direction(posterior.marginal(CAMERA)[3:, 3:])[0]
-        > TRACKING.max_position_share * distance
-    )
+    limit = TRACKING.max_position_share * working_distance(window.problem().model, window.state)
+    cameras = (key for key in posterior.shared if kind_of(key) is Key.CAMERA)
+    return any(worst_direction(posterior.marginal(key)[3:, 3:])[0] > limit for key in cameras)
 
 
 def thinned(keyframes: Sequence[Keyframe], count: int) -> list[Keyframe]:
-    """The most varied of the views."""
-    kept = list(keyframes)
-    while len(kept) > count:
-        del kept[most_redundant(np.array([keyframe.reported for keyframe in kept]))]
-    return kept
+    """The views at the `count` most varied stations."""
+    poses = {keyframe.station: keyframe.reported for keyframe in keyframes}
+    while len(poses) > count:
+        del poses[list(poses)[most_redundant(np.array(list(poses.values())))]]
+    return [keyframe for keyframe in keyframes if keyframe.station in poses]

@@ -13,24 +13,58 @@ from pydantic import TypeAdapter
 from fgcalib.common.messages import counted
 from fgcalib.common.schema import Matrix, Points, Pose, PoseCovariance, Vector
 from fgcalib.data.intrinsics import Intrinsics, lens_named
-from fgcalib.data.recording import IntrinsicsMode, Mount, Recording, RobotType, View
+from fgcalib.data.recording import (
+    Camera,
+    IntrinsicsMode,
+    Mount,
+    Parent,
+    Recording,
+    RobotType,
+    Target,
+    View,
+)
 from fgcalib.data.result import Result
 from fgcalib.errors import InputError, Notice
-from fgcalib.read.arrays import rig_of
+from fgcalib.read.arrays import board_of, rig_of
 from fgcalib.read.formats.text import FilePath
 from fgcalib.read.formats.validation import check_version, validated
 from fgcalib.read.limits import MAX_VIEWS, check_limit
 from fgcalib.read.stream import bounded_lines
+from fgcalib.robot.kinematics import Kinematics
+from fgcalib.robot.repeats import station_numbers
 from fgcalib.robot.station import Station
 
 FORMAT = "fgcalib-journal"
-VERSION = 1
+VERSION = 2
 _FIX = "The journal is damaged. Keep the lines before this one, or start a new journal."
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class CameraSettings:
+    name: str
+    parent: Parent
+    image_size: tuple[int, int] | None = None
+    intrinsics: Intrinsics | None = None
+    intrinsics_mode: IntrinsicsMode = "prior"
+    lens: str | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TargetSettings:
+    name: str
+    parent: Parent
+    target: str | None = None
+    """None where the views are poses, or where `points` describe the target."""
+    points: Points | None = None
+
+    @property
+    def sees_points(self) -> bool:
+        return self.target is not None or self.points is not None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class RigSettings:
-    """The rig of an online calibration."""
+    """The rig of an online calibration: one camera and one target, or the lists of them."""
 
     target: str | None = None
     """None where the views are poses, or where `points` describe the target."""
@@ -43,18 +77,47 @@ class RigSettings:
     robot_type: RobotType = "articulated"
     axis_offset: float | None = None
     prior: Result | None = None
+    cameras: Sequence[CameraSettings] = ()
+    targets: Sequence[TargetSettings] = ()
+    kinematics: Kinematics | None = None
 
-    @property
-    def sees_points(self) -> bool:
-        return self.target is not None or self.points is not None
+    def listed(self) -> "RigSettings":
+        """The same rig, with its camera and its target in the lists."""
+        if self.cameras and self.targets:
+            return self
+        camera, target = rig_of(None, self.mount, None, None)
+        keys = {
+            name: getattr(self, name)
+            for name in ("image_size", "intrinsics", "intrinsics_mode", "lens")
+        }
+        return replace(
+            self,
+            cameras=[CameraSettings(name=camera.name, parent=camera.parent, **keys)],
+            targets=[
+                TargetSettings(
+                    name=target.name, parent=target.parent, target=self.target, points=self.points
+                )
+            ],
+        )
 
     def rig(self) -> Recording:
         """A recording without views."""
-        seen = self.target if self.points is None else self.points
-        camera, target = rig_of(seen, self.mount, self.image_size, self.intrinsics)
-        lens = self.lens and lens_named(self.lens).name
-        camera = replace(camera, intrinsics_mode=self.intrinsics_mode, lens=lens)
-        return Recording([camera], [target], [], [], self.robot_type, self.axis_offset)
+        listed = self.listed()
+        cameras = [
+            replace(Camera(**vars(camera)), lens=camera.lens and lens_named(camera.lens).name)
+            for camera in listed.cameras
+        ]
+        targets = [
+            Target(
+                target.name,
+                target.parent,
+                board_of(target.target if target.points is None else target.points),
+            )
+            for target in listed.targets
+        ]
+        return Recording(
+            cameras, targets, [], [], self.robot_type, self.axis_offset, self.kinematics
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,12 +142,21 @@ class JournalEntry:
     """The robot had been at this pose before."""
     since_bump: Sequence[int] | None = None
     """Set if the camera or the target moved: the views so far that were taken after the move."""
+    camera_index: int = 0
+    target_index: int = 0
+    joints: Vector | None = None
+
+    @property
+    def robot(self) -> Station:
+        return Station(self.base_from_tool, self.joints)
 
     def as_view(self, station: int) -> View:
         ids: Any = self.points
         return View(
             f"view {self.view}",
             station,
+            self.camera_index,
+            self.target_index,
             point_ids=ids,
             pixels=self.pixels,
             camera_from_target=self.camera_from_target,
@@ -96,8 +168,13 @@ class JournalEntry:
         """The settings, updated with the image size and the target found in this view."""
         if self.image_size is None and self.target is None:
             return settings
-        size, target = self.image_size or settings.image_size, self.target or settings.target
-        return replace(settings, image_size=size, target=target)
+        cameras, targets = list(settings.listed().cameras), list(settings.listed().targets)
+        camera, target = cameras[self.camera_index], targets[self.target_index]
+        cameras[self.camera_index] = replace(
+            camera, image_size=self.image_size or camera.image_size
+        )
+        targets[self.target_index] = replace(target, target=self.target or target.target)
+        return replace(settings, cameras=cameras, targets=targets)
 
 
 @cache
@@ -140,14 +217,21 @@ def open_journal(path: FilePath) -> tuple[RigSettings, Iterator[JournalEntry]]:
     where, header = next(documents, (str(path), None))
     check_version(header, FORMAT, VERSION, path)
 
+    settings = validated(_schemas()[0], header, where, _FIX)
+    cameras, targets = (
+        range(max(len(listed), 1)) for listed in (settings.cameras, settings.targets)
+    )
+
     def entries() -> Iterator[JournalEntry]:
         for number, (place, document) in enumerate(documents):
             entry = validated(_schemas()[1], document, place, _FIX)
             if entry.view != number:
                 raise InputError(f"{place}: expected view {number}, not {entry.view}. {_FIX}")
+            if entry.camera_index not in cameras or entry.target_index not in targets:
+                raise InputError(f"{place}: the rig has no such camera or target. {_FIX}")
             yield entry
 
-    return validated(_schemas()[0], header, where, _FIX), entries()
+    return settings, entries()
 
 
 def read_journal(path: FilePath) -> Recording:
@@ -178,9 +262,11 @@ def read_journal(path: FilePath) -> Recording:
     if settings.prior:
         message = "The stream began from an earlier result. This one uses only the views."
         notices.append(Notice("prior-not-used", message))
+    numbers = station_numbers((e.base_from_tool, (e.camera_index, e.target_index)) for e in kept)
+    stations = dict(zip(numbers[::-1], kept[::-1], strict=True))
     return replace(
         settings.rig(),
-        stations=[Station(entry.base_from_tool) for entry in kept],
-        views=[entry.as_view(station) for station, entry in enumerate(kept)],
+        stations=[stations[number].robot for number in sorted(stations)],
+        views=list(map(JournalEntry.as_view, kept, numbers)),
         warnings=notices,
     )

@@ -13,6 +13,8 @@ from fgcalib.read.formats.text import quoted
 MAX_LINE = 16 * 2**20
 """Characters."""
 VIEW_KEYS = ("base_from_tool", "points", "pixels", "image", "camera_from_target", "covariance")
+# Only a rig with several cameras or targets, or with a robot model, reads these.
+RIG_KEYS = ("camera", "target", "joints")
 REQUEST_KEYS = ("suggest", "candidates")
 _EXAMPLE = 'Send one object a line, such as {"base_from_tool": 4x4, "image": "view.png"}.'
 
@@ -62,8 +64,10 @@ def parse_line(line: str | None) -> dict[str, Any]:
         count = fields.setdefault("suggest", 1)
         if not isinstance(count, int) or count < 1:
             raise InputError(f"suggest must be the number of poses wanted, not {quoted(count)}.")
-    elif "base_from_tool" not in fields:
+    elif "base_from_tool" not in fields and document.get("joints") is None:
         raise InputError(f"base_from_tool is missing. {_EXAMPLE}")
     elif not isinstance(fields.get("image", ""), str):
         raise InputError("image must be the path of a file.")
+    else:
+        fields |= {key: document[key] for key in RIG_KEYS if key in document}
     return fields

@@ -1,12 +1,12 @@
 """The robot model for cameras whose clocks differ from the robot's."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fgcalib.common.geometry import Array, exp_pose, pose_difference
-from fgcalib.robot.station import Station
+from fgcalib.robot.station import Predictor, Station
 from fgcalib.robot.trajectory import Trajectory
 
 VELOCITY_WINDOW = 0.05  # seconds to either side
@@ -31,7 +31,18 @@ class Clock:
     def sigmas(self) -> Array:
         return np.ones(max(self.coarse_offsets) + 1)
 
-    def predictor(self, station: Station, near: Array) -> Callable[[Array], tuple[Array, Array]]:
+    @property
+    def means(self) -> Array:
+        return np.zeros_like(self.sigmas)
+
+    @property
+    def constant(self) -> slice:
+        return slice(0)
+
+    def predictors(self, stations: Sequence[Station], near: Array) -> list[Predictor]:
+        return [self._predictor(station, near) for station in stations]
+
+    def _predictor(self, station: Station, near: Array) -> Predictor:
         if not isinstance(station, SampledStation) or station.time is None:
             return lambda _: (station.base_from_tool, np.zeros((6, len(near))))
         # The velocity between two noisy samples would be mostly noise, so take a wider window.

@@ -2,24 +2,28 @@
 
 The error is the right perturbation that takes the reported base_from_tool to the true one.
 Errors of the arm keep their direction in the base frame and errors of the wrist in the tool
-frame, so the kernel has a part for each. In the graph the process is a vector of weights on
+frame, so the kernel has parts for each. In the graph the process is a vector of weights on
 the kernel's leading eigenfunctions.
 
-An imperfect arm also has constant offsets of its tool frame and its base frame, which no view can
-tell from other camera and target poses. The last twelve weights stand for that, at a size in
-proportion to the error that can be seen, so that the covariance allows for it.
+Over the calibrated poses, part of the error equals constant offsets of the tool frame and the base
+frame. No view can tell those from other camera and target poses. So that part is taken out of
+the eigenfunctions, which leaves the camera and target poses right for the robot as it reports.
+The last twelve weights stand for it instead: they stay zero, and add its size to the covariance.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import astuple, dataclass, field
+from functools import partial
 
 import numpy as np
 
 from fgcalib.common.geometry import Array, adjoint, invert
 from fgcalib.common.schema import Packed, Poses
-from fgcalib.robot.station import Station
+from fgcalib.robot.station import Predictor, Station
 
 RIGID_WEIGHTS = 12
+# Radians. Along a direction that is swung less, an offset is shared between tool and base.
+_MIN_SWING = 0.01
 
 
 def squared_distances(first: Array, second: Array) -> tuple[Array, Array]:
@@ -36,10 +40,27 @@ def matern(squared: Array) -> tuple[Array, Array]:
     return (1.0 + distance + distance**2 / 3.0) * decay, 5.0 / 3.0 * (1.0 + distance) * decay
 
 
-def relative_rotations(first: Array, second: Array) -> Array:
-    """(N, 3, M, 3): how a base-frame vector looks from two tool frames."""
-    left, right = (poses[:, :3, :3].swapaxes(1, 2).reshape(-1, 3) for poses in (first, second))
-    return (left @ right.T).reshape(len(first), 3, len(second), 3)
+def kernel_parts(poses: Array) -> Array:
+    """(parts, N, 6, 3): the error at each pose from a unit of each part, in `Kernel`'s order."""
+    from_base, parts = adjoint(invert(poses)), np.zeros((5, len(poses), 6, 3))
+    parts[0, :, :3] = parts[1, :, 3:] = from_base[:, :3, :3]
+    parts[2, :, :3] = parts[3, :, 3:] = np.eye(3)
+    parts[4] = from_base[:, :, :3]
+    return parts
+
+
+def rigid_offsets(poses: Array) -> Array:
+    """(N, 6, 12): the error at each pose from offsets of the tool frame and of the base frame."""
+    return np.concatenate([np.tile(np.eye(6), (len(poses), 1, 1)), adjoint(invert(poses))], axis=2)
+
+
+def rigid_fit_gains(poses: Array, information: Array) -> Array:
+    """(N, 12, 6): what the error at each pose adds to the offsets that best fit all errors."""
+    offsets = rigid_offsets(poses)
+    weighted = offsets.swapaxes(1, 2) @ information
+    normal = (weighted @ offsets).sum(axis=0)
+    ridge = normal * np.kron(np.eye(2), np.ones((6, 6))) * _MIN_SWING**2
+    return np.asarray(np.linalg.solve(normal + ridge, weighted))
 
 
 @dataclass(frozen=True)
@@ -49,9 +70,16 @@ class Kernel:
     position_scale: float
     rotation_scale: float
     base_rotation: float
+    """About the tool's origin, as is `tool_rotation`."""
     base_translation: float
     tool_rotation: float
     tool_translation: float
+    shoulder_rotation: float = 0.0
+    """About the base's origin, so that it also moves the tool."""
+
+    @property
+    def amplitudes(self) -> Array:
+        return np.array(astuple(self)[2:])
 
     def correlation(self, first: Array, second: Array) -> Array:
         positions, rotations = squared_distances(first, second)
@@ -59,17 +87,15 @@ class Kernel:
 
     def covariance(self, first: Array, second: Array) -> Array:
         """(6N, 6M), between the errors at two sets of poses."""
-        correlation = self.correlation(first, second)[:, None, :, None]
-        in_base, in_tool = (
-            correlation * relative_rotations(first, second),
-            correlation * np.eye(3)[:, None],
+        left, right = (
+            (kernel_parts(poses).transpose(1, 2, 3, 0) * self.amplitudes).reshape(
+                6 * len(poses), -1
+            )
+            for poses in (first, second)
         )
-        blocks = np.zeros((len(first), 6, len(second), 6))
-        blocks[:, :3, :, :3] = self.base_rotation**2 * in_base + self.tool_rotation**2 * in_tool
-        blocks[:, 3:, :, 3:] = (
-            self.base_translation**2 * in_base + self.tool_translation**2 * in_tool
-        )
-        return blocks.reshape(6 * len(first), 6 * len(second))
+        blocks = (left @ right.T).reshape(len(first), 6, len(second), 6)
+        blocks *= self.correlation(first, second)[:, None, :, None]
+        return np.asarray(blocks.reshape(6 * len(first), 6 * len(second)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,41 +108,77 @@ class ErrorMap:
     basis: Packed
     """(6 × anchors, eigenfunctions)."""
     rigid_rotation: float
-    """The prior on the rigid shifts, per axis, as is `rigid_translation`."""
+    """The prior on the offsets, per axis, as is `rigid_translation`."""
     rigid_translation: float
+    rigid_basis: Packed = field(default_factory=lambda: np.empty((0, 0)))
+    """(12, weights): the offsets for a unit of each weight. If empty, the two above give them."""
 
     def __post_init__(self) -> None:
         if self.basis.ndim != 2 or len(self.basis) != 6 * len(self.anchors):
             raise ValueError("the basis does not match the anchors")
+        if self.rigid_basis.size and self.rigid_basis.shape != (12, len(self.sigmas)):
+            raise ValueError("the rigid basis does not match the weights")
 
     @property
     def sigmas(self) -> Array:
         return np.ones(self.basis.shape[1] + RIGID_WEIGHTS)
 
+    @property
+    def means(self) -> Array:
+        return np.zeros_like(self.sigmas)
+
+    @property
+    def constant(self) -> slice:
+        return slice(-RIGID_WEIGHTS, None)
+
+    @property
+    def sampling_covariance(self) -> Array:
+        """12×12: how the offsets would differ for other poses in the same region."""
+        root = self.rigid_basis[:, -2 * RIGID_WEIGHTS : -RIGID_WEIGHTS]
+        return root @ root.T if root.size else np.zeros((12, 12))
+
     def features(self, poses: Array) -> Array:
         """(N, 6, weights): the error at each pose for a unit of each weight."""
-        varying = self.kernel.covariance(poses, self.anchors) @ self.basis
-        sizes = np.repeat([self.rigid_rotation, self.rigid_translation], 3)
-        of_tool, of_base = (
-            np.tile(np.diag(sizes), (len(poses), 1, 1)),
-            adjoint(invert(poses)) * sizes,
-        )
-        return np.concatenate([varying.reshape(len(poses), 6, -1), of_tool, of_base], axis=2)
+        offsets = self.rigid_basis
+        if not offsets.size:
+            sizes = np.tile(np.repeat([self.rigid_rotation, self.rigid_translation], 3), 2)
+            offsets = np.hstack([np.zeros((12, self.basis.shape[1])), np.diag(sizes)])
+        features: Array = rigid_offsets(poses) @ offsets
+        features[..., :-RIGID_WEIGHTS] += self.eigenfunctions(poses).reshape(len(poses), 6, -1)
+        return features
+
+    def eigenfunctions(self, poses: Array) -> Array:
+        """(6N, eigenfunctions), with their rigid part."""
+        return self.kernel.covariance(poses, self.anchors) @ self.basis
+
+    def explained_shares(self, poses: Array) -> Array:
+        """For each pose, how much of the error's variance the anchors account for: 0 far away."""
+        near = self.kernel.correlation(self.anchors, poses)
+        among = self.kernel.correlation(self.anchors, self.anchors) + 0.05 * np.eye(len(near))
+        return np.asarray((near * np.linalg.solve(among, near)).sum(axis=0))
 
     def unexplained(self, pose: Array) -> Array:
         """The 6×6 covariance of what the weights cannot express: all, far from the anchors."""
-        features = self.features(pose[None])[0, :, :-RIGID_WEIGHTS]
-        remainder: Array = self.kernel.covariance(pose[None], pose[None]) - features @ features.T
-        return remainder
+        return self.unexplained_jointly(pose[None])
+
+    def unexplained_jointly(self, poses: Array) -> Array:
+        """(6N, 6N): `unexplained`, with its correlations between the poses."""
+        explained = self.eigenfunctions(poses)
+        return self.kernel.covariance(poses, poses) - explained @ explained.T
 
     def predictor(self, station: Station, near: Array) -> Callable[[Array], tuple[Array, Array]]:
-        import gtsam
+        return self.predictors([station], near)[0]
 
-        features = self.features(station.base_from_tool[None])[0]
+    def predictors(self, stations: Sequence[Station], near: Array) -> list[Predictor]:
+        poses = np.array([station.base_from_tool for station in stations])
+        return [
+            partial(_predict, *given) for given in zip(poses, self.features(poses), strict=True)
+        ]
 
-        def predict(weights: Array) -> tuple[Array, Array]:
-            error = features @ weights
-            move = gtsam.Pose3.Expmap(error).matrix()
-            return station.base_from_tool @ move, gtsam.Pose3.ExpmapDerivative(error) @ features
 
-        return predict
+def _predict(reported: Array, features: Array, weights: Array) -> tuple[Array, Array]:
+    import gtsam
+
+    error = features @ weights
+    move = gtsam.Pose3.Expmap(error).matrix()
+    return reported @ move, gtsam.Pose3.ExpmapDerivative(error) @ features

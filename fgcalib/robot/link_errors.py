@@ -1,16 +1,16 @@
 """The ways in which a real arm departs from its model, as variables."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import gtsam
 import numpy as np
 
-from fgcalib.common.geometry import Array, adjoint, exp_pose, invert
+from fgcalib.common.geometry import Array, adjoint, exp_pose, invert, pose_difference
 from fgcalib.robot.kinematics import Joint, Kinematics
-from fgcalib.robot.station import Station
+from fgcalib.robot.station import Predictor, Station
 
 # What an uncalibrated industrial arm is usually good to, in radians and metres.
 _OFFSET_SIGMA = np.radians(0.3)
@@ -24,6 +24,7 @@ class LinkParameter(NamedTuple):
     twist: Array
     """How it moves the joint's frame."""
     sigma: float
+    mean: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +78,24 @@ class LinkErrors:
     def sigmas(self) -> Array:
         return np.array([parameter.sigma for parameter in self.parameters])
 
+    @property
+    def means(self) -> Array:
+        return np.array([parameter.mean for parameter in self.parameters])
+
+    def with_base_at(self, offset: Array) -> "LinkErrors":
+        """With the base's prior centred on this offset in the base frame. It covers zero too."""
+        origin = self.nominal.joints[0].origin
+        twist = pose_difference(origin, offset @ origin)
+        base = [
+            parameter._replace(mean=mean, sigma=float(np.hypot(parameter.sigma, mean)))
+            for parameter, mean in zip(self.parameters[:6], twist.tolist(), strict=True)
+        ]
+        return replace(self, parameters=[*base, *self.parameters[6:]])
+
+    @property
+    def constant(self) -> slice:
+        return slice(len(_rigid_parameters(self.nominal)))
+
     @cached_property
     def _basis(self) -> Array:
         """(J, 6, K): each joint frame's tangent per unit of each parameter."""
@@ -98,10 +117,8 @@ class LinkErrors:
         )
         return pose, (adjoint(invert(np.array(tails))) @ slopes @ self._basis).sum(axis=0)
 
-    def predictor(self, station: Station, near: Array) -> Callable[[Array], tuple[Array, Array]]:
-        joint_values = station.joints
-        assert joint_values is not None
-        return lambda errors: self.pose_and_jacobian(joint_values, errors)
+    def predictors(self, stations: Sequence[Station], near: Array) -> list[Predictor]:
+        return [partial(self.pose_and_jacobian, np.asarray(station.joints)) for station in stations]
 
 
 def _rigid_parameters(nominal: Kinematics) -> list[LinkParameter]:

@@ -3,7 +3,7 @@
 A robot has the same error each time it stands at a pose, so repeats are not independent.
 """
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
 
@@ -44,3 +44,17 @@ def first_visits(poses: Mapping[int, Array]) -> dict[int, int]:
             for later in indices[near].tolist():
                 firsts.setdefault(later, int(indices[number]))
     return firsts
+
+
+def station_numbers(views: Iterable[tuple[Array, Hashable]]) -> list[int]:
+    """For views in order of time, each as its robot pose and its pair of camera and target.
+
+    Successive views at one pose share a station, until a pair comes again.
+    """
+    numbers: list[int] = []
+    first, pairs = np.eye(4), set[Hashable]()
+    for pose, pair in views:
+        is_same = bool(numbers) and pair not in pairs and bool(same_pose(first, pose))
+        numbers.append((numbers[-1] if numbers else -1) + (not is_same))
+        first, pairs = (first, pairs | {pair}) if is_same else (pose, {pair})
+    return numbers

@@ -10,19 +10,18 @@ from fgcalib.errors import Notice
 from fgcalib.graph.keys import Key, landmark_key
 from fgcalib.scene.landmarks import keeps_all_tracks
 from fgcalib.scene.scale import no_scale
+from fgcalib.scene.scale_risk import scale_risks
 from fgcalib.scene.thresholds import SCENE
-from fgcalib.scene.widening import scale_risks, widen_scene
 from fgcalib.solve.problem import Solution
 
 
-def check_scene(recording: Recording, solution: Solution) -> tuple[Solution, list[Notice]]:
-    """The solution with an honest covariance, and warnings. Refuses a scene without a scale."""
-    solution = widen_scene(solution)
+def check_scene(recording: Recording, solution: Solution) -> list[Notice]:
+    """The warnings about it. Refuses a scene without a scale."""
     notices = _scale_notices(solution)
     for index, target in enumerate(solution.model.targets):
         notices += _dropped_markers(recording, solution, index)
         notices += [n for bar in target.scale_bars if (n := _bar_notice(solution, index, bar))]
-    return solution, notices
+    return notices
 
 
 def _scale_notices(solution: Solution) -> list[Notice]:
@@ -46,7 +45,7 @@ def _scale_notices(solution: Solution) -> list[Notice]:
             raise no_scale(target.name)
         message = (
             f"{cause} The robot's systematic errors could change the size by {risk.share:.1%} and "
-            f"move the camera by {millimetres(moved)}; the covariance is widened to match. {fix}"
+            f"move the camera by {millimetres(moved)}; the covariance allows for them. {fix}"
         )
         notices.append(Notice("weak-scale", message))
     return notices

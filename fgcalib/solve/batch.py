@@ -6,7 +6,8 @@ import numpy as np
 
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import retracted
-from fgcalib.solve.linear import LinearSystem
+from fgcalib.solve.anisotropy import estimate_anisotropy
+from fgcalib.solve.linear import LinearSolution, LinearSystem
 from fgcalib.solve.noise import estimate_noise
 from fgcalib.solve.optimise import optimise
 from fgcalib.solve.point_outliers import corrupt_views, find_outliers
@@ -20,30 +21,35 @@ _FIRST_POINTS = 70  # of each view: enough to get near the minimum
 _SMALL_STEP, _LARGE_STEP = 1.0, 60.0
 # One in between ends it too if it turns nothing by more than this: it is then all but exact.
 _LINEAR_ANGLE = 2e-3
+# Near a solution, a step up to this angle is taken however many standard deviations it is.
+_SAFE_ANGLE = 0.02
 _NOISE_CHANGE = 0.1
 
 
-def solve(problem: Problem) -> Solution:
-    """Alternate between the variables, the outliers and the noise levels until none moves."""
-    step = np.inf
+def solve(problem: Problem, *, near: bool = False) -> Solution:
+    """Alternate between the variables, the outliers and the noise levels until none moves.
+
+    `near` says that the state is the solution of a similar problem.
+    """
+    is_far = not near
     for attempt in range(_ROUNDS):
+        is_first = not (attempt or near)
         # Near the minimum, the linear system's own step is a Gauss-Newton iteration for free.
-        if step > _LARGE_STEP or attempt >= _QUICK_ROUNDS:
-            model = problem.model if attempt else problem.model.thinned(_FIRST_POINTS)
+        if is_far or attempt >= _QUICK_ROUNDS * (1 + near):
+            model = problem.model.thinned(_FIRST_POINTS) if is_first else problem.model
             graph = build_graph(model, problem.state, problem.noise)
-            problem = replace(
-                problem, state=optimise(graph, relative_tolerance=1e-6 if attempt else 0.3)
-            )
-        model = replace(
-            problem.model, outliers=find_outliers(problem.model, problem.state, problem.noise)
-        )
+            state = optimise(graph, relative_tolerance=0.3 if is_first else 1e-6)
+            problem = replace(problem, state=state)
+        outliers = find_outliers(problem.model, problem.state, problem.noise)
+        model = replace(problem.model, outliers=outliers)
         corrupt = corrupt_views(model)
-        if corrupt and not attempt:  # the first estimate is too rough to reject a view
+        if corrupt and is_first:  # the first estimate is too rough to reject a view
             continue
-        solution = _linear_round(replace(problem, model=model).rejecting(corrupt, "bad-view"))
-        problem, step = solution.problem, solution.linear.step_length
-        if contradicting := outlier_views(problem.model, solution.linear):
-            problem, step = problem.rejecting(contradicting, "pose-mismatch"), np.inf
+        problem = replace(problem, model=model).rejecting(corrupt, "bad-view")
+        solution, is_far = _linear_round(problem, near)
+        problem = solution.problem
+        if not (near and is_far) and (found := outlier_views(problem.model, solution.linear)):
+            problem, is_far = problem.rejecting(found, "pose-mismatch"), not near
         elif solution.converged:
             return solution
     return replace(solution, converged=False)
@@ -52,30 +58,51 @@ def solve(problem: Problem) -> Solution:
 def solve_again(problem: Problem) -> Solution:
     """Solve a slightly changed problem from the earlier solution, keeping its outliers."""
     for _ in range(_QUICK_ROUNDS):
-        solution = _linear_round(problem)
+        solution, is_far = _linear_round(problem, near=True)
         problem = solution.problem
         if solution.converged:
             break
-        if solution.linear.step_length > _LARGE_STEP:
-            problem = replace(
-                problem, state=optimise(build_graph(problem.model, problem.state, problem.noise))
-            )
+        if is_far:
+            graph = build_graph(problem.model, problem.state, problem.noise)
+            problem = replace(problem, state=optimise(graph))
     return solution
 
 
-def _linear_round(problem: Problem) -> Solution:
-    """Linearise, estimate the noise levels, and take the step unless it is large."""
+def with_anisotropy(solution: Solution) -> Solution:
+    """The solution with noise that may differ by direction."""
+    problem = replace(solution.problem, model=replace(solution.model, anisotropic=True))
+    linear = estimate_anisotropy(solution.linear, problem.held_noise)
+    if linear is solution.linear:
+        return replace(solution, problem=problem)
+    # Its step starts where the system was linearised, which may be a step before the solution.
+    shaped = _stepped(replace(problem, state=linear.system.graph.state), linear, near=True)[0]
+    return shaped if shaped.converged else solve_again(shaped.problem)
+
+
+def _linear_round(problem: Problem, near: bool) -> tuple[Solution, bool]:
+    """Linearise and estimate the noise, then `_stepped`."""
     system = LinearSystem(build_graph(problem.model, problem.state, problem.noise))
-    noise, linear = estimate_noise(system, problem.held_noise)
-    steps, length = linear.steps(), linear.step_length
-    turns = [step[:3] for key, step in steps.items() if problem.state[key].ndim == 2]
-    arrived = length < _SMALL_STEP or (
-        length <= _LARGE_STEP and np.abs(turns).max() < _LINEAR_ANGLE
-    )
+    linear = estimate_noise(system, problem.held_noise)[1]
+    if problem.model.anisotropic:
+        linear = estimate_anisotropy(linear, problem.held_noise)
+    return _stepped(problem, linear, near)
+
+
+def _stepped(problem: Problem, linear: LinearSolution, near: bool) -> tuple[Solution, bool]:
+    """The solution after the step, and whether that was too large to take."""
+    steps, length, noise = linear.steps(), linear.step_length, linear.noise
+    turn = np.abs([step[:3] for key, step in steps.items() if problem.state[key].ndim == 2]).max()
+    is_far = bool(length > _LARGE_STEP and not (near and turn < _SAFE_ANGLE))
+    arrived = length < _SMALL_STEP or (not is_far and turn < _LINEAR_ANGLE)
     # The robust weights depend on the pixel noise, so that must have settled too.
     changes = [
         abs(np.log(noise[group] / problem.noise[group])) for group in noise if group.kind == "pixel"
     ]
-    state = retracted(problem.state, steps) if length <= _LARGE_STEP else problem.state
+    problem = replace(
+        problem,
+        model=replace(problem.model, noise_shapes=linear.system.shapes),
+        state=problem.state if is_far else retracted(problem.state, steps),
+        noise=noise,
+    )
     converged = bool(arrived and max(changes, default=0.0) < _NOISE_CHANGE)
-    return Solution(replace(problem, state=state, noise=noise), linear, linear.posterior, converged)
+    return Solution(problem, linear, linear.posterior, converged), is_far

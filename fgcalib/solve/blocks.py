@@ -1,5 +1,6 @@
 """The Jacobian's columns of the local variables, which touch each row in one block at most."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,6 @@ class BlockColumns:
         self, shape: tuple[int, int, int], rows: Indices, columns: Indices, entries: Array
     ) -> None:
         height, self.count, self.size = shape
-        self._entries = entries, (rows, columns)
         self.packed = np.zeros((height, self.size))
         """Each row's entries within its block."""
         self.packed[rows, columns % self.size] = entries
@@ -45,12 +45,24 @@ class BlockColumns:
         self._grid[self._filled] = self._touched = touched
         self._stacked = self.packed[self._grid] * self._filled[..., None]
 
+    def with_rows_mixed(self, rows: Indices, mixing: Array) -> "BlockColumns":
+        """With each set of `rows` (N, 6), which share a block, multiplied by `mixing` (6, 6)."""
+        mixed = copy(self)
+        mixed.packed = self.packed.copy()
+        mixed.packed[rows] = mixing @ self.packed[rows]
+        mixed._stacked = mixed.packed[self._grid] * self._filled[..., None]
+        return mixed
+
     def transposed_times(self, weights: Array, matrix: Any) -> Array:
         """``L.T @ diag(weights) @ matrix`` as (count, size, columns). `matrix` may be sparse."""
         if isinstance(matrix, np.ndarray):
             weighted = self._stacked * weights[self._grid][..., None]
             return np.asarray(weighted.swapaxes(1, 2) @ matrix[self._grid])
-        sparse = type(matrix)(self._entries, shape=(len(weights), self.count * self.size))
+        rows, places = np.nonzero(self.packed)
+        cells = rows, self._owners[rows] * self.size + places
+        sparse = type(matrix)(
+            (self.packed[rows, places], cells), shape=(len(weights), self.count * self.size)
+        )
         product: Array = (sparse.T.multiply(weights) @ matrix).toarray()
         return product.reshape(self.count, self.size, matrix.shape[1])
 

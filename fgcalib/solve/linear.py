@@ -5,7 +5,8 @@ levels, and outlier tests need it for single factors. GTSAM's marginals would wa
 linearisation and elimination each time, so its Jacobian is reduced here instead.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +18,7 @@ from fgcalib.data.posterior import Posterior
 from fgcalib.errors import UndeterminedError
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import dimension
-from fgcalib.graph.model import NoiseGroup, NoiseLevels
+from fgcalib.graph.noise import NoiseGroup, NoiseLevels, NoiseShapes, PoseGroups, noise_root
 from fgcalib.solve.blocks import BlockColumns, local_blocks
 
 _DENSE_LIMIT = 20_000_000  # entries of the shared variables' Jacobian
@@ -30,6 +31,8 @@ class LinearSystem:
 
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
+        self.levels, self.shapes = graph.noise, graph.model.noise_shapes
+        """The noise that the rows are whitened with."""
         keys = graph.keys()
         factors = [graph.factors.at(index) for index in range(graph.factors.size())]
         self.blocks = local_blocks(keys, [factor.keys() for factor in factors])
@@ -92,6 +95,37 @@ class LinearSystem:
     def rows_of(self, factor: int) -> Indices:
         return np.arange(self.starts[factor], self.starts[factor + 1])
 
+    @cached_property
+    def pose_factors(self) -> Mapping[PoseGroups, list[int]]:
+        """The factors of each source of poses whose noise is estimated."""
+        factors: dict[PoseGroups, list[int]] = {}
+        for number, label in enumerate(self.graph.labels):
+            if label.kind in ("station", "pose") and label.groups:
+                factors.setdefault((label.groups[0], label.groups[1]), []).append(number)
+        return factors
+
+    def rewhitened(self, levels: NoiseLevels, shapes: NoiseShapes) -> "LinearSystem":
+        """The system with its poses' rows whitened by these levels and shapes."""
+        system, scales = copy(self), np.ones(len(self.b))
+        system.levels, system.shapes = dict(self.levels), shapes
+        mixing = None if self.is_dense else scipy.sparse.lil_array(scipy.sparse.diags_array(scales))
+        system.b, system.shared = self.b.copy(), self.shared.copy()
+        for groups, factors in self.pose_factors.items():
+            rows = self.starts[factors][:, None] + np.arange(6)
+            earlier = noise_root(groups, self.levels, self.shapes)
+            block: Array = np.asarray(np.linalg.solve(noise_root(groups, levels, shapes), earlier))
+            system.levels.update((group, levels[group]) for group in groups)
+            system.local = system.local.with_rows_mixed(rows, block)
+            system.b[rows] = self.b[rows] @ block.T
+            if mixing is None:
+                system.shared[rows] = block @ self.shared[rows]
+            else:
+                cells = np.broadcast_arrays(rows[:, :, None], rows[:, None, :], block)
+                mixing[cells[0].ravel(), cells[1].ravel()] = cells[2].ravel()
+        if mixing is not None:
+            system.shared = scipy.sparse.csr_array(mixing.tocsr() @ self.shared)
+        return system
+
     def solve(self, noise: NoiseLevels, left_out: Collection[int] = ()) -> "LinearSolution":
         """The solution for these noise levels, with almost no weight on the factors `left_out`."""
         try:
@@ -106,7 +140,7 @@ class LinearSolution:
     def __init__(self, system: LinearSystem, noise: NoiseLevels, left_out: Collection[int]) -> None:
         scales = np.ones(len(system.b))
         for group, rows in system.group_rows.items():
-            scales[rows] = system.graph.noise[group] / noise[group]
+            scales[rows] = system.levels[group] / noise[group]
         for factor in left_out:
             scales[system.rows_of(factor)] *= _LEFT_OUT_SCALE
         self.system, self.noise, self.left_out, self.scales = system, dict(noise), left_out, scales
@@ -135,7 +169,7 @@ class LinearSolution:
         self.step_length = float(np.linalg.norm(scales * change))
         """In standard deviations."""
 
-    def _reduced_rows(self, rows: Indices) -> Array:
+    def reduced_rows(self, rows: Indices) -> Array:
         """Whitened rows on the shared variables, with the local ones following them."""
         system = self.system
         if system.is_dense:
@@ -170,7 +204,7 @@ class LinearSolution:
         packed = self.system.local.packed[rows] * self.scales[rows, None]
         total = np.vdot(self._through_locals(rows), packed)
         for start in range(0, len(rows), _CHUNK):
-            reduced = self._reduced_rows(rows[start : start + _CHUNK])
+            reduced = self.reduced_rows(rows[start : start + _CHUNK])
             total += np.vdot(reduced @ self.shared_covariance, reduced)
         return float(total)
 
@@ -201,17 +235,39 @@ class LinearSolution:
                 )
         return {group: system.observations[group] - share for group, share in leverages.items()}
 
-    def innovation_chi_squares(self, factors: list[int]) -> Array:
-        """Each factor's chi-square against what all other factors predict for it.
+    def _block_rows(self, factors: Sequence[int]) -> Indices:
+        return np.array([self.system.rows_of(factor) for factor in factors])
 
-        The factors must have equally many rows.
-        """
-        rows = np.array([self.system.rows_of(factor) for factor in factors])
+    def local_hat_blocks(self, factors: Sequence[int]) -> Array:
+        """`hat_blocks` if the shared variables were known."""
+        rows = self._block_rows(factors)
         flat = rows.ravel()
-        reduced = self._reduced_rows(flat).reshape(*rows.shape, -1)
         packed = (self.system.local.packed[flat] * self.scales[flat, None]).reshape(*rows.shape, -1)
-        fitted = reduced @ self.shared_covariance @ reduced.swapaxes(1, 2)
-        fitted += self._through_locals(flat).reshape(packed.shape) @ packed.swapaxes(1, 2)
+        hat: Array = self._through_locals(flat).reshape(packed.shape) @ packed.swapaxes(1, 2)
+        return hat
+
+    def residuals_of(self, factors: Sequence[int]) -> Array:
+        """(factors, rows). Here and below, the factors must have equally many rows."""
+        return self.residuals[self._block_rows(factors)]
+
+    def hat_blocks(self, factors: Sequence[int]) -> Array:
+        """(factors, rows, rows): the covariance of each factor's whitened prediction."""
+        rows = self._block_rows(factors)
+        reduced = self.reduced_rows(rows.ravel()).reshape(*rows.shape, -1)
+        hat: Array = reduced @ self.shared_covariance @ reduced.swapaxes(1, 2)
+        return hat + self.local_hat_blocks(factors)
+
+    def residual_covariance(self, factors: Sequence[int]) -> Array:
+        """Of the stacked whitened residuals of factors that share no local variable."""
+        rows, count = self._block_rows(factors), np.arange(len(factors))
+        reduced = self.reduced_rows(rows.ravel())
+        covariance: Array = np.eye(rows.size) - reduced @ self.shared_covariance @ reduced.T
+        covariance.reshape(2 * rows.shape)[count, :, count] -= self.local_hat_blocks(factors)
+        return covariance
+
+    def innovation_chi_squares(self, factors: list[int]) -> Array:
+        """Each factor's chi-square against what all other factors predict for it."""
+        rows, fitted = self._block_rows(factors), self.hat_blocks(factors)
         # A residual is smaller than its noise where the fit has followed it, and else larger.
         is_left_out = np.isin(factors, list(self.left_out))[:, None]
         fitted *= np.where(is_left_out, -(_LEFT_OUT_SCALE**-2), 1.0)[..., None]
@@ -230,9 +286,22 @@ def _inverse(information: Array) -> Array:
     if not (diagonal > 0).all():
         raise np.linalg.LinAlgError
     scales = diagonal**-0.5
-    root = np.linalg.inv(np.linalg.cholesky(information * np.outer(scales, scales))) * scales
+    lower = np.asarray(np.linalg.cholesky(information * np.outer(scales, scales)))
+    root = _lower_inverse(lower) * scales
     covariance: Array = root.T @ root
     return covariance
+
+
+def _lower_inverse(lower: Array) -> Array:
+    """By blocks. NumPy has no triangular inverse, and its general one takes four times as long."""
+    half = len(lower) // 2
+    if half < 24:
+        return np.asarray(np.linalg.inv(lower))
+    inverse = np.zeros_like(lower)
+    inverse[:half, :half] = first = _lower_inverse(lower[:half, :half])
+    inverse[half:, half:] = second = _lower_inverse(lower[half:, half:])
+    inverse[half:, :half] = -second @ (lower[half:, :half] @ first)
+    return inverse
 
 
 def _singular() -> UndeterminedError:

@@ -4,11 +4,13 @@ from collections.abc import Collection
 
 import numpy as np
 
-from fgcalib.graph.model import NoiseGroup, NoiseLevels
+from fgcalib.graph.noise import NoiseGroup, NoiseLevels
 from fgcalib.solve.linear import LinearSolution, LinearSystem
 
 _ROUNDS = 60
 _TOLERANCE = 1e-3
+# With a robot model or motions each round costs far more, and the levels are known less well.
+_EXTENDED_TOLERANCE = 0.02
 _MAX_STEP = np.log(4.0)
 
 
@@ -28,20 +30,27 @@ def expected_variance(squares: float, redundancy: float) -> float:
 
 
 def estimate_noise(
-    system: LinearSystem, held: Collection[NoiseGroup] = (), left_out: Collection[int] = ()
+    system: LinearSystem,
+    held: Collection[NoiseGroup] = (),
+    left_out: Collection[int] = (),
+    start: NoiseLevels | None = None,
 ) -> tuple[NoiseLevels, LinearSolution]:
     """The levels that reproduce themselves, and the system's solution with them."""
-    noise = dict(system.graph.noise)
-    groups = [group for group in system.group_rows if group not in held]
+    noise = dict(start or system.levels)
+    # A level with a shape is estimated together with that shape.
+    shaped = {group for groups in system.shapes for group in groups}
+    groups = [group for group in system.group_rows if group not in {*held, *shaped}]
     floors = np.array([noise_floor(group) for group in groups])
     gains, previous = np.ones(len(groups)), np.zeros(len(groups))
+    model = system.graph.model
+    tolerance = _EXTENDED_TOLERANCE if model.robot or model.steps else _TOLERANCE
     solution = system.solve(noise, left_out)
     for _ in range(_ROUNDS if groups else 0):
         redundancies = solution.redundancies()
         levels = np.array([noise[group] for group in groups])
         ratios = np.array([_variance_ratio(solution, g, redundancies[g]) for g in groups])
         steps = np.log(np.maximum(np.sqrt(ratios), floors / levels))
-        if np.abs(steps).max() < _TOLERANCE:
+        if np.abs(steps).max() < tolerance:
             break
         # A barely visible level creeps by nearly equal steps; lengthen them until it turns.
         creeping = steps * previous > 0.5 * previous**2

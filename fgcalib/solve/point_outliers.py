@@ -6,7 +6,8 @@ import numpy as np
 
 from fgcalib.common.geometry import Array, Indices, Mask, invert
 from fgcalib.graph.keys import State, landmark_key
-from fgcalib.graph.model import Model, NoiseGroup, NoiseLevels
+from fgcalib.graph.model import Model
+from fgcalib.graph.noise import NoiseGroup, NoiseLevels
 from fgcalib.graph.predict import pixel_residuals, predicted_pose, target_points
 from fgcalib.solve.thresholds import OUTLIERS
 

@@ -13,6 +13,14 @@ from fgcalib.solve.thresholds import OUTLIERS
 _MEDIAN_CHI_SQUARE = 5.348  # six degrees of freedom
 
 
+def pose_outlier_limit(count: int) -> float:
+    """The chi-square past which a pose is an outlier among `count`, in batch and online."""
+    # The noise level of few poses is itself uncertain, like a variance from fewer still.
+    freedom = 2.0 * max(count - 3, 1)
+    limit = 6.0 * scipy.special.fdtri(6, freedom, 1.0 - SIGNIFICANCE.pose_outlier / max(count, 1))
+    return max(float(limit), OUTLIERS.min_pose_chi_square)
+
+
 def outlier_views(model: Model, solution: LinearSolution) -> dict[int, str]:
     """The views whose pose the others contradict most, if any, with the reason."""
     labels = solution.system.graph.labels
@@ -23,13 +31,8 @@ def outlier_views(model: Model, solution: LinearSolution) -> dict[int, str]:
         chi_squares = _trimmed_chi_squares(solution, np.array(factors))
         if chi_squares.max() <= OUTLIERS.min_pose_chi_square:
             continue
-        # The median of few values is itself uncertain, like a variance from fewer still.
-        freedom = 2.0 * (len(factors) - 3)
-        limit = 6.0 * float(
-            scipy.special.fdtri(6, freedom, 1.0 - SIGNIFICANCE.pose_outlier / len(factors))
-        )
         # A bad view raises its neighbours' chi-squares too, so only the worst go in one round.
-        limit = max(limit, OUTLIERS.min_pose_chi_square, float(chi_squares.max()) / 4.0)
+        limit = max(pose_outlier_limit(len(factors)), float(chi_squares.max()) / 4.0)
         found = {
             labels[number].subject: f"its pose is {np.sqrt(chi_square):.0f} σ from what the "
             "other views predict"

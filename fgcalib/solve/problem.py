@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from fgcalib.data.posterior import Posterior
+from fgcalib.data.recording import View
 from fgcalib.errors import Notice
 from fgcalib.graph.keys import State
-from fgcalib.graph.model import Model, NoiseGroup, NoiseLevels
+from fgcalib.graph.model import Model
+from fgcalib.graph.noise import NoiseGroup, NoiseLevels
 from fgcalib.solve.linear import LinearSolution
 
 
@@ -20,6 +22,8 @@ class Problem:
     held_noise: frozenset[NoiseGroup] = frozenset()
     rejected: Mapping[int, Notice] = field(default_factory=dict)
     """Why each view that the model lacks was dropped."""
+    set_aside: Mapping[int, View] = field(default_factory=dict)
+    """Those views as the model would take them, where that is known."""
 
     def rejecting(self, reasons: Mapping[int, str], code: str) -> "Problem":
         notices = {index: Notice(code, reason) for index, reason in reasons.items()}
@@ -27,6 +31,7 @@ class Problem:
             self,
             model=self.model.without_views(set(reasons)),
             rejected={**self.rejected, **notices},
+            set_aside={**self.set_aside, **{index: self.model.views[index] for index in reasons}},
         )
 
 

@@ -34,8 +34,12 @@ def verification_text(outcome: Verification) -> str:
 
 def difference_text(difference: Difference) -> str:
     verdict = "within" if difference.agrees else "OUTSIDE"
+    sizes = difference.detectable_translation, difference.detectable_rotation
+    power = ""
+    if difference.agrees and sizes[0] and sizes[1]:
+        power = f"\n  A knock of {millimetres(sizes[0])} or {degrees(sizes[1])} would have shown."
     return (
         f"{difference.camera}: {millimetres(difference.translation)} and "
         f"{degrees(difference.rotation)} apart, {verdict} the joint 99% region "
-        f"(χ² {difference.chi_square:.1f} in {difference.dimensions} dimensions)"
+        f"(χ² {difference.chi_square:.1f} in {difference.dimensions} dimensions){power}"
     )

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fgcalib.assess.changes import describe, is_notable
+from fgcalib.assess.floor import FLOOR_ADVICE, floor_reach, is_at_floor
 from fgcalib.common.geometry import Array, pose_difference, rotation_vector
 from fgcalib.common.messages import degrees, direction, millimetres
 from fgcalib.data.result import CameraResult, HeldOutError, Result
@@ -51,6 +53,10 @@ def _camera_lines(camera: CameraResult) -> list[str]:
         columns("rotation vector", np.degrees(rotation_vector(pose)), 4, "deg"),
         columns("±", np.degrees(about), 4, "deg"),
     ]
+    if camera.repeatability is not None and floor_reach(camera, slice(3, 6)) > 1e-6:
+        about, along = parent_frame_sigmas(pose, camera.repeatability)
+        sizes = f"{millimetres(float(along.max()))}, {degrees(float(about.max()))}"
+        lines.append(f"  repeats to ± {sizes} on this robot; the rest allows for systematic error")
     if camera.unestimated_axis is not None:
         axis = direction(camera.unestimated_axis, camera.parent)
         lines.append(f"  The position along {axis} is NOT ESTIMATED: it was held.")
@@ -122,8 +128,12 @@ def summarise(result: Result) -> str:
             "parameters identified"
         )
     lines += [f"{label:<15} {text}" for label, text in rows.items()]
+    slight = [describe(c, result) for c in result.changes if not is_notable(c, result)]
+    lines += [paragraph(f"{'Slight motion':<15} {text}", " " * 16) for text in slight]
+    if all(is_at_floor(result, camera, slice(3, 6)) for camera in result.cameras):
+        lines.append(paragraph(f"More views would hardly shrink the ±. {FLOOR_ADVICE}"))
     if result.validation is None:
-        lines.append("Not validated: the ± assumes independent robot errors and a perfect target.")
+        lines.append("Not validated: no views were held out to test the result.")
     return "\n".join([*lines, *warning_lines(result.warnings)])
 
 

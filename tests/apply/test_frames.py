@@ -9,7 +9,7 @@ import pytest
 import fgcalib
 from fgcalib.common.geometry import exp_pose, invert, pose_difference, transform
 from support.derivatives import numerical_jacobian
-from support.runs import solved
+from support.runs import solved, solved_independently
 
 VARIABLES = ["camera:camera", "target:target", "intrinsics:camera"]
 OBJECT = exp_pose([0.3, 0.1, -0.5, 0.1, 0.2, 1.0])
@@ -17,7 +17,7 @@ OBJECT = exp_pose([0.3, 0.1, -0.5, 0.1, 0.2, 1.0])
 
 @pytest.fixture(params=["eye-in-hand", "eye-to-hand"])
 def result(request, tmp_path):
-    solved(views=12, mount=request.param)[1].save(tmp_path / "result.json")
+    solved_independently(views=12, mount=request.param)[1].save(tmp_path / "result.json")
     return fgcalib.load_result(tmp_path / "result.json")
 
 

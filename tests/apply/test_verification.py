@@ -9,7 +9,7 @@ import pytest
 import fgcalib
 from fgcalib.common.geometry import exp_pose, transform
 from fgcalib.simulation import Scenario, simulate
-from support.runs import codes, quickly, reported, solved, with_poses
+from support.runs import codes, quickly, reported, solved, solved_independently, with_poses
 
 PRECISE = {"robot_rotation_noise": 3e-4, "robot_translation_noise": 2e-4}
 
@@ -76,7 +76,7 @@ def test_touched_points():
 
 
 def test_the_difference_between_two_results():
-    result = solved(views=12)[1]
+    result = solved_independently(views=12)[1]
     step = np.array([0.0, 0.0, 0.0, 0.003, 0.0, 0.004])
     moved = replace(
         result.camera, parent_from_camera=result.camera.parent_from_camera @ exp_pose(step)

@@ -11,6 +11,7 @@ import fgcalib
 from fgcalib.cli import main
 from fgcalib.read.stream import REQUEST_KEYS, VIEW_KEYS
 from fgcalib.write.json import json_line
+from support.runs import run as run_command
 from support.streams import TARGET, SimulatedCell
 
 FLAGS = ["stream", "--target", TARGET, "--image-size", "1280x1024"]
@@ -90,3 +91,24 @@ def test_replay_shows_the_convergence(tmp_path):
     assert outcome.exit_code == 0
     assert outcome.output.count(" tracking ") == outcome.output.count("within tolerance") == 3
     assert len(fgcalib.load_result(folder).views) == 7
+
+
+def test_a_rig_file_describes_several_cameras_and_a_robot_model(tmp_path):
+    run_command(
+        "simulate", "-o", tmp_path / "cell", "--robot", "ur5e", "--cameras", 2, "--views", 8
+    )
+    recording = fgcalib.read_recording(tmp_path / "cell")
+    lines = [
+        {
+            "joints": recording.stations[view.station].joints.tolist(),
+            "camera": recording.cameras[view.camera].name,
+            "points": view.point_ids.tolist(),
+            "pixels": view.pixels.tolist(),
+        }
+        for view in sorted(recording.views, key=lambda view: view.station)
+    ]
+    arguments = ["stream", "--rig", tmp_path / "cell" / "recording.yaml", "-o", tmp_path / "out"]
+    run(arguments, "\n".join(map(json.dumps, lines)))
+    result = fgcalib.load_result(tmp_path / "out")
+    assert len(result.cameras) == 2 and all(view.used for view in result.views)
+    assert result.correction.kinematics

@@ -7,24 +7,28 @@ import numpy as np
 import pytest
 
 import fgcalib
+from benchmarks.kinematics import position_errors
 from benchmarks.truth import camera_nees, distances, split_arm
-from fgcalib.common.geometry import exp_pose, invert, pose_difference, transform
-from fgcalib.estimate.extensions import ModelStages, RobotModelChoice
+from fgcalib.common.geometry import exp_pose, pose_difference
 from fgcalib.estimate.fit import fit
 from fgcalib.estimate.held_out import held_out_errors
-from fgcalib.estimate.learn_map import _Likelihood, learn_map
+from fgcalib.estimate.learn_map import learn_map
+from fgcalib.estimate.map_basis import map_of
+from fgcalib.estimate.map_likelihood import MapLikelihood
 from fgcalib.estimate.prepare import detect_targets
+from fgcalib.estimate.selection import RobotChoice, with_robot
 from fgcalib.estimate.validation import folds_of, refit_without
+from fgcalib.estimate.widen import widen
 from fgcalib.graph.keys import Key
-from fgcalib.simulation import Scenario, simulate
+from fgcalib.simulation import Scenario
 from support.derivatives import numerical_jacobian
-from support.runs import QUICK, codes, quickly, reported, solved, with_poses
+from support.runs import QUICK, codes, reported, solved, with_bent_board, with_poses
 
 
 @cache
-def arm():
+def arm(seed=0):
     """An arm with link errors, calibrated without knowing its kinematics."""
-    recording, simulation = split_arm(Scenario(robot="ur5e", views=25), 0, held_out=15)
+    recording, simulation = split_arm(Scenario(robot="ur5e", views=25), seed, held_out=15)
     recording = replace(recording, kinematics=None)
     return recording, simulation, fgcalib.calibrate(recording)
 
@@ -35,17 +39,16 @@ def plain_solution():
 
 
 def test_the_likelihoods_gradient():
-    solution, stations = plain_solution(), list(range(12))
-    likelihood = _Likelihood(solution, stations, reported(arm()[0])[stations])
-    logs = np.log([0.4, 1.2, 1e-3, 5e-4, 7e-4, 3e-4, 2e-4, 1e-4])
-    numerical = numerical_jacobian(lambda step: likelihood.cost(logs + step)[0], 8, step=1e-5)
-    np.testing.assert_allclose(likelihood.cost(logs)[1], numerical, rtol=1e-4, atol=1e-5)
+    likelihood = MapLikelihood(plain_solution().linear, list(range(12)))
+    logs = np.log([0.4, 1.2, 1e-3, 5e-4, 7e-4, 3e-4, 4e-4, 2e-4, 1e-4])
+    numerical = numerical_jacobian(lambda step: likelihood.evaluate(logs + step).gain, 9, 1e-5)
+    np.testing.assert_allclose(likelihood.evaluate(logs).gradient, numerical, rtol=1e-4, atol=1e-5)
 
 
 def test_the_maps_jacobian():
-    error_map = learn_map(plain_solution()).error_map
+    error_map = map_of(learn_map(plain_solution()), plain_solution().linear)
     weights = np.random.default_rng(0).normal(size=len(error_map.sigmas)) * 30
-    predict = error_map.predictor(arm()[0].stations[3], weights)
+    predict = error_map.predictors([arm()[0].stations[3]], weights)[0]
     pose, jacobian = predict(weights)
     numerical = numerical_jacobian(
         lambda step: pose_difference(pose, predict(weights + step)[0]), len(weights), 1e-3
@@ -54,34 +57,21 @@ def test_the_maps_jacobian():
 
 
 def test_the_map_halves_the_error_at_new_poses_as_validation_claims():
-    _, simulation, result = arm()
-    truth, camera, target = simulation.truth, result.camera.parent_from_camera, result.targets[0]
-    new = reported(simulation.recording)[25:]
-    true_seen = (
-        invert(truth.base_from_tool[25:] @ truth.parent_from_cameras[0]) @ truth.parent_from_target
-    )
-
-    def error(poses):
-        seen = invert(np.array(poses) @ camera) @ target.parent_from_target
-        return np.sqrt(
-            np.mean(
-                np.sum(
-                    (transform(seen, truth.points) - transform(true_seen, truth.points)) ** 2, -1
-                )
-            )
-        )
-
-    corrected = error([fgcalib.correct(result, pose).base_from_tool for pose in new])
-    assert corrected < 0.5 * error(new)
-    assert error(new) == pytest.approx(result.validation.without_correction.metres, rel=0.4)
-    assert corrected == pytest.approx(result.validation.with_correction.metres, rel=0.6)
+    errors, claimed = [], []
+    for _, simulation, result in map(arm, range(4)):
+        errors.append([position_errors(simulation, result, 25, corrected=c) for c in (False, True)])
+        claimed.append([result.validation.without_correction.metres, result.validation.best.metres])
+    shares = [corrected / plain for plain, corrected in errors]
+    assert np.mean(shares) < 0.35 and max(shares) < 0.6
+    assert np.all(np.abs(np.log(np.divide(errors, claimed))) < np.log([1.6, 2.5]))
 
 
 def test_the_poses_stay_good_without_the_map_and_the_covariance_becomes_honest():
     recording, simulation, result = arm()
     validation = result.validation
     assert validation.without_correction.pixels < 1.03 * validation.plain_model.pixels
-    assert camera_nees(result, simulation) < 22 < camera_nees(quickly(recording), simulation)
+    plain = fgcalib.calibrate(recording, replace(QUICK, error_map=False))
+    assert camera_nees(result, simulation) < 22 < camera_nees(plain, simulation)
 
 
 def test_far_away_the_map_fades_with_a_warning_and_a_wider_covariance():
@@ -92,7 +82,9 @@ def test_far_away_the_map_fades_with_a_warning_and_a_wider_covariance():
     assert not near.warnings and [notice.code for notice in far.warnings] == [
         "outside-calibrated-region"
     ]
-    assert distances(far.base_from_tool, far_pose) < 0.02 * distances(near.base_from_tool, pose)
+    # Only the offset of the frames remains, which the poses absorbed, and it is far from certain.
+    offset = pose_difference(far_pose, far.base_from_tool)
+    assert offset @ np.linalg.solve(far.covariance, offset) < 3.0
     # Seen from the camera, the frames' rigid uncertainty cancels and the map's own remains.
     seen = [fgcalib.Frames(result, tool).transform("camera", "target") for tool in (pose, far_pose)]
     assert np.trace(seen[1].covariance[:3, :3]) > 10 * np.trace(seen[0].covariance[:3, :3])
@@ -119,9 +111,7 @@ def test_nothing_of_a_held_out_view_reaches_the_fit():
     ).solution
     fold, residuals, cameras = folds_of(changed.model)[0], [], []
     for solution in (plain_solution(), changed):
-        refit = refit_without(
-            ModelStages(solution, solution, solution), RobotModelChoice(error_map=True), fold
-        ).final
+        refit = with_robot(refit_without(solution, fold), RobotChoice(min_map_evidence=0.0)).final
         residuals.append(
             [
                 m.pixels
@@ -153,31 +143,27 @@ def test_too_few_views_to_hold_any_out():
 
 
 def test_a_bent_board_is_measured():
-    simulation = simulate(Scenario(views=15))
-    truth, rng = simulation.truth, np.random.default_rng(0)
-    bent = truth.points + np.outer((truth.points[:, 0] / 0.42 - 1) ** 2, [0, 0, 0.002])
-    seen = invert(truth.base_from_tool @ truth.parent_from_cameras[0]) @ truth.parent_from_target
-    views = [
-        replace(
-            view,
-            pixels=truth.intrinsics.project(transform(pose, bent[view.point_ids]))
-            + rng.normal(0, 0.1, view.pixels.shape),
-        )
-        for view, pose in zip(simulation.recording.views, seen, strict=True)
-    ]
-    result = fgcalib.calibrate(replace(simulation.recording, views=views))
-    assert result.targets[0].shape.flatness == pytest.approx(np.ptp(bent[:, 2]), rel=0.15)
+    simulation, flatness = with_bent_board()
+    result = fgcalib.calibrate(simulation.recording)
+    assert result.targets[0].shape.flatness == pytest.approx(flatness, rel=0.15)
     assert result.noise.pixel == pytest.approx(0.1, rel=0.1)
     assert camera_nees(result, simulation) < 22
 
 
-def test_a_drifting_robot_widens_the_covariance():
-    simulation, _ = solved(views=60, robot_rotation_noise=2e-4, robot_translation_noise=2e-4)
-    drift = exp_pose(np.linspace(-1, 1, 60)[:, None] * [0, 0, 0, 0.002, 0.002, 0])
-    recording = with_poses(simulation.recording, reported(simulation.recording) @ drift)
-    result = fgcalib.calibrate(recording, fgcalib.Options(error_map=False))
-    growth = np.sqrt(
-        np.diag(result.camera.covariance) / np.diag(quickly(recording).camera.covariance)
-    )
-    assert growth.min() >= 1 and growth.max() == pytest.approx(result.validation.widening)
-    assert growth.max() > 1.5
+def test_errors_that_the_model_lacks_widen_the_covariance():
+    """The poses of each tenth of the recording share an error, too often to pass for jumps."""
+    simulation, _ = solved(views=100, robot_rotation_noise=2e-4, robot_translation_noise=2e-4)
+    shared = np.repeat(np.random.default_rng(0).normal(size=(10, 6)), 10, axis=0) * 1e-3
+    recording = with_poses(simulation.recording, reported(simulation.recording) @ exp_pose(shared))
+    plain = fit(detect_targets(recording), QUICK).solution
+    widened, factor = widen(plain, plain)
+    variances = [np.diag(s.posterior.marginal(Key.CAMERA(0))) for s in (widened, plain)]
+    growth = np.sqrt(variances[0] / variances[1])
+    assert growth.min() >= 1 and growth.max() == pytest.approx(factor) and factor > 1.5
+    still = fit(detect_targets(simulation.recording), QUICK).solution
+    assert widen(still, still)[1] == 1.0
+
+
+def test_good_views_in_every_fifth_row_are_validated():
+    recording = solved(views=60)[0].recording
+    assert fgcalib.calibrate(replace(recording, views=recording.views[::5])).validation.folds == 5

@@ -1,9 +1,10 @@
 import pytest
 
-from fgcalib.online import tracker
+from fgcalib.online import schedule
 
 
 @pytest.fixture
 def short_window(monkeypatch):
-    """Folding from view 25 on, so that short streams reach it."""
-    monkeypatch.setattr(tracker, "WINDOW", 25)
+    """Marginalising from view 25 on, so that short streams reach it."""
+    monkeypatch.setattr(schedule, "FIRST_WINDOW", 25)
+    monkeypatch.setattr(schedule, "LATER_WINDOW", 36)

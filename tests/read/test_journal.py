@@ -26,6 +26,17 @@ def test_a_journal_of_version_1_resumes_and_calibrates(tmp_path):
     assert nees(result.camera, truth) < 20
 
 
+def test_a_journal_of_version_2_resumes_and_calibrates(tmp_path):
+    scenario = fgcalib.Scenario(robot="ur5e", cameras=2, views=7, target="chessboard:5x4:60mm")
+    truth = fgcalib.simulate(scenario).truth.parent_from_cameras[1]
+    (tmp_path / "journal").write_bytes(VERSION_1.with_name("journal_v2.jsonl").read_bytes())
+    with OnlineCalibrator(journal=tmp_path / "journal") as online:
+        assert online.current.views == 14 and nees(online.current.cameras[1], truth) < 20
+    recording = fgcalib.read_recording(tmp_path / "journal")
+    result = fgcalib.calibrate(recording, fgcalib.Options(quick=True))
+    assert result.correction.kinematics and nees(result.cameras[1], truth) < 20
+
+
 def test_resuming_goes_on_exactly_as_if_never_stopped(tmp_path):
     cell, path = SimulatedCell(1, target=None), tmp_path / "journal"
     views = [cell.view() for _ in range(8)]
@@ -77,7 +88,7 @@ def test_another_rig_or_file_or_writer_is_refused_and_nothing_is_lost(tmp_path):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda lines: [lines[0].replace('"version":1', '"version":2'), *lines[1:]], "Upgrade"),
+        (lambda lines: [lines[0].replace('"version":1', '"version":3'), *lines[1:]], "Upgrade"),
         (lambda lines: [*lines[:3], lines[3][:50], *lines[4:]], "line 4: this is not"),
         (lambda lines: [*lines[:3], *lines[4:]], "line 4: expected view 2"),
         (lambda lines: lines[:1], "no views yet"),

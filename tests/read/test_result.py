@@ -18,7 +18,7 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 @cache
 def document():
-    return {"format": "fgcalib-result", "version": 1, **plain(solved(views=5)[1])}
+    return {"format": "fgcalib-result", "version": 2, **plain(solved(views=5)[1])}
 
 
 def test_the_contracts_fields(tmp_path):
@@ -26,7 +26,7 @@ def test_the_contracts_fields(tmp_path):
     saved = json.loads((tmp_path / "result.json").read_text())
     assert (saved["format"], saved["version"], saved["mount"]) == (
         "fgcalib-result",
-        1,
+        2,
         "eye-in-hand",
     )
     camera, target, view = saved["cameras"][0], saved["targets"][0], saved["views"][0]
@@ -44,7 +44,12 @@ def test_the_contracts_fields(tmp_path):
         "cy",
         "distortion",
     }
-    assert set(saved["noise"]) == {"pixel", "robot_rotation", "robot_translation"}
+    assert set(saved["noise"]) == {
+        "pixel",
+        "robot_rotation",
+        "robot_translation",
+        "robot_covariance",
+    }
     assert set(saved["reprojection_rms"]) == {"corrected_poses", "reported_poses"}
     assert (view["name"], view["used"], saved["warnings"]) == ("view 0", True, [])
 
@@ -59,10 +64,12 @@ def test_a_result_comes_back_whole(tmp_path, fields):
     assert plain(loaded) == plain(result) and str(loaded) == str(result)
 
 
-@pytest.mark.parametrize("name", ["error_map", "kinematics"])
-def test_version_1_opens_and_corrects_as_it_did(name):
-    result = fgcalib.load_result(FIXTURES / f"result_v1_{name}.json")
-    expected = json.loads((FIXTURES / "result_v1_answers.json").read_text())[name]
+@pytest.mark.parametrize(("version", "name"), [(1, "error_map"), (1, "kinematics"), (2, "slip")])
+def test_each_version_opens_and_corrects_as_it_did(version, name):
+    result = fgcalib.load_result(FIXTURES / f"result_v{version}_{name}.json")
+    expected = json.loads((FIXTURES / f"result_v{version}_answers.json").read_text())[name]
+    assert len(result.changes) == expected.get("changes", 0)
+    assert (result.camera.repeatability is None) == (version == 1)
     corrected = fgcalib.correct(result, expected["reported_base_from_tool"])
     np.testing.assert_allclose(corrected.base_from_tool, expected["base_from_tool"], atol=1e-9)
     np.testing.assert_allclose(corrected.covariance, expected["covariance"], atol=1e-13)
@@ -74,7 +81,7 @@ def test_version_1_opens_and_corrects_as_it_did(name):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "Upgrade fgcalib"),
+        ({"version": 3}, "Upgrade fgcalib"),
         ({"format": "other"}, "not an fgcalib-result"),
         ({"noise": {"pixel": 1}}, r"noise\.robot_rotation: missing"),
         ({"cameras": []}, "damaged"),

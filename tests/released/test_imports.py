@@ -37,9 +37,7 @@ FORMS = {
 def statement(form, path):
     module, _, name = path.rpartition(".")
     package, _, last = module.rpartition(".")
-    # A moved module inside a package becomes its attribute only once it is imported.
-    is_inner = module.removeprefix("fgcalib.") in MOVED and package != "fgcalib"
-    template = FORMS["import module" if not package or (is_inner and form == "attribute") else form]
+    template = FORMS[form if package else "import module"]
     return template.format(module=module, name=name, package=package, last=last)
 
 

@@ -52,7 +52,7 @@ def test_calibration_cuts_the_error_at_new_poses_fivefold(robot):
     recording = simulation.recording
     plain = quickly(replace(recording, views=recording.views[:40], kinematics=None))
     errors = [
-        position_errors(simulation, calibrated, 40, corrected=True)
+        position_errors(simulation, calibrated, 40, corrected=calibrated is result)
         for calibrated in (result, plain)
     ]
     assert errors[0] < errors[1] / 5

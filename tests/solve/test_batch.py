@@ -8,7 +8,15 @@ import pytest
 import fgcalib
 from benchmarks.truth import camera_nees
 from fgcalib.common.geometry import exp_pose, invert, transform
-from support.runs import codes, quickly, reported, solved, with_poses, with_view
+from support.runs import (
+    codes,
+    quickly,
+    reported,
+    solved,
+    solved_independently,
+    with_poses,
+    with_view,
+)
 
 
 def test_a_perfect_robot_gets_a_small_but_positive_noise_level():
@@ -87,7 +95,9 @@ def test_wrong_robot_poses_are_dropped_even_when_several(size):
 
 @pytest.mark.parametrize("jitter", [0.0, 2e-4])
 def test_repeating_each_pose_does_not_pass_for_more_evidence(jitter):
-    simulation, once = solved(views=12, pixel_noise=0.1 / 5**0.5)  # the mean of five images
+    simulation, once = solved_independently(
+        views=12, pixel_noise=0.1 / 5**0.5
+    )  # the mean of five images
     truth, rng = simulation.truth, np.random.default_rng(0)
     moves = exp_pose(rng.normal(size=(60, 6)) * jitter)
     tools = np.repeat(truth.base_from_tool, 5, axis=0) @ moves
@@ -98,7 +108,8 @@ def test_repeating_each_pose_does_not_pass_for_more_evidence(jitter):
         pixels = truth.intrinsics.project(transform(pose, truth.points[view.point_ids]))
         views.append(replace(view, station=index, pixels=pixels + rng.normal(0, 0.1, pixels.shape)))
     poses = np.repeat(reported(simulation.recording), 5, axis=0) @ moves
-    result = fgcalib.calibrate(replace(with_poses(simulation.recording, poses), views=views))
+    recording = replace(with_poses(simulation.recording, poses), views=views)
+    result = fgcalib.calibrate(recording, fgcalib.Options(error_map=False))
     # Weighting repeats down is cautious; without it this ratio is about a quarter.
     assert 1 < np.trace(result.camera.covariance) / np.trace(once.camera.covariance) < 2
     assert result.validation.best.metres > 0.003 and not result.warnings

@@ -10,6 +10,7 @@ from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.start import initialise
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key, dimension
+from fgcalib.graph.noise import ROBOT_GROUPS, levels_and_shape
 from fgcalib.simulation import Scenario, simulate
 from fgcalib.solve import linear
 from fgcalib.solve.linear import LinearSystem
@@ -99,3 +100,13 @@ def test_a_factors_innovation_is_the_same_whether_or_not_it_is_left_out(graph):
         for left_out in ((), [factor])
     )
     assert left_out == pytest.approx(fitted, rel=1e-2)
+
+
+def test_rewhitening_is_building_the_graph_with_that_noise(graph, system):
+    root = np.tril(np.random.default_rng(0).normal(size=(6, 6))) * 3e-4 + 2e-3 * np.eye(6)
+    levels, shape = levels_and_shape(ROBOT_GROUPS, root @ root.T)
+    noise, shapes = {**graph.noise, **levels}, {ROBOT_GROUPS: shape}
+    rebuilt = build_graph(replace(graph.model, noise_shapes=shapes), graph.state, noise)
+    expected = LinearSystem(rebuilt).solve(noise).posterior.marginal(Key.CAMERA(0))
+    found = system.rewhitened(noise, shapes).solve(noise).posterior.marginal(Key.CAMERA(0))
+    np.testing.assert_allclose(np.linalg.solve(expected, found), np.eye(6), atol=1e-3)

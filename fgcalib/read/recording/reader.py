@@ -3,7 +3,7 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fgcalib.common.messages import listing
 from fgcalib.data.intrinsics import lens_named
@@ -29,9 +29,12 @@ from fgcalib.read.recording.description import (
     TargetSection,
     describe,
 )
-from fgcalib.read.recording.stations import RobotSide, read_robot_side
+from fgcalib.read.recording.stations import read_robot_side
 from fgcalib.read.recording.views import read_masks, read_views
 from fgcalib.targets import Board, parse_target
+
+if TYPE_CHECKING:
+    from fgcalib.read.intrinsics import IntrinsicsFile
 
 
 def read_recording(path: str | os.PathLike[str] | None = None, /, **keys: Any) -> Recording:
@@ -54,7 +57,10 @@ def read_recording(path: str | os.PathLike[str] | None = None, /, **keys: Any) -
     camera_sections = list(description.cameras)
     targets = [_target(section, camera_sections) for section in description.targets]
     warnings: list[Notice] = []
-    cameras = [_camera(section, robot, warnings) for section in camera_sections]
+    cameras = [
+        _camera(section, robot.bag.intrinsics if robot.bag else None, warnings)
+        for section in camera_sections
+    ]
     views: list[View] = []
     pose_files: dict[int, PoseFile] = {}
     for index, section in enumerate(camera_sections):
@@ -82,6 +88,28 @@ def read_recording(path: str | os.PathLike[str] | None = None, /, **keys: Any) -
     )
 
 
+def read_rig(path: Path) -> Recording:
+    """The cameras, the targets and the robot model of a recording.yaml, without its views."""
+    description = describe(path / "recording.yaml" if os.path.isdir(path) else path, {})[0]  # noqa: PTH112
+    warnings: list[Notice] = []
+    kinematics = None
+    if description.robot_model:
+        from fgcalib.read.robot.model import read_robot_model
+
+        frames = description.base_frame, description.tool_frame
+        kinematics = read_robot_model(description.robot_model, *frames)
+    return Recording(
+        [_camera(section, None, warnings) for section in description.cameras],
+        [_target(section, list(description.cameras)) for section in description.targets],
+        [],
+        [],
+        description.robot_type,
+        description.axis_offset,
+        kinematics,
+        warnings=warnings,
+    )
+
+
 def _is_journal(file: Path) -> bool:
     if file.suffix.lower() in (".yaml", ".yml"):
         return False
@@ -102,8 +130,9 @@ def _prior(section: PriorSection | None) -> PosePrior | None:
     return None if section is None else PosePrior(section.pose, section.covariance)
 
 
-def _camera(section: CameraSection, robot: RobotSide, warnings: list[Notice]) -> Camera:
-    supplied = robot.bag.intrinsics if robot.bag else None
+def _camera(
+    section: CameraSection, supplied: "IntrinsicsFile | None", warnings: list[Notice]
+) -> Camera:
     if section.intrinsics:
         from fgcalib.read.intrinsics import read_intrinsics
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from fgcalib.assess.floor import is_at_floor
 from fgcalib.common.messages import direction, millimetres
 from fgcalib.common.statistics import worst_direction
 from fgcalib.data.result import Result
@@ -20,6 +21,7 @@ _STEPS = {
     "implausible-mount": "Check --mount and which way the poses point.",
     "intrinsics-mismatch": _INTRINSICS,
     "intrinsics-rescaled": _INTRINSICS,
+    "moved-during-recording": "Fasten what moved, let the robot warm up, and record again.",
     "no-robot-pose": "Record the robot for as long as the camera.",
     "not-detected": "Keep the target in view, sharp and evenly lit.",
     "not-validated": "Add views, turned about different axes, so that some can be held out.",
@@ -70,6 +72,14 @@ def _steps(result: Result, verdict: Verdict) -> Iterator[str]:
 
 def _more_views(result: Result, verdict: Verdict) -> str:
     camera = max(result.cameras, key=lambda camera: worst_direction(camera.covariance[3:, 3:])[0])
+    part = slice(0, 3) if verdict.fails("Camera orientation") else slice(3, 6)
+    if is_at_floor(result, camera, part) and not any(
+        n.code == "weak-motion" for n in verdict.warnings
+    ):
+        return (
+            "More views like these cannot help: most of the ± is the robot's systematic error. "
+            "Move the arm through more of its range, or calibrate the robot."
+        )
     if camera.unestimated_axis is not None:
         return "Add views with the tool turned further, spread over more of the workspace."
     if verdict.fails("Camera orientation") and not verdict.fails("Camera position"):
@@ -99,7 +109,8 @@ def blind_spots(result: Result) -> Iterator[tuple[str, str]]:
     yield (
         "A shifted base or tool frame",
         "No view can show a constant offset of the controller's frames: it becomes part of the "
-        "camera and target poses. They are right for this robot, but may differ from a drawing.",
+        "camera and target poses. They are right for this robot, but may differ from a drawing. "
+        "The ± allows only for the offset that errors of the size seen here usually bring.",
     )
     yield (
         "Poses unlike the recorded ones",

@@ -8,6 +8,7 @@ from typing import Any
 
 import jinja2
 
+from fgcalib.assess.changes import describe
 from fgcalib.common import messages
 from fgcalib.common.files import write_atomically
 from fgcalib.data.recording import Recording
@@ -15,6 +16,7 @@ from fgcalib.data.result import Result
 from fgcalib.errors import InputError
 from fgcalib.write.report import advice, robot_plots, tables, thumbnails, view_plots
 from fgcalib.write.report.correlations import correlation_plot, strongest
+from fgcalib.write.report.motion_plots import motion_plots
 from fgcalib.write.report.reprojection import pose_residuals, reproject
 from fgcalib.write.report.space import rig_plots, stations_of
 from fgcalib.write.report.verdict import judge, modelled_error
@@ -96,6 +98,8 @@ def _content(result: Result, recording: Recording | None) -> dict[str, Any]:
         "command": tables.repeat_command(result.provenance.get("options", {})),
         "rig_plots": rig_plots(result, recording),
         "residual_plots": view_plots.residual_plots(result, residuals),
+        "changes": [describe(change, result) for change in result.changes],
+        "motion_plots": motion_plots(result),
         "rotation_plots": robot_plots.rotation_plots(result),
         "least_rotated_direction": robot_plots.least_rotated_direction(result),
         "error_plots": robot_plots.error_plots(result),

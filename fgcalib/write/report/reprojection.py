@@ -8,7 +8,7 @@ import numpy as np
 from fgcalib.common.geometry import Array, Indices, Mask, invert, transform
 from fgcalib.data.image import ImageSource
 from fgcalib.data.recording import Parent, Recording, Target
-from fgcalib.data.result import CameraResult, Result, ViewResult
+from fgcalib.data.result import CameraResult, Result, ViewResult, pose_at
 from fgcalib.graph.priors import deformed_points
 
 
@@ -31,12 +31,12 @@ def base_from(parent: Parent, parent_from_child: Array, base_from_tool: Array) -
 
 
 def camera_from_target(
-    result: Result, camera: CameraResult, target: Target, base_from_tool: Array
+    result: Result, camera: CameraResult, target: Target, station: int, base_from_tool: Array
 ) -> Array:
     """A target without a pose is a scene, whose landmarks are in its parent's frame."""
-    poses = {estimate.name: estimate.parent_from_target for estimate in result.targets}
+    poses = {estimate.name: pose_at(estimate, station) for estimate in result.targets}
     placed = base_from(target.parent, poses.get(target.name, np.eye(4)), base_from_tool)
-    return invert(base_from(camera.parent, camera.parent_from_camera, base_from_tool)) @ placed
+    return invert(base_from(camera.parent, pose_at(camera, station), base_from_tool)) @ placed
 
 
 def _estimated_points(result: Result, target: Target) -> tuple[Indices, Array]:
@@ -72,7 +72,8 @@ def reproject(result: Result, recording: Recording) -> Iterator[Reprojection]:
         fitted, reported = np.full((2, len(ids), 2), np.nan)
         poses = view.base_from_tool, view.reported_base_from_tool
         for pixels, pose in zip((fitted, reported), poses, strict=True):
-            in_camera = transform(camera_from_target(result, camera, target, pose), points)
+            seen_pose = camera_from_target(result, camera, target, view.station, pose)
+            in_camera = transform(seen_pose, points)
             ahead = in_camera[:, 2] > 0.0
             if ahead.any():
                 pixels[np.flatnonzero(known)[ahead]] = lens.project(in_camera[ahead])
@@ -101,8 +102,10 @@ def pose_residuals(result: Result, recording: Recording) -> dict[int, Array]:
         targets = [recording.targets[recording.views[index].target] for index in used]
         predicted = np.array(
             [
-                camera_from_target(result, camera, target, result.views[i].reported_base_from_tool)
-                for i, target in zip(used, targets, strict=True)
+                camera_from_target(
+                    result, camera, target, view.station, view.reported_base_from_tool
+                )
+                for view, target in zip((result.views[i] for i in used), targets, strict=True)
             ]
         )
         # The recording holds the first reading of its pose file, not always the one that fitted.

@@ -197,8 +197,10 @@ def _modelled_error(result: Result, camera: CameraResult) -> float:
             target.parent_from_target[:3, 3] for target in result.targets if target.parent == "tool"
         ]
         in_tool = carried[0] if carried else np.zeros(3)
+    # The floor cancels between the camera's pose and the robot's error.
+    covariance = camera.covariance if camera.repeatability is None else camera.repeatability
     variance = (
-        np.trace(jacobian @ camera.covariance @ jacobian.T)
+        np.trace(jacobian @ covariance @ jacobian.T)
         + 3.0 * (result.noise.robot_translation**2 + (camera.translation_noise or 0.0) ** 2)
         + 2.0 * result.noise.robot_rotation**2 * (in_tool @ in_tool)
     )

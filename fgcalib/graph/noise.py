@@ -1,0 +1,67 @@
+"""The groups of observations that share a noise level, and noise that differs by direction."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from fgcalib.common.geometry import Array
+
+NoiseKind: TypeAlias = Literal[
+    "pixel",
+    "robot_rotation",
+    "robot_translation",
+    "sensor_rotation",
+    "sensor_translation",
+    "creep_rotation",
+    "creep_translation",
+]
+
+
+class NoiseGroup(NamedTuple):
+    """Observations that share one standard deviation."""
+
+    kind: NoiseKind
+    source: int | None = None
+    """A camera's index; for creep, the key of the frame that creeps."""
+
+
+PoseGroups: TypeAlias = tuple[NoiseGroup, NoiseGroup]
+"""The rotation and the translation of one source of poses."""
+
+NoiseLevels: TypeAlias = Mapping[NoiseGroup, float]
+
+NoiseShapes: TypeAlias = Mapping[PoseGroups, Array]
+"""For noise that differs by direction: a lower triangle U, such that U times the levels is the
+Cholesky factor of the 6×6 covariance. Without one, U is the identity."""
+
+ROBOT_ROTATION = NoiseGroup("robot_rotation")
+ROBOT_TRANSLATION = NoiseGroup("robot_translation")
+ROBOT_GROUPS = ROBOT_ROTATION, ROBOT_TRANSLATION
+
+
+def sensor_groups(camera: int) -> PoseGroups:
+    return NoiseGroup("sensor_rotation", camera), NoiseGroup("sensor_translation", camera)
+
+
+def creep_groups(frame: int) -> PoseGroups:
+    """Their levels are those of a random walk's step from one station to the next."""
+    return NoiseGroup("creep_rotation", frame), NoiseGroup("creep_translation", frame)
+
+
+def noise_root(groups: PoseGroups, levels: NoiseLevels, shapes: NoiseShapes) -> Array:
+    """The Cholesky factor of a pose's noise covariance."""
+    root: Array = shapes.get(groups, np.eye(6)) * np.repeat([levels[group] for group in groups], 3)
+    return root
+
+
+def noise_covariance(groups: PoseGroups, levels: NoiseLevels, shapes: NoiseShapes) -> Array:
+    root = noise_root(groups, levels, shapes)
+    return root @ root.T
+
+
+def levels_and_shape(groups: PoseGroups, covariance: Array) -> tuple[NoiseLevels, Array]:
+    """The inverse of `noise_covariance`."""
+    root = np.linalg.cholesky(covariance)
+    sizes = [float(np.linalg.norm(block) / np.sqrt(3.0)) for block in (root[:3, :3], root[3:, 3:])]
+    return dict(zip(groups, sizes, strict=True)), root / np.repeat(sizes, 3)

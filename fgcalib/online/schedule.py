@@ -1,0 +1,88 @@
+"""When a stream's window is reviewed, and how long it is. This keeps the cost of a view flat."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fgcalib.common.geometry import pose_difference
+from fgcalib.estimate.learn_map import learn_map
+from fgcalib.estimate.thresholds import MODEL_CHOICE
+from fgcalib.initialise.thresholds import MISFIT
+from fgcalib.online.landmarks import out_of_sight
+from fgcalib.online.thresholds import TRACKING
+from fgcalib.online.window import FEW_VIEWS, Window, thinned
+from fgcalib.robot.error_map import ErrorMap
+from fgcalib.solve.batch import solve_again
+
+# In stations. The first window chooses the model, and determines the noise levels to 4%.
+FIRST_WINDOW, LATER_WINDOW = 100, 60
+SCENE_WINDOW = 30  # a view of landmarks costs far more
+_KEPT_SHARE = 1 / 3
+_GROWTH = 1.4  # of the window, from one review to the next
+
+
+class Schedule:
+    def __init__(self) -> None:
+        self._reviewed_at = 0
+        self._map_sought_at = 0
+
+    def reviewed(self, window: Window) -> None:
+        self._reviewed_at = len(window.stations)
+
+    def is_due(self, window: Window) -> bool:
+        count = len(window.stations)
+        if count <= self._reviewed_at:
+            return False
+        if window.model.prior:
+            return count >= _length(window) or self._reviewed_at < _kept(window) <= count
+        return count < FEW_VIEWS or count >= min(_GROWTH * self._reviewed_at, _length(window))
+
+    def prepared(self, window: Window, is_uncertain: bool) -> tuple[Window, bool]:
+        """The window to review, and whether to choose its model from its views alone."""
+        is_full = len(window.stations) >= _length(window)
+        if window.model.prior:
+            return window, is_full and not window.is_scene and self._needs_new_map(window)
+        if is_full and is_uncertain:
+            # Marginalising at a poor estimate leaves a lasting error. Dropping views does not.
+            window = replace(window, keyframes=thinned(window.keyframes, 2 * _length(window) // 3))
+        self._map_sought_at = window.count
+        # Reconstructing a scene is slow, and is repeated only while the estimate is uncertain.
+        return window, is_uncertain or not window.is_scene
+
+    def _needs_new_map(self, window: Window) -> bool:
+        model = window.model
+        if isinstance(model.robot, ErrorMap):
+            poses = np.array([keyframe.reported for keyframe in window.keyframes])
+            is_sparse = 2 * len(model.robot.anchors) < len(window.stations)
+            share = np.median(model.robot.explained_shares(poses))
+            return bool(is_sparse or share < TRACKING.min_explained_share)
+        if model.robot or window.count < 2 * self._map_sought_at:
+            return False
+        self._map_sought_at = window.count
+        learned = learn_map(solve_again(window.problem()))
+        return learned.evidence > MODEL_CHOICE.min_correction_evidence
+
+    def shortened(self, window: Window) -> Window:
+        """With the older views marginalised, if it is nearly full."""
+        if len(window.stations) < 0.8 * _length(window):
+            return window
+        staying = [k for k in window.keyframes if k.station >= window.stations[-_kept(window)]]
+        return window.keeping(_kept(window), out_of_sight(window.state, staying))
+
+    def after_jump(self, window: Window, station: int) -> Window:
+        """With the views before a large jump marginalised."""
+        for frame in window.model.steps:
+            poses = (window.state[window.model.frame_at(frame, n)] for n in (station - 1, station))
+            if np.linalg.norm(pose_difference(*poses)) > MISFIT.min_outlier / 2.0:
+                return window.keeping(sum(number >= station for number in window.stations))
+        return window
+
+
+def _length(window: Window) -> int:
+    if window.is_scene:
+        return SCENE_WINDOW
+    return LATER_WINDOW if window.model.prior else FIRST_WINDOW
+
+
+def _kept(window: Window) -> int:
+    return int(_KEPT_SHARE * (SCENE_WINDOW if window.is_scene else LATER_WINDOW))
