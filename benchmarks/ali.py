@@ -152,7 +152,7 @@ def run(runs=20) -> str:
 
 The paper's recordings and metrics, with our corners and camera calibration; its figures are in
 brackets. Each method is evaluated in the form that the paper uses for it. The last row is fgcalib's
-`--quick`, with the robot's poses as reported.
+plain model, with the robot's poses as reported.
 
 Table 3, kuka_2:
 

@@ -6,10 +6,11 @@ validation independently.
 
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from benchmarks.parallel import map_runs
 from benchmarks.recordings import detected
 from benchmarks.side_by_side import figure, table
 from fgcalib import CalibrationError, Options, calibrate
@@ -17,7 +18,7 @@ from fgcalib.baselines.methods import FGCALIB, OPENCV
 from fgcalib.baselines.metrics import held_out_errors
 from fgcalib.baselines.sample import Estimate, Sample, with_views
 from fgcalib.baselines.settle import settle
-from fgcalib.baselines.through_graph import corrected, estimated_points
+from fgcalib.baselines.through_graph import corrected, estimated_points, poses_at
 from fgcalib.estimate.held_out import pooled
 from fgcalib.estimate.validation import FOLDS
 
@@ -60,21 +61,14 @@ def against_opencv(settled, folds):
     return best, opencv[best], error_of(refits, corrects=False).pixels, error_of(refits).pixels
 
 
-def one_camera_rows(name):
-    settled = settle(detected(name))
-    built_in = calibrate(detected(name)).validation.best.pixels
-    schemes = {"index mod 5": settled.folds, "neighbours": neighbouring_folds(settled.sample)}
-    for scheme, folds in schemes.items():
-        best, opencv, plain, ours = against_opencv(settled, folds)
-        yield [
-            name,
-            scheme,
-            f"{figure(opencv)} ({best})",
-            figure(plain),
-            figure(ours),
-            figure(built_in) if folds is settled.folds else "",
-            f"{ours / opencv:.2f}",
-        ]
+def one_camera_row(name, scheme):
+    settled, built_in = settle(detected(name)), ""
+    folds = neighbouring_folds(settled.sample)
+    if scheme != "neighbours":
+        folds, built_in = settled.folds, figure(calibrate(detected(name)).validation.best.pixels)
+    best, opencv, plain, ours = against_opencv(settled, folds)
+    errors = f"{figure(opencv)} ({best})", figure(plain), figure(ours), built_in
+    return [name, scheme, *errors, f"{ours / opencv:.2f}"]
 
 
 def usable_views(recording, result):
@@ -93,43 +87,39 @@ def rig_refits(recording, views):
     for fold in range(FOLDS):
         rest = [view for view in views if view.station % FOLDS != fold]
         result = calibrate(with_views(recording, rest), QUICK)
+        stations = {old.station: new.station for old, new in zip(rest, result.views, strict=True)}
         for index, camera in enumerate(result.cameras):
             camera_views = [v for v in views if v.station % FOLDS == fold and v.camera == index]
             alone = with_views(replace(recording, cameras=[recording.cameras[index]]), camera_views)
-            unseen = Sample(alone, np.empty(0), camera.intrinsics, np.arange(len(points)), points)
+            ids, moments = np.arange(len(points)), np.array([v.station for v in camera_views])
+            unseen = Sample(alone, np.empty(0), camera.intrinsics, ids, points, moments)
             estimate = Estimate(
                 camera.parent_from_camera,
                 result.targets[0].parent_from_target,
                 camera.intrinsics,
                 estimated_points(result, unseen),
                 correct=partial(corrected, result),
+                poses_at=partial(poses_at, result, index, stations),
             )
             yield unseen, estimate
 
 
-def kinematics_rows():
+def kinematics_row(name):
     recording = detected("ur3e_four_cameras")
     nominal = replace(recording, kinematics=None)
     views = list(usable_views(recording, calibrate(nominal, QUICK)))
-    rows = []
-    for name, variant in (("Nominal", nominal), ("Calibrated", recording)):
-        refits = list(rig_refits(variant, views))
-        errors = [error_of(refits)] + [
-            error_of([refit for refit in refits if refit[0].camera is camera])
-            for camera in recording.cameras
-        ]
-        rows.append(
-            [name, *(f"{figure(e.pixels)} px, {figure(1e3 * e.metres)} mm" for e in errors)]
-        )
-    return rows
+    refits = list(rig_refits(nominal if name == "Nominal" else recording, views))
+    errors = [error_of(refits)] + [
+        error_of([refit for refit in refits if refit[0].camera is camera])
+        for camera in recording.cameras
+    ]
+    return [name, *(f"{figure(e.pixels)} px, {figure(1e3 * e.metres)} mm" for e in errors)]
 
 
 def run() -> str:
-    for name in (*NAMES, "ur3e_four_cameras"):
-        detected(name)
-    with threadpool_limits(1, "blas"):
-        rows = [row for name in NAMES for row in one_camera_rows(name)]
-        kinematics = kinematics_rows()
+    cases = product(NAMES, ("index mod 5", "neighbours"))
+    rows = map_runs(one_camera_row, cases)
+    kinematics = map_runs(kinematics_row, [("Nominal",), ("Calibrated",)])
     header = ["Recording", "Folds", "Best of OpenCV", "fgcalib", "With its correction"]
     return f"""## Error at poses that were never calibrated
 
@@ -145,8 +135,9 @@ ur3e_four_cameras, by stations mod 5, with all four cameras in one graph and `--
 
 {table(["Kinematics", "All", "cam1", "cam2", "cam3", "cam4"], kinematics)}
 
-Calibrated kinematics help little here. Most of the error is cam3's: it disagrees with the other
-cameras at the same station. `calibrate` warns of this, and no model of the robot can explain it.
+The nominal arm has the error map instead. Some of these cameras move between stations, and
+`calibrate` warns of it. Here and for ur3e_88_views, fgcalib predicts each view with the poses of its
+time. OpenCV's methods have one pose for all.
 """
 
 

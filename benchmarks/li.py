@@ -98,7 +98,7 @@ def run(runs=50) -> str:
 A PUMA 560 with 0.025 mm of noise takes 8 views of {POINTS} unknown points in a scene 0.5 m across,
 with the paper's camera. The closed forms get poses by space resection, at an arbitrary scale. Each
 cell is the mean of {runs} runs, in thousandths: the rotation error ‖R̃ − R‖₂, then the relative
-translation error. The last column is fgcalib's `--quick`. Runs without a result:
+translation error. The last column is fgcalib's plain model. Runs without a result:
 {refused or "none"}.
 
 Hand-eye pose:

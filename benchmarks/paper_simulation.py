@@ -3,8 +3,8 @@
 from collections import defaultdict
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from benchmarks.parallel import map_runs
 from benchmarks.side_by_side import (
     calibrated_camera,
     figure,
@@ -62,8 +62,7 @@ def cells(found):
 
 
 def run(runs=200) -> str:
-    with threadpool_limits(1, "blas"):
-        columns = [cells(measure(mount, runs)) for mount in MOUNTS]
+    columns = list(map(cells, map_runs(measure, [(mount, runs) for mount in MOUNTS])))
     rows = [[*key, *(column[key] for column in columns)] for key in columns[0]]
     return f"""## Covariance and accuracy in simulation
 

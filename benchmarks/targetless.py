@@ -8,7 +8,7 @@ import numpy as np
 
 import fgcalib
 from benchmarks import recordings
-from benchmarks.online import nees_row, two_processes
+from benchmarks.parallel import map_runs
 from benchmarks.side_by_side import table
 from benchmarks.speed import calibrate, process
 from benchmarks.truth import camera_nees
@@ -87,17 +87,17 @@ def simulated_nees(seed):
 
 
 def run():
-    with tempfile.TemporaryDirectory() as scratch, two_processes() as pool:
+    with tempfile.TemporaryDirectory() as scratch:
         masks = [Path(scratch) / name for name in NAMES]
-        with_board = list(pool.map(mask_board, NAMES, masks))
+        with_board = map_runs(mask_board, zip(NAMES, masks, strict=True))
         # These two are timed, so they run alone.
         ours = without_board(TIMED, masks[0])
         theirs = process("-c", DEFAULT_PIPELINE, recordings.DATA / TIMED, masks[0], scratch)
-        others = pool.map(without_board, NAMES[1:], masks[1:])
-        scores = pool.map(simulated_nees, range(RUNS))
-        list(others)
+        map_runs(without_board, zip(NAMES[1:], masks[1:], strict=True))
         results = [fgcalib.load_result(folder / "out" / "result.json") for folder in masks]
-        simulated = nees_row("with 10% false matches", list(scores))
+    scores = map_runs(simulated_nees, zip(range(RUNS)))
+    mean, error = np.mean(scores), np.std(scores, ddof=1) / np.sqrt(RUNS)
+    simulated = f"Mean NEES with 10% false matches, {RUNS} runs", f"{mean:.2f} ± {error:.2f}"
     header = ["Recording", "Compared with", "Difference, mm", "Reported σ, mm", "Worst of 6 axes"]
     return "\n\n".join(
         [
@@ -106,8 +106,7 @@ def run():
             "a full run with the board. Positions are along the camera's x, y and z. Against a board, Li et al.\n"
             "report 1.1 mm, and Ulrich and Hillemann 0.2 mm, on their own recordings.",
             table(header, map(accuracy_row, NAMES, results, with_board)),
-            "The robot of kuka_2 turns about one point, so its scale is weak. The reference is a full run\n"
-            "because the board of kuka_3 is bent by 0.5 mm, which moves a `--quick` result by 2.7 mm.",
+            "The robot of kuka_2 turns about one point, so its scale is weak.",
             "The simulated scenes have 20 views and run with `--quick`. The ideal mean NEES is 6, and ± is its\n"
             "standard error. pycolmap extracts features under the same masks, matches all pairs of images and\n"
             "reconstructs. Times are wall time.",

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from fgcalib.assess.thresholds import WARNINGS
-from fgcalib.common.geometry import Array, exp_pose
+from fgcalib.common.geometry import Array, exp_pose, rotation_angle
 from fgcalib.common.messages import degrees, millimetres
 from fgcalib.common.statistics import isotropic, per_axis_sigmas
 from fgcalib.data.posterior import Posterior
@@ -96,6 +96,16 @@ def describe(change: Change, result: Result) -> str:
     return f"{change.frame} {verb} by {size} {when}"
 
 
+def _totals(result: Result) -> Iterator[str]:
+    """For each frame that moved more than once."""
+    for frame in dict.fromkeys(change.frame for change in result.changes):
+        motions = [change.earlier_from_later for change in result.changes if change.frame == frame]
+        if len(motions) > 1:
+            total = np.linalg.multi_dot(motions)
+            distance, angle = float(np.linalg.norm(total[:3, 3])), float(rotation_angle(total))
+            yield f"{frame} ended {millimetres(distance)} and {degrees(angle)} from its start. "
+
+
 def change_warnings(result: Result) -> list[Notice]:
     notable = [change for change in result.changes if is_notable(change, result)]
     is_said = any(notice.code == "moved-during-recording" for notice in result.warnings)
@@ -103,6 +113,7 @@ def change_warnings(result: Result) -> list[Notice]:
         return []
     several = len({change.frame for change in notable}) > 1
     message = (
+        f"{''.join(_totals(result))}"
         f"{'; '.join(describe(change, result) for change in notable)}. The poses are those at the "
         "end of the recording. "
         + (

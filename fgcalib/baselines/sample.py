@@ -48,6 +48,14 @@ class Sample:
     """Sorted."""
     points: Array
     """Of each id in the target frame; NaN for a landmark that these views do not determine."""
+    source_stations: Indices | None = None
+    """Of each view in the recording that this is a subset of."""
+
+    @property
+    def moments(self) -> Indices:
+        """Each view's place in time, which subsets keep."""
+        own = np.array([view.station or 0 for view in self.recording.views])
+        return own if self.source_stations is None else self.source_stations
 
     @property
     def camera(self) -> Camera:
@@ -87,7 +95,8 @@ class Sample:
     def subset(self, numbers: Sequence[int]) -> "Sample":
         """These views and their stations. `without_robot` then refits to these views alone."""
         recording = with_views(self.recording, [self.recording.views[number] for number in numbers])
-        return replace(self, recording=recording, seen=self.seen[list(numbers)])
+        seen, moments = self.seen[list(numbers)], self.moments[list(numbers)]
+        return replace(self, recording=recording, seen=seen, source_stations=moments)
 
     def estimate(self, x: Array, z: Array | None = None, *, scale: float = 1.0) -> "Estimate":
         """With the camera's own intrinsics. Without Z, it is the mean of each view's."""
@@ -111,11 +120,18 @@ class Estimate:
     """The intrinsics and points are the method's own, so the sample's poses do not go with them."""
     correct: Callable[[Station], Array] | None = None
     """The true base_from_tool, if the method has learned the robot's error."""
+    poses_at: Callable[[int], tuple[Array, Array]] | None = None
+    """X and Z at one of a sample's moments, if the method has found that they moved."""
 
     def robot(self, sample: Sample) -> Array:
-        if self.correct is None:
-            return sample.robot
-        return sample.oriented(np.array([self.correct(station) for station in sample.stations]))
+        """The poses that go with `x` and `z`."""
+        robot = sample.robot
+        if self.correct:
+            robot = sample.oriented(np.array(list(map(self.correct, sample.stations))))
+        if self.poses_at:
+            x, z = np.array(list(map(self.poses_at, sample.moments.tolist()))).swapaxes(0, 1)
+            robot = self.z @ invert(z) @ robot @ x @ invert(self.x)
+        return robot
 
     def predicted(self, sample: Sample) -> Array:
         """Each view's camera_from_target, from the robot's report alone."""

@@ -1,5 +1,6 @@
 """The methods that are fgcalib's own graph with some variables fixed."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from math import radians
@@ -15,7 +16,7 @@ from fgcalib.common.geometry import Array, invert, rigid_fit, transform
 from fgcalib.common.sampling import spread_subset
 from fgcalib.data.options import Options
 from fgcalib.data.recording import IntrinsicsMode, Recording, Target
-from fgcalib.data.result import Result
+from fgcalib.data.result import Result, pose_at
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.run import estimate_plainly
 from fgcalib.graph.priors import deformed_points
@@ -70,7 +71,20 @@ def full(sample: Sample) -> Estimate:
     """`calibrate` as a user runs it, with its correction if it keeps one."""
     result = calibrate(_with_lens(sample, None))
     estimate = _estimate(sample, result)
+    if result.changes:
+        stations = dict(
+            zip(sample.moments.tolist(), (v.station for v in result.views), strict=True)
+        )
+        estimate = replace(estimate, poses_at=partial(poses_at, result, 0, stations))
     return replace(estimate, correct=partial(corrected, result)) if result.correction else estimate
+
+
+def poses_at(
+    result: Result, camera: int, stations: Mapping[int, int], moment: int
+) -> tuple[Array, Array]:
+    """X and Z at the fitted station that is nearest in time. `stations` are by moment."""
+    station = stations[min(stations, key=lambda fitted: abs(fitted - moment))]
+    return pose_at(result.cameras[camera], station), pose_at(result.targets[0], station)
 
 
 def corrected(result: Result, station: Station) -> Array:

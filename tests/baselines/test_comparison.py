@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import fgcalib
 from fgcalib import InputError, calibrate
 from fgcalib.baselines import compare
 from fgcalib.baselines.settle import settle
@@ -124,3 +125,15 @@ def test_too_few_views_to_hold_out_keep_the_pose():
 def test_the_main_path_does_not_import_the_baselines():
     code = "import sys, fgcalib.pipeline, fgcalib.opencv; exit('fgcalib.baselines' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_views_from_before_a_slip_are_predicted_with_the_poses_of_their_time():
+    robot = {"robot_rotation_noise": 2e-4, "robot_translation_noise": 2e-4}
+    recording = fgcalib.simulate(
+        fgcalib.Scenario(views=25, slip_translation=0.005, **robot)
+    ).recording
+    ours, theirs = (
+        fgcalib.compare(recording, [name]).methods[0].held_out.pixels
+        for name in ("fgcalib", "ulrich/GMF")
+    )
+    assert ours < 0.6 * theirs
