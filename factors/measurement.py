@@ -21,32 +21,48 @@ class PoseModel(NamedTuple):
 
 
 def pose_factor(
-    chain: Chain, measured: "Array | PoseModel", sqrt_information: Array
+    chain: Chain,
+    measured: "Array | PoseModel",
+    sqrt_information: Array,
+    *,
+    correction: PoseModel | None = None,
+    scale_key: int | None = None,
 ) -> gtsam.CustomFactor:
     """Ties a chain to a measured pose.
 
-    The residual is ``sqrt_information @ Log(inv(measured) @ chain)``, with `sqrt_information`
-    of shape (rows, 6).
+    The residual is ``sqrt_information @ Log(inv(measured @ correction) @ chain)``, with
+    `sqrt_information` of shape (rows, 6).
+
+    `scale_key` is a vector variable with the metres per unit of the measured lengths. The residual
+    is then in that unit. In metres a smaller scale would shrink the noise too, and be preferred.
     """
-    model = measured if isinstance(measured, PoseModel) else None
-    constant = gtsam.Pose3() if model else gtsam.Pose3(measured)
+    models = [model for model in (measured, correction) if isinstance(model, PoseModel)]
+    constant = gtsam.Pose3() if isinstance(measured, PoseModel) else gtsam.Pose3(measured)
 
     def residual(values: gtsam.Values, jacobians: Jacobians | None) -> Array:
         links: Jacobians | None = None if jacobians is None else []
-        expected = constant
-        if model:
+        pose = chain.evaluate(values, links)
+        if scale_key is not None:
+            scale = values.atVector(scale_key)[0]
+            pose = gtsam.Pose3(pose.rotation(), pose.translation() / scale)
+        gap, by_models = constant.between(pose), []
+        for model in models:
             matrix, d_parameters = model.predict(values.atVector(model.key))
-            expected = gtsam.Pose3(matrix)
-        gap = expected.between(chain.evaluate(values, links))
+            gap = gtsam.Pose3(matrix).between(gap)
+            by_models.append((model.key, gap, d_parameters))
         if jacobians is not None and links is not None:
-            by_gap = sqrt_information @ gtsam.Pose3.LogmapDerivative(gap)
-            jacobians.extend((key, by_gap @ link) for key, link in links)
-            if model:
-                jacobians.append((model.key, -by_gap @ gap.inverse().AdjointMap() @ d_parameters))
+            by_gap = by_pose = sqrt_information @ gtsam.Pose3.LogmapDerivative(gap)
+            if scale_key is not None:
+                by_pose = by_gap / np.repeat([1.0, scale], 3)
+                along = pose.rotation().unrotate(pose.translation())
+                jacobians.append((scale_key, -by_pose[:, 3:] @ along[:, None]))
+            jacobians.extend((key, by_pose @ link) for key, link in links)
+            for key, rest, d_parameters in by_models:
+                jacobians.append((key, -by_gap @ rest.inverse().AdjointMap() @ d_parameters))
         whitened: Array = sqrt_information @ gtsam.Pose3.Logmap(gap)
         return whitened
 
-    keys = chain.keys + ([model.key] if model else [])
+    keys = chain.keys + [model.key for model in models] + ([] if scale_key is None else [scale_key])
     return whitened_factor(keys, len(sqrt_information), residual)
 
 

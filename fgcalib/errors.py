@@ -28,7 +28,7 @@ class UndeterminedError(CalibrationError):
     default_code = "undetermined"
 
 
-NOTE_CODES = frozenset({"format-inferred", "size-unchecked"})
+NOTE_CODES = frozenset({"format-inferred", "size-unchecked", "looks-up"})
 """Of the warnings that only say what was assumed."""
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fgcalib.assess.changes import changes_of
 from fgcalib.assess.describe_robot import correction_of
+from fgcalib.assess.frames import is_body_frame
 from fgcalib.common.geometry import Array, adjoint, invert
 from fgcalib.common.statistics import per_axis_sigmas
 from fgcalib.data.posterior import Posterior
@@ -42,7 +43,6 @@ from fgcalib.graph.predict import (
     working_distance,
 )
 from fgcalib.graph.priors import board_radius
-from fgcalib.robot.clock import Clock
 from fgcalib.solve.problem import Problem
 
 
@@ -109,7 +109,7 @@ def noise_of(problem: Problem, robot_covariance: Array) -> Noise:
 def variable_name(model: Model, key: int) -> str:
     kind, index = kind_of(key), index_of(key)
     label = kind.name.lower()
-    if kind in (Key.CAMERA, Key.INTRINSICS, Key.SCALE):
+    if kind in (Key.CAMERA, Key.INTRINSICS, Key.SCALE, Key.BIAS):
         return f"{label}:{model.cameras[index].name}"
     if kind in (Key.TARGET, Key.SHAPE):
         return f"{label}:{model.targets[index].name}"
@@ -119,7 +119,9 @@ def variable_name(model: Model, key: int) -> str:
     if kind is Key.LANDMARK:
         target, point_id = landmark_of(key)
         return f"{label}:{model.targets[target].name}:{point_id}"
-    return label if kind is Key.ROBOT else f"{label}:{index}"
+    if kind is Key.CLOCK and model.robot is None:
+        return "robot"  # its released name
+    return label if kind in (Key.ROBOT, Key.CLOCK) else f"{label}:{index}"
 
 
 def _pooled(values: Sequence[tuple[float | None, int]]) -> float | None:
@@ -145,9 +147,9 @@ def camera_result(problem: Problem, posterior: Posterior[int], index: int) -> Ca
     part = posterior.slices[key]
     floor = floor_covariance(model, posterior)[part, part]
     offset = None
-    if isinstance(model.robot, Clock) and index in model.robot.coarse_offsets:
-        fine = _quantity(state, posterior, Key.ROBOT(0), index)
-        offset = Quantity(model.robot.coarse_offsets[index] + fine.value, fine.sigma)
+    if model.clock and index in model.clock.coarse_offsets:
+        fine = _quantity(state, posterior, Key.CLOCK(0), index)
+        offset = Quantity(model.clock.coarse_offsets[index] + fine.value, fine.sigma)
     return CameraResult(
         name=camera.name,
         parent=camera.parent,
@@ -165,6 +167,7 @@ def camera_result(problem: Problem, posterior: Posterior[int], index: int) -> Ca
         scale=_quantity(state, posterior, Key.SCALE(index)) if camera.unknown_scale else None,
         clock_offset=offset,
         noise_covariance=noise,
+        is_body_frame=is_body_frame(model, index),
         earlier_poses=_earlier_poses(model, state, key),
     )
 
@@ -269,6 +272,7 @@ def _view_result(
     ids = np.empty(0, np.intp) if view.point_ids is None else view.point_ids
     return ViewResult(
         name=view.name,
+        place=view.place,
         used=index not in problem.rejected,
         base_from_tool=state[key] if key in posterior else uncorrected[key],
         covariance=posterior.marginal(key) if key in posterior else None,

@@ -85,7 +85,7 @@ def is_notable(change: Change, result: Result) -> bool:
 
 
 def describe(change: Change, result: Result) -> str:
-    first, last = (result.views[index].name for index in (change.from_view, change.to_view))
+    first, last = (result.views[index].label for index in (change.from_view, change.to_view))
     verb, when = ("jumped", f"between {first} and {last}")
     if change.kind == "creep":
         verb, when = "crept", f"from {first} to {last}"

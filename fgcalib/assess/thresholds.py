@@ -20,6 +20,14 @@ class WarningLimits:
     """At the working distance. Less creep does not matter beside the robot's error per axis."""
     distance_from_tool: float = 0.5
     """Metres. Few cameras or boards are mounted further from the tool."""
+    body_frame_angle: float = radians(30.0)
+    """A target so near the x axis is 60° or more off the z axis, where few lenses see."""
+    upward_angle: float = radians(45.0)
+    """From the base's z axis, for a camera that looks up."""
+    height_range: float = 0.005
+    """Metres. With more, a mirror image would not have fitted."""
+    min_edge_points: int = 3
+    """In one view. A board's outer edge can pass for fewer corners."""
 
 
 WARNINGS = WarningLimits()

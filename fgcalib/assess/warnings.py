@@ -8,15 +8,14 @@ import numpy as np
 
 from fgcalib.assess.changes import change_warnings
 from fgcalib.assess.floor import FLOOR_ADVICE, floor_reach
+from fgcalib.assess.frames import frame_warnings
 from fgcalib.assess.thresholds import WARNINGS
-from fgcalib.common.geometry import transform
 from fgcalib.common.messages import counted, degrees, direction, listing, millimetres
 from fgcalib.common.statistics import REGION_95, worst_direction
 from fgcalib.data.options import Options
-from fgcalib.data.recording import MOUNT_OF, OTHER_PARENT, Recording
+from fgcalib.data.recording import Recording
 from fgcalib.data.result import CameraResult, Result
 from fgcalib.errors import Notice
-from fgcalib.graph.keys import Key
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseGroup
 from fgcalib.solve.problem import Problem
@@ -25,6 +24,7 @@ _ADVICE = {
     "not-detected": "Check their focus and light, and that the target is in view.",
     "bad-view": "Look at their detections.",
     "pose-mismatch": "Check that the robot stood still and that the right pose was saved.",
+    "tilt-flipped": "A larger marker, or one that is tilted further, flips less often.",
     "stale-pose": "Read the pose after the robot has stopped.",
     "swapped-views": "Put them in order to use them.",
     "out-of-step": "An image or a pose is missing or extra just before them.",
@@ -40,7 +40,7 @@ def dropped_views(recording: Recording, problem: Problem) -> list[Notice]:
         view = recording.views[index]
         saw_another_target = reason.code == "not-detected" and (view.camera, view.station) in used
         if reason.code != "thinned" and not saw_another_target:
-            by_code[reason.code][reason.message].append(view.name)
+            by_code[reason.code][reason.message].append(view.label)
     notices = []
     for code, reasons in by_code.items():
         count = sum(map(len, reasons.values()))
@@ -104,27 +104,7 @@ def rig_warnings(problem: Problem) -> list[Notice]:
                 "calibration depends on their sum only. A covariance for each pose settles it."
             )
             notices.append(Notice("noise-not-separable", message))
-        if Key.TARGET(view.target) in state and model.stations_of(view) and not camera.drifts:
-            board = model.targets[view.target].board
-            centre = board.points.mean(axis=0) if board else np.zeros(3)
-            places = (
-                state[Key.CAMERA(index)][:3, 3],
-                transform(state[Key.TARGET(view.target)], centre[None]),
-            )
-            offsets = [float(np.linalg.norm(place)) for place in places]
-            on_tool, standing = offsets if camera.parent == "tool" else offsets[::-1]
-            if on_tool > max(WARNINGS.distance_from_tool, 1.5 * standing) and not (
-                model.is_scene(view) or model.held_offsets
-            ):
-                message = (
-                    f"{camera.name}: what rides on the tool is {millimetres(on_tool)} from it, "
-                    f"and what stands still only {millimetres(standing)} from the base. If that is "
-                    f"not so, the poses are inverted and the mounting is "
-                    f"{MOUNT_OF[OTHER_PARENT[camera.parent]]}, or both pose files are inverted: "
-                    "either fits exactly as well."
-                )
-                notices.append(Notice("implausible-mount", message))
-    return notices
+    return notices + frame_warnings(model, state)
 
 
 def with_overall_warnings(result: Result, options: Options) -> Result:
@@ -149,10 +129,15 @@ def _robot_warnings(result: Result) -> list[Notice]:
         and noise.robot_translation < WARNINGS.robot_translation_noise
     ):
         return []
+    advice = (
+        "It may be the sensor's noise instead, as in the tilt of a small marker. Else check"
+        if any(camera.intrinsics is None for camera in result.cameras)
+        else "Check"
+    )
     message = (
         f"The robot poses disagree with the views by {millimetres(noise.robot_translation)} and "
-        f"{degrees(noise.robot_rotation)} per axis, which is too much for an arm. Check that it "
-        "stood still for each image and that nothing is loose."
+        f"{degrees(noise.robot_rotation)} per axis, which is too much for an arm. {advice} that "
+        "the robot stood still for each view and that nothing is loose."
     )
     return [Notice("high-robot-noise", message)]
 

@@ -20,6 +20,15 @@ def chi_square_limit(freedom: float, false_alarm: float) -> float:
     return float(freedom * max(1.0 - variance + normal * variance**0.5, 0.0) ** 3)
 
 
+def student_limit(freedom: float, false_alarm: float) -> float:
+    """The value that Student's t exceeds in size with this probability.
+
+    It is Wallace's approximation, good to a few percent from five degrees of freedom.
+    """
+    normal = NormalDist().inv_cdf(false_alarm / 2.0) * (8.0 * freedom + 3.0) / (8.0 * freedom + 1.0)
+    return float(np.sqrt(freedom * np.expm1(normal**2 / freedom)))
+
+
 def smallest_detectable(information: Array, limit: float) -> tuple[float, float]:
     """The rotation and the translation that, in any direction, pass a χ² `limit` 9 times in 10."""
     needed = limit**0.5 + NormalDist().inv_cdf(0.9)

@@ -19,6 +19,7 @@ _UNIT_SPELLINGS = {
 
 _UNITS = METRES | {"um": 1e-6, "µm": 1e-6, "μm": 1e-6}
 _LENGTH = re.compile(rf"\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*({'|'.join(_UNITS)})\s*", re.IGNORECASE)
+_DURATION = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(m?s)?\s*", re.IGNORECASE)
 
 
 def parse_length(value: object) -> float:
@@ -35,6 +36,15 @@ def parse_size(value: object) -> float:
     if (length := parse_length(value)) <= 0:
         raise ValueError("expected a positive length")
     return length
+
+
+def parse_seconds(value: object) -> float:
+    """From a number of seconds, or a text such as ``0.35``, ``0.35s`` or ``350ms``."""
+    if isinstance(value, str) and (match := _DURATION.fullmatch(value)):
+        value = float(match[1]) / (1e3 if (match[2] or "").lower() == "ms" else 1.0)
+    if isinstance(value, bool) or not isinstance(value, int | float) or not isfinite(value):
+        raise ValueError("expected seconds, such as 0.35 or 350ms")
+    return float(value)
 
 
 def parse_image_size(value: object) -> tuple[int, int]:

@@ -83,8 +83,22 @@ def checked_recording(recording: Recording) -> Recording:
         poses = [view.pixels is None and view.image is None for view in camera_views]
         if any(poses) != all(poses) and camera_views:
             raise InputError(f"{camera.name}: its views mix poses with images or pixels.")
-        if (camera.drifts or camera.unknown_scale) and not all(poses):
-            raise InputError(f"{camera.name}: --odometry and --unknown-scale need --target-poses.")
+        if camera.drifts and not all(poses):
+            raise InputError(f"{camera.name}: --odometry needs --target-poses.")
+        if camera.unknown_scale and any(map(recording.is_scene, camera_views)):
+            raise InputError(
+                f"{camera.name}: a scene's scale is always estimated. Leave out --unknown-scale."
+            )
+        if camera.unknown_scale and any(
+            recording.targets[v.target].point_sigma for v in camera_views
+        ):
+            raise InputError(f"{camera.name}: give --unknown-scale or --point-sigma, not both.")
+        if camera.clock_offset is not None:
+            checked_array([camera.clock_offset], (1,), f"the clock offset of {camera.name}")
+            if any(view.station is not None for view in camera_views):
+                raise InputError(
+                    f"{camera.name}: --clock-offset needs --target-poses with timestamps."
+                )
         if camera.drifts and camera.parent != "tool":
             raise InputError(f"{camera.name}: odometry must ride on the tool (eye-in-hand).")
     return replace(

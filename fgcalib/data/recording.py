@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
@@ -27,9 +27,6 @@ IntrinsicsMode: TypeAlias = Literal["prior", "hold", "estimate"]
 CAMERA_PARENT: Mapping[Mount, Parent] = {"eye-in-hand": "tool", "eye-to-hand": "base"}
 MOUNT_OF: Mapping[Parent, Mount] = {"tool": "eye-in-hand", "base": "eye-to-hand"}
 OTHER_PARENT: Mapping[Parent, Parent] = {"tool": "base", "base": "tool"}
-
-PLAUSIBLE_REACH = (0.1, 100.0)
-"""Of a robot, in metres. It spans a factor of 1,000, so metres and millimetres never both fit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +61,13 @@ class Camera:
     prior: PosePrior | None = None
     """On parent_from_camera."""
     unknown_scale: bool = False
-    """The measured poses' translations are right only up to a factor, as in monocular SLAM."""
+    """The robot's motion must give the scale: of measured poses, as in monocular SLAM, or of
+    the boards that the camera sees.
+    """
     drifts: bool = False
     """The measured poses are odometry: only the motions between them are used."""
+    clock_offset: float | None = None
+    """Robot time minus camera time, in seconds: the offset is searched near this one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +133,13 @@ class View:
     """Why detection found nothing."""
     earlier_station: int | None = None
     """Makes the view a motion: its target is the camera itself at this station."""
+    place: str | None = None
+    """For a row of a file: its number from 1, and its line. The `name` counts from 0."""
+
+    @property
+    def label(self) -> str:
+        """What messages call it."""
+        return self.place or self.name
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +153,10 @@ class Reading:
     inverted: bool = False
     keys: Mapping[str, Any] = field(default_factory=dict)
     """The flags as keys of recording.yaml."""
+    unit: float = 1.0
+    """Metres per unit of the file's lengths."""
+    layout: Hashable = None
+    """Equal for readings that differ only in that unit and in their direction."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,6 +168,8 @@ class PoseFile:
     """Those that the user's declaration allows. The recording holds the first."""
     all_readings: Callable[[], Sequence[Reading]]
     """Those that the numbers allow, to name the one that fits if the declared one does not."""
+    places: Sequence[str] = ()
+    """The file and line of each pose."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -86,6 +86,8 @@ class CameraResult:
     noise_covariance: PoseCovariance | None = None
     """`rotation_noise` and `translation_noise` by direction."""
     earlier_poses: Sequence[EarlierPose] = ()
+    is_body_frame: bool = False
+    """Its measured poses have x forward, so its frame is not an optical one."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,6 +187,13 @@ class ViewResult:
     """With the corrected pose."""
     reported_rms: float | None = None
     held_out_rms: float | None = None
+    place: str | None = None
+    """For a row of a file: its number from 1, and its line. The `name` counts from 0."""
+
+    @property
+    def label(self) -> str:
+        """What messages call it."""
+        return self.place or self.name
 
 
 @dataclass(frozen=True, kw_only=True)

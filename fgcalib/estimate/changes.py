@@ -25,7 +25,6 @@ from fgcalib.graph.predict import (
     working_distance,
 )
 from fgcalib.initialise.pnp import locate
-from fgcalib.robot.clock import Clock
 from fgcalib.solve.batch import solve
 from fgcalib.solve.problem import Problem, Solution
 
@@ -43,7 +42,7 @@ def can_move(model: Model) -> bool:
     views = model.views.values()
     return (
         model.robot_poses == "uncertain"
-        and not isinstance(model.robot, Clock)
+        and model.clock is None
         and not any(view.earlier_station is not None or model.has_landmarks(view) for view in views)
     )
 

@@ -10,13 +10,18 @@ from fgcalib.errors import CalibrationError, InputError, Notice, UndeterminedErr
 from fgcalib.estimate.determined import check_determined
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.rigidity import check_rigidity
-from fgcalib.estimate.scale import check_scale
+from fgcalib.estimate.scale import (
+    check_free_scales,
+    check_scale,
+    gross_scale_error,
+)
 from fgcalib.estimate.start import Start, initialise
 from fgcalib.estimate.survey import check_surveys
 from fgcalib.estimate.thresholds import DETERMINED
 from fgcalib.graph.keys import Key
 from fgcalib.graph.predict import camera_intrinsics
 from fgcalib.initialise.lens import contradicts_prior, without_supplied_intrinsics
+from fgcalib.initialise.timing import naming_offsets
 from fgcalib.solve.batch import solve
 from fgcalib.solve.problem import Solution
 
@@ -53,14 +58,36 @@ def fit(recording: Recording, options: Options) -> Fit:
         ):
             return other
         raise
-    return (
-        _with_other_intrinsics(recording, options, first) if _noise_excess(first) > 1.0 else None
-    ) or first
+    if _noise_excess(first.solution) <= 1.0:
+        return first
+    if other := _with_other_intrinsics(recording, options, first):
+        return other
+    if mistake := _hidden_size_error(recording, options, first):
+        raise mistake
+    return first
 
 
-def _noise_excess(fitted: Fit) -> float:
+def _hidden_size_error(recording: Recording, options: Options, poor: Fit) -> InputError | None:
+    """A wrong size and a wrong focal length hide each other, and leave a robot that seems poor."""
+    views = poor.solution.model.views.values()
+    has_boards = all(
+        v.pixels is not None and not poor.solution.model.has_landmarks(v) for v in views
+    )
+    if not has_boards or any(camera.unknown_scale for camera in recording.cameras):
+        return None
+    cameras = [replace(camera, unknown_scale=True) for camera in recording.cameras]
+    try:
+        freed = _fit(replace(recording, cameras=cameras), options).solution
+    except CalibrationError:
+        return None
+    keys = [Key.SHAPE(target) for target in {view.target for view in freed.model.views.values()}]
+    is_sound = _noise_excess(freed) < min(1.0, _noise_excess(poor.solution) / 2.0)
+    return gross_scale_error(recording, freed, keys) if is_sound else None
+
+
+def _noise_excess(solution: Solution) -> float:
     """The largest ratio of a noise level to its limit for a sound recording."""
-    noise = fitted.solution.problem.noise
+    noise = solution.problem.noise
     return float(
         max(level / _SOUND_NOISE.get(group.kind, np.inf) for group, level in noise.items())
     )
@@ -91,13 +118,17 @@ def _with_other_intrinsics(recording: Recording, options: Options, first: Fit | 
             cameras[index] = replace(
                 camera, focal_length=share and share * max(camera.image_size or ())
             )
+        retried = replace(recording, cameras=cameras).with_warnings(*notices)
         try:
-            other = _fit(replace(recording, cameras=cameras).with_warnings(*notices), options)
+            other = _fit(retried, options)
         except CalibrationError as error:
             mistakes += [error] if error.code in _NAMED_MISTAKES else []
             continue
-        if _noise_excess(other) < (1.0 if first is None else _noise_excess(first) / 2.0):
+        limit = 1.0 if first is None else _noise_excess(first.solution) / 2.0
+        if _noise_excess(other.solution) < limit:
             return other
+        if first is None and (mistake := _hidden_size_error(retried, options, other)):
+            raise mistake from None
     if mistakes and first is None:
         raise mistakes[0] from None
     return None
@@ -135,6 +166,11 @@ def _with_rejections_retried(
 
 def _fit(recording: Recording, options: Options) -> Fit:
     start = initialise(recording, options)
+    with naming_offsets(start.timing):
+        return _solved(recording, options, start)
+
+
+def _solved(recording: Recording, options: Options, start: Start) -> Fit:
     check_surveys(start.problem)
     solution = solve(start.problem)
     start, solution = _with_rejections_retried(recording, options, start, solution)
@@ -157,8 +193,9 @@ def _fit(recording: Recording, options: Options) -> Fit:
             raise InputError(f"{causes[0].message} But {error}", code=causes[0].code) from None
         raise
     solution, notices = check_rigidity(solution)
+    check_free_scales(start.roots, solution)
     if not options.trust_scale:
-        solution, scale_notices = check_scale(start.recording, solution)
+        solution, scale_notices = check_scale(start, solution)
         notices += scale_notices
     is_scale_weak = any(notice.code == "scale-doubtful" for notice in notices)
     if any(map(solution.model.has_landmarks, solution.model.views.values())):

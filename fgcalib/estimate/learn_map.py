@@ -16,7 +16,7 @@ from fgcalib.robot.error_map import (
 from fgcalib.solve.problem import Solution
 
 # This bounds the cost, however many views there are.
-_MAX_ANCHORS = 100
+MAX_ANCHORS = 100
 # A joint's error changes over about a radian of its travel, which moves the tool by about the
 # arm's reach. The priors are log-normal around that, and around the plain noise levels.
 _LOG_SIGMAS = np.array([0.6, 0.6, 1.0, 1.0, 1.0, 1.0, 1.0, 1.5, 1.5])
@@ -88,10 +88,10 @@ def _most_probable(likelihood: MapLikelihood, centre: Array, first: Array) -> tu
 
 def _spread_out(poses: Array, reach: float) -> Indices:
     """Up to the allowed number of poses, each the furthest from those before it."""
-    if len(poses) <= _MAX_ANCHORS:
+    if len(poses) <= MAX_ANCHORS:
         return np.arange(len(poses))
     chosen, nearest = [0], np.full(len(poses), np.inf)
-    while len(chosen) < _MAX_ANCHORS:
+    while len(chosen) < MAX_ANCHORS:
         positions, rotations = squared_distances(poses, poses[chosen[-1:]])
         nearest = np.minimum(nearest, (positions / reach**2 + rotations)[:, 0])
         nearest[chosen[-1]] = -1.0

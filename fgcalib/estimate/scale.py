@@ -1,22 +1,25 @@
 """Checking the declared size of a board, or a sensor's scale, against the robot's motion."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy  # loads its submodules on first use
 
 from fgcalib.common.messages import listing, millimetres
 from fgcalib.common.significance import SIGNIFICANCE
-from fgcalib.data.recording import Recording
-from fgcalib.errors import Notice
+from fgcalib.data.recording import Recording, View
+from fgcalib.errors import InputError, Notice
+from fgcalib.estimate.start import Start
 from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key, index_of, kind_of
 from fgcalib.graph.noise import ROBOT_TRANSLATION
 from fgcalib.graph.predict import working_distance
 from fgcalib.graph.priors import board_radius, board_shape
-from fgcalib.initialise.refusals import rescaled_spec, wrong_scale
+from fgcalib.initialise.pairs import Pair
+from fgcalib.initialise.refusals import no_scale, rescaled_spec, wrong_scale
 from fgcalib.initialise.thresholds import MISFIT
 from fgcalib.solve.batch import solve
 from fgcalib.solve.linear import LinearSystem
@@ -24,6 +27,15 @@ from fgcalib.solve.noise import estimate_noise
 from fgcalib.solve.problem import Problem, Solution
 
 _TRIAL_POINTS = 70  # of each view
+
+
+class _ScaleError(NamedTuple):
+    """As shares of the declared size."""
+
+    value: float
+    worst_bias: float
+    """Systematic robot errors do not average out. This is the most that they could add."""
+    is_significant: bool
 
 
 def scale_keys(problem: Problem) -> list[int]:
@@ -57,49 +69,92 @@ def with_free_scales(problem: Problem, keys: list[int]) -> Problem:
     return replace(problem, model=model, state=state)
 
 
-def check_scale(recording: Recording, solution: Solution) -> tuple[Solution, list[Notice]]:
+def check_scale(start: Start, solution: Solution) -> tuple[Solution, list[Notice]]:
     """Free each scale that the robot clearly contradicts. Refuses a gross mismatch."""
-    keys = scale_keys(solution.problem)
+    recording, keys = start.recording, scale_keys(solution.problem)
     if not keys or solution.model.robot_poses != "uncertain":
         return solution, []
+    # Without travel, a sensor's noise would pass for it, and tell any scale.
+    tested = [k for k in keys if kind_of(k) is Key.SHAPE or index_of(k) in start.scaled_cameras]
+    errors = dict.fromkeys(keys, _ScaleError(0.0, np.inf, False))
+    errors |= _measured_errors(recording, solution, tested) if tested else {}
+    is_timed = solution.model.clock is not None
+    wrong = [key for key, error in errors.items() if _is_wrong(key, error, is_timed)]
+    vague = [key for key in keys if errors[key].worst_bias > MODEL_CHOICE.large_worst_bias]
+    doubtful = {
+        key: 1.0 + errors[key].value
+        for key in wrong
+        if key in vague and abs(errors[key].value) < 2.0 * errors[key].worst_bias
+    }
+    if wrong := [key for key in wrong if key not in doubtful]:
+        freed = solve(with_free_scales(solution.problem, wrong))
+        if mistake := gross_scale_error(recording, freed, wrong, vague):
+            raise mistake
+        return freed, [_notice(recording, freed, key) for key in wrong]
+    if doubtful:
+        return _in_doubt(solution, doubtful)
+    # A scale that odometry lacks moves the camera by a share of its offset, not of a distance.
+    unchecked = [
+        _unchecked(solution, key, errors[key].worst_bias)
+        for key in vague
+        if _view_of(solution, key).earlier_station is None
+    ]
+    return solution, unchecked
+
+
+def _measured_errors(
+    recording: Recording, solution: Solution, keys: list[int]
+) -> dict[int, _ScaleError]:
     trial = with_free_scales(solution.problem, keys)
     system = LinearSystem(build_graph(trial.model.thinned(_TRIAL_POINTS), trial.state, trial.noise))
     linear = estimate_noise(system)[1]  # even held levels: the test is only as good as they are
     count, steps = system.observations[ROBOT_TRANSLATION], linear.steps()
-    wrong, vague, doubtful, unchecked = [], [], {}, []
+    limit = scipy.special.stdtrit(max(count - 7, 1), 1.0 - SIGNIFICANCE.wrong_scale / 2.0)
+    errors = {}
     for key in keys:
         unit = _unit(recording, key)
         error, sigma = steps[key][0] / unit, np.sqrt(linear.posterior.marginal(key)[0, 0]) / unit
-        # Systematic robot errors do not average out. This is the most that they could add.
-        worst_bias = sigma * np.sqrt(count)
-        if worst_bias > MODEL_CHOICE.large_worst_bias and kind_of(key) is Key.SHAPE:
-            unchecked.append(_unchecked(solution, key, worst_bias))
-        if abs(error) < max(
-            MODEL_CHOICE.min_scale_error,
-            0.0 if worst_bias < MODEL_CHOICE.small_worst_bias else worst_bias,
-        ):
-            continue
-        if abs(error) < sigma * scipy.special.stdtrit(
-            max(count - 7, 1), 1.0 - SIGNIFICANCE.wrong_scale / 2.0
-        ):
-            continue
-        if worst_bias > MODEL_CHOICE.large_worst_bias and abs(error) < 2.0 * worst_bias:
-            doubtful[key] = 1.0 + float(error)
-        else:
-            wrong.append(key)
-            vague += [key] if worst_bias > MODEL_CHOICE.large_worst_bias else []
-    if wrong:
-        solution = solve(with_free_scales(solution.problem, wrong))
-        return solution, [_notice(recording, solution, key, key in vague) for key in wrong]
-    return _in_doubt(solution, doubtful) if doubtful else (solution, unchecked)
+        worst_bias = float(sigma * np.sqrt(count))
+        if kind_of(key) is Key.SCALE:
+            # A sensor's noise may all lie along its line of sight, as the travel may. And if it is
+            # all on one side, it shifts the scale by the square of its share of the travel.
+            sigma = np.hypot(np.sqrt(3.0) * sigma, 1.5 * worst_bias**2)
+        is_significant = abs(error) > limit * sigma and error > -1.0
+        errors[key] = _ScaleError(float(error), worst_bias, bool(is_significant))
+    return errors
+
+
+def _is_wrong(key: int, error: _ScaleError, is_timed: bool) -> bool:
+    # A pose sensor's own noise makes most of its worst bias. At stations, that does average out.
+    is_exact = kind_of(key) is Key.SCALE and not is_timed
+    is_exact |= error.worst_bias < MODEL_CHOICE.small_worst_bias
+    least = max(MODEL_CHOICE.min_scale_error, 0.0 if is_exact else error.worst_bias)
+    return error.is_significant and abs(error.value) >= least
+
+
+def check_free_scales(roots: list[Pair], solution: Solution) -> None:
+    """Raises if the motion does not tell the size of a board that was declared unknown."""
+    for root in roots:
+        board = solution.model.targets[root.target].board
+        if root.free_scale and board and not root.measured:
+            variance = solution.posterior.marginal(Key.SHAPE(root.target))[0, 0]
+            size = board_radius(board.points) + solution.state[Key.SHAPE(root.target)][0]
+            if np.sqrt(variance) > MODEL_CHOICE.max_free_scale_sigma * size:
+                raise no_scale(solution.model.cameras[root.camera].name, is_declared=True)
 
 
 def _unchecked(solution: Solution, key: int, worst_bias: float) -> Notice:
-    distance = working_distance(solution.model, solution.state)
-    bound = f"only to about {worst_bias:.0%}" if worst_bias < 0.5 else "not at all"
+    model, distance = solution.model, working_distance(solution.model, solution.state)
+    is_checked = worst_bias < 0.5
+    bound = f"checks only to about {worst_bias:.0%}" if is_checked else "does not check"
+    subject = (
+        f"{model.targets[index_of(key)].name}: the result relies on its declared size"
+        if kind_of(key) is Key.SHAPE
+        else f"{model.cameras[index_of(key)].name}: the result relies on the scale of its poses, "
+        "such as a tracker's marker size"
+    )
     message = (
-        f"{solution.model.targets[index_of(key)].name}: the result relies on its declared size, "
-        f"which this motion checks {bound}. Each 1% of it moves the camera by "
+        f"{subject}, which this motion {bound}. Each 1% of it can move the camera by "
         f"{millimetres(distance / 100)}. Measure it, or add views at other distances."
     )
     return Notice("size-unchecked", message)
@@ -128,22 +183,40 @@ def _unit(recording: Recording, key: int) -> float:
     return 1.0
 
 
-def _notice(recording: Recording, solution: Solution, key: int, vague: bool) -> Notice:
-    view = next(
+def _view_of(solution: Solution, key: int) -> View:
+    return next(
         view
         for view in solution.model.views.values()
         if key == (Key.SCALE(view.camera) if view.pixels is None else Key.SHAPE(view.target))
     )
+
+
+def _estimated(recording: Recording, solution: Solution, key: int) -> tuple[float, float]:
+    """A freed scale and its standard deviation."""
+    unit, is_board = _unit(recording, key), kind_of(key) is Key.SHAPE
+    sigma = float(np.sqrt(solution.posterior.marginal(key)[0, 0]))
+    return float(solution.state[key][0]) / unit + is_board, sigma / unit
+
+
+def gross_scale_error(
+    recording: Recording, freed: Solution, keys: list[int], vague: Collection[int] = ()
+) -> InputError | None:
+    """The refusal of a scale that is too wrong to correct, or too `vague`."""
+    for key in keys:
+        view, (scale, sigma) = _view_of(freed, key), _estimated(recording, freed, key)
+        if scale > sigma and (key in vague or abs(scale - 1.0) > MISFIT.max_scale_error):
+            return wrong_scale(recording, view.camera, view.target, scale, sigma / scale)
+    return None
+
+
+def _notice(recording: Recording, solution: Solution, key: int) -> Notice:
+    view, (scale, sigma) = _view_of(solution, key), _estimated(recording, solution, key)
     board = None if view.pixels is None else recording.targets[view.target].board
-    scale = float(solution.state[key][0]) / _unit(recording, key) + (1.0 if board else 0.0)
-    if vague or abs(scale - 1.0) > MISFIT.max_scale_error:
-        raise wrong_scale(recording, view.camera, view.target, scale)
-    sigma = np.sqrt(solution.posterior.marginal(key)[0, 0]) / _unit(recording, key)
     factor = f"{scale:.4f} ± {sigma:.4f}"
     message = (
         f"Measured against the robot's motion, the board is {factor} times the declared size, as "
         f"if it were {rescaled_spec(board.spec, scale)}. The result uses that size. Measure the "
-        "squares: the print may be scaled."
+        "squares before you declare another: the print may be scaled."
         if board
         else f"The robot moves {factor} times as far as {recording.cameras[view.camera].name} "
         "reports. The result uses that scale. Check the marker size given to the tracker."

@@ -3,7 +3,7 @@
 Full, quick and online calibrations all choose it here.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,13 +22,15 @@ from fgcalib.estimate.changes import (
     without_jump,
 )
 from fgcalib.estimate.fit import Fit
-from fgcalib.estimate.learn_map import LearnedMap, learn_map
+from fgcalib.estimate.learn_map import MAX_ANCHORS, LearnedMap, learn_map
 from fgcalib.estimate.map_basis import map_of
+from fgcalib.estimate.odometry import with_needed_biases
 from fgcalib.estimate.thresholds import CHANGES, MODEL_CHOICE
 from fgcalib.estimate.warp import with_needed_warps
 from fgcalib.graph.keys import Key
 from fgcalib.graph.model import RobotModel
 from fgcalib.graph.noise import ROBOT_GROUPS, noise_covariance
+from fgcalib.robot.error_map import Kernel
 from fgcalib.robot.link_errors import LinkErrors
 from fgcalib.solve.anisotropy import estimate_anisotropy
 from fgcalib.solve.batch import solve_again, with_anisotropy
@@ -43,6 +45,8 @@ class RobotChoice:
     min_map_evidence: float = np.inf
     expected_stations: int = 0
     """How many a stream may bring, so that its map has a size that it can afford."""
+    may_be_hidden: bool = False
+    """Whether the sensors' own noise can hide it, so that no evidence is no proof against it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +69,10 @@ class ChosenModel:
 
 def robot_choice(fitted: Fit, options: Options) -> RobotChoice:
     model, kinematics = fitted.solution.model, fitted.start.recording.kinematics
-    if model.robot_poses != "uncertain" or model.robot is not None:
+    drifts = any(camera.drifts for camera in model.cameras)
+    if model.robot_poses != "uncertain" or (model.clock and drifts):
         return RobotChoice()
-    if kinematics:
+    if kinematics and not model.clock:
         return RobotChoice(LinkErrors.separable(kinematics))
     if fitted.is_scale_weak:
         return RobotChoice(min_map_evidence=-np.inf)
@@ -76,13 +81,16 @@ def robot_choice(fitted: Fit, options: Options) -> RobotChoice:
         return RobotChoice()
     if options.robot_rotation_noise and options.robot_translation_noise:
         return RobotChoice(min_map_evidence=MODEL_CHOICE.min_correction_evidence)
-    doublings = max(np.log2(len(poses) / MODEL_CHOICE.few_map_stations), 0.0)
-    return RobotChoice(min_map_evidence=MODEL_CHOICE.map_evidence_per_doubling * doublings)
+    doublings = max(np.log2(min(len(poses), MAX_ANCHORS) / MODEL_CHOICE.few_map_stations), 0.0)
+    return RobotChoice(
+        min_map_evidence=MODEL_CHOICE.map_evidence_per_doubling * doublings,
+        may_be_hidden=all(v.pixels is None and v.covariance is None for v in model.views.values()),
+    )
 
 
 def choose_model(plain: Solution, choice: RobotChoice) -> ChosenModel:
     """From the solution with a perfect board, a still rig and independent, isotropic errors."""
-    base = with_needed_warps(plain)
+    base = with_needed_biases(with_needed_warps(plain))
     if not can_move(base.model):
         return with_robot(base, choice)
     return with_changes(with_robot(with_rejected_stretch(base), choice), choice)
@@ -117,17 +125,34 @@ def with_robot(
         solution = _with_links(base, choice.links)
     elif choice.min_map_evidence < np.inf:
         learned = learn_map(base, earlier)
-        if learned.evidence > choice.min_map_evidence:
+        if used := _weighed(learned, choice, base):
             is_accurate = per_axis_sigmas(covariance)[0] < MODEL_CHOICE.accurate_robot_rotation
             fit = base.linear if is_accurate else total
-            error_map = map_of(learned, fit, choice.expected_stations)
+            error_map = map_of(used, fit, choice.expected_stations)
             problem = _with_robot_model(base.problem, error_map)
-            solution = solve_again(replace(problem, noise={**problem.noise, **learned.noise}))
+            solution = solve_again(replace(problem, noise={**problem.noise, **used.noise}))
     return ChosenModel(base, solution, covariance, learned)
+
+
+def _weighed(learned: LearnedMap, choice: RobotChoice, base: Solution) -> LearnedMap | None:
+    """The map if the views show it. One that may be hidden has its variance times its chance."""
+    if learned.evidence > choice.min_map_evidence:
+        return learned
+    chance = 1.0 / (1.0 + np.exp(min(-learned.evidence, 50.0)) / MODEL_CHOICE.hidden_map_odds)
+    if not choice.may_be_hidden or chance < MODEL_CHOICE.min_map_chance:
+        return None
+    scales, amplitudes = astuple(learned.kernel)[:2], learned.kernel.amplitudes * chance**0.5
+    noise = {
+        group: float(np.sqrt(chance * level**2 + (1.0 - chance) * base.problem.noise[group] ** 2))
+        for group, level in learned.noise.items()
+    }
+    return learned._replace(kernel=Kernel(*scales, *amplitudes.tolist()), noise=noise)
 
 
 def offers_correction(chosen: ChosenModel) -> bool:
     """Whether the robot model is worth applying, as far as that is known without validation."""
+    if chosen.base.model.clock:  # along one path, a sensor's slow errors pass for the robot's
+        return False
     if chosen.learned:
         return chosen.learned.evidence > MODEL_CHOICE.min_correction_evidence
     return isinstance(chosen.isotropic.model.robot, LinkErrors)

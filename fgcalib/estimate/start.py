@@ -12,18 +12,20 @@ from fgcalib.common.sampling import spread_subset
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording, View, reported_poses
-from fgcalib.errors import UndeterminedError
+from fgcalib.errors import Notice, UndeterminedError
 from fgcalib.graph.keys import Key, State, landmark_key
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import ROBOT_ROTATION, ROBOT_TRANSLATION, NoiseGroup, sensor_groups
 from fgcalib.graph.predict import measured_pose, pixel_residuals, predicted_pose
-from fgcalib.graph.priors import board_shape
-from fgcalib.initialise.candidates import PoseCandidates, locate_targets
+from fgcalib.graph.priors import board_radius, board_shape
+from fgcalib.initialise.candidates import LocatedViews, PoseCandidates, locate_targets
 from fgcalib.initialise.conventions import settle_conventions
+from fgcalib.initialise.odometry import earlier_views
 from fgcalib.initialise.pairing import explain_outliers
 from fgcalib.initialise.pairs import Pair, pairs_of
 from fgcalib.initialise.rig import Rig, place_rig
-from fgcalib.initialise.timing import pair_by_time, resample
+from fgcalib.initialise.timing import Timing, naming_offsets, pair_by_time, resample
+from fgcalib.initialise.travel import estimate_scale
 from fgcalib.robot.clock import Clock
 from fgcalib.robot.repeats import first_visits
 from fgcalib.scene.landmarks import start_landmarks
@@ -35,6 +37,7 @@ from fgcalib.solve.problem import Problem
 _NOISE_SAMPLES = 12
 # The prior on a freed board's size. A wider one would hand it to the robot's systematic errors.
 _PRINT_SCALE = 0.003
+_UNKNOWN_SCALE = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,9 @@ class Start:
     """The pairs whose motion determines the rest."""
     turns: Mapping[int, int]
     """By view: the index of the board's symmetry that its detection needed."""
+    timing: Timing | None
+    scaled_cameras: frozenset[int]
+    """The sensors of poses whose travel stands out from their noise, and so tells their scale."""
 
 
 def initialise(
@@ -54,10 +60,16 @@ def initialise(
     """`known` has intrinsics by camera, from an earlier solution of this recording."""
     located = locate_targets(recording, known or {})
     recording = replace(recording, cameras=located.cameras).with_warnings(*located.warnings)
+    timing = pair_by_time(recording, located.by_view)
+    with naming_offsets(timing):
+        return _start(timing.recording if timing else recording, options, located, timing)
+
+
+def _start(
+    recording: Recording, options: Options, located: LocatedViews, timing: Timing | None
+) -> Start:
     by_view, rejected = dict(located.by_view), dict(located.rejected)
     clock: Clock | None = None
-    timing = pair_by_time(recording, by_view)
-    recording = timing.recording if timing else recording
     recording = settle_conventions(recording, pairs_of(recording, by_view))
     if timing:
         recording, clock, skipped = resample(recording, timing)
@@ -72,9 +84,10 @@ def initialise(
         rig = place_rig(recording, pairs)
     except UndeterminedError as error:
         lost = [
-            f"{recording.views[i].name} ({reason.message})"
+            f"{recording.views[i].label} ({reason.message})"
             for i, reason in rejected.items()
             if reason.code != "thinned"
+            and (reason.code != "no-robot-pose" or error.code == "too-few-views")
         ]
         cause = f" Left out: {listing(lost, 3)}." if lost else ""
         raise UndeterminedError(f"{error}{cause}", code=error.code) from None
@@ -82,16 +95,25 @@ def initialise(
     views: dict[int, View] = {}
     seen: dict[int, Array] = {}
     turns: dict[int, int] = {}
-    for pair in pairs:
-        rejected |= explain_outliers(recording, pair, reported_poses(recording), rig.fits[pair])
-        _choose(recording, pair, rig, by_view, views, seen, turns)
+    for pair in rig.left_out:
+        names = recording.cameras[pair.camera].name, recording.targets[pair.target].name
+        reason = "{}'s views of {} do not fit the rest of the rig".format(*names)
+        rejected |= dict.fromkeys(pair.views, Notice("pose-mismatch", reason))
+    for pair in (pair for pair in pairs if pair not in rig.left_out):
+        if pair.motions:
+            views |= _motions(recording, pair, rig)
+            jump = Notice("pose-mismatch", "the motion that led to it is not the robot's")
+            rejected |= {index: jump for index in pair.views[1:] if index not in views}
+        else:
+            rejected |= explain_outliers(recording, pair, reported_poses(recording), rig.fits[pair])
+            _choose(recording, pair, rig, by_view, views, seen, turns)
     model = Model(
         recording.cameras,
         recording.targets,
         dict(enumerate(recording.stations)),
         {index: views[index] for index in sorted(views) if index not in rejected},
         robot_poses="held" if options.trust_robot else "uncertain",
-        robot=clock,
+        clock=clock,
         shapes={
             index: board_shape(target.board.points, scale=True, warp=True, scale_sigma=_PRINT_SCALE)
             for index, target in enumerate(recording.targets)
@@ -112,6 +134,7 @@ def initialise(
         for index, intrinsics in located.intrinsics.items()
     }
     state |= _state(model, rig, seen)
+    model, state = _with_board_scales(model, state, rig)
     if any(map(model.is_scene, model.views.values())):
         model, state, dropped = start_landmarks(model, state)
         rejected |= dropped
@@ -119,7 +142,12 @@ def initialise(
     noise = _first_noise(model, state) | held
     set_aside = {index: view for index, view in views.items() if index in rejected}
     problem = Problem(model, state, noise, frozenset(held), rejected, set_aside)
-    return Start(recording, problem, rig.roots, turns)
+    scaled = frozenset(
+        pair.camera
+        for pair, fit in rig.fits.items()
+        if pair.measured and estimate_scale(pair.loop(reported_poses(recording)), fit).is_clear
+    )
+    return Start(recording, problem, rig.roots, turns, timing, scaled)
 
 
 def _shares_stations(model: Model) -> bool:
@@ -128,6 +156,19 @@ def _shares_stations(model: Model) -> bool:
     stations = [station for view in views for station in model.stations_of(view)]
     on_boards = not any(map(model.has_landmarks, views))
     return on_boards and model.robot_poses == "uncertain" and len(set(stations)) < len(views) - 2
+
+
+def _motions(recording: Recording, pair: Pair, rig: Rig) -> dict[int, View]:
+    """Odometry's views as the graph takes them."""
+    links, seen = earlier_views(pair, reported_poses(recording), rig.fits[pair]), pair.seen[:, 0]
+    return {
+        pair.views[later]: replace(
+            recording.views[pair.views[later]],
+            camera_from_target=seen[later] @ invert(seen[earlier]),
+            earlier_station=pair.stations[earlier],
+        )
+        for later, earlier in links.items()
+    }
 
 
 def _choose(
@@ -140,12 +181,6 @@ def _choose(
     turns: dict[int, int],
 ) -> None:
     """Fill in the pair's views as the graph takes them, with their chosen candidates."""
-    if pair.motions:
-        steps = pair.loop(reported_poses(recording)).seen[:, 0]
-        for index, earlier, step in zip(pair.views[1:], pair.stations, steps, strict=False):
-            view = recording.views[index]
-            views[index] = replace(view, camera_from_target=step, earlier_station=earlier)
-        return
     fit, board = rig.fits[pair], recording.targets[pair.target].board
     symmetries = board.symmetries() if board else []
     for index, choice in zip(pair.views, fit.choices.tolist(), strict=True):
@@ -163,11 +198,11 @@ def _state(model: Model, rig: Rig, seen: Mapping[int, Array]) -> dict[int, Array
         Key.STATION(index): station.base_from_tool for index, station in model.stations.items()
     }
     for pair, fit in rig.fits.items():
-        if model.cameras[pair.camera].unknown_scale:
+        if model.cameras[pair.camera].unknown_scale and pair.measured:
             state[Key.SCALE(pair.camera)] = np.array([fit.scale])
     state |= {Key.VIEW(index): pose for index, pose in seen.items() if model.flexible}
-    if model.robot:
-        state[Key.ROBOT(0)] = np.zeros(len(model.robot.sigmas))
+    if model.clock:
+        state[Key.CLOCK(0)] = np.zeros(len(model.clock.sigmas))
     for index, shape in model.shapes.items():
         board = model.targets[index].board
         assert board is not None
@@ -182,6 +217,28 @@ def _state(model: Model, rig: Rig, seen: Mapping[int, Array]) -> dict[int, Array
                 on_tool = model.cameras[view.camera].parent == "tool"
                 state[Key.STATION(station)] = invert(pose) if on_tool else pose
     return state
+
+
+def _with_board_scales(model: Model, state: State, rig: Rig) -> tuple[Model, dict[int, Array]]:
+    """A camera that sees pixels has no scale. Where that was declared unknown, its boards' is."""
+    state = dict(state)
+    for pair, fit in rig.fits.items():
+        board = model.targets[pair.target].board
+        if pair.free_scale and board and not pair.measured:
+            shape = board_shape(board.points, scale=True, warp=False, scale_sigma=_UNKNOWN_SCALE)
+            model = replace(model, shapes={**model.shapes, pair.target: shape})
+            model = model.with_camera(
+                pair.camera, replace(model.cameras[pair.camera], unknown_scale=False)
+            )
+            # The shape grows about the board's centre, and the fit's scale about its origin.
+            shift = (fit.scale - 1.0) * board.points.mean(axis=0)
+            state[Key.TARGET(pair.target)] = rig.poses[Key.TARGET(pair.target)] @ make_pose(
+                np.eye(3), shift
+            )
+            state[Key.SHAPE(pair.target)] = np.array(
+                [(fit.scale - 1.0) * board_radius(board.points)]
+            )
+    return model, state
 
 
 def held_noise(model: Model, options: Options) -> dict[NoiseGroup, float]:

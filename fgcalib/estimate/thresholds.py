@@ -49,6 +49,14 @@ class ModelChoiceLimits:
     """Up to it, any significant scale error is corrected."""
     large_worst_bias: float = 0.03
     """Past it, the measured scale is too poor to use, so a wrong size is refused instead."""
+    max_free_scale_sigma: float = 0.05
+    """Of a size that was declared unknown. With more, the noise could pass for the travel."""
+    min_bias_steps: int = 20
+    """Fewer steps of odometry cannot tell a systematic error from noise."""
+    min_bias_evidence: float = 3.0
+    """The log likelihood ratio for such an error. Noise reaches it about once in a hundred."""
+    bias_shares: tuple[float, float] = (0.02, 0.3)
+    """Its size, over the noise of a step. More would be far beyond a working odometry's."""
     min_warp_points: int = 12
     """A board with fewer points cannot show five deformations beside its pose."""
     flex_sigmas: float = 4.0
@@ -59,6 +67,10 @@ class ModelChoiceLimits:
     """Up to so many, any gain in likelihood counts: a needless map only widens the covariance."""
     map_evidence_per_doubling: float = 1.3
     """The log likelihood ratio that is needed beyond. Many poses would show a real map clearly."""
+    hidden_map_odds: float = 4.0
+    """That a robot errs systematically, before the views. Nearly all real ones do."""
+    min_map_chance: float = 0.1
+    """A map that is less probable would hardly change the covariance."""
     min_correction_evidence: float = 3.0
     """To offer the map as a correction. Independent errors almost never reach it."""
     min_anisotropic_gain: float = 1.5

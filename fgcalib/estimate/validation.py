@@ -13,7 +13,6 @@ from fgcalib.estimate.held_out import PredictionError, held_out_errors, pooled
 from fgcalib.estimate.selection import ChosenModel, RobotChoice, with_robot
 from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.graph.model import Model
-from fgcalib.robot.clock import Clock
 from fgcalib.robot.error_map import ErrorMap
 from fgcalib.solve.batch import solve_again
 from fgcalib.solve.point_outliers import find_outliers
@@ -32,7 +31,7 @@ def folds_of(model: Model) -> list[list[int]]:
     places = max(ranks.values()) + 1
     for index, view in model.views.items():
         station = view.station or 0
-        if isinstance(model.robot, Clock):
+        if model.clock:
             folds[ranks[station] * FOLDS // places].append(index)
         else:
             folds[ranks[station] % FOLDS].append(index)

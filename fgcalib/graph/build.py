@@ -33,6 +33,7 @@ from fgcalib.graph.noise import (
 from fgcalib.graph.priors import intrinsics_covariance
 
 _HELD_SIGMA = 1e-7  # metres
+_SCALE_SHARE = 3.0
 _BATCH_POINTS = 2500  # so that their Jacobian stays in the processor's cache
 
 
@@ -83,15 +84,17 @@ class Graph:
             return
         stations = [model.stations[index] for index in indices]
         predictors = model.robot and model.robot.predictors(stations, self.state[Key.ROBOT(0)])
+        delays = model.clock and model.clock.predictors(stations, self.state[Key.CLOCK(0)])
         for number, index in enumerate(indices):
             key, weight = Key.STATION(index), model.weight_of(index)
             whitening = self.whitening(ROBOT_GROUPS) * np.sqrt(weight)
             if index in model.extrapolations:
                 whitening /= np.sqrt(model.extrapolations[index].variance_ratio)
             reported = stations[number].base_from_tool
-            if predictors:
-                expected = PoseModel(Key.ROBOT(0), predictors[number])
-                factor = pose_factor(Chain(key), expected, whitening)
+            if predictors or delays:
+                expected = PoseModel(Key.ROBOT(0), predictors[number]) if predictors else reported
+                delay = PoseModel(Key.CLOCK(0), delays[number]) if delays else None
+                factor = pose_factor(Chain(key), expected, whitening, correction=delay)
             elif ROBOT_GROUPS in model.noise_shapes:  # GTSAM's noise models are upper triangles
                 factor = pose_factor(Chain(key), reported, whitening)
             else:
@@ -175,18 +178,26 @@ class Graph:
     def _add_pose_view(self, index: int, view: View, chain: Chain) -> None:
         assert view.camera_from_target is not None
         groups: tuple[NoiseGroup, ...] = ()
+        weight = 1.0
         if view.covariance is None:
             groups = sensor_groups(view.camera)
             whitening = self.whitening(sensor_groups(view.camera))
         else:
             whitening = whitening_of(view.covariance)
-        measured: Array | PoseModel = view.camera_from_target
+        if view.earlier_station is None:
+            weight = self.model.weight_of(view.station or 0)
+        scale_key, bias = None, self.model.odometry_biases.get(view.camera)
         if self.model.cameras[view.camera].unknown_scale:
-            measured = _scaled(view.camera_from_target, Key.SCALE(view.camera))
-        weight = (
-            1.0 if view.earlier_station is not None else self.model.weight_of(view.station or 0)
+            scale_key = Key.SCALE(view.camera)
+            # Estimated noise is in metres, and a covariance from the file in the file's lengths.
+            whitening = whitening * np.repeat([1.0, self.state[scale_key][0] if groups else 1.0], 3)
+        factor = pose_factor(
+            chain,
+            view.camera_from_target,
+            whitening * np.sqrt(weight),
+            correction=PoseModel(Key.BIAS(view.camera), bias.predictor(index)) if bias else None,
+            scale_key=scale_key,
         )
-        factor = pose_factor(chain, measured, whitening * np.sqrt(weight))
         self._add(factor, FactorLabel("pose", index, groups, weight=weight))
 
     def add_priors(self) -> None:
@@ -202,6 +213,9 @@ class Graph:
             if Key.INTRINSICS(index) in present:
                 mean = self.model.intrinsics(index).parameters
                 self._add_prior(Key.INTRINSICS(index), mean, intrinsics_covariance(camera))
+            if Key.SCALE(index) in present:  # only so that no travel at all is not singular
+                scale = self.state[Key.SCALE(index)]
+                self._add_prior(Key.SCALE(index), scale, np.diag(_SCALE_SHARE * scale) ** 2)
             if camera.prior and Key.CAMERA(index) in present:
                 self._add_prior(Key.CAMERA(index), camera.prior.pose, camera.prior.covariance)
         for index, target in enumerate(self.model.targets):
@@ -216,6 +230,11 @@ class Graph:
                     noise_model = gtsam.noiseModel.Isotropic.Sigma(1, bar.sigma)
                     factor = gtsam.RangeFactor3(*ends, bar.length, noise_model)
                     self._add(factor, FactorLabel("survey", number))
+        if self.model.clock and Key.CLOCK(0) in present:
+            sigmas = self.model.clock.sigmas
+            self._add_prior(Key.CLOCK(0), np.zeros(len(sigmas)), np.diag(sigmas**2))
+        for index, bias in self.model.odometry_biases.items():
+            self._add_prior(Key.BIAS(index), np.zeros(len(bias.sigmas)), np.diag(bias.sigmas**2))
         if self.model.robot and Key.ROBOT(0) in present:
             robot = self.model.robot
             self._add_prior(Key.ROBOT(0), robot.means, np.diag(robot.sigmas**2))
@@ -310,14 +329,3 @@ def _through_rig(model: Model, view: View) -> Chain:
     if model.cameras[view.camera].parent == "tool":
         return (tools[0] @ camera).inverse() @ target
     return camera.inverse() @ tools[0] @ target
-
-
-def _scaled(pose: Array, key: int) -> PoseModel:
-    derivative = np.concatenate([np.zeros(3), pose[:3, :3].T @ pose[:3, 3]])[:, None]
-
-    def predict(scale: Array) -> tuple[Array, Array]:
-        scaled = pose.copy()
-        scaled[:3, 3] *= scale[0]
-        return scaled, derivative
-
-    return PoseModel(key, predict)

@@ -17,11 +17,13 @@ from fgcalib.graph.keys import earlier_key
 from fgcalib.graph.noise import (
     NoiseShapes,
 )
+from fgcalib.robot.clock import Clock
+from fgcalib.robot.odometry_bias import OdometryBias
 from fgcalib.robot.station import Predictor, Station
 
 
 class RobotModel(Protocol):
-    """Explains part of the robot's error by a parameter vector: a map, links, a clock."""
+    """Explains part of the robot's error by a parameter vector: a map, or links."""
 
     @property
     def sigmas(self) -> Array:
@@ -91,6 +93,10 @@ class Model:
     flexible: bool = False
     """Each view of a board has a pose of its own, tied to the rig's by the sensor noise."""
     robot: RobotModel | None = None
+    clock: Clock | None = None
+    """For views that are placed on the robot's trajectory by their time."""
+    odometry_biases: Mapping[int, OdometryBias] = field(default_factory=dict)
+    """By camera."""
     shapes: Mapping[int, Shape] = field(default_factory=dict)
     """By target."""
     held_offsets: Sequence[HeldOffset] = ()

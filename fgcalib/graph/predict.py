@@ -10,7 +10,6 @@ from fgcalib.data.recording import View
 from fgcalib.graph.build import camera_from_target
 from fgcalib.graph.keys import Key, State, landmark_key
 from fgcalib.graph.model import Model
-from fgcalib.robot.clock import Clock
 
 
 def predicted_pose(model: Model, state: State, index: int) -> Array:
@@ -54,9 +53,16 @@ def pixel_residuals(model: Model, state: State, index: int) -> Array:
 def expected_robot_pose(model: Model, state: State, station: int) -> Array:
     """A station's base_from_tool from the robot's report and its model, without the views."""
     if model.robot is None:
-        return model.stations[station].base_from_tool
+        return reported_pose(model, state, station)
     parameters = state[Key.ROBOT(0)]
-    return model.robot.predictors([model.stations[station]], parameters)[0](parameters)[0]
+    pose = model.robot.predictors([model.stations[station]], parameters)[0](parameters)[0]
+    return pose @ _delay(model, state, station) if model.clock else pose
+
+
+def _delay(model: Model, state: State, station: int) -> Array:
+    assert model.clock
+    offsets = state[Key.CLOCK(0)]
+    return model.clock.predictors([model.stations[station]], offsets)[0](offsets)[0]
 
 
 def frame_motion(
@@ -88,9 +94,8 @@ def camera_intrinsics(model: Model, state: State, camera: int) -> Intrinsics:
 
 def reported_pose(model: Model, state: State, station: int) -> Array:
     """What the robot said, at the estimated time if the clocks differ."""
-    if isinstance(model.robot, Clock):
-        return expected_robot_pose(model, state, station)
-    return model.stations[station].base_from_tool
+    pose = model.stations[station].base_from_tool
+    return pose @ _delay(model, state, station) if model.clock else pose
 
 
 def working_distance(model: Model, state: State) -> float:

@@ -4,8 +4,7 @@ Rotations come from the Kronecker form of the equation, which works on matrices 
 trouble near 180°. The solvers take batches, so all RANSAC samples are solved at once.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from itertools import combinations
 from math import comb
 
@@ -14,7 +13,6 @@ import numpy as np
 from fgcalib.common.geometry import (
     Array,
     Indices,
-    Mask,
     invert,
     make_pose,
     nearest_rotation,
@@ -23,96 +21,40 @@ from fgcalib.common.geometry import (
     skew_part,
 )
 from fgcalib.common.sampling import spread_subset
+from fgcalib.initialise.loop import TILTED_VIEWS, Loop, LoopFit, outlier_limit, pose_gaps
+from fgcalib.initialise.loop_refinement import refine_loop
 from fgcalib.initialise.motion import rotation_spread
 from fgcalib.initialise.thresholds import MISFIT
+from fgcalib.initialise.travel import Travels, beside_pivot
 
 _SAMPLES = 40
-_TILTED = 6
 _SCORED_VIEWS = 60
 _NEARLY_ONE_AXIS = np.radians(2.0)
-
-
-@dataclass(frozen=True, eq=False)
-class Loop:
-    """The views of one target by one camera.
-
-    X is parent_from_camera and Z is parent_from_target.
-    """
-
-    robot: Array
-    """(N, 4, 4), from the camera's parent frame to the target's."""
-    seen: Array
-    """(N, K, 4, 4): the candidates for each camera_from_target."""
-    free_scale: bool = False
-    """The translations in `seen` lack a factor."""
-    motions: bool = False
-    """The target is the camera at an earlier station, so that Z is X."""
-
-    def __len__(self) -> int:
-        return len(self.robot)
-
-    def subset(self, chosen: Indices | Mask) -> "Loop":
-        return replace(self, robot=self.robot[chosen], seen=self.seen[chosen])
-
-    def misfits(self, x: Array, z: Array, scale: Array) -> Array:
-        """(H, N, K) for H hypotheses: radians, plus metres over the working distance."""
-        cameras = self.robot @ x[:, None]
-        rotations = cameras[..., :3, :3].swapaxes(-1, -2)
-        expected = rotations @ z[:, None, :3, :3]
-        positions = (rotations @ (z[:, None, :3, 3:] - cameras[..., :3, 3:]))[..., 0]
-        chords = np.linalg.norm(expected[:, :, None] - self.seen[..., :3, :3], axis=(-1, -2))
-        offsets = positions[:, :, None] - scale[:, None, None, None] * self.seen[..., :3, 3]
-        reach = np.maximum(scale * self._distance, self._travel)
-        misfits: Array = (
-            chords / np.sqrt(2.0) + np.linalg.norm(offsets, axis=-1) / reach[:, None, None]
-        )
-        return misfits
-
-    @cached_property
-    def most_tilted(self) -> Indices:
-        """The few views that do most to swing the direction that is swung least."""
-        swung = self.robot[:, :3, :3] @ rotation_spread(self.robot, self.motions)[1][0]
-        return np.argsort(-np.linalg.norm(swung - np.median(swung, axis=0), axis=1))[:_TILTED]
-
-    @cached_property
-    def _distance(self) -> float:
-        return float(np.median(np.linalg.norm(self.seen[:, 0, :3, 3], axis=1)))
-
-    @cached_property
-    def _travel(self) -> float:
-        """The same for inverted poses, whose positions swing widely if the origin is far away."""
-        spreads = [
-            np.linalg.norm(poses[:, :3, 3].std(axis=0))
-            for poses in (self.robot, invert(self.robot))
-        ]
-        return max(float(min(spreads)), 1e-9)
-
-
-@dataclass(frozen=True, eq=False)
-class LoopFit:
-    x: Array
-    z: Array
-    scale: float
-    choices: Indices
-    """Each view's best candidate."""
-    misfits: Array
-    """Each view's, in the unit of `Loop.misfits`."""
-    misfit: float
-    """The typical one."""
-
-    @property
-    def limit(self) -> float:
-        """The misfit beyond which a view is wrong rather than noisy."""
-        return max(MISFIT.outlier_ratio * self.misfit, MISFIT.min_outlier)
-
-    @property
-    def inliers(self) -> Mask:
-        return self.misfits <= self.limit
+_THIRD = 0.3
+_MIN_REFINED_VIEWS = 6  # with fewer, the positions alone could fit exactly
+_LEVER_SHARE = 0.4
 
 
 def fit_loop(loop: Loop, share: float = 0.5) -> LoopFit:
     """The solution that best fits `share` of the views, refitted to all that agree with it."""
-    one_axis = bool(rotation_spread(loop.robot, loop.motions)[0][0] < _NEARLY_ONE_AXIS)
+    fit = _consensus(loop, share)
+    if not loop.measured:
+        return fit
+    if len(loop) >= MISFIT.min_halved_views and fit.misfit > MISFIT.min_outlier and share > _THIRD:
+        # With half of the views wrong, the typical one is wrong too.
+        half = _consensus(loop, _THIRD)
+        is_better = half.limit < fit.misfit or MISFIT.outlier_ratio * half.angle < fit.angle
+        if is_better and half.inliers.mean() > MISFIT.min_agreeing_share:
+            fit, share = half, _THIRD
+    return _refined(loop, fit, share) if fit.inliers.sum() >= _MIN_REFINED_VIEWS else fit
+
+
+def _has_one_axis(robot: Array, motions: bool) -> bool:
+    return bool(rotation_spread(robot, motions)[0][0] < _NEARLY_ONE_AXIS)
+
+
+def _consensus(loop: Loop, share: float) -> LoopFit:
+    one_axis = _has_one_axis(loop.robot, loop.motions)
 
     def best_of(samples: Indices) -> LoopFit:
         seen = _consistent_candidates(loop, samples)
@@ -120,19 +62,17 @@ def fit_loop(loop: Loop, share: float = 0.5) -> LoopFit:
             loop, *_solve(loop, loop.robot[samples], seen, one_axis), share=share
         )
 
-    fit = best_of(np.arange(len(loop))[None])
-    if fit.misfits.max() < min(
-        MISFIT.min_outlier, 3.0 * fit.misfit + 1e-9
-    ):  # nothing to be robust against
-        return fit
+    whole = best_of(np.arange(len(loop))[None])
+    if whole.misfits.max() < min(MISFIT.min_outlier, 3.0 * whole.misfit + 1e-9):
+        return whole  # nothing to be robust against
     samples = _samples(len(loop))
     if len(samples) == _SAMPLES:  # a few views may hold all the tilt, and chance would miss them
-        samples[-_TILTED:, 0] = np.resize(loop.most_tilted, _TILTED)
+        samples[-TILTED_VIEWS:, 0] = np.resize(loop.most_tilted, TILTED_VIEWS)
     fit = best_of(samples)
     for _ in range(2):
         kept = np.flatnonzero(fit.inliers)
         robot, seen = loop.robot[kept], loop.seen[kept, fit.choices[kept]]
-        one_axis = bool(rotation_spread(robot, loop.motions)[0][0] < _NEARLY_ONE_AXIS)
+        one_axis = _has_one_axis(robot, loop.motions)
         refit = best_hypothesis(loop, *_solve(loop, robot[None], seen[None], one_axis), share=share)
         if refit.misfit > 2.0 * fit.misfit + 1e-9:
             break
@@ -140,6 +80,43 @@ def fit_loop(loop: Loop, share: float = 0.5) -> LoopFit:
         if unchanged:
             break
     return fit
+
+
+def _refined(loop: Loop, fit: LoopFit, share: float) -> LoopFit:
+    """With rotations and positions weighed together, at the end where positions agree better."""
+    kept, scale = loop.subset(fit.inliers), np.array([fit.scale])
+    x, z = refine_loop(kept, fit.x, fit.z, fit.scale)
+    best = best_hypothesis(loop, x[None], z[None], scale, share)
+    best = fit if best.misfit > 2.0 * fit.misfit + 1e-9 else best
+    # Only noise that turns the camera about itself can make the other end much better.
+    if loop.motions or best.distance < _LEVER_SHARE * best.angle * best.reach:
+        return best
+    other = kept.reversed()
+    one_axis = _has_one_axis(other.robot, False)
+    zs, xs, scale = _solve(other, other.robot[None], other.seen[None, :, 0], one_axis)
+    z, x = refine_loop(other, zs[0], xs[0], float(scale[0]))
+    distance = float(typical_misfits(loop.reversed().gaps(z[None], x[None], scale)[1], share)[0])
+    if distance / scale[0] >= best.distance / best.scale:
+        return best
+    at_target = best_hypothesis(loop, x[None], z[None], scale, share)
+    return replace(at_target, distance=distance, at_camera=True)
+
+
+def rough_gaps(loop: Loop, robots: Array, seens: Array) -> tuple[Array, Array]:
+    """The typical angle and distance for each of many readings (H, N, 4, 4) of a loop's views.
+
+    The scale is free, and distances are in the sensor's lengths. The worst quarter of the views
+    is left out, which is robust enough to tell which readings deserve `fit_loop`.
+    """
+    loop, count = replace(loop, free_scale=True), robots.shape[1]
+    one_axis, rows = _has_one_axis(robots[0], loop.motions), np.arange(len(robots))[:, None]
+    x, z, scale = _solve(loop, robots, seens, one_axis)
+    angles, distances = pose_gaps(robots, seens[:, :, None], x, z, scale)
+    if count >= 2 * _MIN_REFINED_VIEWS:
+        kept = np.argsort(distances[..., 0], axis=1)[:, : count - count // 4]
+        x, z, scale = _solve(loop, robots[rows, kept], seens[rows, kept], one_axis)
+        angles, distances = pose_gaps(robots, seens[:, :, None], x, z, scale)
+    return typical_misfits(angles), typical_misfits(distances) / scale
 
 
 def typical_misfits(misfits: Array, share: float = 0.5) -> Array:
@@ -158,15 +135,18 @@ def best_hypothesis(loop: Loop, x: Array, z: Array, scale: Array, share: float =
         # The typical view cannot tell apart what only a few views see, so all get a capped vote.
         cap = MISFIT.outlier_ratio * typical_misfits(misfits, share).min() + 1e-9
         best = int(np.minimum(misfits.min(axis=2), cap).mean(axis=1).argmin())
-    misfits = loop.misfits(x[best, None], z[best, None], scale[best, None])
-    return LoopFit(
-        x[best],
-        z[best],
-        float(scale[best]),
-        misfits[0].argmin(axis=1),
-        misfits[0].min(axis=1),
-        float(typical_misfits(misfits, share)[0]),
-    )
+    angles, distances = loop.gaps(x[best, None], z[best, None], scale[best, None])
+    reach = float(loop.reach(scale[best]))
+    misfits = angles + distances / reach
+    choices = misfits.argmin(axis=2)
+    gaps = [np.take_along_axis(g, choices[..., None], axis=2) for g in (misfits, angles, distances)]
+    misfit, angle, distance = (float(typical_misfits(each, share)[0]) for each in gaps)
+    misfits, angles, distances = (each[0, :, 0] for each in gaps)
+    inliers = misfits <= outlier_limit(misfit)
+    if loop.measured:  # noisy positions must not hide a wrong rotation
+        inliers &= angles <= outlier_limit(angle)
+    hypothesis = x[best], z[best], float(scale[best])
+    return LoopFit(*hypothesis, choices[0], misfits, misfit, angle, distance, reach, inliers)
 
 
 def _samples(count: int) -> Indices:
@@ -205,35 +185,15 @@ def _solve(loop: Loop, robot: Array, seen: Array, one_axis: bool) -> tuple[Array
         vector = np.linalg.eigh(kronecker.swapaxes(1, 2) @ kronecker)[1][..., -1].reshape(-1, 3, 3)
         rotation = nearest_rotation(vector * np.sign(np.linalg.det(vector))[:, None, None])
     rays = turns @ rotation[:, None] @ seen[..., :3, 3:]
-    if loop.free_scale:
-        translation, scale = _translations(loop, robot, rays, 0.0)
-        scale = np.maximum(scale[:, 0], 1e-9)
-    else:
-        translation, scale = _translations(loop, robot, rays[..., :0], rays)[0], np.ones(len(robot))
+    travels = Travels.of(robot, rays, loop.motions)
+    scale = travels.scale if loop.free_scale else np.ones(len(robot))
+    translation = travels.offset(scale)
     x = make_pose(rotation, translation)
     if loop.motions:
         return x, x, scale
     scaled = make_pose(seen_turns, seen[..., :3, 3] * scale[:, None, None])
     mean = (robot @ x[:, None] @ scaled).mean(axis=1)
     return x, make_pose(nearest_rotation(mean[:, :3, :3]), mean[:, :3, 3]), scale
-
-
-def _translations(
-    loop: Loop, robot: Array, columns: Array, known: Array | float
-) -> tuple[Array, Array]:
-    """Least squares for t and c in ``R t + columns c + known + t_robot = t_Z``."""
-    design = np.concatenate([robot[..., :3, :3], columns], axis=-1)
-    goal = -(robot[..., :3, 3:] + known)
-    if loop.motions:
-        design[..., :3] -= np.eye(3)
-    else:  # centring eliminates t_Z
-        design, goal = (part - part.mean(axis=1, keepdims=True) for part in (design, goal))
-    design, goal = design.reshape(len(robot), -1, design.shape[-1]), goal.reshape(len(robot), -1, 1)
-    sizes = np.ones(design.shape[-1])
-    sizes[3:] = max(np.abs(columns).max(initial=0.0), 1e-12)
-    # The cut-off leaves at zero what the motion does not tell, such as a SCARA's height.
-    solution = (np.linalg.pinv(design / sizes, rcond=2e-3) @ goal)[..., 0] / sizes
-    return solution[:, :3], solution[:, 3:]
 
 
 def _rotation_about_one_axis(loop: Loop, robot: Array, seen: Array) -> Array:
@@ -250,7 +210,8 @@ def _rotation_about_one_axis(loop: Loop, robot: Array, seen: Array) -> Array:
     along = axis[:, :, None] * axis[:, None, :]
     parts = np.stack([np.eye(3) - along, skew(axis), along], axis=1) @ aligned[:, None]
     columns = turns @ np.einsum("hpij,hnj->hnip", parts, seen[..., :3, 3])
-    cosine, sine, _ = _translations(loop, robot, columns, 0.0)[1].T
+    design = np.concatenate([turns, columns / max(np.abs(columns).max(), 1e-12)], axis=-1)
+    cosine, sine, _ = beside_pivot(design, robot[..., :3, 3:], loop.motions)[0][:, 3:, 0].T
     twist = np.arctan2(sine, cosine)
     weights = np.column_stack([np.cos(twist), np.sin(twist), np.ones(len(twist))])
     rotation: Array = np.einsum("hp,hpij->hij", weights, parts)

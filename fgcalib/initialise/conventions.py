@@ -4,225 +4,266 @@ Every reading of the files is fitted to what the camera saw. One is used only if
 wins; one that the user declared is refused, never overridden, if another fits clearly better.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from fgcalib.common.geometry import Array, invert, make_pose, rotation_angle
-from fgcalib.common.sampling import spread_subset
-from fgcalib.data.recording import PLAUSIBLE_REACH, PoseFile, Reading, Recording, reported_poses
+from fgcalib.common.messages import millimetres
+from fgcalib.data.recording import PoseFile, Reading, Recording, reported_poses
 from fgcalib.errors import InputError, Notice
-from fgcalib.initialise.closed_form import Loop, LoopFit, fit_loop
-from fgcalib.initialise.motion import rotation_spread
-from fgcalib.initialise.pairing import pairing_error
-from fgcalib.initialise.pairs import Pair
+from fgcalib.initialise.disagreement import inconsistent, is_inconsistent, refuse_frozen_poses
+from fgcalib.initialise.motion import MIN_VIEWS, rotation_spread
+from fgcalib.initialise.pairing import SHIFTS, pairing_error
+from fgcalib.initialise.pairs import Pair, is_strong
 from fgcalib.initialise.refusals import (
     ambiguous_readings,
+    ambiguous_units,
     contradicted_reading,
-    inconsistent,
-    mirrored_rig,
+    inverted_rig,
+    left_handed,
+    no_scale,
     wrong_scale,
 )
 from fgcalib.initialise.rig import motion_problem
-from fgcalib.initialise.thresholds import MISFIT
+from fgcalib.initialise.thresholds import MISFIT, MOTION, PLAUSIBLE
+from fgcalib.initialise.trials import (
+    Trial,
+    chance_ratio,
+    leader,
+    mirrored,
+    rows_of,
+    trials_of,
+    winners,
+)
+from fgcalib.initialise.units import choose_units, plausible_units
 
-_VIEWS = 60
-_FITTED_READINGS = 48
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """One reading of the robot's poses and one of the sensor's, fitted together."""
-
-    robot: Reading
-    sensor: Reading | None
-    pair: Pair
-
-    @cached_property
-    def loop(self) -> Loop:
-        return self.pair.loop(self.robot.poses)
-
-    @cached_property
-    def fit(self) -> LoopFit:
-        return fit_loop(self.loop)
-
-    @cached_property
-    def scaled_fit(self) -> LoopFit:
-        """With the scale free, so that a wrong unit or size does not hide a right reading."""
-        return self.fit if self.loop.free_scale else fit_loop(replace(self.loop, free_scale=True))
-
-    @property
-    def misfit(self) -> float:
-        return self.scaled_fit.misfit
-
-    @property
-    def scale(self) -> float:
-        """What the camera's lengths must be multiplied by; 1 unless the data say otherwise."""
-        clear = self.fit.misfit > 2.0 * self.scaled_fit.misfit + MISFIT.rounding
-        return self.scaled_fit.scale if clear else 1.0
-
-    @property
-    def offsets(self) -> tuple[float, float]:
-        """The distances of whatever rides on the tool, and of whatever stands still."""
-        fit = self.fit if self.scale == 1.0 else self.scaled_fit
-        camera, target = (float(np.linalg.norm(pose[:3, 3])) for pose in (fit.x, fit.z))
-        return (camera, target) if self.pair.robot_direction > 0 else (target, camera)
-
-    @property
-    def readings(self) -> list[Reading]:
-        return [self.robot] if self.sensor is None else [self.robot, self.sensor]
+_ADVISED = 6
 
 
 def settle_conventions(recording: Recording, pairs: Sequence[Pair]) -> Recording:
-    """The recording with its poses read in the way that fits. Raises if no one way does."""
+    """The recording with its poses read in the way that fits. Raises if no one way does.
+
+    Strong pairs come first and settle what they share with weak ones. Whether a later pair
+    fits at all is judged in the whole rig, where the others help to place it.
+    """
     moving = [pair for pair in pairs if pair.robot_direction]
-    settled: set[int] = set()
-    for pair in moving:
-        recording = _settle(recording, pair, settled)
-        settled.add(pair.camera)
+    strong = [pair for pair in moving if is_strong(recording, pair)] or moving[:1]
+    settled: dict[int, Trial] = {}
+    for pair in (*strong, *(pair for pair in moving if pair not in strong)):
+        if pair.camera in settled and (pair.measured or pair not in strong):
+            continue
+        files = files_of(recording, pair, is_first=not settled)
+        try:
+            trial = _settle(recording, pair, files) if pair in strong else None
+        except InputError as error:
+            if not settled or error.code != "inconsistent-poses":
+                raise
+            trial = None
+        settled[pair.camera] = trial or _like_the_others(recording, pair, files, settled)
+        recording = _adopt(recording, settled[pair.camera], files)
+        if pair.motions and trial:
+            recording = recording.with_warnings(*_direction_warnings(recording, trial))
     return recording
 
 
-def _settle(recording: Recording, pair: Pair, settled: set[int]) -> Recording:
-    """`settled` has the cameras of earlier pairs, which have settled the robot's poses too."""
-    robot_file = recording.robot_pose_file
-    if robot_file is None or settled:
-        robot_file = _as_file("The robot poses", reported_poses(recording))
-    sensor_file = None if pair.camera in settled else recording.target_pose_files.get(pair.camera)
-    camera_views = [view for view in recording.views if view.camera == pair.camera]
-    if sensor_file is None and all(v.pixels is None and v.image is None for v in camera_views):
-        sensor_file = _as_file(
-            "The target poses", np.array([v.camera_from_target for v in camera_views])
-        )
-    files = [robot_file, sensor_file] if sensor_file else [robot_file]
-
-    allowed = _trials(
-        recording, pair, robot_file.readings, sensor_file.readings if sensor_file else None
-    )
-    if motion_problem(recording, pair, allowed[0].loop):
-        _refuse_small_angles(recording, allowed[0], files)
-        return _adopt(recording, allowed[0], files)  # placing the rig will say what is missing
-    only = len(allowed) == 1 and all(len(file.readings) == 1 for file in files)
-    if only and allowed[0].fit.misfit < MISFIT.good and allowed[0].fit.inliers.all():
-        return _adopt(recording, allowed[0], files)
-
-    winners = _winners(allowed)
-    best = winners[0]
-    is_doubtful = best.misfit > MISFIT.good or _is_other_unit(best)
-    if is_doubtful and any(len(file.all_readings()) > len(file.readings) for file in files):
-        others = _winners(_all_trials(recording, pair, files))
-        margin = MISFIT.clearly_better * max(MISFIT.few_views / len(pair.views), 1.0) ** 2
-        if margin * others[0].misfit + MISFIT.rounding < best.misfit or (
-            _is_other_unit(best) and not _is_other_unit(others[0])
-        ):
-            _refuse_other_reading(recording, files, best, others)
-    turning = rotation_spread(best.loop.robot, pair.motions)[0][2]
-    is_inconsistent = best.misfit > min(MISFIT.inconsistent, max(turning, 0.03))
-    if not pair.motions and recording.views[pair.views[0]].time is None:
-        # Views out of step have a misfit in proportion to the robot's motion.
-        outliers = np.count_nonzero(~best.scaled_fit.inliers)
-        doubtful = (
-            best.misfit > max(MISFIT.good, MISFIT.out_of_step_share * turning) or outliers > 1
-        )
-        whole = replace(pair, seen=_seen(recording, pair, best.sensor))
-        whole = replace(whole, free_scale=pair.free_scale or best.scale != 1.0)
-        if doubtful and (
-            error := pairing_error(
-                recording, whole, best.robot.poses, is_inconsistent=is_inconsistent
+def _direction_warnings(recording: Recording, trial: Trial) -> Iterator[Notice]:
+    """With both files inverted, odometry fits too, and gives the pose between the two origins."""
+    offset = trial.offsets[0]
+    if trial.sensor and offset > PLAUSIBLE.usual_on_tool:
+        robot, sensor = (replace(r, poses=invert(r.poses)) for r in (trial.robot, trial.sensor))
+        twin = replace(trial, robots=[robot], sensors=[sensor])
+        fits = twin.disagreement < MISFIT.equally_good * trial.disagreement
+        if fits and twin.offsets[0] < offset / 2.0:
+            yield Notice(
+                "implausible-mount",
+                f"{recording.cameras[trial.pair.camera].name} is {millimetres(offset)} from the "
+                f"tool. If it is about {millimetres(twin.offsets[0])} from it, the robot's poses "
+                "are inverted, which fits as well: add --invert-poses.",
             )
-        ):
-            raise error
-    if is_inconsistent:
-        raise inconsistent(recording, pair, best.misfit)
-    best = _by_direction(recording, files, winners)
+
+
+def files_of(recording: Recording, pair: Pair, *, is_first: bool = True) -> list[PoseFile]:
+    """The robot's poses, and the sensor's if it measures poses."""
+    robot_file = recording.robot_pose_file
+    if robot_file is None or not is_first:
+        robot_file = _as_file("The robot poses", reported_poses(recording))
+    if not pair.measured:
+        return [robot_file]
+    seen = [view.camera_from_target for view in recording.views if view.camera == pair.camera]
+    sensor_file = recording.target_pose_files.get(pair.camera)
+    return [robot_file, sensor_file or _as_file("The target poses", np.array(seen))]
+
+
+def allowed_trials(recording: Recording, pair: Pair, files: list[PoseFile]) -> list[Trial]:
+    sensors = files[1].readings if len(files) > 1 else None
+    return trials_of(recording, pair, files[0].readings, sensors)
+
+
+def _all_trials(recording: Recording, pair: Pair, files: list[PoseFile]) -> list[Trial]:
+    sensors = files[1].all_readings() if len(files) > 1 else None
+    return trials_of(recording, pair, files[0].all_readings(), sensors)
+
+
+def _like_the_others(
+    recording: Recording, pair: Pair, files: list[PoseFile], settled: dict[int, Trial]
+) -> Trial:
+    """For a pair that cannot decide alone: as another sensor's file, unless that fits worse."""
+    trials = allowed_trials(recording, pair, files)
+    if len(files) == 1 or len(files[1].readings) == 1:
+        return trials[0]
+    if len(pair.views) >= MIN_VIEWS + pair.motions:
+        trials = winners(trials)
+    known = {trial.sensor.flags for trial in settled.values() if trial.sensor}
+    options = [option for trial in trials for option, _ in trial.in_each_unit()]
+    alike = [o for o in options if o.sensor and o.sensor.flags in known]
+    if alike and not alike[0].scale.differs(MISFIT.other_unit_scale):
+        return alike[0]
+    return _chosen(recording, files, trials)
+
+
+def _settle(recording: Recording, pair: Pair, files: list[PoseFile]) -> Trial:
+    if usual := _without_turning(recording, pair, files):
+        return usual
+    allowed = allowed_trials(recording, pair, files)
+    first = allowed[0]
+    # Whether a planar robot circles one line depends on the reading. Its turning does not.
+    problem = motion_problem(recording, pair, first.loop)
+    if problem and (problem.code != "one-pivot" or len(allowed) == 1):
+        _refuse_small_angles(recording, first, files)
+        if problem.code == "no-rotation":
+            refuse_frozen_poses(recording, first.pair, first.loop, files[0].name)
+        return first  # placing the rig will say what is missing
+    is_only = all(len(file.readings) == 1 for file in files) and not pair.free_scale
+    if is_only and first.fit.misfit < MISFIT.good and first.fit.inliers.all():
+        return first
+
+    best = winners(allowed)
+    if all(motion_problem(recording, pair, trial.loop) for trial, _ in best[0].in_each_unit()):
+        return best[0]
+    top = leader(best)
+    if top.best_fit.misfit > MISFIT.good or top.needs_other_unit:
+        _refuse_better_explanation(recording, pair, files, allowed, top)
+    _refuse_disagreement(recording, pair, files, top)
+    if pair.free_scale and pair.measured and not top.scale.is_clear:
+        raise no_scale(recording.cameras[pair.camera].name, is_declared=True)
+    chosen = _chosen(recording, files, best)
     # Few views or a guessed focal length give too rough a distance; the graph will judge.
     is_rough = (
         len(pair.views) < MISFIT.min_scale_views or recording.cameras[pair.camera].focal_length
     )
-    is_judged = not is_rough or _is_other_unit(best)
-    if is_judged and abs(best.scale - 1.0) > MISFIT.max_scale_error and not pair.free_scale:
-        raise wrong_scale(recording, pair.camera, pair.target, best.scale)
-    return _adopt(recording, best, files)
+    is_wrong = chosen.needs_other_unit or (not is_rough and _has_wrong_scale(chosen))
+    if is_wrong and not pair.free_scale:
+        scale = chosen.scale
+        raise wrong_scale(recording, pair.camera, pair.target, scale.value, scale.margin / 3.0)
+    return chosen
+
+
+def _has_wrong_scale(trial: Trial) -> bool:
+    is_clear = trial.fit.misfit > 2.0 * trial.best_fit.misfit + MISFIT.rounding
+    is_gross = abs(trial.scale.value - 1.0) > MISFIT.max_scale_error
+    return is_gross and trial.scale.differs(0.0 if is_clear else MISFIT.max_scale_error)
+
+
+def _without_turning(recording: Recording, pair: Pair, files: list[PoseFile]) -> Trial | None:
+    """The usual readings, if neither turns. Both files' positions would pass for angles too."""
+    if len(files) == 1:
+        return None
+    rows = rows_of(recording, pair)
+    usual = Trial(files[0].readings[:1], files[1].readings[:1], pair, rows)
+    turning = rotation_spread(files[1].readings[0].poses[rows])[0][2]
+    is_still = usual.loop.turning < MOTION.min_spread and turning < MOTION.min_strong_spread
+    is_open = all(len(file.readings) > 1 for file in files)
+    return usual if is_still and is_open else None
+
+
+def _refuse_better_explanation(
+    recording: Recording, pair: Pair, files: list[PoseFile], allowed: list[Trial], best: Trial
+) -> None:
+    """Raise if a reading that was ruled out, or a mirror image, fits clearly better."""
+    limit = best.disagreement / (MISFIT.clearly_better * chance_ratio(best))
+    others = [best]
+    if any(len(file.all_readings()) > len(file.readings) for file in files):
+        others = winners(_all_trials(recording, pair, files))
+    # A mirror fits only if it explains a travel that the poses as they stand do not.
+    if not best.scale.is_clear or best.scale.margin > MISFIT.max_scale_error:
+        mirror = winners(mirrored(allowed))[0]
+        is_better = mirror.disagreement < min(limit, MISFIT.equally_good * others[0].disagreement)
+        is_like_other = others[0].disagreement < min(
+            limit, MISFIT.equally_good * mirror.disagreement
+        )
+        if is_better and not is_like_other and not is_inconsistent(mirror.loop, mirror.best_fit):
+            raise left_handed(recording.cameras[pair.camera].name, are_poses=pair.measured)
+    is_other_unit = best.needs_other_unit and not others[0].needs_other_unit
+    fits = not is_inconsistent(others[0].loop, others[0].best_fit)
+    if fits and (others[0].disagreement < limit or is_other_unit):
+        _refuse_other_reading(recording, files, best, others)
+
+
+def _refuse_disagreement(
+    recording: Recording, pair: Pair, files: list[PoseFile], best: Trial
+) -> None:
+    fit, is_hopeless = best.best_fit, is_inconsistent(best.loop, best.best_fit)
+    if not pair.motions and recording.views[pair.views[0]].time is None:
+        # Views out of step have a misfit in proportion to the robot's motion.
+        limit = max(MISFIT.good, MISFIT.out_of_step_share * best.loop.turning)
+        if fit.misfit > limit or np.count_nonzero(~fit.inliers) > 1:
+            others = _best_out_of_step(recording, pair, files) if is_hopeless else ()
+            for trial in chain([best], others):
+                seen = pair.seen
+                if trial.sensor:
+                    seen = trial.sensor.poses[rows_of(recording, pair), None]
+                is_free = pair.free_scale or trial.best_fit is not trial.fit
+                whole, poses = replace(pair, seen=seen, free_scale=is_free), trial.robot.poses
+                if error := pairing_error(recording, whole, poses, is_inconsistent=is_hopeless):
+                    raise error
+    if is_hopeless:
+        # The usual units leave a gap that others may not: a tool in millimetres that hardly moves.
+        units = [trial for trial, _ in best.in_each_unit() if trial is not best]
+        if fitting := [trial for trial in units if trial.fit.misfit < MISFIT.min_outlier]:
+            raise ambiguous_units(files, [(trial.readings, trial.offsets[0]) for trial in fitting])
+        raise inconsistent(recording, best.pair, best.loop, fit)
+
+
+def _best_out_of_step(recording: Recording, pair: Pair, files: list[PoseFile]) -> Iterator[Trial]:
+    """While views are out of step no reading fits, so the best one means nothing."""
+    if all(len(file.readings) == 1 for file in files):
+        return
+    sensors = files[1].readings[:1] if len(files) > 1 else [None]
+    yield Trial(files[0].readings[:1], sensors, pair, rows_of(recording, pair))
+    stations = np.array(pair.stations)
+    for shift in SHIFTS:
+        kept = np.flatnonzero(
+            (stations + shift >= 0) & (stations + shift < len(recording.stations))
+        )
+        if len(kept) > MIN_VIEWS:
+            shifted = replace(pair, stations=(stations + shift).tolist()).subset(kept.tolist())
+            trial = winners(allowed_trials(recording, shifted, files))[0]
+            if not is_inconsistent(trial.loop, trial.best_fit):
+                yield trial
 
 
 def _as_file(name: str, poses: Array) -> PoseFile:
     """Poses that came as arrays have one reading, but can be mistaken in the same ways."""
-    given = Reading(poses, "", "as given")
+    given = Reading(poses, "", "as given", layout="given")
 
     def all_readings() -> list[Reading]:
         small = make_pose(poses[:, :3, :3], poses[:, :3, 3] / 1e3)
+        other = Reading(invert(poses), "", "the other way round", True, layout="given")
+        both = f"{other.description} and in millimetres"
         return [
             given,
-            Reading(small, "", "in millimetres rather than metres"),
-            Reading(invert(poses), "", "the other way round", inverted=True),
-            Reading(invert(small), "", "the other way round and in millimetres", inverted=True),
+            replace(given, poses=small, description="in millimetres rather than metres", unit=1e-3),
+            other,
+            replace(other, poses=invert(small), description=both, unit=1e-3),
         ]
 
     return PoseFile(name, [given], all_readings)
 
 
-def _seen(recording: Recording, pair: Pair, sensor: Reading | None) -> Array:
-    if sensor is None:
-        return pair.seen
-    indices = [index for index, view in enumerate(recording.views) if view.camera == pair.camera]
-    return sensor.poses[np.searchsorted(indices, pair.views), None]
-
-
-def _trials(
-    recording: Recording, pair: Pair, robots: Sequence[Reading], sensors: Sequence[Reading] | None
-) -> list[Trial]:
-    """The readings worth fitting: those under which robot and camera turn by the same angles."""
-    if pair.motions:
-        pair = pair.subset(range(min(len(pair.views), 4 * _VIEWS)))
-    else:
-        pair = pair.subset(spread_subset(len(pair.views), _VIEWS).tolist())
-    choices: Sequence[Reading | None] = sensors if sensors else (None,)
-    pairs = [(sensor, replace(pair, seen=_seen(recording, pair, sensor))) for sensor in choices]
-    count = len(pair.views)
-    first = np.tile(np.arange(count), 2)
-    second = (first + np.repeat([1, 2 if pair.motions else count // 2], count)) % count
-    stations = np.array(pair.stations)
-    robot_angles = [
-        rotation_angle(invert(robot.poses[stations[first]]) @ robot.poses[stations[second]])
-        for robot in robots
-    ]
-    seen_angles = np.array(
-        [
-            rotation_angle(invert(trial_pair.seen[first, :1]) @ trial_pair.seen[second])
-            for _, trial_pair in pairs
-        ]
-    )
-    gaps = np.array(
-        [np.abs(seen_angles - angles[:, None]).min(axis=2) for angles in robot_angles], np.float32
-    )
-    gaps = np.quantile(gaps, 0.4, axis=2)
-    close = np.argwhere(gaps <= 3.0 * gaps.min() + MISFIT.good)
-    if len(close) > _FITTED_READINGS:
-        close = close[np.sort(np.argsort(gaps[tuple(close.T)], kind="stable")[:_FITTED_READINGS])]
-    return [Trial(robots[robot], *pairs[sensor]) for robot, sensor in close]
-
-
-def _all_trials(recording: Recording, pair: Pair, files: list[PoseFile]) -> list[Trial]:
-    sensors = files[1].all_readings() if len(files) > 1 else None
-    return _trials(recording, pair, files[0].all_readings(), sensors)
-
-
-def _is_other_unit(trial: Trial) -> bool:
-    return not trial.pair.free_scale and abs(np.log(trial.scale)) > np.log(MISFIT.other_unit_scale)
-
-
-def _winners(trials: Sequence[Trial]) -> list[Trial]:
-    """The trials that no other clearly beats, the most conventional first."""
-    best = min(trial.misfit for trial in trials)
-    winners = [trial for trial in trials if trial.misfit <= 2.0 * best + MISFIT.rounding]
-    winners = [trial for trial in winners if not _is_other_unit(trial)] or winners
-    low, high = PLAUSIBLE_REACH
-    return [t for t in winners if low <= np.abs(t.robot.poses[:, :3, 3]).max() < high] or winners
-
-
-def _by_direction(recording: Recording, files: list[PoseFile], winners: list[Trial]) -> Trial:
+def _chosen(recording: Recording, files: list[PoseFile], best: list[Trial]) -> Trial:
     """Inverted poses fit exactly like the other mounting, so physical sense has to decide."""
 
     def guessed(trial: Trial) -> list[bool]:
@@ -233,27 +274,37 @@ def _by_direction(recording: Recording, files: list[PoseFile], winners: list[Tri
         on_tool, standing = trial.offsets
         return trial.pair.motions or (not any(guessed(trial)[1:]) and on_tool < 0.7 * standing)
 
-    chosen = [t for t in winners if not any(guessed(t))] or [t for t in winners if plausible(t)]
+    chosen = [t for t in best if not any(guessed(t))] or [t for t in best if plausible(t)]
     if not chosen:
-        raise _mirror_error(recording, files, winners)
+        raise _inverted_error(recording, files, best)
     distinct: list[Trial] = []
-    for trial in chosen:
-        if not any(_same_result(trial.fit, other.fit) for other in distinct):
+    for trial in (choose_units(trial, files) for trial in chosen):
+        if not any(_same_result(other, trial) for other in distinct):
             distinct.append(trial)
     if len(distinct) > 1:
         raise ambiguous_readings(files, [trial.readings for trial in distinct])
     return distinct[0]
 
 
-def _same_result(first: LoopFit, second: LoopFit) -> bool:
-    return bool(np.abs(first.x - second.x).max() < max(0.1 * first.misfit, 1e-5))
+def _same_result(first: Trial, second: Trial) -> bool:
+    """Whether their cameras differ by less than the noise leaves open."""
+    fit, loop = first.fit, first.loop
+    spreads, axes = rotation_spread(loop.robot, loop.motions)
+    shift = np.linalg.norm(spreads * (axes @ (second.fit.x - fit.x)[:3, 3])) / fit.reach
+    turn = rotation_angle(invert(fit.x) @ second.fit.x)
+    return bool(max(shift, turn) < max(fit.misfit / np.sqrt(len(loop)), 1e-5))
 
 
-def _mirror_error(recording: Recording, files: list[PoseFile], winners: list[Trial]) -> InputError:
-    return mirrored_rig(
-        recording.cameras[winners[0].pair.camera],
+def _in_fitting_units(trials: list[Trial]) -> list[Trial]:
+    """For advice. Where the units stay open, each that fits is named."""
+    return [option for trial in trials[:_ADVISED] for option in plausible_units(trial)]
+
+
+def _inverted_error(recording: Recording, files: list[PoseFile], best: list[Trial]) -> InputError:
+    return inverted_rig(
+        recording.cameras[best[0].pair.camera],
         files,
-        [(trial.readings, trial.offsets) for trial in winners],
+        [(trial.readings, trial.offsets) for trial in _in_fitting_units(best)],
     )
 
 
@@ -266,20 +317,27 @@ def _refuse_other_reading(
             for given, other in zip(declared.readings, trial.readings, strict=True)
         )
 
-    mirrored = [trial for trial in others if only_inverted(trial)]
-    if mirrored and not declared.pair.motions:
-        raise _mirror_error(recording, files, mirrored)
+    others = _in_fitting_units(others)
+    inverted = [trial for trial in others if only_inverted(trial)]
+    if inverted and not declared.pair.motions:
+        raise _inverted_error(recording, files, [_alone(trial) for trial in inverted])
     raise contradicted_reading(files, declared.readings, [trial.readings for trial in others])
+
+
+def _alone(trial: Trial) -> Trial:
+    return replace(trial, robots=trial.robots[:1], sensors=trial.sensors[:1])
 
 
 def _refuse_small_angles(recording: Recording, trial: Trial, files: list[PoseFile]) -> None:
     """Radians read as degrees look like a robot that never turns; the camera knows better."""
-    if len(trial.loop) >= 3:
+    if len(trial.loop) >= MIN_VIEWS:
         wider = _all_trials(recording, trial.pair, files)
-        if not any(motion_problem(recording, other.pair, other.loop) for other in wider):
-            others = _winners(wider)
-            if others[0].misfit < MISFIT.inconsistent:
-                raise contradicted_reading(files, trial.readings, [t.readings for t in others])
+        if not motion_problem(recording, wider[0].pair, wider[0].loop):
+            others = winners(wider)
+            is_turning = not motion_problem(recording, others[0].pair, others[0].loop)
+            if is_turning and not is_inconsistent(others[0].loop, others[0].best_fit):
+                readings = [other.readings for other in _in_fitting_units(others)]
+                raise contradicted_reading(files, trial.readings, readings)
 
 
 def _adopt(recording: Recording, trial: Trial, files: list[PoseFile]) -> Recording:

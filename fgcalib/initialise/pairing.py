@@ -9,11 +9,13 @@ from fgcalib.common.geometry import Array
 from fgcalib.common.messages import listing
 from fgcalib.data.recording import Recording
 from fgcalib.errors import InputError, Notice
-from fgcalib.initialise.closed_form import Loop, LoopFit, fit_loop
+from fgcalib.initialise.closed_form import fit_loop
+from fgcalib.initialise.disagreement import flipped_views
+from fgcalib.initialise.loop import Loop, LoopFit
 from fgcalib.initialise.pairs import Pair
 from fgcalib.initialise.thresholds import MISFIT
 
-_SHIFTS = (1, -1, 2, -2)
+SHIFTS = (1, -1, 2, -2)
 _MIN_RUN = 2
 _MIN_MOVED = 3
 _SEARCHED_VIEWS = 200
@@ -24,9 +26,6 @@ def explain_outliers(
 ) -> dict[int, Notice]:
     """By view: why each of the pair's outliers does not fit."""
     outliers = np.flatnonzero(~fit.inliers).tolist()
-    if pair.motions:
-        jump = Notice("pose-mismatch", "the motion that led to it is not the robot's")
-        return {pair.views[number + 1]: jump for number in outliers}
     timed = recording.views[pair.views[0]].time is not None
     # Two similar poses that are swapped fit only a little worse than the rest.
     suspects = np.argsort(-fit.misfits)[: np.count_nonzero(fit.misfits > 2.0 * fit.misfit)].tolist()
@@ -40,19 +39,23 @@ def explain_outliers(
         or shifts.count(other - pair.stations[number]) >= _MIN_MOVED
     ]
     outliers = sorted({*outliers, *misplaced})
-    reasons = {}
+    flipped, reasons = flipped_views(pair.loop(robot), fit), {}
     for number in outliers:
         paired, other = pair.stations[number], fitting.get(number)
-        if not timed and paired > 0 and np.allclose(robot[paired], robot[paired - 1], atol=1e-4):
+        if flipped[number] and other is None:
+            reason = Notice("tilt-flipped", "the marker's tilt is flipped")
+        elif not timed and paired > 0 and np.allclose(robot[paired], robot[paired - 1], atol=1e-4):
             reason = Notice("stale-pose", "its robot pose repeats the one before")
         elif other is None:
-            reason = Notice("pose-mismatch", "it fits none of the robot poses")
+            what = "does not fit the robot's pose at its time" if timed else "fits no robot pose"
+            reason = Notice("pose-mismatch", f"it {what}")
         elif moves.get(other) == paired:
-            partner = recording.views[pair.views[pair.stations.index(other)]].name
+            partner = recording.views[pair.views[pair.stations.index(other)]].label
             reason = Notice("swapped-views", f"it is swapped with {partner}")
         else:
             code = "out-of-step" if shifts.count(other - paired) >= _MIN_RUN else "pose-mismatch"
-            reason = Notice(code, f"it fits robot pose {other + 1}, not its own, pose {paired + 1}")
+            better = _robot_pose(recording, other)
+            reason = Notice(code, f"it fits {better}, not its own, pose {paired + 1}")
         reasons[pair.views[number]] = reason
     return reasons
 
@@ -79,9 +82,10 @@ def pairing_error(
     views fit the neighbouring pose perfectly, with a wrong hand-eye pose. A recording that is
     `hopeless` as it stands needs no such gain, only a pairing that fits.
     """
-    stations = np.array(pair.stations)
+    stations, pair = np.array(pair.stations), replace(pair, measured=False)  # rough fits will do
     names = [recording.views[index].name for index in pair.views]
-    pairings = [(f"shifted by {abs(shift)}", stations + shift) for shift in _SHIFTS]
+    places = [recording.views[index].label for index in pair.views]
+    pairings = [(f"shifted by {abs(shift)}", stations + shift) for shift in SHIFTS]
     for labels in (names, (stations + 1).astype(str), stations.astype(str)):
         order = np.argsort(labels)
         if (order != np.arange(len(order))).any():
@@ -109,16 +113,24 @@ def pairing_error(
             best = (
                 gain,
                 label,
-                [f"{names[n]} fits pose {other[n] + 1}" for n in np.flatnonzero(moved)],
+                [
+                    f"{places[n]} fits {_robot_pose(recording, other[n])}"
+                    for n in np.flatnonzero(moved)
+                ],
             )
     if not best[1]:
         return None
     return InputError(
-        f"The views and the robot poses are out of step, {best[1]}: {listing(best[2], 3)} (poses "
-        "count from 1). Look for a missing or extra image or pose, or a pose that was read "
+        f"The views and the robot poses are out of step, {best[1]}: {listing(best[2], 3)}. Poses "
+        "count from 1. Look for a missing or extra image or pose, or a pose that was read "
         "before the robot had moved.",
         code="out-of-step",
     )
+
+
+def _robot_pose(recording: Recording, station: int) -> str:
+    places = recording.robot_pose_file.places if recording.robot_pose_file else ()
+    return f"robot pose {station + 1}" + (f" ({places[station]})" if places else "")
 
 
 def _misfits(loop: Loop, fit: LoopFit) -> Array:

@@ -6,10 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, invert
+from fgcalib.common.geometry import Array, invert, rotation_angle
 from fgcalib.data.recording import Recording
 from fgcalib.initialise.candidates import PoseCandidates
-from fgcalib.initialise.closed_form import Loop
+from fgcalib.initialise.loop import Loop
+from fgcalib.initialise.motion import rotation_spread
+from fgcalib.initialise.thresholds import MOTION
+
+_SPANS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,18 +31,27 @@ class Pair:
     """1 if the loop passes through base_from_tool, -1 through its inverse, 0 through neither."""
     free_scale: bool
     motions: bool
+    measured: bool
+    """Whether a sensor measured the poses."""
+    span: int = 1
+    """With `motions`, how many views apart the ends of each are."""
 
     def loop(self, base_from_tool: Array) -> Loop:
-        """The loop with these poses of all stations. With `motions` it is one view shorter."""
-        robot = base_from_tool[list(self.stations)]
+        """The loop with these poses of all stations. With `motions` it is `span` views shorter."""
+        robot = self.robot_side(base_from_tool[list(self.stations)])
+        seen = self.sensor_side(self.seen)
+        return Loop(robot, seen, self.free_scale, self.motions, self.measured)
+
+    def robot_side(self, poses: Array) -> Array:
+        """A loop's `robot`, from base_from_tool at each view."""
         if self.motions:
-            steps = self.seen[1:] @ invert(self.seen[:-1])
-            return Loop(invert(robot[:-1]) @ robot[1:], steps, self.free_scale, motions=True)
+            return invert(poses[: -self.span]) @ poses[self.span :]
         if self.robot_direction == 0:
-            robot = np.broadcast_to(np.eye(4), robot.shape)
-        return Loop(
-            invert(robot) if self.robot_direction < 0 else robot, self.seen, self.free_scale
-        )
+            return np.broadcast_to(np.eye(4), poses.shape)
+        return invert(poses) if self.robot_direction < 0 else poses
+
+    def sensor_side(self, seen: Array) -> Array:
+        return seen[self.span :] @ invert(seen[: -self.span]) if self.motions else seen
 
     def subset(self, chosen: Sequence[int]) -> "Pair":
         return replace(
@@ -74,6 +87,26 @@ def pairs_of(recording: Recording, by_view: Mapping[int, PoseCandidates]) -> lis
                 robot_direction=(camera.parent == "tool") - (target.parent == "tool"),
                 free_scale=camera.unknown_scale or is_scene,
                 motions=camera.drifts,
+                measured=recording.views[min(stations)].pixels is None,
+                span=_span(recording, list(stations.values())) if camera.drifts else 1,
             )
         )
     return sorted(pairs, key=lambda pair: (pair.robot_direction == 0, -len(pair.views)))
+
+
+def is_strong(recording: Recording, pair: Pair) -> bool:
+    """Whether the pair's own views and motion suffice to judge it."""
+    poses = np.array([recording.stations[station].base_from_tool for station in pair.stations])
+    spread = rotation_spread(poses)[0][int(recording.robot_type != "articulated")]
+    return len(poses) >= MOTION.min_strong_views and bool(spread > MOTION.min_strong_spread)
+
+
+def _span(recording: Recording, stations: list[int]) -> int:
+    poses = np.array([recording.stations[station].base_from_tool for station in stations])
+    # A jump spoils every motion across it, so the spans stay short.
+    longest = max(len(poses) // _SPANS, 1)
+    for span in range(1, longest):
+        angles = rotation_angle(invert(poses[:-span]) @ poses[span:])
+        if np.sqrt(np.mean(angles**2)) > MOTION.odometry_turning:
+            return span
+    return longest

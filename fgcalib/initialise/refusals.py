@@ -3,10 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from fgcalib.common.messages import degrees, millimetres
+import numpy as np
+
+from fgcalib.common.messages import millimetres
 from fgcalib.data.recording import MOUNT_OF, OTHER_PARENT, Camera, PoseFile, Reading, Recording
-from fgcalib.errors import InputError
-from fgcalib.initialise.pairs import Pair
+from fgcalib.errors import InputError, UndeterminedError
 from fgcalib.initialise.thresholds import MISFIT
 
 _LISTED = 6
@@ -36,6 +37,50 @@ def ambiguous_readings(
     )
 
 
+def ambiguous_units(
+    files: Sequence[PoseFile], candidates: Sequence[tuple[Sequence[Reading], float]]
+) -> InputError:
+    """`candidates` fit, with the distance on the tool that each implies."""
+    lines = "".join(
+        f"\n  - {_described(files, readings)}; what rides on the tool is then about "
+        f"{millimetres(offset)} from it"
+        for readings, offset in candidates[:_LISTED]
+    )
+    return InputError(
+        "Neither the motion nor the size of the rig tells whether the lengths are metres or "
+        f"millimetres. Declare the unit, if one of these is right:{lines}",
+        code="format-ambiguous",
+    )
+
+
+def left_handed(name: str, *, are_poses: bool) -> InputError:
+    cause = (
+        "One of the two pose files is left-handed, as those of game engines are, or the tracker "
+        "was given mirrored images. In a left-handed file, negate y of each position, and x and z "
+        "of each quaternion or rotation vector."
+        if are_poses
+        else "The images are mirrored, or the robot's frames are left-handed. Turn off the "
+        "camera's flip or mirror setting, or flip the images back, and check that the robot's x, "
+        "y and z follow the right-hand rule."
+    )
+    return InputError(
+        f"The views of {name} fit only the mirror image of the robot's motion. {cause}",
+        code="mirrored",
+    )
+
+
+def no_scale(name: str, *, is_declared: bool = False) -> UndeterminedError:
+    """`is_declared` if the user said that the scale is unknown."""
+    return UndeterminedError(
+        f"{name}: the motion gives no scale. The robot only turns about one point, or moves too "
+        "little beside the noise, and that fits a target of any size. Add views that move the tool "
+        "sideways by a third of the working distance without turning it."
+        + " If you know the scale, leave out --unknown-scale."
+        * is_declared,
+        code="no-scale",
+    )
+
+
 def contradicted_reading(
     files: Sequence[PoseFile], declared: Sequence[Reading], candidates: Sequence[Sequence[Reading]]
 ) -> InputError:
@@ -46,7 +91,7 @@ def contradicted_reading(
     )
 
 
-def mirrored_rig(
+def inverted_rig(
     camera: Camera,
     files: Sequence[PoseFile],
     candidates: Sequence[tuple[Sequence[Reading], tuple[float, float]]],
@@ -74,20 +119,26 @@ def mirrored_rig(
     )
 
 
-def rescaled_spec(spec: str, scale: float) -> str:
+def rescaled_spec(spec: str, scale: float, digits: int = 4) -> str:
     """A target's description with every length multiplied."""
-    return re.sub(
-        r"(?<=:)([\d.]+)(?=(mm|cm|m|in)(:|$))", lambda m: f"{float(m[1]) * scale:.4g}", spec
-    )
+
+    def scaled(match: re.Match[str]) -> str:
+        return np.format_float_positional(float(match[1]) * scale, digits, False, False, "-")
+
+    return re.sub(r"(?<=:)([\d.]+)(?=(mm|cm|m|in)(:|$))", scaled, spec)
 
 
-def wrong_scale(recording: Recording, camera: int, target: int, scale: float) -> InputError:
-    board = recording.targets[target].board
+def wrong_scale(
+    recording: Recording, camera: int, target: int, scale: float, share: float
+) -> InputError:
+    """`share` is the scale's standard deviation over its value."""
+    board, digits = recording.targets[target].board, 4 if share < 0.002 else 3
+    factor = f"{scale:.{digits}g} (± {max(share, 0.001):.1%})"
     if board is None:
         return InputError(
-            f"The robot moves {scale:.4g} times as far as {recording.cameras[camera].name} "
-            "reports. Check the marker size given to the tracker and the length units, or let "
-            "the scale be estimated with --unknown-scale.",
+            f"The robot moves {factor} times as far as {recording.cameras[camera].name} reports. "
+            "Check the marker size given to the tracker and the length units, or let the scale be "
+            "estimated with --unknown-scale.",
             code="wrong-scale",
         )
     remedy = (
@@ -96,19 +147,9 @@ def wrong_scale(recording: Recording, camera: int, target: int, scale: float) ->
         else "keep it with --trust-scale"
     )
     return InputError(
-        f"Measured against the robot's motion, the target is about {scale:.3g} times the size of "
-        f"{board.spec}. Measure its squares: --target {rescaled_spec(board.spec, scale)} would "
-        f"fit. If the size is right, {remedy}.",
+        f"Measured against the robot's motion, the target is about {factor} times the size of "
+        f"{board.spec}. Measure its squares, and declare what you measure. To estimate the size "
+        f"instead, with its uncertainty, give --target {rescaled_spec(board.spec, scale, digits)} "
+        f"--unknown-scale. If the declared size is right, {remedy}.",
         code="wrong-scale",
-    )
-
-
-def inconsistent(recording: Recording, pair: Pair, misfit: float) -> InputError:
-    return InputError(
-        f"The views of {recording.cameras[pair.camera].name} do not agree with the robot poses: "
-        f"the typical view is off by about {degrees(misfit)}, or {misfit:.0%} of its distance, "
-        "and no other pose format, mounting or pairing fits. Check that images and poses come "
-        "from the same run in the same order, that the poses are the tool's, and that neither "
-        "camera nor target moved in its mount.",
-        code="inconsistent-poses",
     )

@@ -1,7 +1,7 @@
 """Placing every camera and target, outwards from the best-determined pair."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from fgcalib.errors import InputError, UndeterminedError
 from fgcalib.graph.keys import Key, index_of, kind_of
 from fgcalib.graph.model import HeldOffset
 from fgcalib.graph.priors import board_radius
-from fgcalib.initialise.closed_form import Loop, LoopFit, best_hypothesis, fit_loop, typical_misfits
+from fgcalib.initialise.closed_form import best_hypothesis, fit_loop, typical_misfits
+from fgcalib.initialise.disagreement import inconsistent, is_inconsistent
+from fgcalib.initialise.loop import Loop, LoopFit
 from fgcalib.initialise.motion import missing_motion, planar_axis
-from fgcalib.initialise.pairs import Pair
+from fgcalib.initialise.pairs import Pair, is_strong
 from fgcalib.initialise.pnp import why_unlocatable
-from fgcalib.initialise.refusals import inconsistent
 from fgcalib.initialise.thresholds import MISFIT
 
 _HYPOTHESIS_VIEWS = 20
@@ -31,6 +32,8 @@ class Rig:
     held_offsets: list[HeldOffset] = field(default_factory=list)
     roots: list[Pair] = field(default_factory=list)
     """The pairs whose motion determines the rest."""
+    left_out: list[Pair] = field(default_factory=list)
+    """The pairs that contradict the rest."""
 
 
 def place_rig(recording: Recording, pairs: Sequence[Pair]) -> Rig:
@@ -40,15 +43,39 @@ def place_rig(recording: Recording, pairs: Sequence[Pair]) -> Rig:
         _anchor(recording, set(_ends(pairs[0])), loops, rig)
         if rig.roots:
             return rig
+    left_out: list[Pair] = []
+    while True:
+        rig = _place_all(recording, {p: loop for p, loop in loops.items() if p not in left_out})
+        bad = [pair for pair, fit in rig.fits.items() if _is_hopeless(loops[pair], fit)]
+        if not bad:
+            return replace(rig, left_out=left_out)
+        # A bad pair misplaces all that hangs on it, so only the first that was placed goes.
+        pair = bad[0]
+        others = [p for p in rig.fits if p.camera == pair.camera and p is not pair]
+        kept = sum(len(other.views) for other in rig.fits if other is not pair)
+        if not others or 2 * kept < sum(len(other.views) for other in pairs):
+            raise inconsistent(recording, pair, loops[pair], rig.fits[pair])
+        left_out.append(pair)
+
+
+def _is_hopeless(loop: Loop, fit: LoopFit) -> bool:
+    """Other pairs may have placed its ends, so its own motion sets no limit."""
+    if loop.motions:
+        return is_inconsistent(loop, fit)
+    return max(fit.angle, fit.distance_share) > MISFIT.inconsistent
+
+
+def _place_all(recording: Recording, loops: dict[Pair, Loop]) -> Rig:
     import networkx as nx
 
+    rig = Rig()
     frames: nx.Graph[int] = nx.Graph()
     frames.add_nodes_from(Key.CAMERA(index) for index in range(len(recording.cameras)))
-    for pair in pairs:
+    for pair in loops:
         if not pair.motions:
             frames.add_edge(*_ends(pair), pair=pair, weight=len(pair.views))
     for component in sorted(nx.connected_components(frames), key=min):
-        component_pairs = [pair for pair in pairs if Key.CAMERA(pair.camera) in component]
+        component_pairs = [pair for pair in loops if Key.CAMERA(pair.camera) in component]
         root = _anchor(recording, component, {pair: loops[pair] for pair in component_pairs}, rig)
         tree = nx.maximum_spanning_tree(frames.subgraph(component))
         for known, new in nx.bfs_edges(tree, root):
@@ -60,8 +87,6 @@ def place_rig(recording: Recording, pairs: Sequence[Pair]) -> Rig:
                 x, z = (rig.poses[key][None] for key in _ends(pair))
                 scale = fit_loop(loops[pair]).scale if pair.free_scale else 1.0
                 rig.fits[pair] = best_hypothesis(loops[pair], x, z, np.array([scale]))
-            if rig.fits[pair].misfit > MISFIT.inconsistent:
-                raise inconsistent(recording, pair, rig.fits[pair].misfit)
     return rig
 
 
@@ -88,6 +113,7 @@ def motion_problem(
 def _anchor(recording: Recording, component: set[int], loops: dict[Pair, Loop], rig: Rig) -> int:
     """Place a first frame of the component, and return its key."""
     moving = {pair: loop for pair, loop in loops.items() if pair.robot_direction}
+    moving = dict(sorted(moving.items(), key=lambda item: not is_strong(recording, item[0])))
     problems = {pair: motion_problem(recording, pair, loop) for pair, loop in moving.items()}
     targets = [recording.targets[index_of(k)] for k in component if kind_of(k) is Key.TARGET]
     cameras = [recording.cameras[index_of(k)] for k in component if kind_of(k) is Key.CAMERA]
@@ -152,7 +178,7 @@ def _slid(loop: Loop, fit: LoopFit, axis: Array, offset: float) -> LoopFit:
     shift = (offset - axis @ fit.x[:3, 3]) * axis
     x = make_pose(np.eye(3), shift) @ fit.x
     z = make_pose(np.eye(3), loop.robot[:, :3, :3].mean(axis=0) @ shift) @ fit.z
-    return best_hypothesis(loop, x[None], z[None], np.array([fit.scale]))
+    return replace(fit, x=x, z=x if loop.motions else z)
 
 
 def _turned_to_fit(target: Target, loop: Loop, fit: LoopFit) -> LoopFit:

@@ -16,8 +16,18 @@ class MotionLimits:
     """Radians. An uneven floor tilts a mobile base by less; more means that it is not planar."""
     min_planar_travel: float = 0.005
     """Metres, beside turning about one line. Less is within the errors of a poor robot."""
-    min_speed_correlation: float = 0.5
-    """Between the robot's and the sensor's angular speed. With less, a peak may be chance."""
+    unexplained_turning: float = radians(15.0)
+    """Radians that a camera sees while the tool does not turn. A marker's flips make less."""
+    min_strong_views: int = 8
+    """A pair with fewer views is too weak to refuse a rig that other pairs determine."""
+    min_strong_spread: float = radians(4.0)
+    """So is one whose robot poses swing a direction by less."""
+    max_view_angle: float = radians(45.0)
+    """Most views of a target that a camera looks at lie within this of their middle."""
+    max_distance_ratio: float = 5.0
+    """And their distances differ by less than this."""
+    odometry_turning: float = radians(20.0)
+    """The closed form joins odometry's steps until they turn so far, to rise above their noise."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +36,8 @@ class MisfitLimits:
 
     inconsistent: float = 0.15
     """A typical misfit that no noise explains."""
+    inconsistent_motion: float = 0.5
+    """Likewise for odometry's positions, as a share of the motion's length."""
     outlier_ratio: float = 5.0
     """Times the typical misfit. Views within it are left for the graph to judge."""
     min_outlier: float = 0.03
@@ -34,10 +46,16 @@ class MisfitLimits:
     """What a sound arm with a board reaches. No other reading of the files is then tried."""
     rounding: float = 0.001
     """What rounded numbers in a pose file can cause. Smaller differences decide nothing."""
+    equally_good: float = 2.0
+    """Readings whose disagreements are within this ratio fit equally well."""
     clearly_better: float = 2.5
-    """Another reading must have a misfit this many times smaller to contradict a declared one."""
-    few_views: int = 5
-    """Fewer views let a wrong reading fit well by chance, so the ratio above grows."""
+    """Another reading must disagree this many times less to contradict a declared one."""
+    chance_evidence: float = 8.0
+    """A log likelihood ratio. With few views, a wrong reading can gain so much by chance."""
+    min_halved_views: int = 16
+    """With fewer, half of the views can agree by chance."""
+    min_agreeing_share: float = 0.4
+    """Of the views. A smaller group that agrees may be chance, or a still stretch."""
     out_of_step_share: float = 0.01
     """Of the robot's rotation. Views that are out of step have a misfit in proportion to it."""
     other_unit_scale: float = 2.5
@@ -54,6 +72,54 @@ class MisfitLimits:
     """Another pairing of views and poses is named only if it fits this well."""
     max_out_of_step_share: float = 1.0 / 3.0
     """Of the views. If more are out of step, the user gains by putting them in order."""
+
+
+@dataclass(frozen=True)
+class ScaleLimits:
+    """When the robot's travel tells a sensor's scale."""
+
+    min_agreement: float = 0.7
+    """The correlation of the two travels. With less, noise outweighs the travel."""
+    max_margin: float = 0.7
+    """Of the scale's logarithm. That is a factor of two."""
+    max_robot_angle: float = radians(0.5)
+    """A robot's rotations err by less. A larger gap between rotations is the sensor's."""
+    min_travel_ratio: float = 2.0
+    """Over what the errors of the robot's rotations would make of a turn about one point."""
+
+
+@dataclass(frozen=True)
+class PlausibleLengths:
+    """In metres. A range whose ends are about 1,000 times apart tells metres from millimetres."""
+
+    on_tool: tuple[float, float] = (0.005, 10.0)
+    """From the tool's origin to what rides on it. The upper end is a bus or a boat."""
+    usual_on_tool: float = 0.3
+    """Past it, a reading that fits as well and puts the camera nearer is worth a warning."""
+    working_distance: tuple[float, float] = (0.01, 30.0)
+    """To a target that stays in front of the camera: from an endoscope to a hall."""
+    tilted_travel: tuple[float, float] = (0.005, 20.0)
+    """Of a tool that tilts, as on an arm or a gantry. A vehicle may travel any distance."""
+    min_tilt: float = radians(6.0)
+    """Roads tilt a vehicle by less."""
+    min_reach: float = 0.005
+    """From the base's origin to the tool's. It has no upper end, because an origin may be far."""
+    agreeing_share: float = 0.02
+    """Of the working distance. Units that leave a smaller gap are not ruled out by the fit."""
+
+
+@dataclass(frozen=True)
+class ClockLimits:
+    """For the search for a clock offset. A gain is the log of how much better angles match."""
+
+    min_gain: float = 0.35
+    """Per pair of samples, over a typical offset. Unrelated motions reach about 0.2."""
+    clear_gain: float = 1.5
+    """With less, other readings of the files' angles are tried too."""
+    rival_share: float = 0.75
+    """Of the best peak's gain. Peaks above it are told apart by the whole poses."""
+    search_radius: float = 0.5
+    """Seconds to either side of an offset that the user gives."""
 
 
 @dataclass(frozen=True)
@@ -76,4 +142,7 @@ class LensFitLimits:
 
 MOTION = MotionLimits()
 MISFIT = MisfitLimits()
+SCALE = ScaleLimits()
+PLAUSIBLE = PlausibleLengths()
+CLOCK = ClockLimits()
 LENS_FIT = LensFitLimits()

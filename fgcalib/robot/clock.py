@@ -1,11 +1,12 @@
-"""The robot model for cameras whose clocks differ from the robot's."""
+"""The model of cameras whose clocks differ from the robot's."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import gtsam
 import numpy as np
 
-from fgcalib.common.geometry import Array, exp_pose, pose_difference
+from fgcalib.common.geometry import Array, invert, pose_difference
 from fgcalib.robot.station import Predictor, Station
 from fgcalib.robot.trajectory import Trajectory
 
@@ -21,7 +22,7 @@ class SampledStation(Station):
 
 @dataclass(frozen=True, eq=False)
 class Clock:
-    """The robot model whose parameters are corrections to each camera's coarse clock offset."""
+    """Its parameters are corrections to each camera's coarse clock offset."""
 
     trajectory: Trajectory
     coarse_offsets: Mapping[int, float]
@@ -31,24 +32,32 @@ class Clock:
     def sigmas(self) -> Array:
         return np.ones(max(self.coarse_offsets) + 1)
 
-    @property
-    def means(self) -> Array:
-        return np.zeros_like(self.sigmas)
-
-    @property
-    def constant(self) -> slice:
-        return slice(0)
-
     def predictors(self, stations: Sequence[Station], near: Array) -> list[Predictor]:
-        return [self._predictor(station, near) for station in stations]
-
-    def _predictor(self, station: Station, near: Array) -> Predictor:
-        if not isinstance(station, SampledStation) or station.time is None:
-            return lambda _: (station.base_from_tool, np.zeros((6, len(near))))
+        """For each station, the tool's motion from there to the corrected time."""
+        cameras = [s.camera if isinstance(s, SampledStation) else None for s in stations]
+        moments = np.array(
+            [(s.time or 0.0) + near[c or 0] for s, c in zip(stations, cameras, strict=True)]
+        )
         # The velocity between two noisy samples would be mostly noise, so take a wider window.
         window = max(VELOCITY_WINDOW, self.trajectory.interval)
-        moments = station.time + near[station.camera] + np.array([-window, 0.0, window])
-        before, pose, after = self.trajectory.at(moments)
-        derivative = np.zeros((6, len(near)))
-        derivative[:, station.camera] = pose_difference(before, after) / (2.0 * window)
-        return lambda offsets: (pose @ exp_pose(derivative @ (offsets - near)), derivative)
+        before, poses, after = self.trajectory.at(moments + np.array([[-window], [0.0], [window]]))
+        velocities = pose_difference(before, after) / (2.0 * window)
+        return [
+            _moving(np.eye(4), np.zeros(6), 0, near)
+            if camera is None
+            else _moving(invert(station.base_from_tool) @ pose, velocity, camera, near)
+            for station, camera, pose, velocity in zip(
+                stations, cameras, poses, velocities, strict=True
+            )
+        ]
+
+
+def _moving(pose: Array, velocity: Array, camera: int, near: Array) -> Predictor:
+    derivative = np.zeros((6, len(near)))
+    derivative[:, camera] = velocity
+
+    def predict(offsets: Array) -> tuple[Array, Array]:
+        step = gtsam.Pose3.Expmap(velocity * (offsets[camera] - near[camera]))
+        return pose @ step.matrix(), derivative
+
+    return predict

@@ -17,7 +17,7 @@ from functools import partial
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, adjoint, invert
+from fgcalib.common.geometry import Array, adjoint, invert, make_pose
 from fgcalib.common.schema import Packed, Poses
 from fgcalib.robot.station import Predictor, Station
 
@@ -56,11 +56,15 @@ def rigid_offsets(poses: Array) -> Array:
 
 def rigid_fit_gains(poses: Array, information: Array) -> Array:
     """(N, 12, 6): what the error at each pose adds to the offsets that best fit all errors."""
-    offsets = rigid_offsets(poses)
+    # About the poses' centre, because a far origin would cost all the digits.
+    centre = make_pose(np.eye(3), poses[:, :3, 3].mean(axis=0))
+    offsets = rigid_offsets(invert(centre) @ poses)
     weighted = offsets.swapaxes(1, 2) @ information
     normal = (weighted @ offsets).sum(axis=0)
     ridge = normal * np.kron(np.eye(2), np.ones((6, 6))) * _MIN_SWING**2
-    return np.asarray(np.linalg.solve(normal + ridge, weighted))
+    gains = np.asarray(np.linalg.solve(normal + ridge, weighted))
+    gains[:, 6:] = adjoint(centre) @ gains[:, 6:]
+    return gains
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from fgcalib.common.messages import counted, listing, millimetres
 from fgcalib.data.recording import Recording, ScaleBar
 from fgcalib.errors import Notice
 from fgcalib.graph.keys import Key, landmark_key
+from fgcalib.initialise.refusals import no_scale
 from fgcalib.scene.landmarks import keeps_all_tracks
-from fgcalib.scene.scale import no_scale
 from fgcalib.scene.scale_risk import scale_risks
 from fgcalib.scene.thresholds import SCENE
 from fgcalib.solve.problem import Solution

@@ -7,9 +7,10 @@ import numpy as np
 from fgcalib.common.geometry import Array, invert, make_pose, mean_pose, rotation_vector
 from fgcalib.common.sampling import spread_subset
 from fgcalib.data.recording import Recording, reported_poses
-from fgcalib.errors import UndeterminedError
 from fgcalib.graph.keys import Key
-from fgcalib.initialise.closed_form import Loop, LoopFit, best_hypothesis, fit_loop
+from fgcalib.initialise.closed_form import best_hypothesis, fit_loop
+from fgcalib.initialise.loop import Loop, LoopFit
+from fgcalib.initialise.refusals import no_scale
 from fgcalib.initialise.rig import Rig
 from fgcalib.scene.thresholds import SCENE
 
@@ -27,14 +28,6 @@ def travel_beside_pivot(robot: Array) -> float:
     )
     pivot = np.linalg.lstsq(rotations.reshape(-1, 3), -positions.ravel(), rcond=None)[0]
     return float(np.median(np.linalg.norm(rotations @ pivot + positions, axis=1)))
-
-
-def no_scale(name: str) -> UndeterminedError:
-    return UndeterminedError(
-        f"{name}: the robot only turns about one point, which fits a scene of any size. Add views "
-        "that move the tool sideways by a third of the working distance without turning it.",
-        code="no-scale",
-    )
 
 
 def _explains_travel(loop: Loop, fit: LoopFit) -> bool:

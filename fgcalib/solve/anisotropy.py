@@ -13,7 +13,6 @@ from fgcalib.common.geometry import Array
 from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.common.statistics import chi_square_limit, isotropic, per_axis_sigmas
 from fgcalib.graph.noise import NoiseGroup, PoseGroups, levels_and_shape, noise_root
-from fgcalib.robot.clock import Clock
 from fgcalib.solve.linear import LinearSolution
 from fgcalib.solve.noise import estimate_noise, noise_floor
 
@@ -87,7 +86,7 @@ class _Moments(NamedTuple):
 
 def estimate_anisotropy(solution: LinearSolution, held: Collection[NoiseGroup]) -> LinearSolution:
     """The solution with a full covariance for each source of poses whose residuals need one."""
-    if isinstance(solution.system.graph.model.robot, Clock):
+    if solution.system.graph.model.clock:
         return solution  # a trajectory's samples share their errors, which would pass for a shape
     sources = [groups for groups in solution.system.pose_factors if not set(groups) & set(held)]
     moments = {groups: _Moments.of(solution, groups) for groups in sources}
@@ -142,7 +141,7 @@ def _probed(
 
 def _is_settled(root: Array, covariance: Array) -> bool:
     whitened = np.linalg.solve(root, np.linalg.solve(root, covariance).T)
-    return bool(np.abs(np.log(np.linalg.eigvalsh(whitened))).max() < _TOLERANCE)
+    return bool(np.abs(np.log(np.linalg.eigvalsh(whitened).clip(1e-300))).max() < _TOLERANCE)
 
 
 def _reweighted(

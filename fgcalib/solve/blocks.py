@@ -15,7 +15,7 @@ def local_blocks(keys: list[int], factor_keys: list[list[int]]) -> list[list[int
     kind = Key.LANDMARK if Key.LANDMARK in kinds.values() else Key.STATION
     chosen = {key for key in keys if kinds[key] is kind}
     for joined in factor_keys:
-        chosen.difference_update([key for key in joined if key in chosen][1:])
+        chosen.difference_update([key for key in sorted(joined) if key in chosen][1:])
     blocks = {key: [key] for key in sorted(chosen)}
     for joined in factor_keys if kind is Key.STATION else []:
         for station in chosen.intersection(joined):

@@ -43,7 +43,7 @@ def estimate_noise(
     floors = np.array([noise_floor(group) for group in groups])
     gains, previous = np.ones(len(groups)), np.zeros(len(groups))
     model = system.graph.model
-    tolerance = _EXTENDED_TOLERANCE if model.robot or model.steps else _TOLERANCE
+    tolerance = _EXTENDED_TOLERANCE if model.robot or model.clock or model.steps else _TOLERANCE
     solution = system.solve(noise, left_out)
     for _ in range(_ROUNDS if groups else 0):
         redundancies = solution.redundancies()

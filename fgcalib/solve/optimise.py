@@ -1,6 +1,7 @@
 """Running GTSAM's optimisers on a graph."""
 
 import gtsam
+import numpy as np
 
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import State, updated
@@ -10,6 +11,8 @@ _COST_TOLERANCE = 0.01
 _GAUSS_NEWTON_STEPS = 12
 
 
+# A trial step may overflow a lens model. The optimisers reject such a step.
+@np.errstate(over="ignore", invalid="ignore")
 def optimise(graph: Graph, *, relative_tolerance: float = 1e-6) -> State:
     """The state at the graph's minimum nearest to its start."""
     start = graph.values()

@@ -46,7 +46,7 @@ def test_angles_that_fit_in_several_orders(tmp_path):
 def test_all_poses_shifted_by_one():
     recording = simulated().recording
     shifted = with_poses(recording, np.roll(reported(recording), 1, axis=0))
-    assert "view 0 fits pose 2" in refusal("out-of-step", 2, quickly, shifted)
+    assert "view 0 fits robot pose 2" in refusal("out-of-step", 2, quickly, shifted)
 
 
 def test_the_last_poses_shifted_by_one():

@@ -32,7 +32,7 @@ def test_interpolation_follows_a_screw_whatever_the_order_of_the_samples():
 def test_the_clocks_jacobian():
     times = np.arange(0, 2, 0.02)
     clock, near = Clock(Trajectory(times, screw(times)), {0: 0.0}), np.array([0.01])
-    predict = clock.predictors([SampledStation(np.eye(4), time=1.0)], near)[0]
+    predict = clock.predictors([SampledStation(screw(1.0), time=1.0)], near)[0]
     pose, jacobian = predict(near)
     numerical = numerical_jacobian(lambda step: pose_difference(pose, predict(near + step)[0]), 1)
     np.testing.assert_allclose(jacobian, numerical, atol=1e-7)

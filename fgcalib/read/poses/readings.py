@@ -1,6 +1,6 @@
 """Every way of reading a source's numbers as poses that agrees with what is known."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -46,6 +46,8 @@ class PoseReading:
     image_names: list[str] | None = None
     covariances: Array | None = None
     """(N, 6, 6), of `poses`."""
+    places: Sequence[str] = ()
+    """Each pose's file and line."""
 
 
 def read_poses(
@@ -95,6 +97,7 @@ def read_poses(
                     layout.times,
                     rows.image_names,
                     covariances,
+                    rows.places,
                 )
             )
     return readings

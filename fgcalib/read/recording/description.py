@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, TypeVar, get_args
 
 from fgcalib.common.schema import Parsed, Point, Pose, PoseCovariance
-from fgcalib.common.units import parse_image_size, parse_length, parse_size
+from fgcalib.common.units import parse_image_size, parse_length, parse_seconds, parse_size
 from fgcalib.data.recording import IntrinsicsMode, Mount, Parent, RobotType
 from fgcalib.errors import InputError
 
@@ -36,6 +36,7 @@ def _index(value: object) -> int:
 
 Length = Annotated[float, Parsed(parse_length)]
 Size = Annotated[float, Parsed(parse_size)]
+Seconds = Annotated[float, Parsed(parse_seconds)]
 Name = Annotated[str, Parsed(_name)]
 Index = Annotated[int, Parsed(_index)]
 Files = str | list[str]
@@ -81,6 +82,7 @@ class CameraKeys(_Section):
     unknown_scale: bool = False
     odometry: bool = False
     pairing: Literal["order", "time"] | None = None
+    clock_offset: Seconds | None = None
     stations: list[Index] | None = None
     sees: list[Name] | None = None
     intrinsics: str | None = None
@@ -105,6 +107,8 @@ class TargetKeys(_Section):
 @dataclass(frozen=True, kw_only=True)
 class CameraSection(CameraKeys):
     name: Name
+    poses: Files | dict[Name, Files] | None = None
+    """The robot's pose at each of this camera's views, if no one file has all stations."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -153,6 +153,7 @@ def _camera(
         prior=_prior(section.camera_prior),
         unknown_scale=section.unknown_scale,
         drifts=section.odometry,
+        clock_offset=section.clock_offset,
     )
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import os
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -13,12 +14,13 @@ import numpy as np
 
 from fgcalib.common.geometry import Array, invert, rotation_angle
 from fgcalib.common.messages import degrees, millimetres
-from fgcalib.common.pose_formats import PoseConvention, checked_convention
+from fgcalib.common.pose_formats import FORMATS, PoseConvention, checked_convention
 from fgcalib.common.units import METRES, RADIANS
 from fgcalib.data.recording import PoseFile, Reading
 from fgcalib.errors import InputError
 from fgcalib.read.poses import PoseReading, PoseSource, read_poses
 from fgcalib.read.recording.description import Description
+from fgcalib.read.recording.merged_poses import merged
 from fgcalib.read.robot.joints import read_joints
 from fgcalib.robot.kinematics import Kinematics
 from fgcalib.robot.station import Station
@@ -48,6 +50,8 @@ class RobotSide:
     image_names: list[str] | None = None
     kinematics: Kinematics | None = None
     bag: BagRecording | None = None
+    stations_by_file: Mapping[Hashable, list[int]] = field(default_factory=dict)
+    """Where cameras have `poses` of their own: by the camera's name and the target's, or None."""
 
 
 def read_pose_file(
@@ -70,6 +74,8 @@ def read_pose_file(
                     for name, value in zip(names, astuple(reading.convention), strict=True)
                     if value
                 },
+                METRES[reading.convention.length_unit or "m"],
+                _layout(reading.convention),
             )
             for reading in readings
         ]
@@ -84,11 +90,28 @@ def read_pose_file(
             return readings
         # The file states its direction, but only the inverse shows a wrong mounting.
         return readings + [
-            Reading(invert(reading.poses), "", "the other way round", not reading.inverted)
+            Reading(
+                invert(reading.poses),
+                "",
+                "the other way round",
+                not reading.inverted,
+                unit=reading.unit,
+                layout=reading.layout,
+            )
             for reading in readings
         ]
 
-    return PoseFile(source_name(source), adapted(allowed), all_readings), allowed[0]
+    places = [_without_folder(place) for place in allowed[0].places]
+    return PoseFile(source_name(source), adapted(allowed), all_readings, places), allowed[0]
+
+
+def _layout(convention: PoseConvention) -> Hashable:
+    form = FORMATS[convention.format or ""]
+    return form.rotation, form.position, convention.angle_unit
+
+
+def _without_folder(place: str) -> str:
+    return place.rpartition(os.sep)[2]
 
 
 def source_name(source: PoseSource) -> str:
@@ -107,6 +130,8 @@ def read_robot_side(description: Description) -> RobotSide:
         description.angle_unit,
         description.invert_poses,
     )
+    if any(camera.poses for camera in description.cameras):
+        return _from_cameras(description, convention)
     if description.joints and description.robot_model:
         from fgcalib.read.robot.model import read_robot_model
 
@@ -130,6 +155,21 @@ def read_robot_side(description: Description) -> RobotSide:
     times = [None] * len(reading.poses) if reading.times is None else reading.times.tolist()
     stations = [Station(pose, time=time) for pose, time in zip(reading.poses, times, strict=True)]
     return RobotSide(file.name, stations, file, reading.image_names)
+
+
+def _from_cameras(description: Description, convention: PoseConvention) -> RobotSide:
+    if description.poses or description.joints or not all(c.poses for c in description.cameras):
+        raise InputError(
+            "Give `poses` at the top level, or for every camera in `cameras`, but not in both ways."
+        )
+    files: dict[Hashable, PoseFile] = {}
+    for camera in description.cameras:
+        sources = camera.poses.items() if isinstance(camera.poses, dict) else [(None, camera.poses)]
+        for target, source in sources:
+            files[camera.name, target] = read_pose_file(source or "", convention, "robot")[0]
+    file, stations_by_file = merged(files)
+    stations = [Station(pose) for pose in file.readings[0].poses]
+    return RobotSide(file.name, stations, file, stations_by_file=stations_by_file)
 
 
 def read_joint_values(path: str, kinematics: Kinematics, convention: PoseConvention) -> Array:

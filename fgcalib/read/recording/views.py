@@ -1,7 +1,6 @@
 """A camera's side of a recording: its views, each paired with a station."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import TypeVar
 
@@ -10,13 +9,14 @@ import numpy as np
 from fgcalib.common.messages import counted, listing
 from fgcalib.common.pose_formats import PoseConvention
 from fgcalib.data.image import ImageSource
-from fgcalib.data.recording import PoseFile, Reading, Target, View
+from fgcalib.data.recording import PoseFile, Target, View
 from fgcalib.errors import InputError
 from fgcalib.read.images import list_images
 from fgcalib.read.limits import MAX_VIEWS, check_limit
 from fgcalib.read.observations import read_observations
 from fgcalib.read.poses import holds_target_poses
 from fgcalib.read.recording.description import CameraSection, Description
+from fgcalib.read.recording.merged_poses import joined
 from fgcalib.read.recording.stations import RobotSide, read_pose_file
 
 # Robot samples closer than this are a trajectory; further apart, they are stations.
@@ -28,6 +28,11 @@ _Source = TypeVar("_Source")
 def read_views(
     section: CameraSection, description: Description, robot: RobotSide, seen: Mapping[int, Target]
 ) -> tuple[list[View], PoseFile | None]:
+    if section.poses and not section.target_poses:
+        raise InputError(
+            f"{section.name}: a camera's own `poses` go with `target_poses`. For images, give "
+            "`poses` at the top level, and each camera's rows under `stations`."
+        )
     given = [key for key in ("images", "observations", "target_poses") if getattr(section, key)]
     if len(given) > 1:
         flags = " and ".join(f"--{key.replace('_', '-')}" for key in given)
@@ -51,7 +56,7 @@ def read_views(
             f"{section.name}: its views are missing. Give --images, --observations or "
             "--target-poses."
         )
-    return _pose_views(section, _by_target(section, source, seen), robot)
+    return _pose_views(section, _by_target(section, source, seen), robot, seen)
 
 
 def _by_target(
@@ -153,7 +158,10 @@ def _observed_views(
 
 
 def _pose_views(
-    section: CameraSection, sources: Mapping[int, str | list[str]], robot: RobotSide
+    section: CameraSection,
+    sources: Mapping[int, str | list[str]],
+    robot: RobotSide,
+    seen: Mapping[int, Target],
 ) -> tuple[list[View], PoseFile]:
     convention = PoseConvention(
         section.target_pose_format,
@@ -167,7 +175,7 @@ def _pose_views(
         count = len(reading.poses)
         check_limit(count, MAX_VIEWS, "target poses", file.name)
         timed = _pairs_by_time(section, reading.times is not None, robot, file.name)
-        stations = None if timed else _paired(section, count, "target pose", robot)
+        stations = None if timed else _pose_stations(section, seen[index], file, robot)
         for row, name in enumerate(reading.names):
             view = View(
                 (f"pose {name}" if name.isdigit() else name)
@@ -177,37 +185,40 @@ def _pose_views(
                 camera_from_target=reading.poses[row],
                 covariance=None if reading.covariances is None else reading.covariances[row],
                 time=float(reading.times[row]) if timed and reading.times is not None else None,
+                place=f"pose {row + 1} ({file.places[row]})" if name.isdigit() else None,
             )
             views.append(view)
         files.append(file)
-    return views, files[0] if len(files) == 1 else _joined(files)
+    return views, files[0] if len(files) == 1 else joined(files)
 
 
-def _joined(files: list[PoseFile]) -> PoseFile:
-    """One sensor's files for several targets, which must all be read in the same way."""
-
-    def common(choices: list[Sequence[Reading]]) -> list[Reading]:
-        poses = [
-            {reading.flags: reading.poses for reading in file_readings} for file_readings in choices
-        ]
-        return [
-            replace(r, poses=np.concatenate([poses_by_flags[r.flags] for poses_by_flags in poses]))
-            for r in choices[0]
-            if all(r.flags in poses_by_flags for poses_by_flags in poses)
-        ]
-
-    name, readings = listing(file.name for file in files), common([f.readings for f in files])
-    if not readings:
-        raise InputError(f"{name}: the files of one sensor must have the same pose format.")
-    return PoseFile(name, readings, lambda: common([file.all_readings() for file in files]))
+def _pose_stations(
+    section: CameraSection, target: Target, file: PoseFile, robot: RobotSide
+) -> Sequence[int]:
+    count = len(file.readings[0].poses)
+    if not section.poses:
+        return _paired(section, count, "target pose", robot)
+    key = section.name, target.name if isinstance(section.poses, dict) else None
+    stations = robot.stations_by_file.get(key, [])
+    if len(stations) != count:
+        raise InputError(
+            f"{file.name} has {counted(count, 'pose')}, but {section.name}'s `poses` have "
+            f"{len(stations)} for {target.name}. They pair one to one: give each file of "
+            "`target_poses` a file of `poses` with as many rows.",
+            code="count-mismatch",
+        )
+    return stations
 
 
 def _pairs_by_time(section: CameraSection, has_times: bool, robot: RobotSide, name: str) -> bool:
     times = [station.time for station in robot.stations if station.time is not None]
-    if section.pairing == "time" and not (has_times and times):
+    pairing = section.pairing or (None if section.clock_offset is None else "time")
+    if section.clock_offset is not None and pairing == "order":
+        raise InputError("--clock-offset pairs the poses by time. Leave out --pairing order.")
+    if pairing == "time" and not (has_times and times):
         raise InputError(f"{robot.name if has_times else name}: it has no timestamps to pair by.")
-    if section.pairing or not has_times or len(times) < 2:
-        return section.pairing == "time"
+    if pairing or not has_times or len(times) < 2:
+        return pairing == "time"
     return bool(np.median(np.diff(np.sort(times))) < _DENSE_INTERVAL)
 
 

@@ -59,7 +59,7 @@ def place(
     mount_from_optical: str | ArrayLike | None,
     axis_sigma: float | None,
 ) -> Placement:
-    is_optical = mount_from_optical is None
+    is_optical = mount_from_optical is None and not camera.is_body_frame
     mount = np.eye(4) if mount_from_optical is None else _mount_pose(mount_from_optical)
     frames = _robot_frames(result)
     if parent_frame is not None:
@@ -67,6 +67,8 @@ def place(
     if child_frame is None:
         child_frame = _default_child(camera.name, is_optical)
     _check_names(frames[camera.parent], child_frame)
+    if camera.is_body_frame:
+        _check_body_frame(child_frame, mount_from_optical is not None, mount)
     _check_meaning(child_frame, is_optical, mount)
     covariance, notices = _with_unestimated_axis(camera, axis_sigma)
     return Placement(
@@ -157,6 +159,19 @@ def _check_meaning(child: str, is_optical: bool, mount: Array) -> None:
         raise InputError(
             f"{child!r} is the name of an optical frame (z forward), but rep103 gives a body "
             "frame (x forward). Leave out --mount-from-optical, or correct --child-frame.",
+            code="frame-mismatch",
+        )
+
+
+def _check_body_frame(child: str, has_mount: bool, mount: Array) -> None:
+    """The calibrated frame has x forward already, so nothing may take it for an optical one."""
+    turns_again = rotation_angle(invert(mount) @ REP103_BODY_FROM_OPTICAL) < np.radians(10.0)
+    if turns_again or ("optical" in child.lower() and not has_mount):
+        raise InputError(
+            "The calibration is of a body frame (x forward), because the target poses were in one. "
+            "Leave out --mount-from-optical, and give --child-frame the name of that frame, such "
+            "as camera_link. If it really is the optical frame, give that frame's name and "
+            "--mount-from-optical '0 0 0 0 0 0 1'.",
             code="frame-mismatch",
         )
 

@@ -147,7 +147,7 @@ def left_out_rows(result: Result) -> list[tuple[str, str, str]]:
     names: dict[tuple[str, str], list[str]] = {}
     for view in result.views:
         if view.reason and view.reason.code != "thinned":
-            names.setdefault((view.reason.code, view.reason.message), []).append(view.name)
+            names.setdefault((view.reason.code, view.reason.message), []).append(view.label)
     rows = [(listing(view_names, _MAX_NAMES), *reason) for reason, view_names in names.items()]
     if rest := sum(map(len, list(names.values())[_MAX_REASONS:])):
         rows[_MAX_REASONS:] = [(f"{counted(rest, 'view')} more", "", "see result.json")]

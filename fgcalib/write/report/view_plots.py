@@ -33,7 +33,7 @@ def by_view(
     shown = sorted(worst.values())
     half = 0.36 * (float(np.median(np.diff(shown))) if len(shown) > 1 else 1.0)
     for index in shown:
-        tooltip = f"{result.views[index].name}: {bars[index]:.3g} {unit}"
+        tooltip = f"{result.views[index].label}: {bars[index]:.3g} {unit}"
         left, right = max(index - half, -0.9), min(index + half, count - 0.1)
         plot.box((left, 0.0), (right, bars[index]), "bar", tooltip=tooltip)
     plot.dots(np.array([(i, rings[i]) for i in shown if i in rings]).reshape(-1, 2), "orange")
@@ -47,7 +47,7 @@ def by_view(
     index = max(bars, key=bars.__getitem__)
     side = "start" if index < count / 4 else "end" if index > 3 * count / 4 else "middle"
     height = max(bars[index], rings.get(index, 0.0))
-    plot.text((index, height), shortened(result.views[index].name), f"name {side}", dy=-8)
+    plot.text((index, height), shortened(result.views[index].label), f"name {side}", dy=-8)
     return plot
 
 

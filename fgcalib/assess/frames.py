@@ -1,0 +1,113 @@
+"""Warnings about frames that may not be what the user takes them for. No fit can show these."""
+
+import numpy as np
+
+from fgcalib.assess.thresholds import WARNINGS
+from fgcalib.common.geometry import Array, transform
+from fgcalib.common.messages import millimetres
+from fgcalib.data.recording import MOUNT_OF, OTHER_PARENT
+from fgcalib.errors import Notice
+from fgcalib.graph.keys import Key, State
+from fgcalib.graph.model import Model
+from fgcalib.initialise.motion import viewing_direction
+from fgcalib.targets.markers import Charuco
+
+
+def frame_warnings(model: Model, state: State) -> list[Notice]:
+    cameras = sorted({view.camera for view in model.views.values()})
+    checks = _implausible_mount, _body_frame, _looking_up
+    notices = [check(model, state, camera) for camera in cameras for check in checks]
+    notices += [_unchecked_layout(model, target) for target in range(len(model.targets))]
+    return [notice for notice in notices if notice]
+
+
+def _implausible_mount(model: Model, state: State, index: int) -> Notice | None:
+    camera = model.cameras[index]
+    view = next(view for view in model.views.values() if view.camera == index)
+    is_placed = Key.TARGET(view.target) in state and not (
+        model.is_scene(view) or model.held_offsets
+    )
+    if not is_placed or not model.stations_of(view) or camera.drifts:
+        return None
+    board = model.targets[view.target].board
+    centre = board.points.mean(axis=0) if board else np.zeros(3)
+    places = (
+        state[Key.CAMERA(index)][:3, 3],
+        transform(state[Key.TARGET(view.target)], centre[None]),
+    )
+    offsets = [float(np.linalg.norm(place)) for place in places]
+    on_tool, standing = offsets if camera.parent == "tool" else offsets[::-1]
+    if on_tool <= max(WARNINGS.distance_from_tool, 1.5 * standing):
+        return None
+    message = (
+        f"{camera.name}: what rides on the tool is {millimetres(on_tool)} from it, and what stands "
+        f"still only {millimetres(standing)} from the base. If that is not so, the poses are "
+        f"inverted and the mounting is {MOUNT_OF[OTHER_PARENT[camera.parent]]}, or both pose files "
+        "are inverted: either fits exactly as well."
+    )
+    return Notice("implausible-mount", message)
+
+
+def is_body_frame(model: Model, camera: int) -> bool:
+    """Whether its measured targets lie ahead along x, where an optical frame could not see them."""
+    views = [view for view in model.views.values() if view.camera == camera]
+    if not views or views[0].pixels is not None or views[0].earlier_station is not None:
+        return False
+    ahead = viewing_direction(np.array([view.camera_from_target for view in views]))
+    return ahead is not None and bool(ahead[0] > np.cos(WARNINGS.body_frame_angle))
+
+
+def _body_frame(model: Model, _: State, camera: int) -> Notice | None:
+    message = (
+        f"{model.cameras[camera].name}: the target lies along +x in its poses, so they are in a "
+        "body frame such as camera_link, not in an optical frame (z forward). The result is the "
+        "pose of that body frame. Export it as it is, without --mount-from-optical."
+    )
+    return Notice("body-frame", message) if is_body_frame(model, camera) else None
+
+
+def _looking_up(model: Model, state: State, index: int) -> Notice | None:
+    """At one height, mirrored images fit a camera that looks the other way just as well."""
+    camera = model.cameras[index]
+    if not model.held_offsets or Key.INTRINSICS(index) not in state:
+        return None
+    poses: Array = np.array([model.stations[n].base_from_tool for n in model.used_stations()])
+    sight = state[Key.CAMERA(index)][:3, 2]
+    upward = (poses[0, :3, :3] @ sight if camera.parent == "tool" else sight)[2]
+    if upward < np.cos(WARNINGS.upward_angle) or np.ptp(poses[:, 2, 3]) > WARNINGS.height_range:
+        return None
+    message = (
+        f"{camera.name} is found to look up, along +z of the base. If it looks down, its images "
+        "are mirrored: turn off the camera's flip or mirror setting. At one height the views "
+        "cannot tell. Vary the height to check it."
+    )
+    return Notice("looks-up", message)
+
+
+def _unchecked_layout(model: Model, index: int) -> Notice | None:
+    """With an odd number of columns, the two ChArUco layouts differ only at the rows' ends."""
+    board = model.targets[index].board
+    if not isinstance(board, Charuco) or board.columns % 2 == 0 or board.rows % 2:
+        return None
+    # Under the wrong layout, this column of points would lie on the board's edge.
+    column, width = (board.columns - 2) * board.legacy, board.columns - 1
+    seen = [
+        np.count_nonzero(model.points_seen(number)[0] % width == column)
+        for number, view in model.views.items()
+        if view.target == index and view.image is not None
+    ]
+    if not seen or max(seen) >= WARNINGS.min_edge_points:
+        return None
+    fix = (
+        "was printed with OpenCV 4.6 or later, leave out"
+        if board.legacy
+        else ("was printed with OpenCV before 4.6, add")
+    )
+    message = (
+        f"{model.targets[index].name}: no view shows the corners at its "
+        f"{'right' if board.legacy else 'left'} edge, which alone tell ChArUco's two layouts "
+        f"apart. The wrong one puts the target's origin one square ({millimetres(board.pitch)}) "
+        f"off; the camera is not affected. If the board {fix} :legacy. Or add a view of the whole "
+        "board."
+    )
+    return Notice("layout-unchecked", message)

@@ -1,0 +1,112 @@
+"""Choosing the length units of pose files.
+
+The fit tells at most the ratio of two files' units. Whether both are metres or both millimetres
+only the sizes of things can tell. Where those conflict or are silent, the user is asked.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fgcalib.common.geometry import Array
+from fgcalib.data.recording import PoseFile
+from fgcalib.initialise.motion import rotation_spread, viewing_direction
+from fgcalib.initialise.refusals import ambiguous_units
+from fgcalib.initialise.thresholds import MISFIT, MOTION, PLAUSIBLE
+from fgcalib.initialise.trials import Trial
+
+_CLEAR_TRAVEL = 10.0  # times the noise
+
+
+class _Option(NamedTuple):
+    trial: Trial
+    like: Trial
+    """A trial whose best fit is this one's in other lengths. Fitting each would take longer."""
+
+    @property
+    def growth(self) -> float:
+        return self.trial.robot.unit / self.like.robot.unit
+
+
+def choose_units(trial: Trial, files: Sequence[PoseFile]) -> Trial:
+    """The trial in the units that fit and are plausible. Raises if that leaves a choice."""
+    left = plausible_units(trial)
+    is_forced = not (trial.scale.is_clear or left[0] is trial or len(_fitting(trial)) > 1)
+    if len(left) == 1 and not is_forced:
+        return left[0]
+    if left[0] is trial and not trial.scale.is_clear:
+        # Nothing decides, so the usual reading stays, if it can hardly be wrong.
+        has_one_unit = len({reading.unit for reading in trial.readings}) == 1
+        is_near = np.abs(trial.robot.poses[:, :3, 3]).max() < PLAUSIBLE.tilted_travel[1]
+        is_usual = has_one_unit and is_near and all(t.sensor is trial.sensor for t in left)
+        if is_usual or _give_one_camera(left):
+            return trial
+    raise ambiguous_units(files, [(other.readings, other.offsets[0]) for other in left])
+
+
+def plausible_units(trial: Trial) -> list[Trial]:
+    """The trial in each unit that fits, and that no size speaks against, if there is one."""
+    options = _fitting(trial)
+    if len(options) == 1:
+        return [options[0].trial]
+    passed = np.array([list(_plausibility(option)) for option in options])
+    is_plausible = passed[:, passed.any(axis=0)].all(axis=1)  # a size that none passes is silent
+    return [options[n].trial for n in np.flatnonzero(is_plausible | ~is_plausible.any())]
+
+
+def _fitting(trial: Trial) -> list[_Option]:
+    options, scale = list(trial.in_each_unit()), trial.scale
+    if trial.pair.free_scale:
+        return [_Option(other, trial) for other, _ in options]
+    if scale.is_clear:
+        gaps = [abs(np.log(scale.value / growth)) for _, growth in options]
+        return [
+            _Option(other, trial)
+            for (other, _), gap in zip(options, gaps, strict=True)
+            if gap < min(gaps) + 1e-6
+        ]
+    residuals = [scale.residual(growth) for _, growth in options]
+    limit = max(3.0 * min(residuals), PLAUSIBLE.agreeing_share * trial.loop.distance)
+    return [
+        _Option(other, trial if growth == 1.0 else other)
+        for (other, growth), residual in zip(options, residuals, strict=True)
+        if residual <= limit
+    ]
+
+
+def _plausibility(option: _Option) -> Iterator[bool]:
+    """Whether each size is one that rigs have. A size that the data do not show passes."""
+    trial, loop, fit = option.trial, option.like.loop, option.like.best_fit
+    poses = trial.robot.poses[list(trial.pair.stations)]
+    noise = fit.distance * option.growth
+    spreads, axes = rotation_spread(poses)
+    rider = (fit.x if trial.pair.robot_direction > 0 else fit.z)[:3, 3] * option.growth
+    swung = spreads > MOTION.min_spread
+    parts, margins = np.abs(axes[swung] @ rider), noise / spreads[swung] / len(poses) ** 0.5
+    low, high = PLAUSIBLE.on_tool
+    yield bool(np.linalg.norm(parts + margins) >= low)
+    yield bool(np.linalg.norm(np.maximum(parts - 2.0 * margins, 0.0)) <= high)
+
+    low, high = PLAUSIBLE.working_distance
+    has_target = not loop.motions and viewing_direction(loop.seen[:, 0]) is not None
+    yield not has_target or low <= fit.scale * loop.distance * option.growth <= high
+
+    low, high = PLAUSIBLE.tilted_travel
+    travel = _extent(poses[:, :3, 3])
+    high = high if spreads[0] > PLAUSIBLE.min_tilt else np.inf
+    beside_pivot = np.sqrt(3.0 * np.mean(option.like.scale.robot**2)) * option.growth
+    is_noise = not option.like.scale.is_clear and travel < _CLEAR_TRAVEL * beside_pivot + 1e-9
+    yield bool(is_noise or low <= travel <= high)
+    yield bool(np.abs(poses[:, :3, 3]).max() >= PLAUSIBLE.min_reach)
+
+
+def _extent(positions: Array) -> float:
+    return float(np.linalg.norm(np.ptp(positions, axis=0)))
+
+
+def _give_one_camera(trials: Sequence[Trial]) -> bool:
+    """They do if the tool's origin stays still."""
+    fit = trials[0].fit
+    limit = max(fit.distance, MISFIT.rounding * fit.reach)
+    return all(np.linalg.norm((trial.fit.x - fit.x)[:3, 3]) < limit for trial in trials)
