@@ -11,6 +11,7 @@ from fgcalib.common.messages import listing, millimetres
 from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.data.recording import Recording, View
 from fgcalib.errors import InputError, Notice
+from fgcalib.estimate.continuity import is_continuous
 from fgcalib.estimate.start import Start
 from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.graph.build import build_graph
@@ -78,7 +79,7 @@ def check_scale(start: Start, solution: Solution) -> tuple[Solution, list[Notice
     tested = [k for k in keys if kind_of(k) is Key.SHAPE or index_of(k) in start.scaled_cameras]
     errors = dict.fromkeys(keys, _ScaleError(0.0, np.inf, False))
     errors |= _measured_errors(recording, solution, tested) if tested else {}
-    is_timed = solution.model.clock is not None
+    is_timed = is_continuous(solution.model)
     wrong = [key for key, error in errors.items() if _is_wrong(key, error, is_timed)]
     vague = [key for key in keys if errors[key].worst_bias > MODEL_CHOICE.large_worst_bias]
     doubtful = {

@@ -21,6 +21,7 @@ from fgcalib.estimate.changes import (
     with_rejected_stretch,
     without_jump,
 )
+from fgcalib.estimate.continuity import is_continuous
 from fgcalib.estimate.fit import Fit
 from fgcalib.estimate.learn_map import MAX_ANCHORS, LearnedMap, learn_map
 from fgcalib.estimate.map_basis import map_of
@@ -93,7 +94,9 @@ def choose_model(plain: Solution, choice: RobotChoice) -> ChosenModel:
     base = with_needed_biases(with_needed_warps(plain))
     if not can_move(base.model):
         return with_robot(base, choice)
-    return with_changes(with_robot(with_rejected_stretch(base), choice), choice)
+    chosen = with_robot(with_rejected_stretch(base), choice)
+    # Along a path, a sensor's slow errors would pass for creep.
+    return chosen if is_continuous(base.model) else with_changes(chosen, choice)
 
 
 def with_changes(chosen: ChosenModel, choice: RobotChoice, prior_age: float = 0.0) -> ChosenModel:
@@ -136,12 +139,15 @@ def with_robot(
 
 def _weighed(learned: LearnedMap, choice: RobotChoice, base: Solution) -> LearnedMap | None:
     """The map if the views show it. One that may be hidden has its variance times its chance."""
-    if learned.evidence > choice.min_map_evidence:
+    if not choice.may_be_hidden:
+        return learned if learned.evidence > choice.min_map_evidence else None
+    if learned.evidence > MODEL_CHOICE.min_correction_evidence:
         return learned
     chance = 1.0 / (1.0 + np.exp(min(-learned.evidence, 50.0)) / MODEL_CHOICE.hidden_map_odds)
-    if not choice.may_be_hidden or chance < MODEL_CHOICE.min_map_chance:
+    if chance < MODEL_CHOICE.min_map_chance:
         return None
-    scales, amplitudes = astuple(learned.kernel)[:2], learned.kernel.amplitudes * chance**0.5
+    scales, amplitudes = astuple(learned.kernel)[:2], learned.kernel.amplitudes
+    amplitudes = chance**0.5 * np.minimum(amplitudes, np.resize(MODEL_CHOICE.max_hidden_map, 5))
     noise = {
         group: float(np.sqrt(chance * level**2 + (1.0 - chance) * base.problem.noise[group] ** 2))
         for group, level in learned.noise.items()
@@ -151,7 +157,9 @@ def _weighed(learned: LearnedMap, choice: RobotChoice, base: Solution) -> Learne
 
 def offers_correction(chosen: ChosenModel) -> bool:
     """Whether the robot model is worth applying, as far as that is known without validation."""
-    if chosen.base.model.clock:  # along one path, a sensor's slow errors pass for the robot's
+    if is_continuous(
+        chosen.base.model
+    ):  # along one path, a sensor's slow errors pass for the robot's
         return False
     if chosen.learned:
         return chosen.learned.evidence > MODEL_CHOICE.min_correction_evidence

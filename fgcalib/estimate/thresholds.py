@@ -51,6 +51,10 @@ class ModelChoiceLimits:
     """Past it, the measured scale is too poor to use, so a wrong size is refused instead."""
     max_free_scale_sigma: float = 0.05
     """Of a size that was declared unknown. With more, the noise could pass for the travel."""
+    min_continuous_stations: int = 100
+    """Fewer are seldom a sampled path."""
+    continuous_step_share: float = 0.15
+    """Of the turn between distant stations. Neighbours that turn less share their errors."""
     min_bias_steps: int = 20
     """Fewer steps of odometry cannot tell a systematic error from noise."""
     min_bias_evidence: float = 3.0
@@ -69,6 +73,8 @@ class ModelChoiceLimits:
     """The log likelihood ratio that is needed beyond. Many poses would show a real map clearly."""
     hidden_map_odds: float = 4.0
     """That a robot errs systematically, before the views. Nearly all real ones do."""
+    max_hidden_map: tuple[float, float] = (radians(0.1), 0.001)
+    """Radians and metres. An arm's links err by no more, however noisy the sensor is."""
     min_map_chance: float = 0.1
     """A map that is less probable would hardly change the covariance."""
     min_correction_evidence: float = 3.0

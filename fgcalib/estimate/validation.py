@@ -8,6 +8,7 @@ import numpy as np
 from fgcalib.common.progress import Progress
 from fgcalib.data.result import HeldOutError, Validation
 from fgcalib.errors import UndeterminedError
+from fgcalib.estimate.continuity import is_continuous
 from fgcalib.estimate.determined import check_cameras
 from fgcalib.estimate.held_out import PredictionError, held_out_errors, pooled
 from fgcalib.estimate.selection import ChosenModel, RobotChoice, with_robot
@@ -28,10 +29,10 @@ def folds_of(model: Model) -> list[list[int]]:
     """
     folds: list[list[int]] = [[] for _ in range(FOLDS)]
     ranks = time_ranks(model)
-    places = max(ranks.values()) + 1
+    places, in_stretches = max(ranks.values()) + 1, is_continuous(model)
     for index, view in model.views.items():
         station = view.station or 0
-        if model.clock:
+        if in_stretches:
             folds[ranks[station] * FOLDS // places].append(index)
         else:
             folds[ranks[station] % FOLDS].append(index)

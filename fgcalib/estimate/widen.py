@@ -13,6 +13,7 @@ import scipy  # loads its submodules on first use
 
 from fgcalib.common.geometry import Array
 from fgcalib.common.significance import SIGNIFICANCE
+from fgcalib.estimate.continuity import is_continuous
 from fgcalib.estimate.validation import time_ranks
 from fgcalib.graph.keys import Key, kind_of
 from fgcalib.graph.predict import floor_covariance
@@ -29,7 +30,7 @@ _WORST_CASE_SIGMAS = 2.0
 def has_known_correlations(solution: Solution) -> bool:
     """Whether the model is known to lack shared errors, so that even a quick run is resampled."""
     model = solution.model
-    return model.clock is not None or any(map(model.has_landmarks, model.views.values()))
+    return is_continuous(model) or any(map(model.has_landmarks, model.views.values()))
 
 
 def widen(solution: Solution, plain: Solution) -> tuple[Solution, float]:
@@ -56,7 +57,7 @@ def _resampled(solution: Solution) -> tuple[Solution, float]:
         trials = [(regions, _excess_of_regions)]
     else:
         # Along a trajectory errors can stay similar for longer than a tenth of it.
-        counts = [_STRETCHES] + [_STRETCHES // 2] * bool(solution.model.clock)
+        counts = [_STRETCHES] + [_STRETCHES // 2] * is_continuous(solution.model)
         trials = [(_stretches(solution, count), _excess_of_stretches) for count in counts]
     posterior, widest = solution.posterior, (solution, 1.0)
     cameras = np.r_[tuple(_parts(solution, Key.CAMERA))]
@@ -82,7 +83,7 @@ def _excess_of_stretches(solution: Solution, resampled: Jackknife) -> Array | fl
         resampled.scatter(part, repeatability[part, part]) for part in _parts(solution, Key.CAMERA)
     )
     # Samples of a trajectory are known to be correlated, so they need no proof of it.
-    is_timed = solution.model.clock is not None
+    is_timed = is_continuous(solution.model)
     if ratio <= (
         1.0 if is_timed else scipy.special.chdtri(freedom, SIGNIFICANCE.widening) / freedom
     ):

@@ -13,7 +13,7 @@ import numpy as np
 from fgcalib.common.geometry import Array, invert, make_pose, rotation_angle
 from fgcalib.common.messages import millimetres
 from fgcalib.data.recording import PoseFile, Reading, Recording, reported_poses
-from fgcalib.errors import InputError, Notice
+from fgcalib.errors import CalibrationError, InputError, Notice
 from fgcalib.initialise.disagreement import inconsistent, is_inconsistent, refuse_frozen_poses
 from fgcalib.initialise.motion import MIN_VIEWS, rotation_spread
 from fgcalib.initialise.pairing import SHIFTS, pairing_error
@@ -41,37 +41,74 @@ from fgcalib.initialise.trials import (
 from fgcalib.initialise.units import choose_units, plausible_units
 
 _ADVISED = 6
+_VOTING_PAIRS = 3
 
 
 def settle_conventions(recording: Recording, pairs: Sequence[Pair]) -> Recording:
     """The recording with its poses read in the way that fits. Raises if no one way does.
 
-    Strong pairs come first and settle what they share with weak ones. Whether a later pair
-    fits at all is judged in the whole rig, where the others help to place it.
+    A strong pair settles the robot's poses. Whether a later pair fits at all is judged in the
+    whole rig, where the others help to place it.
     """
     moving = [pair for pair in pairs if pair.robot_direction]
     strong = [pair for pair in moving if is_strong(recording, pair)] or moving[:1]
-    settled: dict[int, Trial] = {}
+    if not strong:
+        return recording
+    first, trial = _first_settled(recording, strong)
+    settled = {first.camera: trial}
+    recording = _adopt(recording, trial, files_of(recording, first))
     for pair in (*strong, *(pair for pair in moving if pair not in strong)):
-        if pair.camera in settled and (pair.measured or pair not in strong):
+        if pair is first or (pair.camera in settled and (pair.measured or pair not in strong)):
             continue
-        files = files_of(recording, pair, is_first=not settled)
-        try:
-            trial = _settle(recording, pair, files) if pair in strong else None
-        except InputError as error:
-            if not settled or error.code != "inconsistent-poses":
-                raise
-            trial = None
-        settled[pair.camera] = trial or _like_the_others(recording, pair, files, settled)
+        files = files_of(recording, pair, is_first=False)
+        settled[pair.camera] = _settle_later(recording, pair, files, settled, pair in strong)
         recording = _adopt(recording, settled[pair.camera], files)
-        if pair.motions and trial:
-            recording = recording.with_warnings(*_direction_warnings(recording, trial))
-    return recording
+    drifting = [trial for trial in settled.values() if trial.pair.motions]
+    return recording.with_warnings(
+        *(n for t in drifting for n in _direction_warnings(recording, t))
+    )
+
+
+def _first_settled(recording: Recording, strong: Sequence[Pair]) -> tuple[Pair, Trial]:
+    """One marker's slow errors can favour a wrong reading, so a refusal takes several pairs."""
+    errors = []
+    for pair in strong[: _VOTING_PAIRS if strong[0].measured else 1]:
+        try:
+            return pair, _settle(recording, pair, files_of(recording, pair))
+        except CalibrationError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _settle_later(
+    recording: Recording,
+    pair: Pair,
+    files: list[PoseFile],
+    settled: dict[int, Trial],
+    is_judged: bool,
+) -> Trial:
+    """A sensor's file is read as another sensor's was, if that fits."""
+    trials = allowed_trials(recording, pair, files)
+    known = {trial.sensor.flags for trial in settled.values() if trial.sensor}
+    options = [option for trial in trials for option, _ in trial.in_each_unit()]
+    alike = [
+        _alone(o) for o in options if len(options) == 1 or (o.sensor and o.sensor.flags in known)
+    ]
+    if alike and not is_judged and (len(options) == 1 or len(pair.views) <= MIN_VIEWS):
+        return alike[0]
+    if alike and pair.measured and not is_inconsistent(alike[0].loop, alike[0].fit):
+        return alike[0]
+    try:
+        return _settle(recording, pair, files)
+    except CalibrationError as error:
+        if error.code != "inconsistent-poses" and is_judged:
+            raise
+        return (alike or trials)[0]
 
 
 def _direction_warnings(recording: Recording, trial: Trial) -> Iterator[Notice]:
     """With both files inverted, odometry fits too, and gives the pose between the two origins."""
-    offset = trial.offsets[0]
+    offset = trial.offsets[0] if len(trial.loop) >= MIN_VIEWS else 0.0
     if trial.sensor and offset > PLAUSIBLE.usual_on_tool:
         robot, sensor = (replace(r, poses=invert(r.poses)) for r in (trial.robot, trial.sensor))
         twin = replace(trial, robots=[robot], sensors=[sensor])
@@ -105,23 +142,6 @@ def allowed_trials(recording: Recording, pair: Pair, files: list[PoseFile]) -> l
 def _all_trials(recording: Recording, pair: Pair, files: list[PoseFile]) -> list[Trial]:
     sensors = files[1].all_readings() if len(files) > 1 else None
     return trials_of(recording, pair, files[0].all_readings(), sensors)
-
-
-def _like_the_others(
-    recording: Recording, pair: Pair, files: list[PoseFile], settled: dict[int, Trial]
-) -> Trial:
-    """For a pair that cannot decide alone: as another sensor's file, unless that fits worse."""
-    trials = allowed_trials(recording, pair, files)
-    if len(files) == 1 or len(files[1].readings) == 1:
-        return trials[0]
-    if len(pair.views) >= MIN_VIEWS + pair.motions:
-        trials = winners(trials)
-    known = {trial.sensor.flags for trial in settled.values() if trial.sensor}
-    options = [option for trial in trials for option, _ in trial.in_each_unit()]
-    alike = [o for o in options if o.sensor and o.sensor.flags in known]
-    if alike and not alike[0].scale.differs(MISFIT.other_unit_scale):
-        return alike[0]
-    return _chosen(recording, files, trials)
 
 
 def _settle(recording: Recording, pair: Pair, files: list[PoseFile]) -> Trial:

@@ -46,6 +46,8 @@ class MisfitLimits:
     """What a sound arm with a board reaches. No other reading of the files is then tried."""
     rounding: float = 0.001
     """What rounded numbers in a pose file can cause. Smaller differences decide nothing."""
+    rough_disagreement: float = 2e-4
+    """With more, the rough fit of many readings at once may have missed the right one."""
     equally_good: float = 2.0
     """Readings whose disagreements are within this ratio fit equally well."""
     clearly_better: float = 2.5

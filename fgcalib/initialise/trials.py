@@ -152,7 +152,9 @@ def winners(trials: Sequence[Trial]) -> list[Trial]:
         if _is_unusual_way(trial)
         if (twin := kinds.get((_kind(trial.robot, True), _kind(trial.sensor, True))))
     }
-    fitted = screened([trial for trial in trials if trial not in twins])
+    fitted, spare = _screened([trial for trial in trials if trial not in twins])
+    if min(trial.disagreement for trial in fitted) > MISFIT.rough_disagreement:
+        fitted = spare
     limit = min(t.disagreement for t in fitted) * max(MISFIT.equally_good, chance_ratio(fitted[0]))
     best = [trial for trial in fitted if trial.disagreement <= limit]
     best = [trial for trial in best if not trial.needs_other_unit] or best
@@ -255,10 +257,10 @@ def _distinct(angles: Array) -> tuple[Array, Indices]:
     return angles[firsts], kinds
 
 
-def screened(trials: Sequence[Trial]) -> list[Trial]:
-    """Those that a rough fit of all at once leaves, where a sensor's readings multiply them."""
+def _screened(trials: Sequence[Trial]) -> tuple[list[Trial], list[Trial]]:
+    """Those that a rough fit of all at once leaves, and a longer list for data that are noisy."""
     if len(trials) <= 2 or not trials[0].pair.measured:
-        return list(trials)
+        return list(trials), list(trials)
     first, pair = trials[0], trials[0].pair
     views = _sound_views(first.loop)
     robots = {trial.robot for trial in trials}
@@ -274,8 +276,9 @@ def screened(trials: Sequence[Trial]) -> list[Trial]:
     )
     shares = distances / [lengths[trial.sensor] for trial in trials]
     scores = _disagreement(angles, np.array([turnings[trial.robot] for trial in trials]), shares)
-    close = np.flatnonzero(scores <= _SCREEN_RATIO * chance_ratio(first) * scores.min())
-    return [trials[n] for n in np.sort(close[np.argsort(scores[close], kind="stable")[:_FITTED]])]
+    best = np.sort(np.argsort(scores, kind="stable")[:_FITTED])
+    close = best[scores[best] <= _SCREEN_RATIO * chance_ratio(first) * scores.min()]
+    return [trials[n] for n in close], [trials[n] for n in best]
 
 
 def _sound_views(loop: Loop) -> Indices:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,12 @@ class Layout:
     @property
     def format(self) -> PoseFormat:
         return SYSTEMATIC_FORMATS[self.name]
+
+    @cached_property
+    def largest(self) -> tuple[float, float]:
+        """In size: of the positions' numbers, and of the rotations'."""
+        position, rotation = self.format.split(self.numbers)
+        return float(np.abs(position).max()), float(np.abs(rotation).max())
 
 
 def fitting_layouts(rows: PoseRows, share: float = 1.0) -> list[Layout]:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
+from hashlib import blake2b
 
 import numpy as np
 
@@ -71,36 +73,33 @@ def read_poses(
     count = len(candidates) * len(rows.numbers)
     check_limit(count, MAX_CANDIDATE_POSES, "poses in all readings", rows.places[0], fix)
     names = rows.names or [str(row) for row in range(len(rows.numbers))]
-    readings: list[PoseReading] = []
-    decoded: dict[tuple[int, str | None], Array] = {}
-    samples = np.empty((len(candidates), min(len(names), 8), 4, 4))
+    readings: dict[bytes, PoseReading] = {}
+    decoded: dict[tuple[int, str | None], tuple[Array, Array]] = {}
     for layout, pinned in candidates:
         if (key := (id(layout), pinned.angle_unit)) not in decoded:
-            decoded[key] = layout.format.decode(layout.numbers, "m", pinned.angle_unit)
-        poses = decoded[key].copy()
+            upright = layout.format.decode(layout.numbers, "m", pinned.angle_unit)
+            decoded[key] = upright, invert(upright)
+        poses = decoded[key][bool(pinned.inverted)].copy()
         poses[:, :3, 3] *= METRES[pinned.length_unit or "m"]
+        digest = blake2b((np.rint(poses * 1e9) + 0.0).tobytes(), digest_size=16).digest()
+        if digest in readings:
+            continue
         covariances = _covariances(layout.covariances, rows)
-        if pinned.inverted:
-            if covariances is not None:
-                covariances = adjoint(poses) @ covariances @ adjoint(poses).swapaxes(1, 2)
-            poses = invert(poses)
-        sample = samples[len(readings)] = poses[:: max(len(poses) // 8, 1)][:8]
-        alike = np.abs(samples[: len(readings)] - sample).max(axis=(1, 2, 3)) < 1e-9
-        if all(np.abs(readings[i].poses - poses).max() >= 1e-9 for i in np.flatnonzero(alike)):
-            readings.append(
-                PoseReading(
-                    poses,
-                    pinned,
-                    _flags(pinned, role),
-                    _description(layout, pinned, role),
-                    names,
-                    layout.times,
-                    rows.image_names,
-                    covariances,
-                    rows.places,
-                )
-            )
-    return readings
+        if pinned.inverted and covariances is not None:
+            turned = adjoint(invert(poses))
+            covariances = turned @ covariances @ turned.swapaxes(1, 2)
+        readings[digest] = PoseReading(
+            poses,
+            pinned,
+            _flags(pinned, role),
+            _description(layout, pinned, role),
+            names,
+            layout.times,
+            rows.image_names,
+            covariances,
+            rows.places,
+        )
+    return list(readings.values())
 
 
 def _declared_candidate(
@@ -137,29 +136,31 @@ def _undeclared_candidates(
     for layout in layouts:
         angle_units = [angle_unit or "rad"]
         if layout.format.kind == "angles" and not angle_unit:
-            largest = np.abs(layout.format.split(layout.numbers)[1]).max()
-            angle_units = [u for u, size in RADIANS.items() if largest * size < _LARGEST_ANGLE]
+            angle_units = [
+                u for u, size in RADIANS.items() if layout.largest[1] * size < _LARGEST_ANGLE
+            ]
         for length in [length_unit] if length_unit else ["m", "mm"]:
             for angle in angle_units:
-                name = _usual_name(layout, length, angle)
+                name = _usual_name(layout.name, layout.numbers.shape[1], length, angle)
                 for direction in (False, True) if inverted is None else (inverted,):
                     yield layout, PoseConvention(name, length, angle, direction)
 
 
-def _usual_name(layout: Layout, length_unit: str, angle_unit: str) -> str:
+@cache
+def _usual_name(name: str, width: int, length_unit: str, angle_unit: str) -> str:
     """A vendor's name where the units are the vendor's too."""
-    form = replace(layout.format, length_unit=length_unit, angle_unit=angle_unit)
-    if layout.numbers.shape[1] == 12:
-        return "colmajor-xyz" if layout.name == "matrix-colmajor" else layout.name
-    return next((name for name, vendor in VENDOR_FORMATS.items() if vendor == form), layout.name)
+    if width == 12:
+        return "colmajor-xyz" if name == "matrix-colmajor" else name
+    form = replace(FORMATS[name], length_unit=length_unit, angle_unit=angle_unit)
+    return next((vendor for vendor, theirs in VENDOR_FORMATS.items() if theirs == form), name)
 
 
 def _unusualness(candidate: tuple[Layout, PoseConvention]) -> tuple[int, bool, bool, bool]:
     layout, convention = candidate
-    position, rotation = layout.format.split(layout.numbers)
-    unusual_length = (np.abs(position).max() > 20.0) == (convention.length_unit == "m")
+    position, rotation = layout.largest
+    unusual_length = (position > 20.0) == (convention.length_unit == "m")
     unusual_angle = layout.format.kind == "angles" and (
-        (np.abs(rotation).max() > 2.0 * np.pi + 0.01) == (convention.angle_unit == "rad")
+        (rotation > 2.0 * np.pi + 0.01) == (convention.angle_unit == "rad")
     )
     usual = (*VENDOR_FORMATS, "matrix", "xyz-quat", "xyz-rpy", "rowmajor-xyz")
     is_usual = convention.format in usual or (

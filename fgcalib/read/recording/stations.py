@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -71,7 +71,7 @@ def read_pose_file(
                 bool(reading.convention.inverted),
                 {
                     name: value
-                    for name, value in zip(names, astuple(reading.convention), strict=True)
+                    for name, value in zip(names, vars(reading.convention).values(), strict=True)
                     if value
                 },
                 METRES[reading.convention.length_unit or "m"],
