@@ -64,14 +64,30 @@ KEYS = {
         "target_poses": "*raw.csv",
         "invert_target_poses": True,
     },
+    **{
+        f"ins_lidar/{drive}": {
+            "poses": "INS_FCPE.mat",
+            "target_poses": "LO_FCPE.mat",
+            "odometry": True,
+            "robot_type": "planar",
+        }
+        for drive in ("bag1", "bag2")
+    },
+    "kitti_drive": {
+        "poses": "traj_HDL_aft_opt.csv",
+        "target_poses": "KeyFrameTrajectory_TUM_Format.txt",
+        "odometry": True,
+    },
 }
-NAMES = [*KEYS, "ur3e_four_cameras"]
+NAMES = [*KEYS, "ur3e_four_cameras", "tag_rig"]
 
 
 def read(name, **overrides):
     folder = DATA / name
     if name == "ur3e_four_cameras":
         return _four_cameras(folder, overrides)
+    if name == "tag_rig":
+        return read_recording(**(tag_rig_keys(folder) | overrides))
     keys = {key: folder / value if key in PATH_KEYS else value for key, value in KEYS[name].items()}
     return read_recording(**(keys | overrides))
 
@@ -79,6 +95,22 @@ def read(name, **overrides):
 @cache
 def detected(name):
     return detect_targets(read(name))
+
+
+def tag_rig_keys(folder):
+    """Each camera and tag have a file of robot poses and one of target poses."""
+    cameras = {}
+    for path in sorted(folder.glob("tag_*_A.csv")):
+        _, tag, _, camera, _ = path.stem.split("_")
+        keys = cameras.setdefault(camera, {"name": f"cam{camera}", "poses": {}, "target_poses": {}})
+        keys["poses"][f"tag{tag}"] = path
+        keys["target_poses"][f"tag{tag}"] = path.with_name(path.name.replace("_A", "_B"))
+    tags = sorted({tag for keys in cameras.values() for tag in keys["poses"]})
+    return {
+        "cameras": [cameras[camera] for camera in sorted(cameras)],
+        "targets": [{"name": tag} for tag in tags],
+        "invert_poses": True,
+    }
 
 
 def _four_cameras(folder, overrides):

@@ -12,6 +12,7 @@ from fgcalib.assess.outcome import result_of
 from fgcalib.common.geometry import invert, rotation_angle
 from fgcalib.errors import NOTE_CODES
 from fgcalib.estimate.run import estimate_plainly
+from fgcalib.estimate.start import initialise
 from support.public_data import detected_recording, public_recording
 from support.runs import QUICK, codes, quickly
 
@@ -113,3 +114,27 @@ def test_a_file_that_states_its_direction_still_shows_a_wrong_mounting():
     with pytest.raises(fgcalib.InputError) as caught:
         quickly(recordings.read("moveit_samples", mount="eye-to-hand"))
     assert caught.value.code == "wrong-mount"
+
+
+@pytest.mark.parametrize(
+    ("name", "position"),
+    [
+        ("ins_lidar/bag1", (0.0, 0.4)),
+        ("ins_lidar/bag2", (0.0, 0.4)),
+        ("kitti_drive", (0.334, -0.005, -0.076)),
+    ],
+)
+def test_drives_run_as_published_within_their_covariance(name, position):
+    camera, axes = quick_result(name).camera, slice(len(position))
+    rotation = camera.parent_from_camera[:3, :3]
+    covariance = (rotation @ camera.covariance[3:, 3:] @ rotation.T)[axes, axes]
+    error = camera.parent_from_camera[axes, 3] - position
+    assert error @ np.linalg.solve(covariance, error) < 7.8
+    assert np.sqrt(np.diag(covariance)[:2]).max() < 0.12
+
+
+def test_a_rig_of_tags_is_placed_despite_its_weak_pairs():
+    start = initialise(detected_recording("tag_rig"), QUICK)
+    model = start.problem.model
+    assert len(model.views) > 3050 and len(model.stations) == 1104
+    assert {view.camera for view in model.views.values()} == set(range(8))

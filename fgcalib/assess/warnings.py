@@ -44,9 +44,10 @@ def dropped_views(recording: Recording, problem: Problem) -> list[Notice]:
     notices = []
     for code, reasons in by_code.items():
         count = sum(map(len, reasons.values()))
-        details = [f"{listing(names, 12)} ({reason})" for reason, names in reasons.items()]
+        limit = 12 if count <= 24 else 4  # the result names every one
+        details = [f"{listing(names, limit)} ({reason})" for reason, names in reasons.items()]
         message = (
-            f"{counted(count, 'view')} left out: {listing(details, 12)}. {_ADVICE.get(code, '')}"
+            f"{counted(count, 'view')} left out: {listing(details, limit)}. {_ADVICE.get(code, '')}"
         )
         notices.append(Notice(code, message.strip()))
     return notices

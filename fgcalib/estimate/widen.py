@@ -2,10 +2,11 @@
 
 Leaving out a block of the data moves the estimate, and the model predicts by how much. Errors
 that a block shares, or that the model lacks, move it further. The blocks are regions of a scene,
-or else stretches of the recording. One error moves no block: that of a scene's scale, which the
+or else stretches of the recording. One error moves no block: that of an estimated scale, which the
 robot gives to all of them alike. Its worst case is added.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.estimate.continuity import is_continuous
 from fgcalib.estimate.validation import time_ranks
 from fgcalib.graph.keys import Key, kind_of
+from fgcalib.graph.noise import sensor_groups
 from fgcalib.graph.predict import floor_covariance
 from fgcalib.scene.regions import scene_regions
 from fgcalib.scene.scale_risk import scale_risks
@@ -30,7 +32,8 @@ _WORST_CASE_SIGMAS = 2.0
 def has_known_correlations(solution: Solution) -> bool:
     """Whether the model is known to lack shared errors, so that even a quick run is resampled."""
     model = solution.model
-    return is_continuous(model) or any(map(model.has_landmarks, model.views.values()))
+    has_scale = any(camera.unknown_scale for camera in model.cameras)
+    return has_scale or is_continuous(model) or any(map(model.has_landmarks, model.views.values()))
 
 
 def widen(solution: Solution, plain: Solution) -> tuple[Solution, float]:
@@ -48,8 +51,28 @@ def widen(solution: Solution, plain: Solution) -> tuple[Solution, float]:
                 shift[slices[key]][: len(part)] = part / _WORST_CASE_SIGMAS
             onset = 1.0 - (SCENE.negligible_scale_risk / risk.share) ** 2
             covariance = covariance + onset * np.outer(shift, shift)
+    for shift in _one_sided_shifts(solution):
+        covariance = covariance + np.outer(shift, shift)
     posterior = replace(widened.posterior, shared_covariance=covariance)
     return replace(widened, posterior=posterior), factor
+
+
+def _one_sided_shifts(solution: Solution) -> Iterator[Array]:
+    """How each sensor's scale would move the rest if all translation noise were on one side.
+
+    The views cannot tell the robot's from the sensor's, so the fit splits it evenly.
+    """
+    model, posterior = solution.model, solution.posterior
+    for camera in range(len(model.cameras)):
+        key, group = Key.SCALE(camera), sensor_groups(camera)[1]
+        count = solution.linear.system.observations.get(group, 0.0)
+        if (
+            key in posterior
+            and model.robot_poses == "uncertain"
+            and not model.cameras[camera].drifts
+        ):
+            slope = count / 2.0 / solution.state[key][0]  # of the cost
+            yield posterior.shared_covariance[:, posterior.slices[key].start] * slope
 
 
 def _resampled(solution: Solution) -> tuple[Solution, float]:

@@ -92,14 +92,17 @@ def _paired(
     """With up to `limit` of these views at their nearest stations, and why the others are not."""
     margin = 2.0 * VELOCITY_WINDOW
     covered = robot.covers(moments - margin, moments + margin)
+    nearest = robot.nearest(moments)
+    # The velocity needs samples on both sides, which says nothing against the recording.
+    is_near = np.abs([recording.stations[n].time or 0.0 for n in nearest] - moments) <= margin
     usable = [number for number in increasing(moments).tolist() if covered[number]]
     chosen = set(usable[:: max(-(-len(usable) // limit), 1)])
     views, skipped = list(recording.views), {}
-    for number, station in enumerate(robot.nearest(moments).tolist()):
+    for number, station in enumerate(nearest.tolist()):
         index = indices[number]
         if number in chosen:
             views[index] = replace(views[index], station=station)
-        elif covered[number]:
+        elif covered[number] or is_near[number]:
             skipped[index] = Notice("thinned", "its neighbours in time stand for it")
         else:
             reason = "the robot's trajectory ends or has a gap there"

@@ -180,6 +180,11 @@ def scaled_pose(scale):
     return pose, derivative
 
 
+def screw_by_sum(parameters):
+    twist = np.array([0.3, -0.2, 0.5, 1.0, 0.4, -0.7])
+    return exp_pose(twist * (1.0 + parameters.sum())), np.outer(twist, np.ones(len(parameters)))
+
+
 @pytest.mark.parametrize(
     "factor",
     [
@@ -190,8 +195,15 @@ def scaled_pose(scale):
             WHITENING,
         ),
         point_factor(Chain(TOOL, TARGET), POINTS[0], POINTS[1], WHITENING[:2, :3]),
+        pose_factor(
+            CHAINS["eye-to-hand"],
+            PoseModel(LANDMARK, lambda t: (exp_pose([0, 0, 0, *t]), np.eye(6)[:, 3:])),
+            WHITENING,
+            correction=PoseModel(SHAPE, screw_by_sum),
+            scale_key=SCALE,
+        ),
     ],
-    ids=["pose", "scaled motion", "point"],
+    ids=["pose", "scaled motion", "point", "corrected and scaled"],
 )
 def test_measurement_jacobians_match_numerical_ones(factor):
     assert_same_least_squares(factor, lambda state: factor.unwhitenedError(values_of(state)))
