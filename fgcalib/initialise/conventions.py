@@ -182,9 +182,11 @@ def _settle(recording: Recording, pair: Pair, files: list[PoseFile]) -> Trial:
 
 
 def _has_wrong_scale(trial: Trial) -> bool:
-    is_clear = trial.fit.misfit > 2.0 * trial.best_fit.misfit + MISFIT.rounding
+    """A rough focal length changes a board's distance too, so there the gain must be large."""
     is_gross = abs(trial.scale.value - 1.0) > MISFIT.max_scale_error
-    return is_gross and trial.scale.differs(0.0 if is_clear else MISFIT.max_scale_error)
+    gains = trial.fit.misfit > 2.0 * trial.best_fit.misfit + MISFIT.rounding
+    is_certain = trial.pair.measured and trial.scale.differs(MISFIT.max_scale_error)
+    return is_gross and (gains or is_certain)
 
 
 def _without_turning(recording: Recording, pair: Pair, files: list[PoseFile]) -> Trial | None:

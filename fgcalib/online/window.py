@@ -15,8 +15,9 @@ from fgcalib.graph.gaussian import GaussianPrior
 from fgcalib.graph.keys import Key, State, earlier_key, kind_of
 from fgcalib.graph.model import Model, Step
 from fgcalib.graph.noise import NoiseLevels, creep_groups
-from fgcalib.graph.predict import working_distance
+from fgcalib.graph.predict import camera_intrinsics, target_points, working_distance
 from fgcalib.initialise.motion import rotation_spread
+from fgcalib.initialise.pose_refinement import refine_poses
 from fgcalib.online.belief import Belief, local_state
 from fgcalib.online.keyframes import Keyframe, stations_of, with_keyframes
 from fgcalib.online.thresholds import TRACKING
@@ -68,10 +69,11 @@ class Window:
     def at(self, shared: State) -> "Window":
         """With these newer values, and with the stations moved to where their pixels then fit."""
         state = {**self.state, **{key: shared[key] for key in shared.keys() & self.state.keys()}}
-        for keyframe in reversed(self.keyframes):
+        keyframes = [_relocated(self.model, state, keyframe) for keyframe in self.keyframes]
+        for keyframe in reversed(keyframes):
             if keyframe.view.pixels is not None and Key.STATION(keyframe.station) not in shared:
                 state |= local_state(self.model, state, keyframe)
-        return replace(self, state=state)
+        return replace(self, state=state, keyframes=keyframes)
 
     def with_due_epochs(self, station: int) -> "Window":
         """With a new pose from this station on, for each creeping frame whose last one is old."""
@@ -136,6 +138,17 @@ class Window:
             marginalised_stations=self.marginalised_stations + len(stations_of(old)),
             prior_noise=self.prior_noise or self.noise,
         )
+
+
+def _relocated(model: Model, state: State, keyframe: Keyframe) -> Keyframe:
+    """A view of a board, located again. At its old pose, a newer lens would make it an outlier."""
+    view, seen = keyframe.view, keyframe.seen
+    if view.pixels is None or view.point_ids is None or seen is None or model.is_scene(view):
+        return keyframe
+    kept = slice(None) if keyframe.outliers is None else ~keyframe.outliers
+    points = target_points(model, state, view, view.point_ids[kept])
+    lens = camera_intrinsics(model, state, view.camera)
+    return replace(keyframe, seen=refine_poses(seen, points, view.pixels[kept], lens, steps=1))
 
 
 def least_spread(rig: Recording, keyframes: Sequence[Keyframe]) -> float:
