@@ -21,6 +21,8 @@ SECTIONS = (
     "rigs",
     "kinematics",
     "mistakes",
+    "pose_rigs",
+    "kinhec_tier",
     "online",
     "targetless",
     "detection",

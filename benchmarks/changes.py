@@ -124,6 +124,7 @@ seldom exceed 12.6.
 
 The board of ur3e_88_views creeps. From view 15 on, the online calibrator with its correction
 predicts each next view to {np.sqrt(np.mean(errors**2)):.2f} px RMS: a median of {np.median(errors):.2f} px, and {errors.max():.1f} px at worst.
+The worst are views 16 to 18, just after the board has jumped. From view 19 on it is {np.sqrt(np.mean(errors[4:] ** 2)):.2f} px RMS.
 """
 
 

@@ -112,10 +112,10 @@ def table(outcomes):
         runs = [outcome for outcome in outcomes if outcome.track == track]
         values = np.array([run.nees for run in runs if run.refusal is None])
         refused = [run for run in runs if run.refusal]
-        medians = (
-            theirs.loc[(slice(None), [run.name for run in runs]), :].groupby("solver").median()
-        )
-        ours = np.median([(run.millimetres, run.degrees) for run in runs], axis=0)
+        scored = [run for run in runs if run.is_good or not run.refusal]
+        medians = theirs.loc[(slice(None), [run.name for run in scored]), :]
+        medians = medians.groupby("solver").median()
+        ours = np.median([(run.millimetres, run.degrees) for run in scored], axis=0)
         errors = " | ".join(
             f"{own:.3g} | {medians[column].min():.3g} ({medians[column].idxmin()})"
             for own, column in zip(ours, medians.columns, strict=True)
@@ -145,9 +145,10 @@ is its small tier, with `--quick`. Each stream is written as a TUM file. Only th
 
 {table(outcomes)}
 
-The errors are medians, for the frame that rides on the tool. A refusal counts as an infinite error.
-"Best solver" is the best of KinHEC's eleven for that track and that column. A sequence is good if
-it has {GOOD_VIEWS} or more sound views, its true motion swings every direction by over
+The errors are medians, for the frame that rides on the tool. "Best solver" is the best of KinHEC's
+eleven for that track and that column. A good sequence that is refused counts as an infinite error.
+Other refused ones are left out for all methods: nearly all turn about one axis, and the solvers are
+off by decimetres or more there. A sequence is good if it has {GOOD_VIEWS} or more sound views, its true motion swings every direction by over
 {np.degrees(GOOD_SPREAD):.0f}°, and under half of its views are outliers. Of {len(good)} good
 sequences, {sum(outcome.refusal is not None for outcome in good)} were refused.
 """

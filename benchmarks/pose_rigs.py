@@ -1,7 +1,10 @@
 """Random rigs whose poses come in files with nothing declared, and what fgcalib makes of them."""
 
 import re
+import subprocess
+import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,12 +12,15 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import fgcalib
+from benchmarks.parallel import map_runs
 from benchmarks.truth import nees
 from fgcalib.common.geometry import exp_pose, invert, make_pose, rotation_matrix
 from fgcalib.common.pose_formats import FORMATS
 
 KINDS = ("arm", "wrist", "pan-tilt", "pivot", "planar", "drive")
 FILE_FORMATS = ("matrix", "xyz-quat", "xyz-wxyz", "xyz-rotvec", "xyz-rpy", "xyz-intrinsic-zyx")
+VERDICTS = ("right", "asked", "refused", "wrong")
+RUNS = 1000
 CONFIDENT_NEES = 40.0
 """Chance gives more about once in two million runs."""
 
@@ -179,3 +185,55 @@ def outcome(seed):
     camera = result.camera
     value = nees(camera.parent_from_camera, camera.covariance, rig.truth, camera.unestimated_axis)
     return Outcome(rig.kind, verdict if value < CONFIDENT_NEES else "wrong", detail, value)
+
+
+def _undeclared_ratio(seed, conventions):
+    """The time of a whole `--quick` process on 30 poses, over that with everything declared."""
+    rig = pose_rig(seed)._replace(conventions=conventions)
+    rig = rig._replace(robot=rig.robot[:30], seen=rig.seen[:30])
+    with tempfile.TemporaryDirectory() as folder:
+        keys = write_files(rig, Path(folder))
+        given = {key.replace("_", "-"): value for key, value in keys.items()}
+        command = [sys.executable, "-m", "fgcalib", "calibrate", "--quick", "-o", folder]
+
+        def seconds(flags):
+            start = time.perf_counter()
+            arguments = [f"--{name}={value}" for name, value in flags.items()]
+            subprocess.run([*command, *arguments], check=True, capture_output=True)
+            return time.perf_counter() - start
+
+        times = [(seconds(given), seconds(given | true_flags(rig))) for _ in range(5)]
+    return np.divide(*np.median(times, axis=0))
+
+
+def run():
+    outcomes = map_runs(outcome, [(seed,) for seed in range(10_000, 10_000 + RUNS)])
+    rows = []
+    for kind in KINDS:
+        runs = [each for each in outcomes if each.kind == kind]
+        values = np.array([each.nees for each in runs if each.verdict != "refused"])
+        counts = [sum(each.verdict == verdict for each in runs) for verdict in VERDICTS]
+        figures = f"{np.median(values):.1f} | {values.max():.0f} | {np.mean(values < 12.59):.0%}"
+        rows.append(f"| {kind} | {' | '.join(map(str, counts))} | {figures} |")
+    arm = next(seed for seed in range(0, 600, len(KINDS)) if len(pose_rig(seed).robot) >= 30)
+    ratios = [_undeclared_ratio(arm, ((name, "m", "rad"),) * 2) for name in ("xyz-quat", "xyz-rpy")]
+    table = "\n".join(rows)
+    return f"""## Pose files with nothing declared
+
+{RUNS:,} random rigs whose two pose files have no titles, and a random format and units each. Sizes run
+from 5 cm to 8 m, and drives from 20 m to 5 km. Two origins in five are hundreds of metres or
+thousands of kilometres away. The sensor's noise is 0.006° to 0.3°, and largest along its line of
+sight. "Asked" is a refusal that names flags; given their true values, the result is right. "Wrong"
+is a NEES over {CONFIDENT_NEES:.0f}. Most questions are about the order of angles, which a robot with one or two
+axes does not show. The runs are `--quick`.
+
+| Rig | Right | Asked | Refused | Wrong | Median NEES | Worst | Inside 95% |
+|---|---|---|---|---|---|---|---|
+{table}
+
+The median is below 5.3 because these robots have no systematic error, and the covariance
+[allows for one](uncertainty.md#the-model) that the sensor's noise could hide.
+
+On two files of 30 poses, a whole run with nothing declared takes {ratios[0]:.2f} times as long as a declared
+one with quaternions, and {ratios[1]:.2f} times with three angles.
+"""

@@ -41,7 +41,7 @@ def _held_out(error):
 
 
 def _result_row(name):
-    result = fgcalib.calibrate(recordings.detected(name))
+    result = fgcalib.calibrate(recordings.detected(name), QUICK if name == "tag_rig" else None)
     camera, validation = result.camera, result.validation
     sigmas = parent_frame_sigmas(camera.parent_from_camera, camera.covariance)[1]
     sigmas = (
@@ -61,8 +61,8 @@ def _result_row(name):
         f"{sum(view.used for view in result.views)} of {len(result.views)}",
         position,
         "" if rms is None else f"{rms:.3f}",
-        _held_out(validation.without_correction),
-        _held_out(validation.with_correction),
+        _held_out(validation and validation.without_correction),
+        _held_out(validation and validation.with_correction),
     ]
     return "| " + " | ".join(cells) + " |"
 
@@ -80,7 +80,7 @@ def run():
             "## Public recordings",
             "",
             "Full runs on [the files as published](../datasets/README.md), with no pose format "
-            "declared. Positions are the first camera's, ± 1 σ. The true position is known only for cs_synthetic_3: 0, 0, 0.",
+            "declared. Positions are the first camera's, ± 1 σ. The true position is known only for cs_synthetic_3 (0, 0, 0) and kitti_drive (334, −5, −76). tag_rig runs with `--quick`.",
             "",
             "| Recording | Views used | Position (mm) | Corrected RMS (px) | Held-out error (mm) | With `correct` |",
             "|---|---|---|---|---|---|",

@@ -28,17 +28,19 @@ def is_inconsistent(loop: Loop, fit: LoopFit) -> bool:
         return fit.misfit > _limit(loop)
     # A motion's reach is only its own length.
     allowed = MISFIT.inconsistent_motion if loop.motions else _limit(loop)
-    return fit.angle > _limit(loop) or fit.distance_share > allowed
+    is_tilt_noise = _limit(loop) < fit.angle < loop.turning / 2.0 and _has_poor_tilt(loop, fit)
+    return (fit.angle > _limit(loop) and not is_tilt_noise) or fit.distance_share > allowed
 
 
 def inconsistent(recording: Recording, pair: Pair, loop: Loop, fit: LoopFit) -> CalibrationError:
     name, turn, shift = recording.cameras[pair.camera].name, fit.angle, fit.distance
     if _has_poor_tilt(loop, fit):
         return UndeterminedError(
-            f"{name}: the marker's positions agree with the robot to {millimetres(shift)}, but "
-            f"its orientation is off by {degrees(turn)}, about as much as the robot turns it. The "
-            "tilt of a small marker that faces the camera is noisy, and flips between two "
-            "solutions. Use a larger marker or a board, move it closer, and tilt it by 30°.",
+            f"{name}: the marker's tilt is off by {degrees(turn)} in the typical view, far more "
+            f"than its position ({millimetres(shift)}), and the robot turns it by only about "
+            f"{degrees(loop.turning)}. The tilt of a small marker that faces the camera is noisy, "
+            "and flips between two solutions. Use a larger marker or a board, move it closer, and "
+            "tilt it by 30° or more.",
             code="tilt-flipped",
         )
     if turn < min(_limit(loop), fit.distance_share) / 3.0:

@@ -60,9 +60,8 @@ def place_rig(recording: Recording, pairs: Sequence[Pair]) -> Rig:
 
 def _is_hopeless(loop: Loop, fit: LoopFit) -> bool:
     """Other pairs may have placed its ends, so its own motion sets no limit."""
-    if loop.motions:
-        return is_inconsistent(loop, fit)
-    return max(fit.angle, fit.distance_share) > MISFIT.inconsistent
+    is_far = loop.motions or max(fit.angle, fit.distance_share) > MISFIT.inconsistent
+    return is_far and is_inconsistent(loop, fit)
 
 
 def _place_all(recording: Recording, loops: dict[Pair, Loop]) -> Rig:

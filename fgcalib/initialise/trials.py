@@ -138,7 +138,7 @@ def _disagreement(angle: Array | float, turning: Array | float, share: Array | f
 
 def chance_ratio(trial: Trial) -> float:
     """How much less a wrong reading may disagree by chance, with so few views."""
-    freedom = max(3 * len(trial.loop) - (4 if trial.pair.motions else 7), 1)
+    freedom = max(3 * len(trial.loop) - (3 if trial.pair.motions else 6), 1)
     return float(np.exp(MISFIT.chance_evidence / freedom))
 
 
