@@ -36,6 +36,8 @@ class LearnedMap(NamedTuple):
     """Of the robot's error that remains independent."""
     evidence: float
     """The log of the likelihood's gain over independent errors."""
+    base_share: float = 1.0
+    """Of the variance that an arm's first links add to the base frame."""
 
 
 def distinct_stations(model: Model) -> list[int]:

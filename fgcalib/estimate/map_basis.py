@@ -40,6 +40,7 @@ def map_of(learned: LearnedMap, fit: LinearSolution, expected_stations: int = 0)
     sampling = np.hstack(list(gains @ (varying - rigid_offsets(poses) @ rigid)))
     rotation, translation = (float(np.linalg.norm(kernel.amplitudes[n::2])) for n in (0, 1))
     constant = _constant_offsets(isotropic(rotation, translation), poses)
+    constant[6:, 6:] *= learned.base_share
     roots = [_root(sampling @ sampling.T), _root(_CAUTION * rigid @ rigid.T + constant)]
     padded = np.hstack([basis, np.zeros((len(basis), 12))])
     return ErrorMap(kernel, anchors, padded, rotation, translation, np.hstack([-rigid, *roots]))

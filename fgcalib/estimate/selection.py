@@ -152,7 +152,10 @@ def _weighed(learned: LearnedMap, choice: RobotChoice, base: Solution) -> Learne
         group: float(np.sqrt(chance * level**2 + (1.0 - chance) * base.problem.noise[group] ** 2))
         for group, level in learned.noise.items()
     }
-    return learned._replace(kernel=Kernel(*scales, *amplitudes.tolist()), noise=noise)
+    # The first links move a fixed camera most. Errors of theirs would show more than the wrist's.
+    base_share = 1.0 / (1.0 + np.exp(-learned.evidence))
+    kernel = Kernel(*scales, *amplitudes.tolist())
+    return learned._replace(kernel=kernel, noise=noise, base_share=float(base_share))
 
 
 def offers_correction(chosen: ChosenModel) -> bool:

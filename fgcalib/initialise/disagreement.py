@@ -70,9 +70,7 @@ def _direction_of_gaps(pair: Pair, loop: Loop, fit: LoopFit) -> str:
     """In the base frame, where a wrong column of the robot's file is one axis."""
     if loop.motions or not pair.robot_direction:
         return ""
-    loop, x, z = (
-        (loop, fit.x, fit.z) if pair.robot_direction > 0 else (loop.reversed(), fit.z, fit.x)
-    )
+    loop, x, z = (loop, fit.x, fit.z) if loop.x_on_tool else (loop.reversed(), fit.z, fit.x)
     seen = loop.seen[np.arange(len(loop)), fit.choices]
     gaps = (loop.robot @ x @ make_pose(seen[:, :3, :3], fit.scale * seen[:, :3, 3]) - z)[:, :3, 3]
     variances, axes = np.linalg.eigh(gaps.T @ gaps)

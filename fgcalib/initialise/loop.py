@@ -29,6 +29,8 @@ class Loop:
     """The target is the camera at an earlier station, so that Z is X."""
     measured: bool = False
     """A sensor measured `seen`, so its rotations may be far better or worse than its positions."""
+    x_on_tool: bool = True
+    """Whether X's parent is the tool. Otherwise Z's is."""
 
     def __len__(self) -> int:
         return len(self.robot)
@@ -38,7 +40,8 @@ class Loop:
 
     def reversed(self) -> "Loop":
         """The same equation with X and Z exchanged. It compares positions at the camera."""
-        return replace(self, robot=invert(self.robot), seen=invert(self.seen))
+        robot, seen = invert(self.robot), invert(self.seen)
+        return replace(self, robot=robot, seen=seen, x_on_tool=not self.x_on_tool)
 
     def gaps(self, x: Array, z: Array, scale: Array) -> tuple[Array, Array]:
         """The angles and the distances (H, N, K) at the target, for H hypotheses."""

@@ -40,7 +40,9 @@ class Pair:
         """The loop with these poses of all stations. With `motions` it is `span` views shorter."""
         robot = self.robot_side(base_from_tool[list(self.stations)])
         seen = self.sensor_side(self.seen)
-        return Loop(robot, seen, self.free_scale, self.motions, self.measured)
+        return Loop(
+            robot, seen, self.free_scale, self.motions, self.measured, self.robot_direction >= 0
+        )
 
     def robot_side(self, poses: Array) -> Array:
         """A loop's `robot`, from base_from_tool at each view."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgcalib.common.geometry import Array
+from fgcalib.common.geometry import Array, transform
 from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.common.statistics import student_limit
 from fgcalib.initialise.loop import Loop, LoopFit
@@ -99,7 +99,9 @@ def estimate_scale(loop: Loop, fit: LoopFit) -> ScaleEstimate:
     sigma = np.sqrt(max(1.0 - agreement**2, 0.0) / freedom) / max(agreement, 1e-9)
     chance = sigma * student_limit(freedom, SIGNIFICANCE.wrong_scale)
     # An error of the robot's rotation moves both sides alike, and so looks like travel.
-    arm = 0.0 if fit.at_camera else float(np.linalg.norm(travels.pivots[0, :, 0]))
+    pivot = travels.pivots[0, :, 0]
+    in_tool = pivot if loop.x_on_tool else transform(robot, pivot[None]).mean(axis=0)
+    arm = float(np.linalg.norm(in_tool))
     from_rotations = min(fit.angle, SCALE.max_robot_angle) * arm
     travel = sizes[0] / np.sqrt(len(kept))
     is_clear = (
