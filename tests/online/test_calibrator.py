@@ -6,7 +6,7 @@ import pytest
 import fgcalib
 from fgcalib.common.geometry import exp_pose, invert, make_pose, pose_difference, rotation_matrix
 from fgcalib.estimate import selection
-from fgcalib.estimate.thresholds import ModelChoiceLimits
+from fgcalib.estimate.thresholds import MODEL_CHOICE, ModelChoiceLimits
 from fgcalib.online import OnlineCalibrator
 from fgcalib.simulation import Scenario, simulate
 from fgcalib.simulation.render import render_view
@@ -74,7 +74,9 @@ def test_it_waits_and_says_what_is_missing():
     assert cell.nees(cell.run(online, 4)[-1]) < 20
 
 
-def test_a_poor_start_leaves_nothing_behind(short_window):
+def test_a_poor_start_leaves_nothing_behind(short_window, monkeypatch):
+    # The size of a map that may be hidden depends on the views, and the stream drops some.
+    monkeypatch.setattr(selection, "MODEL_CHOICE", replace(MODEL_CHOICE, min_map_chance=1.0))
     cell = SimulatedCell(4, target=None)
     cell.noise = 5.0
     online = cell.calibrator()

@@ -18,16 +18,16 @@ def test_kuka_2_ends_where_the_batch_run_does():
     assert_agree(updates[-1].cameras[0], batch.camera)
 
 
-def test_views_that_the_first_few_rejected_are_taken_back():
+def test_a_recording_whose_board_jumps_and_whose_lens_settles_late():
+    """The first few views reject some that later ones take back. The board jumps at view 16."""
     public_recording("ur3e_88_views")
     recording = recordings.detected("ur3e_88_views")
     online, views = prepared(recording)
-    for view in views:
-        online.add(**view)
+    early = [online.add(**view) for view in views[:16]]
+    assert all(view.used for view in online.result().views)
+    later = [online.add(**view) for view in views[16:]]
+    assert "target-moved" in codes(*later) and "target-moved" not in codes(*early)
     last, batch = online.result(), fgcalib.calibrate(recording, fgcalib.Options(quick=True))
-    # Later, the board jumps, and a view at a jump may be lost.
-    differs = [
-        ours.used != theirs.used for ours, theirs in zip(last.views, batch.views, strict=True)
-    ]
-    assert not any(differs[:40]) and sum(differs) <= 1
-    assert_agree(last.camera, batch.camera)
+    assert sum(not view.used for view in last.views) <= 1
+    assert last.reprojection_rms.corrected_poses < 1.1 * batch.reprojection_rms.corrected_poses
+    assert fgcalib.diff(batch, last)[0].agrees
