@@ -16,7 +16,8 @@ def is_continuous(model: Model) -> bool:
     paths: dict[tuple[int, int], list[int]] = {}
     for view in model.views.values():
         paths.setdefault((view.camera, view.target), []).append(view.station or 0)
-    stations = sorted(set(map(model.first_visit, max(paths.values(), key=len))))
+    longest: list[int] = max(paths.values(), key=len)
+    stations = sorted(set(map(model.first_visit, longest)))
     if len(stations) < MODEL_CHOICE.min_continuous_stations:
         return False
     poses = np.array([model.stations[station].base_from_tool for station in stations])
