@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # loads its submodules on first use
 
 from fgcalib.common.messages import listing, millimetres
 from fgcalib.common.significance import SIGNIFICANCE
+from fgcalib.common.statistics import student_limit
 from fgcalib.data.recording import Recording, View
 from fgcalib.errors import InputError, Notice
 from fgcalib.estimate.continuity import is_continuous
@@ -110,7 +110,7 @@ def _measured_errors(
     system = LinearSystem(build_graph(trial.model.thinned(_TRIAL_POINTS), trial.state, trial.noise))
     linear = estimate_noise(system)[1]  # even held levels: the test is only as good as they are
     count, steps = system.observations[ROBOT_TRANSLATION], linear.steps()
-    limit = scipy.special.stdtrit(max(count - 7, 1), 1.0 - SIGNIFICANCE.wrong_scale / 2.0)
+    limit = student_limit(max(count - 7, 1), SIGNIFICANCE.wrong_scale)
     errors = {}
     for key in keys:
         unit = _unit(recording, key)

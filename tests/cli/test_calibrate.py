@@ -195,3 +195,17 @@ def test_verify_takes_the_rig_from_the_result(tmp_path):
         ).stdout
     )
     assert answer["translation"] == pytest.approx(0.03 * 3**0.5, rel=0.15)
+
+
+def test_a_quick_run_on_matrices_loads_no_module_that_takes_longer_than_its_solve(tmp_path):
+    poses = [s.base_from_tool for s in fgcalib.read_recording(EXAMPLE).stations]
+    np.savetxt(tmp_path / "poses.txt", FORMATS["matrix"].encode(np.array(poses)))
+    keys = {"observations": str(EXAMPLE / "observations.csv"), "poses": str(tmp_path / "poses.txt")}
+    code = (
+        "import sys, fgcalib\n"
+        f"r = fgcalib.read_recording(**{keys!r}, target='chessboard:8x5:120mm', "
+        "image_size='1280x1024')\n"
+        "before = set(sys.modules); fgcalib.calibrate(r, fgcalib.Options(quick=True))\n"
+        "print({'scipy.special', 'scipy.sparse', 'networkx'} & set(sys.modules) - before)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
