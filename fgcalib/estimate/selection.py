@@ -31,6 +31,7 @@ from fgcalib.estimate.warp import with_needed_warps
 from fgcalib.graph.keys import Key
 from fgcalib.graph.model import RobotModel
 from fgcalib.graph.noise import ROBOT_GROUPS, noise_covariance
+from fgcalib.graph.predict import working_distance
 from fgcalib.robot.error_map import Kernel
 from fgcalib.robot.link_errors import LinkErrors
 from fgcalib.solve.anisotropy import estimate_anisotropy
@@ -96,7 +97,8 @@ def choose_model(plain: Solution, choice: RobotChoice) -> ChosenModel:
         return with_robot(base, choice)
     chosen = with_robot(with_rejected_stretch(base), choice)
     # Along a path, a sensor's slow errors would pass for creep.
-    return chosen if is_continuous(base.model) else with_changes(chosen, choice)
+    is_far = working_distance(base.model, base.state) > CHANGES.max_distance
+    return chosen if is_far or is_continuous(base.model) else with_changes(chosen, choice)
 
 
 def with_changes(chosen: ChosenModel, choice: RobotChoice, prior_age: float = 0.0) -> ChosenModel:

@@ -109,6 +109,8 @@ class ChangeLimits:
     """A frame whose creep explains the views within this of the best one may creep too."""
     jump_handicap: float = 3.0
     """Steady creep fits a jump half-way almost as well, so a jump must be this much better."""
+    max_distance: float = 100.0
+    """Metres. A target further away is a map's origin, whose lever makes the search inexact."""
     max_changes: int = 4
     """Further motion counts as noise, which widens the covariance."""
     min_jump_stations: int = 3

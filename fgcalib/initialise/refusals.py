@@ -6,11 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from fgcalib.common.messages import millimetres
+from fgcalib.common.units import METRES
 from fgcalib.data.recording import MOUNT_OF, OTHER_PARENT, Camera, PoseFile, Reading, Recording
 from fgcalib.errors import InputError, UndeterminedError
 from fgcalib.initialise.thresholds import MISFIT
 
 _LISTED = 6
+_UNIT_TOLERANCE = 0.03
 
 
 def _described(files: Sequence[PoseFile], readings: Sequence[Reading]) -> str:
@@ -99,23 +101,29 @@ def inverted_rig(
     """`candidates` fit, with the distances on the tool and from the base that they imply."""
     declared, other = MOUNT_OF[camera.parent], MOUNT_OF[OTHER_PARENT[camera.parent]]
     rider = {"eye-in-hand": "camera", "eye-to-hand": "target"}
+    # They are ranked in the robot file's own lengths, so that none gains by a smaller unit.
     explanations = [
-        (on_tool, f"the poses are inverted: {_described(files, readings)}; the {rider[declared]}")
+        (
+            on_tool / readings[0].unit,
+            on_tool,
+            f"the poses are inverted: {_described(files, readings)}; the {rider[declared]}",
+        )
         for readings, (on_tool, _) in candidates
     ]
     readings, (on_tool, standing) = candidates[0]
     distance = standing if readings[0].inverted else on_tool
     # The mounting goes first among equals: it is the commoner mistake.
-    explanations.append((0.99 * distance, f"the mounting is --mount {other}; the {rider[other]}"))
+    mounting = f"the mounting is --mount {other}; the {rider[other]}"
+    explanations.append((0.99 * distance / readings[0].unit, distance, mounting))
     explanations.sort()
     lines = "".join(
         f"\n  - {text} is then about {millimetres(offset)} from the tool"
-        for offset, text in explanations
+        for _, offset, text in explanations
     )
     return InputError(
         f"The views of {camera.name} do not fit an {declared} mounting with the poses as they "
         f"stand. These explanations fit equally well, the more plausible first:{lines}",
-        code="wrong-mount" if "--mount" in explanations[0][1] else "inverted-poses",
+        code="wrong-mount" if "--mount" in explanations[0][2] else "inverted-poses",
     )
 
 
@@ -128,17 +136,39 @@ def rescaled_spec(spec: str, scale: float, digits: int = 4) -> str:
     return re.sub(r"(?<=:)([\d.]+)(?=(mm|cm|m|in)(:|$))", scaled, spec)
 
 
+def _other_units(scale: float, readings: Sequence[Reading]) -> str:
+    """The units that would explain a scale. Centimetres and inches are never inferred."""
+    flags = [
+        f"{flag} {name}"
+        for flag, reading, power in zip(
+            ("--length-unit", "--target-length-unit"), readings, (-1, 1), strict=False
+        )
+        for name, metres in METRES.items()
+        if reading.flags and abs(reading.unit * scale**power / metres - 1.0) < _UNIT_TOLERANCE
+    ]
+    return f"Another length unit would explain it: {' or '.join(flags)}." if flags else ""
+
+
 def wrong_scale(
-    recording: Recording, camera: int, target: int, scale: float, share: float
+    recording: Recording,
+    camera: int,
+    target: int,
+    scale: float,
+    share: float,
+    readings: Sequence[Reading] = (),
 ) -> InputError:
-    """`share` is the scale's standard deviation over its value."""
+    """`share` is the scale's standard deviation over its value. `readings` are the files'."""
+    units = _other_units(scale, readings)
     board, digits = recording.targets[target].board, 4 if share < 0.002 else 3
     factor = f"{scale:.{digits}g} (± {max(share, 0.001):.1%})"
     if board is None:
         return InputError(
             f"The robot moves {factor} times as far as {recording.cameras[camera].name} reports. "
-            "Check the marker size given to the tracker and the length units, or let the scale be "
-            "estimated with --unknown-scale.",
+            + (
+                units
+                or "Check the marker size given to the tracker, and the length units. If the "
+                "robot's lengths are right, --unknown-scale estimates the sensor's."
+            ),
             code="wrong-scale",
         )
     remedy = (
@@ -150,6 +180,6 @@ def wrong_scale(
         f"Measured against the robot's motion, the target is about {factor} times the size of "
         f"{board.spec}. Measure its squares, and declare what you measure. To estimate the size "
         f"instead, with its uncertainty, give --target {rescaled_spec(board.spec, scale, digits)} "
-        f"--unknown-scale. If the declared size is right, {remedy}.",
+        f"--unknown-scale. If the declared size is right, {remedy}. {units}".strip(),
         code="wrong-scale",
     )

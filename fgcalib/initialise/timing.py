@@ -13,8 +13,8 @@ from fgcalib.data.recording import Recording, reported_poses
 from fgcalib.errors import CalibrationError, InputError, Notice, UndeterminedError
 from fgcalib.initialise.candidates import PoseCandidates
 from fgcalib.initialise.clock_search import Peak, find_peaks
-from fgcalib.initialise.conventions import allowed_trials, files_of
 from fgcalib.initialise.pairs import pairs_of
+from fgcalib.initialise.pose_files import allowed_trials, files_of
 from fgcalib.initialise.thresholds import CLOCK, MISFIT
 from fgcalib.initialise.trials import leader, turning_differently, winners
 from fgcalib.robot.clock import VELOCITY_WINDOW, Clock, SampledStation

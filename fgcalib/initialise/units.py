@@ -89,7 +89,9 @@ def _plausibility(option: _Option) -> Iterator[bool]:
     yield bool(np.linalg.norm(np.maximum(parts - 2.0 * margins, 0.0)) <= high)
 
     low, high = PLAUSIBLE.working_distance
-    has_target = not loop.motions and viewing_direction(loop.seen[:, 0]) is not None
+    has_target = (
+        not (loop.motions or fit.at_camera) and viewing_direction(loop.seen[:, 0]) is not None
+    )
     yield not has_target or low <= fit.scale * loop.distance * option.growth <= high
 
     low, high = PLAUSIBLE.tilted_travel

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+import fgcalib
 from benchmarks.pose_rigs import outcome, pose_rig
-from fgcalib.common.geometry import invert, make_pose, rotation_matrix
+from fgcalib.common.geometry import exp_pose, invert, make_pose, rotation_matrix
 from support.codes import refusal, warning
 from support.pose_inputs import ON_TOOL, calibrated, covers, keys_in, orbit, rig_of, with_positions
 
@@ -87,3 +88,31 @@ def test_six_columns_of_a_tool_that_only_translates_are_not_read_as_angles(tmp_p
     places = np.random.default_rng(0).uniform(-0.15, 0.15, (14, 3)) - [0, 0, 0.5]
     rig = rig_of(make_pose(np.eye(3), places))._replace(conventions=(("xyz-rpy", "m", "rad"),) * 2)
     refusal("no-rotation", 3, calibrated, rig, tmp_path)
+
+
+@pytest.mark.parametrize(("side", "factor"), [("seen", 100.0), ("robot", 1 / 0.0254)])
+def test_centimetres_and_inches_in_one_file_are_named(side, factor, tmp_path):
+    rig = rig_of(orbit())
+    rig = rig._replace(**{side: with_positions(getattr(rig, side), factor)})
+    message = refusal("wrong-scale", 2, calibrated, rig, tmp_path)
+    assert "--unknown-scale" not in message
+    assert covers(calibrated(rig, tmp_path, **keys_in(message)))
+
+
+@pytest.mark.parametrize("distance", [30.0, 3000.0])
+def test_a_map_whose_origin_is_far_away(distance, tmp_path):
+    noise = np.random.default_rng(0).normal(0, [0.002] * 3 + [0.001] * 3, (16, 6))
+    cameras = make_pose(np.eye(3), [distance, -distance, 3.0]) @ orbit() @ exp_pose(noise)
+    rig = rig_of(orbit())._replace(seen=cameras)
+    result = calibrated(rig, tmp_path, invert_target_poses=True)
+    assert covers(result) and not result.changes
+    with pytest.raises(fgcalib.InputError) as caught:
+        calibrated(rig, tmp_path)
+    advice = next(line for line in str(caught.value).splitlines() if "are inverted" in line)
+    assert covers(calibrated(rig, tmp_path, **keys_in(advice)))
+
+
+@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.parametrize("odometry", [False, True])
+def test_too_few_poses(count, odometry, tmp_path):
+    refusal("too-few-views", 3, calibrated, rig_of(orbit(count=count)), tmp_path, odometry=odometry)

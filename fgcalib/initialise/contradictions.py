@@ -1,0 +1,142 @@
+"""Finding the mistake where the allowed readings fit poorly: another reading, a mirror, a slip."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from fgcalib.common.geometry import invert
+from fgcalib.data.recording import PoseFile, Recording
+from fgcalib.errors import InputError
+from fgcalib.initialise.disagreement import inconsistent, is_inconsistent
+from fgcalib.initialise.motion import MIN_VIEWS
+from fgcalib.initialise.pairing import SHIFTS, pairing_error
+from fgcalib.initialise.pairs import Pair
+from fgcalib.initialise.pose_files import all_trials, allowed_trials, usual_trial
+from fgcalib.initialise.refusals import (
+    ambiguous_units,
+    contradicted_reading,
+    inverted_rig,
+    left_handed,
+)
+from fgcalib.initialise.rig import motion_problem
+from fgcalib.initialise.thresholds import MISFIT
+from fgcalib.initialise.trials import (
+    Trial,
+    chance_ratio,
+    mirrored,
+    rows_of,
+    winners,
+)
+from fgcalib.initialise.units import plausible_units
+
+_ADVISED = 6
+
+
+def refuse_better_explanation(
+    recording: Recording, pair: Pair, files: list[PoseFile], allowed: list[Trial], best: Trial
+) -> None:
+    """Raise if a reading that was ruled out, or a mirror image, fits clearly better."""
+    limit = best.disagreement / (MISFIT.clearly_better * chance_ratio(best))
+    others = [best]
+    if any(len(file.all_readings()) > len(file.readings) for file in files):
+        others = winners(all_trials(recording, pair, files))
+    # A mirror fits only if it explains a travel that the poses as they stand do not.
+    if not best.scale.is_clear or best.scale.margin > MISFIT.max_scale_error:
+        mirror = winners(mirrored(allowed))[0]
+        # Among equals, another reading is the likelier cause.
+        rival = min(limit, others[0].disagreement / MISFIT.equally_good)
+        if mirror.disagreement < rival and not is_inconsistent(mirror.loop, mirror.best_fit):
+            raise left_handed(recording.cameras[pair.camera].name, are_poses=pair.measured)
+    is_other_unit = best.needs_other_unit and not others[0].needs_other_unit
+    fits = not is_inconsistent(others[0].loop, others[0].best_fit)
+    if fits and (others[0].disagreement < limit or is_other_unit):
+        _refuse_other_reading(recording, files, best, others)
+
+
+def _refuse_other_reading(
+    recording: Recording, files: list[PoseFile], declared: Trial, others: list[Trial]
+) -> None:
+    def only_inverted(trial: Trial) -> bool:
+        return all(
+            np.allclose(given.poses, other.poses) or np.allclose(given.poses, invert(other.poses))
+            for given, other in zip(declared.readings, trial.readings, strict=True)
+        )
+
+    others = _in_fitting_units(others)
+    inverted = [trial for trial in others if only_inverted(trial)]
+    if inverted and not declared.pair.motions:
+        raise inverted_error(recording, files, [alone(trial) for trial in inverted])
+    raise contradicted_reading(files, declared.readings, [trial.readings for trial in others])
+
+
+def refuse_small_angles(recording: Recording, trial: Trial, files: list[PoseFile]) -> None:
+    """Radians read as degrees look like a robot that never turns; the camera knows better."""
+    if len(trial.loop) >= MIN_VIEWS:
+        wider = all_trials(recording, trial.pair, files)
+        if not motion_problem(recording, wider[0].pair, wider[0].loop):
+            others = winners(wider)
+            is_turning = not motion_problem(recording, others[0].pair, others[0].loop)
+            if is_turning and not is_inconsistent(others[0].loop, others[0].best_fit):
+                readings = [other.readings for other in _in_fitting_units(others)]
+                raise contradicted_reading(files, trial.readings, readings)
+
+
+def refuse_disagreement(
+    recording: Recording, pair: Pair, files: list[PoseFile], best: Trial
+) -> None:
+    fit, is_hopeless = best.best_fit, is_inconsistent(best.loop, best.best_fit)
+    if not pair.motions and recording.views[pair.views[0]].time is None:
+        # Views out of step have a misfit in proportion to the robot's motion.
+        limit = max(MISFIT.good, MISFIT.out_of_step_share * best.loop.turning)
+        if fit.misfit > limit or np.count_nonzero(~fit.inliers) > 1:
+            others = _best_out_of_step(recording, pair, files) if is_hopeless else ()
+            for trial in chain([best], others):
+                seen = pair.seen
+                if trial.sensor:
+                    seen = trial.sensor.poses[rows_of(recording, pair), None]
+                is_free = pair.free_scale or trial.best_fit is not trial.fit
+                whole, poses = replace(pair, seen=seen, free_scale=is_free), trial.robot.poses
+                if error := pairing_error(recording, whole, poses, is_inconsistent=is_hopeless):
+                    raise error
+    if is_hopeless:
+        # The usual units leave a gap that others may not: a tool in millimetres that hardly moves.
+        units = [trial for trial, _ in best.in_each_unit() if trial is not best]
+        if fitting := [trial for trial in units if trial.fit.misfit < MISFIT.min_outlier]:
+            raise ambiguous_units(files, [(trial.readings, trial.offsets[0]) for trial in fitting])
+        raise inconsistent(recording, best.pair, best.loop, fit)
+
+
+def _best_out_of_step(recording: Recording, pair: Pair, files: list[PoseFile]) -> Iterator[Trial]:
+    """While views are out of step no reading fits, so the best one means nothing."""
+    if all(len(file.readings) == 1 for file in files):
+        return
+    yield usual_trial(recording, pair, files)
+    stations = np.array(pair.stations)
+    for shift in SHIFTS:
+        kept = np.flatnonzero(
+            (stations + shift >= 0) & (stations + shift < len(recording.stations))
+        )
+        if len(kept) > MIN_VIEWS:
+            shifted = replace(pair, stations=(stations + shift).tolist()).subset(kept.tolist())
+            trial = winners(allowed_trials(recording, shifted, files))[0]
+            if not is_inconsistent(trial.loop, trial.best_fit):
+                yield trial
+
+
+def inverted_error(recording: Recording, files: list[PoseFile], best: list[Trial]) -> InputError:
+    return inverted_rig(
+        recording.cameras[best[0].pair.camera],
+        files,
+        [(trial.readings, trial.offsets) for trial in _in_fitting_units(best)],
+    )
+
+
+def _in_fitting_units(trials: list[Trial]) -> list[Trial]:
+    """For advice. Where the units stay open, each that fits is named."""
+    return [option for trial in trials[:_ADVISED] for option in plausible_units(trial)]
+
+
+def alone(trial: Trial) -> Trial:
+    return replace(trial, robots=trial.robots[:1], sensors=trial.sensors[:1])
