@@ -152,7 +152,7 @@ def run():
             "## Every rig's covariance",
             "",
             "Simulations of 20 views (trajectories: 30 s, with errors that persist for 0.5 s). The "
-            "hand-eye pose's ideal mean NEES is its number of estimated dimensions.",
+            "hand-eye pose's ideal mean NEES is its number of estimated dimensions. Pose sensors get less, because their covariance allows for a systematic error of the robot that their noise could hide.",
             "",
             "| Rig | Runs | Refused | Mean NEES | Dimensions |",
             "|---|---|---|---|---|",
