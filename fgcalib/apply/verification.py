@@ -39,6 +39,8 @@ class Check:
     pixels: float | None = None
     chi_square: float
     dimensions: int
+    place: str | None = None
+    """For a row of a file: its number from 1, and its line."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,7 +131,7 @@ def verify(
     checks, notices = _checks(result, recording, found, touched, corrected)
     if not checks:
         raise UndeterminedError("The target was found in none of the views.", code="too-few-views")
-    if missing := [view.name for n, view in enumerate(recording.views) if n not in found]:
+    if missing := [view.label for n, view in enumerate(recording.views) if n not in found]:
         notices.append(Notice("not-detected", f"The target was not found in {listing(missing)}."))
     if touched:
         evidence = _Evidence(sum(check.chi_square for check in checks), 3 * len(checks))
@@ -242,6 +244,7 @@ def _view_check(
         )
     return Check(
         name=view.name,
+        place=view.place,
         translation=_rms(np.linalg.norm(shifts, axis=1)),
         rotation=float(np.linalg.norm(gaps[best, :3])),
         pixels=pixels,

@@ -20,10 +20,10 @@ def _errors(check: Check | Verification) -> str:
 
 def verification_text(outcome: Verification) -> str:
     total = "root mean square"
-    width = max(len(total), *(len(check.name) for check in outcome.checks))
+    width = max(len(total), *(len(check.place or check.name) for check in outcome.checks))
     return "\n".join(
         [
-            *(f"{check.name:<{width}}{_errors(check)}" for check in outcome.checks),
+            *(f"{check.place or check.name:<{width}}{_errors(check)}" for check in outcome.checks),
             f"{total:<{width}}{_errors(outcome)}",
             *warning_lines(outcome.warnings),
             "",

@@ -78,6 +78,8 @@ def test_flipped_markers_are_left_out_by_their_line(flips, tmp_path):
     message = warning("tilt-flipped", result, calibrated(rig, tmp_path))
     assert covers(result) and "pose 5 (target_poses.txt, line 5)" in message
     assert result.views[4].name == "pose 4"
+    again = fgcalib.read_recording(**write_files(rig, tmp_path))
+    assert fgcalib.verify(result, again).checks[4].place == result.views[4].place
 
 
 def test_a_marker_whose_tilt_is_all_noise_is_blamed(tmp_path):

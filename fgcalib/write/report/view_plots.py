@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices, rotation_angle
-from fgcalib.data.result import CameraResult, Result
+from fgcalib.data.result import CameraResult, Result, ViewResult
 from fgcalib.write.report.plot import HALF, THIRD, Plot, magnification, shortened
 from fgcalib.write.report.reprojection import Reprojection
 
@@ -47,7 +47,7 @@ def by_view(
     index = max(bars, key=bars.__getitem__)
     side = "start" if index < count / 4 else "end" if index > 3 * count / 4 else "middle"
     height = max(bars[index], rings.get(index, 0.0))
-    plot.text((index, height), shortened(result.views[index].label), f"name {side}", dy=-8)
+    plot.text((index, height), shortened(_short_label(result.views[index])), f"name {side}", dy=-8)
     return plot
 
 
@@ -139,3 +139,8 @@ def _scatter(residuals: Array) -> Plot:
     plot.dots(shown * (1.0, -1.0), "small blue" if len(shown) > 200 else "blue")
     plot.circle((0.0, 0.0), most * plot.scale[0], "line ring")
     return plot
+
+
+def _short_label(view: ViewResult) -> str:
+    """A row's file and line would crowd the plot. The tooltip has them."""
+    return view.place.partition(" (")[0] if view.place else view.name
