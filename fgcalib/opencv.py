@@ -12,7 +12,14 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
-from fgcalib.common.geometry import Array, invert, make_pose, nearest_rotation, rotation_matrix
+from fgcalib.common.geometry import (
+    Array,
+    invert,
+    make_pose,
+    nearest_rotation,
+    rotation_matrix,
+    scale_positions,
+)
 from fgcalib.common.messages import listing
 from fgcalib.data.options import Options
 from fgcalib.data.result import Result
@@ -142,7 +149,7 @@ def _solve(given: _Poses, seen: _Poses, robot: Array) -> tuple[Array, Array]:
         )
     # The pipeline's checks and floors are made for a rig of about a metre.
     unit = float(np.median(np.linalg.norm(seen.poses[:, :3, 3], axis=1))) or 1.0
-    robot, views = _scaled(robot, 1.0 / unit), _scaled(seen.poses, 1.0 / unit)
+    robot, views = scale_positions(robot, 1.0 / unit), scale_positions(seen.poses, 1.0 / unit)
     # The robot's noise acts at its tool, which is the frame nearer to what it carries.
     rough = fit_loop(Loop(robot, views[:, None]))
     fixed_camera = bool(np.linalg.norm(rough.x[:3, 3]) > np.linalg.norm(rough.z[:3, 3]))
@@ -158,11 +165,7 @@ def _solve(given: _Poses, seen: _Poses, robot: Array) -> tuple[Array, Array]:
     for message in _warnings(result, seen.name):
         warnings.warn(message, stacklevel=3)
     x, z = result.camera.parent_from_camera, result.targets[0].parent_from_target
-    return _scaled(x, unit), _scaled(z, unit)
-
-
-def _scaled(poses: Array, factor: float) -> Array:
-    return make_pose(poses[..., :3, :3], factor * poses[..., :3, 3])
+    return scale_positions(x, unit), scale_positions(z, unit)
 
 
 def _reworded(

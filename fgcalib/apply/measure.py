@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, adjoint, invert, make_pose, transform
+from fgcalib.common.geometry import Array, adjoint, invert, scale_positions, transform
 from fgcalib.common.statistics import isotropic
 from fgcalib.data.recording import Recording, View
 from fgcalib.data.result import CameraResult, Result, TargetResult
@@ -56,7 +56,7 @@ def measure_view(result: Result, recording: Recording, view: View) -> Measured |
     if view.pixels is None:
         assert view.camera_from_target is not None
         pose = view.camera_from_target
-        pose = make_pose(pose[:3, :3], pose[:3, 3] * (camera.scale.value if camera.scale else 1.0))
+        pose = scale_positions(pose, camera.scale.value if camera.scale else 1.0)
         covariance = pose_noise if view.covariance is None else view.covariance
         return Measured(pose[None], covariance[None], np.zeros((1, 3)), [])
     if camera.intrinsics is None:

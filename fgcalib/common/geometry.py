@@ -23,6 +23,11 @@ def make_pose(rotation: ArrayLike, translation: ArrayLike) -> Array:
     return pose
 
 
+def scale_positions(poses: Array, factor: float) -> Array:
+    """The same poses (..., 4, 4), with each translation multiplied by `factor`."""
+    return make_pose(poses[..., :3, :3], factor * poses[..., :3, 3])
+
+
 def invert(a_from_b: Array) -> Array:
     """``b_from_a``."""
     rotation = a_from_b[..., :3, :3].swapaxes(-1, -2)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, invert, make_pose, pose_difference
+from fgcalib.common.geometry import Array, invert, make_pose, pose_difference, scale_positions
 from fgcalib.common.messages import listing
 from fgcalib.common.sampling import spread_subset
 from fgcalib.data.intrinsics import Intrinsics
@@ -185,7 +185,7 @@ def _choose(
     symmetries = board.symmetries() if board else []
     for index, choice in zip(pair.views, fit.choices.tolist(), strict=True):
         view, pose = recording.views[index], by_view[index].poses[choice]
-        seen[index] = make_pose(pose[:3, :3], fit.scale * pose[:3, 3])
+        seen[index] = scale_positions(pose, fit.scale)
         turns[index] = by_view[index].turns[choice]
         if turns[index]:
             view = replace(view, point_ids=symmetries[turns[index]].true_ids[view.point_ids])

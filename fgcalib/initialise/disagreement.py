@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, Mask, invert, make_pose
+from fgcalib.common.geometry import Array, Mask, invert, make_pose, scale_positions
 from fgcalib.common.messages import degrees, direction, millimetres
 from fgcalib.data.recording import Recording
 from fgcalib.errors import CalibrationError, InputError, UndeterminedError
@@ -72,7 +72,7 @@ def _direction_of_gaps(pair: Pair, loop: Loop, fit: LoopFit) -> str:
         return ""
     loop, x, z = (loop, fit.x, fit.z) if loop.x_on_tool else (loop.reversed(), fit.z, fit.x)
     seen = loop.seen[np.arange(len(loop)), fit.choices]
-    gaps = (loop.robot @ x @ make_pose(seen[:, :3, :3], fit.scale * seen[:, :3, 3]) - z)[:, :3, 3]
+    gaps = (loop.robot @ x @ scale_positions(seen, fit.scale) - z)[:, :3, 3]
     variances, axes = np.linalg.eigh(gaps.T @ gaps)
     is_one = variances[2] > _ONE_DIRECTION * variances.sum()
     return f", mostly along {direction(axes[:, 2], 'base')}" if is_one else ""
@@ -104,7 +104,7 @@ def flipped_views(loop: Loop, fit: LoopFit) -> Mask:
     if not loop.measured or loop.motions:
         return np.zeros(len(loop), bool)
     flipped = replace(loop, seen=with_tilt_flipped(loop.seen))
-    misfits = flipped.misfits(fit.x[None], fit.z[None], np.array([fit.scale]))[0, :, 0]
+    misfits = flipped.misfits(*fit.hypothesis)[0, :, 0]
     return np.asarray(~fit.inliers & (misfits < np.minimum(fit.limit, fit.misfits / 2.0)))
 
 

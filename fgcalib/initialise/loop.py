@@ -114,6 +114,11 @@ class LoopFit:
     """Whether positions agree better at the camera than at the target, as SLAM's do."""
 
     @property
+    def hypothesis(self) -> tuple[Array, Array, Array]:
+        """As the one hypothesis that `Loop.gaps` and `Loop.misfits` test."""
+        return self.x[None], self.z[None], np.array([self.scale])
+
+    @property
     def limit(self) -> float:
         return outlier_limit(self.misfit)
 

@@ -6,7 +6,14 @@ and its position is good, so the positions must have their say.
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, adjoint, exp_pose, invert, make_pose, rotation_vector
+from fgcalib.common.geometry import (
+    Array,
+    adjoint,
+    exp_pose,
+    invert,
+    rotation_vector,
+    scale_positions,
+)
 from fgcalib.initialise.loop import Loop
 
 _STEPS = 3
@@ -16,7 +23,7 @@ _MAX_WEIGHT_RATIO = 1e3  # between a turn and the shift that it makes at the wor
 
 def refine_loop(loop: Loop, x: Array, z: Array, scale: float) -> tuple[Array, Array]:
     """Gauss-Newton steps that weigh each kind of gap by its own scatter. No view is an outlier."""
-    seen = make_pose(loop.seen[:, 0, :3, :3], scale * loop.seen[:, 0, :3, 3])
+    seen = scale_positions(loop.seen[:, 0], scale)
     reach = float(loop.reach(scale))
     units = np.repeat([1.0, reach], 3)
     by_x = adjoint(invert(seen))

@@ -14,12 +14,13 @@ _LONGEST_BRIDGE = 4  # views
 
 def earlier_views(pair: Pair, robot: Array, fit: LoopFit) -> dict[int, int]:
     """By place in the pair: the nearest earlier one from which the motion is the robot's."""
-    hypothesis = fit.x[None], fit.z[None], np.array([fit.scale])
     # The middle of the motions that agree, which may be under half of all.
     share = min(0.5, 0.6 * float(fit.inliers.mean()))
     earlier: dict[int, int] = {}
     for span in range(1, min(_LONGEST_BRIDGE + 1, len(pair.views))):
-        agree = best_hypothesis(replace(pair, span=span).loop(robot), *hypothesis, share).inliers
+        agree = best_hypothesis(
+            replace(pair, span=span).loop(robot), *fit.hypothesis, share
+        ).inliers
         followed = set(earlier.values())
         for start in np.flatnonzero(agree).tolist():
             if start not in followed:

@@ -134,5 +134,5 @@ def _robot_pose(recording: Recording, station: int) -> str:
 
 
 def _misfits(loop: Loop, fit: LoopFit) -> Array:
-    misfits: Array = loop.misfits(fit.x[None], fit.z[None], np.array([fit.scale]))[0].min(axis=1)
+    misfits: Array = loop.misfits(*fit.hypothesis)[0].min(axis=1)
     return misfits

@@ -5,7 +5,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, invert, make_pose, rigid_fit, rotation_angle, transform
+from fgcalib.common.geometry import (
+    Array,
+    invert,
+    make_pose,
+    rigid_fit,
+    rotation_angle,
+    scale_positions,
+    transform,
+)
 from fgcalib.common.messages import listing
 from fgcalib.common.sampling import spread_subset
 from fgcalib.data.recording import Recording, Target, reported_poses
@@ -214,7 +222,7 @@ def _extend(recording: Recording, pair: Pair, loop: Loop, known: int, rig: Rig) 
             raise problem
         scale = fit_loop(loop).scale
     some = loop.subset(spread_subset(len(loop), _HYPOTHESIS_VIEWS))
-    seen = make_pose(some.seen[..., :3, :3], scale * some.seen[..., :3, 3])
+    seen = scale_positions(some.seen, scale)
     placing_target = kind_of(known) is Key.CAMERA
     if placing_target:
         z = (some.robot[:, None] @ rig.poses[known] @ seen).reshape(-1, 4, 4)

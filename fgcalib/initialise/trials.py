@@ -12,7 +12,7 @@ from itertools import product
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, Indices, invert, make_pose
+from fgcalib.common.geometry import Array, Indices, invert, scale_positions
 from fgcalib.common.sampling import spread_subset
 from fgcalib.data.recording import Reading, Recording
 from fgcalib.initialise.closed_form import fit_loop, rough_gaps
@@ -115,13 +115,12 @@ class Trial:
 
 def mirrored(trials: Sequence[Trial]) -> list[Trial]:
     """As if one side were left-handed. Any mirror is a half turn and negated positions."""
-
-    def negated(poses: Array) -> Array:
-        return make_pose(poses[..., :3, :3], -poses[..., :3, 3])
-
     given = {trial.sensor for trial in trials}
-    sensors = {sensor: sensor and replace(sensor, poses=negated(sensor.poses)) for sensor in given}
-    pair = replace(trials[0].pair, seen=negated(trials[0].pair.seen))
+    sensors = {
+        sensor: sensor and replace(sensor, poses=scale_positions(sensor.poses, -1.0))
+        for sensor in given
+    }
+    pair = replace(trials[0].pair, seen=scale_positions(trials[0].pair.seen, -1.0))
     return [replace(trial, sensors=[sensors[trial.sensor]], pair=pair) for trial in trials]
 
 
@@ -182,7 +181,7 @@ def _kind(reading: Reading | None, turned: bool = False) -> Hashable:
     return reading and (reading.layout or reading, reading.inverted != turned)
 
 
-def by_length_unit(readings: Sequence[Reading]) -> list[list[Reading]]:
+def _by_length_unit(readings: Sequence[Reading]) -> list[list[Reading]]:
     """Groups that differ only in it, in the given order."""
     groups: dict[object, list[Reading]] = {}
     for reading in readings:
@@ -198,11 +197,11 @@ def trials_of(
         pair = pair.subset(range(min(len(pair.views), 4 * _VIEWS)))
     else:
         pair = pair.subset(spread_subset(len(pair.views), _VIEWS).tolist())
-    rows, robot_groups = rows_of(recording, pair), by_length_unit(robots)
+    rows, robot_groups = rows_of(recording, pair), _by_length_unit(robots)
     sensor_groups: list[Sequence[Reading | None]] = [[None]]
     seen = pair.seen[None]
     if sensors:
-        groups = by_length_unit(sensors)
+        groups = _by_length_unit(sensors)
         # An unknown scale is per unit of the file's numbers.
         sensor_groups = [[max(g, key=lambda r: r.unit)] if pair.free_scale else g for g in groups]
         seen = np.array([group[0].poses[rows, None] for group in groups])

@@ -4,7 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, invert, make_pose, mean_pose, rotation_vector
+from fgcalib.common.geometry import (
+    Array,
+    invert,
+    make_pose,
+    mean_pose,
+    rotation_vector,
+    scale_positions,
+)
 from fgcalib.common.sampling import spread_subset
 from fgcalib.data.recording import Recording, reported_poses
 from fgcalib.graph.keys import Key
@@ -64,8 +71,7 @@ def _screws(motions: Array) -> tuple[Array, Array]:
 
 
 def _scaled(loop: Loop, scale: float) -> Loop:
-    seen = make_pose(loop.seen[..., :3, :3], scale * loop.seen[..., :3, 3])
-    return replace(loop, seen=seen, free_scale=False)
+    return replace(loop, seen=scale_positions(loop.seen, scale), free_scale=False)
 
 
 def better_scale(loop: Loop, fit: LoopFit) -> LoopFit:
