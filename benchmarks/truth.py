@@ -2,21 +2,49 @@
 
 from dataclasses import replace
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy import special
 
 from fgcalib.common.geometry import invert, pose_difference
 from fgcalib.simulation import simulate
 from fgcalib.simulation.arms import ARMS
 
 
-def nees(pose, covariance, true_pose, fixed_axis=None):
+class PoseError(NamedTuple):
+    metres: float
+    radians: float
+    nees: float
     """The normalised estimation error squared: on average, the number of dimensions."""
-    true_pose, kept = true_pose.copy(), np.eye(6)
-    if fixed_axis is not None:
-        true_pose[:3, 3] += fixed_axis * (fixed_axis @ (pose[:3, 3] - true_pose[:3, 3]))
-        kept = np.linalg.svd(np.r_[0, 0, 0, fixed_axis @ pose[:3, :3]][None])[2][1:]
-    error = kept @ pose_difference(pose, true_pose)
-    return float(error @ np.linalg.solve(kept @ covariance @ kept.T, error))
+    dimensions: int
+
+    def is_inside(self, probability=0.95):
+        return self.nees < special.chdtri(self.dimensions, 1.0 - probability)
+
+
+def pose_error(pose, covariance, true_pose, held_axes=None):
+    """Without the position along the held axes, which are in the parent frame."""
+    axes = np.reshape(() if held_axes is None else held_axes, (-1, 3))
+    true_pose = true_pose.copy()
+    true_pose[:3, 3] += axes.T @ axes @ (pose[:3, 3] - true_pose[:3, 3])
+    held = np.hstack([np.zeros_like(axes), axes @ pose[:3, :3]])
+    kept = np.linalg.svd(held)[2][len(axes) :] if len(axes) else np.eye(6)
+    difference = pose_difference(pose, true_pose)
+    error = kept @ difference
+    value = float(error @ np.linalg.solve(kept @ covariance @ kept.T, error))
+    distance = np.linalg.norm(pose[:3, 3] - true_pose[:3, 3])
+    return PoseError(distance, np.linalg.norm(difference[:3]), value, len(kept))
+
+
+def camera_error(camera, truth):
+    """Of a camera of a result or an update, against a simulated rig's truth."""
+    pose, true_pose = camera.parent_from_camera, truth[camera.name]
+    return pose_error(pose, camera.covariance, true_pose, camera.held_axes)
+
+
+def nees(pose, covariance, true_pose, fixed_axis=None):
+    return pose_error(pose, covariance, true_pose, fixed_axis).nees
 
 
 def camera_nees(result, simulation, index=0):

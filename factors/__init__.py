@@ -4,8 +4,9 @@ They need only numpy and gtsam. docs/downstream.md has an example.
 """
 
 from .chain import Chain
+from .depth import depth_factor
 from .lenses import LENSES, Lens
-from .measurement import PoseModel, point_factor, pose_factor
+from .measurement import PoseModel, floor_factor, point_factor, pose_factor
 from .track import track_factor
 from .view import view_factor, view_factors
 
@@ -14,6 +15,8 @@ __all__ = [
     "Chain",
     "Lens",
     "PoseModel",
+    "depth_factor",
+    "floor_factor",
     "point_factor",
     "pose_factor",
     "track_factor",

@@ -59,6 +59,23 @@ class Chain:
         matrix: Array = product.matrix()
         return matrix
 
+    def around(self, key: int) -> tuple["Chain", bool, "Chain"]:
+        """The part before a variable, whether that is inverted, and the part after it."""
+        place = next(
+            n for n, (pose, _) in enumerate(self.links) if isinstance(pose, int) and pose == key
+        )
+        return (
+            self._of(self.links[:place]),
+            self.links[place].inverted,
+            self._of(self.links[place + 1 :]),
+        )
+
+    def solved_for(self, key: int, poses: Mapping[int, Array], product: Array) -> Array:
+        """The value of one variable that gives this 4×4 product, with the others as in `poses`."""
+        head, inverted, tail = self.around(key)
+        rest = head.inverse() @ Chain(product) @ tail.inverse()
+        return (rest.inverse() if inverted else rest).matrix(poses)
+
     def evaluate(
         self, values: gtsam.Values, jacobians: list[tuple[int, Array]] | None = None
     ) -> gtsam.Pose3:

@@ -86,3 +86,20 @@ def point_factor(
         return whitened
 
     return whitened_factor(a_from_b.keys, len(sqrt_information), residual)
+
+
+def floor_factor(floor_from_base: Chain, height: float, sigmas: Array) -> gtsam.CustomFactor:
+    """Keeps a mobile base upright at this height, wherever it is on the floor.
+
+    `sigmas` are of its tilt about x and y, and of its height.
+    """
+
+    def residual(values: gtsam.Values, jacobians: Jacobians | None) -> Array:
+        links: Jacobians | None = None if jacobians is None else []
+        x, y, z, above = floor_from_base.evaluate(values, links).matrix()[2]
+        if jacobians is not None and links is not None:
+            by_pose = np.array([[z, 0, -x, 0, 0, 0], [0, z, -y, 0, 0, 0], [0, 0, 0, x, y, z]])
+            jacobians.extend((key, by_pose / sigmas[:, None] @ link) for key, link in links)
+        return np.asarray(np.array([y, -x, above - height]) / sigmas)
+
+    return whitened_factor(floor_from_base.keys, 3, residual)

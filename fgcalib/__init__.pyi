@@ -11,6 +11,7 @@ from .baselines import compare as compare
 from .data.intrinsics import Intrinsics as Intrinsics
 from .data.options import Options as Options
 from .data.recording import Camera as Camera
+from .data.recording import Link as Link
 from .data.recording import PosePrior as PosePrior
 from .data.recording import Recording as Recording
 from .data.recording import ScaleBar as ScaleBar
@@ -27,8 +28,10 @@ from .online import OnlineCalibrator as OnlineCalibrator
 from .opencv import calibrateHandEye as calibrateHandEye
 from .opencv import calibrateRobotWorldHandEye as calibrateRobotWorldHandEye
 from .pipeline import calibrate as calibrate
+from .pivoting import calibrate_pivot as calibrate_pivot
 from .read.arrays import recording_from_arrays as recording_from_arrays
 from .read.recording import read_recording as read_recording
+from .read.result import load_pivot as load_pivot
 from .read.result import load_result as load_result
 from .robot.station import Station as Station
 from .simulation import Scenario as Scenario

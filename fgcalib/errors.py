@@ -28,7 +28,9 @@ class UndeterminedError(CalibrationError):
     default_code = "undetermined"
 
 
-NOTE_CODES = frozenset({"format-inferred", "size-unchecked", "looks-up"})
+NOTE_CODES = frozenset(
+    {"format-inferred", "size-unchecked", "looks-up", "point-held", "orientation-only"}
+)
 """Of the warnings that only say what was assumed."""
 
 

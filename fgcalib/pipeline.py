@@ -12,6 +12,7 @@ from fgcalib.assess.warnings import (
     with_overall_warnings,
 )
 from fgcalib.common.progress import Progress, silent
+from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording
 from fgcalib.data.result import Result
@@ -40,6 +41,13 @@ def calibrate(
         raise InputError(
             "A trusted robot's poses are held, so neither its kinematics nor a clock offset can be "
             "estimated. Leave out --trust-robot."
+        )
+    if options.trust_robot and (
+        recording.orientation_only or FrameTree.of(recording).numbers("odometry")
+    ):
+        raise InputError(
+            "Odometry and orientations alone are no poses that could be held. Leave out "
+            "--trust-robot."
         )
     # The matrices are small, and waking threads for them costs more than it gains.
     with threadpool_limits(1, "blas"):

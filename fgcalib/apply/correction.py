@@ -91,6 +91,11 @@ def robot_belief(
     """Without `apply` the pose stays as reported, and the covariance covers the robot's error."""
     if (base_from_tool is None) == (joints is None):
         raise InputError("Give either the robot's base_from_tool or its joints.")
+    if any(link.child == "tool" for link in result.links):
+        raise InputError(
+            "This robot's poses drift, so no single one can be corrected. The result gives the "
+            "wheels' errors, and Frames goes on from the last stop."
+        )
     correction = result.correction
     kinematics = correction.kinematics if correction else None
     values = None

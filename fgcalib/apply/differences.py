@@ -94,10 +94,10 @@ def _difference(
         )
     pose, other = first.parent_from_camera, second.parent_from_camera.copy()
     kept = np.eye(6)
-    axis = second.unestimated_axis if first.unestimated_axis is None else first.unestimated_axis
-    if axis is not None:
-        other[:3, 3] += axis * (axis @ (pose[:3, 3] - other[:3, 3]))
-        kept = np.linalg.svd(np.concatenate([np.zeros(3), axis @ pose[:3, :3]])[None])[2][1:]
+    axes = max(first.held_axes, second.held_axes, key=len)
+    if len(axes):
+        other[:3, 3] += axes.T @ axes @ (pose[:3, 3] - other[:3, 3])
+        kept = np.linalg.svd(np.hstack([np.zeros_like(axes), axes @ pose[:3, :3]]))[2][len(axes) :]
     gap, carried = pose_difference(pose, other), adjoint(invert(pose) @ other)
     spreads = [
         camera.repeatability

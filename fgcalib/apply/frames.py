@@ -1,22 +1,30 @@
 """Carrying a calibration's uncertainty to the poses and points that are made from it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
-import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fgcalib.apply.correction import RobotBelief, robot_belief
-from fgcalib.common.geometry import Array, adjoint, invert, skew
-from fgcalib.common.messages import direction, listing
+from fgcalib.apply.correction import robot_belief
+from fgcalib.apply.linear import Linear, covariance_of
+from fgcalib.apply.links import (
+    ROBOT_NOISE,
+    Links,
+    bump,
+    driven,
+    last_stop,
+    reported_link,
+    robot_link,
+)
+from fgcalib.apply.rays import at_depth, on_plane, pixel_ray
+from fgcalib.common.geometry import Array
+from fgcalib.common.messages import directions, listing
+from fgcalib.common.statistics import root_of
 from fgcalib.data.checks import checked_array, checked_pose
-from fgcalib.data.result import Result
+from fgcalib.data.result import CameraResult, LinkResult, Result
 from fgcalib.errors import InputError, Notice
-
-_GRAZING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,27 +41,15 @@ class UncertainPoint:
     """3×3, in the point's frame."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Linear:
-    """A value with its derivatives by the result's variables and by the robot's own noise."""
-
-    value: Array
-    slopes: dict[str, Array]
-
-    def mapped(self, value: Array, jacobian: Array) -> "_Linear":
-        return _Linear(value, {name: jacobian @ slope for name, slope in self.slopes.items()})
-
-
-_ROBOT_NOISE = "robot noise"
-
-
 class Frames:
-    """The frames of a result at one robot pose: "base", "tool", and each camera and target.
+    """The frames of a result at one moment: "base", "tool", any others, and each camera and target.
 
     Args:
         base_from_tool: as the robot reports it. Needed only to cross from tool to base.
         joints: instead, for a result with kinematics.
         corrected: apply the result's correction to the robot pose, if it has one.
+        links: likewise, the reported pose of each further link by its child's name, such as
+            "reference" or "platform".
     """
 
     def __init__(
@@ -63,60 +59,75 @@ class Frames:
         *,
         joints: ArrayLike | None = None,
         corrected: bool = True,
+        links: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        self._result = result
-        self._robot: RobotBelief | None = None
-        self._graph: nx.DiGraph[str] = nx.DiGraph()
-        self._graph.add_nodes_from(["base", "tool"])
-        for camera in result.cameras:
-            self._join(
-                camera.parent,
-                camera.name,
-                camera.parent_from_camera,
-                {f"camera:{camera.name}": np.eye(6)},
+        self._result, self._links = result, Links(result)
+        self._reported: dict[str, Linear] = {}
+        self._notices: list[Notice] = []
+        known = {link.child: link for link in result.links if link.kind != "fixed"}
+        reports = dict(links or {})
+        if "tool" in known and base_from_tool is not None:
+            reports["tool"] = base_from_tool
+        elif base_from_tool is not None or joints is not None:
+            robot = robot_belief(result, base_from_tool, joints, apply=corrected)
+            self._reported["tool"] = robot_link(
+                robot, {ROBOT_NOISE: root_of(robot.noise_covariance)}
             )
-        for target in result.targets:
-            self._join(
-                target.parent,
-                target.name,
-                target.parent_from_target,
-                {f"target:{target.name}": np.eye(6)},
-            )
-        if base_from_tool is not None or joints is not None:
-            self._robot = robot = robot_belief(result, base_from_tool, joints, apply=corrected)
-            slopes = {} if robot.jacobian is None else {"robot": robot.jacobian}
-            self._join(
-                "base", "tool", robot.pose.base_from_tool, {**slopes, _ROBOT_NOISE: np.eye(6)}
+            self._notices += robot.pose.warnings
+        for child, given in reports.items():
+            if child not in known:
+                raise InputError(
+                    f"No reported link leads to {child!r}. There are: {listing(known) or 'none'}."
+                )
+            self._reported[child] = self._link(
+                known[child], checked_pose(given, f"the pose of {child}")
             )
 
-    def _join(self, parent: str, child: str, pose: Array, slopes: dict[str, Array]) -> None:
-        edge = _Linear(pose, slopes)
-        self._graph.add_edge(parent, child, pose=edge)
-        self._graph.add_edge(child, parent, pose=edge.mapped(invert(pose), -adjoint(pose)))
+    def _link(self, link: LinkResult, report: Array) -> Linear:
+        if (odometry := link.odometry) is None:
+            return reported_link(link, report)
+        message = (
+            f"Poses in the {link.parent} frame go on from the calibration's last stop, by the "
+            "shortest way. They mean nothing if the odometry was reset since, and are less sure "
+            f"than is said if the {link.child} drove further."
+        )
+        self._notices.append(Notice("odometry-drifts", message))
+        step = driven(link.child, odometry, np.array([odometry.last_report, report]))
+        return last_stop(link.child, odometry) @ step @ bump(link.child, odometry)
 
     @property
     def names(self) -> list[str]:
-        return list(self._graph)
+        return self._links.names
 
     @cached_property
     def warnings(self) -> list[Notice]:
         """What the covariances here cannot tell."""
+        result = self._result
+        kept = [
+            n for n in result.warnings if n.code in ("robot-trusted", "plane-only", "point-held")
+        ]
+        frames = [(c.name, c.parent, c.held_axes) for c in result.cameras]
+        if any(notice.code == "plane-only" for notice in kept):
+            frames = [frame for frame in frames if len(frame[2]) == 3]
+        frames += [
+            (k.child, k.parent, k.unestimated_axes)
+            for k in result.links
+            if k.unestimated_axes is not None
+        ]
         held = [
             Notice(
                 "offset-not-estimated",
-                f"{camera.name}: the covariance takes its position along "
-                f"{direction(camera.unestimated_axis, camera.parent)} as exact, but it was held.",
+                f"{name}: the covariance takes its position along {directions(axes, parent)} as "
+                "exact, but it was held.",
             )
-            for camera in self._result.cameras
-            if camera.unestimated_axis is not None
+            for name, parent, axes in frames
+            if len(axes)
         ]
-        trusted = [notice for notice in self._result.warnings if notice.code == "robot-trusted"]
-        return [*(self._robot.pose.warnings if self._robot else ()), *held, *trusted]
+        return [*self._notices, *held, *kept]
 
     def transform(self, to: str, source: str) -> UncertainPose:
         """``to_from_source``."""
-        chain = self._chain(to, source)
-        return UncertainPose(chain.value, self._covariance(chain))
+        return self.pose(to, source, np.eye(4))
 
     def pose(
         self,
@@ -126,25 +137,17 @@ class Frames:
         covariance: ArrayLike | None = None,
     ) -> UncertainPose:
         """``to_from_object`` of a measured pose, with the measurement's own 6×6 covariance."""
-        measured, chain = (
-            checked_pose(source_from_object, "source_from_object"),
-            self._chain(to, source),
-        )
-        moved = chain.mapped(chain.value @ measured, adjoint(invert(measured)))
-        return UncertainPose(moved.value, self._covariance(moved) + _given(covariance, 6))
+        measured = Linear(checked_pose(source_from_object, "source_from_object"), {})
+        moved = self._links.chain(to, source, self._reported) @ measured
+        total = covariance_of(self._result, moved.slopes, 6) + _given(covariance, 6)
+        return UncertainPose(moved.value, total)
 
     def point(
         self, to: str, source: str, point: ArrayLike, covariance: ArrayLike | None = None
     ) -> UncertainPoint:
         """A point of frame `source` in frame `to`, with the measurement's own 3×3 covariance."""
-        chain = self._chain(to, source)
-        moved, rotation = (
-            _moved_point(chain, checked_array(point, (3,), "point")),
-            chain.value[:3, :3],
-        )
-        return UncertainPoint(
-            moved.value, self._covariance(moved) + rotation @ _given(covariance, 3) @ rotation.T
-        )
+        noise = {"point noise": root_of(_given(covariance, 3))}
+        return self._placed(to, source, Linear(checked_array(point, (3,), "point"), noise))
 
     def pixel_on_plane(
         self,
@@ -160,82 +163,64 @@ class Frames:
 
         The covariance includes the intrinsics', and `pixel_sigma` for each pixel coordinate.
         """
-        calibrated = self._result.camera_named(camera)
-        if calibrated.intrinsics is None:
-            raise InputError(f"{calibrated.name} measures poses, so it has no pixels.")
-        ray = calibrated.intrinsics.unproject(checked_array(pixel, (2,), "pixel")[None])
-        projection = calibrated.intrinsics.lens.project_with_jacobians(
-            ray, calibrated.intrinsics.parameters
-        )
-        by_pixel = np.vstack([np.linalg.inv(projection.d_point[:2, :, 0].T), np.zeros(2)])
-
-        coefficients, seen = (
+        calibrated, coefficients = (
+            self._result.camera_named(camera),
             checked_array(plane, (4,), "plane"),
-            self._chain(plane_frame, calibrated.name),
         )
-        *normal, offset = coefficients @ seen.value
-        along = float(np.dot(normal, ray[0]))
-        if abs(along) <= _GRAZING * np.linalg.norm(normal) or offset / along > 0:
-            raise InputError("The pixel's ray does not meet the plane in front of the camera.")
-        depth = -offset / along
-        # Whatever would lift the point off the plane slides it along the ray instead.
-        slide = np.outer(ray[0], normal) / along
-        by_ray = (np.eye(3) - slide) * depth @ by_pixel
-        point = depth * ray[0]
-        slopes = seen.mapped(point, -slide @ np.hstack([-skew(point), np.eye(3)])).slopes
-        if calibrated.intrinsics_covariance is not None:
-            slopes[f"intrinsics:{calibrated.name}"] = -by_ray @ projection.d_parameters[..., 0].T
+        ray = self._ray(calibrated, pixel, pixel_sigma)
+        seen = self._links.chain(plane_frame, calibrated.name, self._reported)
+        return self._placed(to, calibrated.name, on_plane(ray, seen, coefficients))
 
-        chain = self._chain(to, calibrated.name)
-        moved, rotation = _moved_point(chain, point), chain.value[:3, :3]
-        total = _Linear(
-            moved.value, _sum([moved.slopes, _Linear(point, slopes).mapped(point, rotation).slopes])
+    def pixel_at_depth(
+        self,
+        pixel: ArrayLike,
+        depth: float,
+        *,
+        to: str = "base",
+        camera: str | None = None,
+        pixel_sigma: float = 0.0,
+        depth_sigma: float | None = None,
+    ) -> UncertainPoint:
+        """The point of a pixel whose z the camera measured, in metres.
+
+        If the depth was calibrated, its scale and offset are applied, and its noise is the default
+        for `depth_sigma`. Otherwise the depth counts as exact.
+        """
+        calibrated, z = self._result.camera_named(camera), checked_array(depth, (), "depth")
+        ray = self._ray(calibrated, pixel, pixel_sigma)
+        return self._placed(to, calibrated.name, at_depth(calibrated, ray, float(z), depth_sigma))
+
+    def measured_point(
+        self,
+        point: ArrayLike,
+        *,
+        to: str = "base",
+        camera: str | None = None,
+        depth_sigma: float | None = None,
+    ) -> UncertainPoint:
+        """A point as a 3D camera gives it in its own frame. Its depth is as in `pixel_at_depth`."""
+        calibrated, position = (
+            self._result.camera_named(camera),
+            checked_array(point, (3,), "point"),
         )
-        noise = pixel_sigma * rotation @ by_ray
-        return UncertainPoint(total.value, self._covariance(total) + noise @ noise.T)
+        if calibrated.depth is None and depth_sigma is None:
+            return self.point(to, calibrated.name, position)
+        focal_length = calibrated.lens.fx if calibrated.lens else 1.0
+        across = np.eye(3, 2) * calibrated.lens_noise / focal_length
+        ray = Linear(position / (position[2] or 1.0), {"ray noise": across})
+        return self._placed(
+            to, calibrated.name, at_depth(calibrated, ray, position[2], depth_sigma)
+        )
 
-    def _chain(self, to: str, source: str) -> _Linear:
-        for name in (to, source):
-            if name not in self._graph:
-                raise InputError(
-                    f"There is no frame {name!r}. The frames are: {listing(self.names)}."
-                )
-        if not nx.has_path(self._graph, to, source):
-            raise InputError(
-                f"The robot moves {source} relative to {to}. Give its base_from_tool to Frames."
-            )
-        chain = _Linear(np.eye(4), {})
-        for edge in pairwise(nx.shortest_path(self._graph, to, source)):
-            step: _Linear = self._graph.edges[edge]["pose"]
-            head = chain.mapped(chain.value @ step.value, adjoint(invert(step.value)))
-            chain = _Linear(head.value, _sum([head.slopes, step.slopes]))
-        return chain
+    @staticmethod
+    def _ray(camera: CameraResult, pixel: ArrayLike, sigma: float) -> Linear:
+        if camera.ray_noise:
+            raise InputError(f"{camera.name} measures x, y and z, so it has no pixels.")
+        return pixel_ray(camera, checked_array(pixel, (2,), "pixel"), sigma)
 
-    def _covariance(self, linear: _Linear) -> Array:
-        size = 6 if linear.value.ndim == 2 else 3
-        covariance, slopes = np.zeros((size, size)), dict(linear.slopes)
-        if self._robot and _ROBOT_NOISE in slopes:
-            slope = slopes.pop(_ROBOT_NOISE)
-            covariance += slope @ self._robot.noise_covariance @ slope.T
-        if slopes:
-            jacobian = np.hstack(list(slopes.values()))
-            covariance += jacobian @ self._result.joint_covariance(list(slopes)) @ jacobian.T
-        return (covariance + covariance.T) / 2.0
-
-
-def _sum(parts: Sequence[dict[str, Array]]) -> dict[str, Array]:
-    total: dict[str, Array] = {}
-    for slopes in parts:
-        for name, slope in slopes.items():
-            total[name] = total[name] + slope if name in total else slope
-    return total
-
-
-def _moved_point(chain: _Linear, point: Array) -> _Linear:
-    rotation = chain.value[:3, :3]
-    return chain.mapped(
-        rotation @ point + chain.value[:3, 3], rotation @ np.hstack([-skew(point), np.eye(3)])
-    )
+    def _placed(self, to: str, source: str, point: Linear) -> UncertainPoint:
+        moved = self._links.chain(to, source, self._reported) @ point
+        return UncertainPoint(moved.value, covariance_of(self._result, moved.slopes, 3))
 
 
 def _given(covariance: ArrayLike | None, size: int) -> Array:

@@ -1,31 +1,68 @@
 """A new view's own camera_from_target, measured with a stored result's intrinsics."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, adjoint, invert, scale_positions, transform
-from fgcalib.common.statistics import isotropic
+from fgcalib.apply.linear import Linear
+from fgcalib.apply.rays import at_depth, pixel_ray
+from fgcalib.common.geometry import (
+    Array,
+    adjoint,
+    exp_pose,
+    invert,
+    make_pose,
+    rotation_angle,
+    scale_positions,
+    transform,
+)
+from fgcalib.common.statistics import isotropic, root_of
 from fgcalib.data.recording import Recording, View
 from fgcalib.data.result import CameraResult, Result, TargetResult
 from fgcalib.errors import InputError
+from fgcalib.graph.depth import depth_rows
 from fgcalib.graph.priors import deformed_points
+from fgcalib.initialise.chain_fit import Measures
 from fgcalib.initialise.pnp import locate, why_unlocatable
 from fgcalib.initialise.pose_refinement import refine_poses
 from fgcalib.solve.point_outliers import robust_outlier_limit
+
+_UNMEASURED = 100.0  # radians and metres
 
 
 class Measured(NamedTuple):
     """A view's own camera_from_target, for each way in which its board may be turned."""
 
-    poses: Array
-    covariances: Array
+    poses: Sequence[Linear]
     points: Array
     """In the target frame."""
-    seen: list[tuple[Array, Array]]
+    seen: Sequence[tuple[Array, Array]] = ()
     """For each pose, the points seen and their pixels."""
-    by_intrinsics: Array | None = None
-    """(poses, 6, intrinsics): how each pose would change with other intrinsics."""
+    measures: Measures = "pose"
+    """Of a single point, the pose's position is the point, or its ray."""
+
+    @property
+    def dimensions(self) -> int:
+        return {"pose": 6, "direction": 2}.get(self.measures, 3)
+
+    def nearest(self, expected: Array) -> tuple[int, Linear]:
+        """Which pose that is. What the view does not measure is as expected, with endless noise."""
+        if self.measures in ("pose", "orientation"):
+            poses = np.array([pose.value for pose in self.poses])
+            best = int(rotation_angle(invert(expected) @ poses).argmin())
+            pose = self.poses[best]
+            if self.measures == "pose":
+                return best, pose
+            value, free = make_pose(pose.value[:3, :3], expected[:3, 3]), np.eye(6, 3, -3)
+            return best, Linear(value, pose.slopes).plus({f"free {id(self)}": _UNMEASURED * free})
+        point, rotation, free = self.poses[0], expected[:3, :3], np.eye(6, 3)
+        depth = abs(expected[2, 3]) if self.measures == "direction" else 1.0
+        position = depth * point.value[:3, 3]
+        if self.measures == "direction":
+            free = np.column_stack([free, np.concatenate([np.zeros(3), position @ rotation])])
+        turned = point.mapped(make_pose(rotation, position), depth * np.kron(np.eye(2), rotation.T))
+        return 0, turned.plus({f"free {id(self)}": _UNMEASURED * free})
 
 
 def camera_of(result: Result, recording: Recording, view: View) -> CameraResult:
@@ -47,47 +84,94 @@ def target_of(result: Result, recording: Recording, view: View) -> TargetResult 
     return named[0] if named else None
 
 
-def measure_view(result: Result, recording: Recording, view: View) -> Measured | None:
+def measure_view(result: Result, recording: Recording, index: int) -> Measured | None:
+    view, noise = recording.views[index], f"noise of view {index}"
     camera, board = camera_of(result, recording, view), recording.targets[view.target].board
+    measures: Measures = "orientation" if result.orientation_only else "pose"
     # A pose sensor's own noise, or a camera's flex.
     pose_noise = camera.noise_covariance
     if pose_noise is None:
         pose_noise = isotropic(camera.rotation_noise or 0.0, camera.translation_noise or 0.0)
     if view.pixels is None:
         assert view.camera_from_target is not None
-        pose = view.camera_from_target
-        pose = scale_positions(pose, camera.scale.value if camera.scale else 1.0)
+        pose = scale_positions(view.camera_from_target, camera.scale.value if camera.scale else 1.0)
         covariance = pose_noise if view.covariance is None else view.covariance
-        return Measured(pose[None], covariance[None], np.zeros((1, 3)), [])
-    if camera.intrinsics is None:
-        raise InputError(f"{camera.name} was calibrated from poses, so verify it with poses too.")
+        poses = [Linear(pose, {noise: root_of(covariance)})]
+        return None if view.problem else Measured(poses, np.zeros((1, 3)), measures=measures)
+    if camera.lens is None or bool(camera.ray_noise) != (view.positions is not None):
+        given = "positions" if camera.ray_noise else "pixels" if camera.lens else "poses"
+        raise InputError(
+            f"{camera.name} was calibrated from {given}, so verify it with {given} too."
+        )
     assert board is not None and view.point_ids is not None
     target, points = target_of(result, recording, view), board.points
     if target and target.shape and target.board == board.spec:
         points = deformed_points(points, target.shape.coefficients)
+    if len(points) == len(view.point_ids) == 1:
+        return _of_point(camera, view, points, noise)
     if why_unlocatable(points[view.point_ids]):
         return None
     poses, seen = [], []
     for turn in board.symmetries():
-        board_points, pixels = points[turn.true_ids[view.point_ids]], view.pixels
-        located = locate(board_points, pixels, camera.intrinsics)
+        board_points = points[turn.true_ids[view.point_ids]]
+        located = locate(board_points, view.pixels, camera.lens)
         for pose in () if located is None else located.poses:
             residuals = np.hypot(
-                *(camera.intrinsics.project(transform(pose, board_points)) - pixels).T
+                *(camera.lens.project(transform(pose, board_points)) - view.pixels).T
             )
-            kept = residuals <= robust_outlier_limit(residuals, camera.pixel_noise or 0.0)
-            poses.append(refine_poses(pose, board_points[kept], pixels[kept], camera.intrinsics))
-            seen.append((board_points[kept], pixels[kept]))
-    if not poses:
-        return None
-    lens, in_camera = camera.intrinsics, transform(poses[0], seen[0][0])
-    jacobian = lens.project_with_motion(in_camera)[1] @ adjoint(poses[0])
-    cofactors = np.linalg.inv(jacobian.T @ jacobian)
-    by_lens = lens.lens.project_with_jacobians(in_camera, lens.parameters).d_parameters.T
-    covariance = (camera.pixel_noise or 0.0) ** 2 * cofactors + pose_noise
-    slope = -cofactors @ jacobian.T @ by_lens.reshape(len(jacobian), -1)
-    # Those are for the first pose. The others have the same points in another frame.
-    turned = adjoint(invert(np.array(poses)) @ poses[0])
-    return Measured(
-        np.array(poses), turned @ covariance @ turned.swapaxes(1, 2), points, seen, turned @ slope
+            kept = residuals <= robust_outlier_limit(residuals, camera.lens_noise)
+            seen.append((board_points[kept], view.pixels[kept]))
+            depths = None if view.depths is None else view.depths[kept]
+            fitted = _fitted(
+                camera, refine_poses(pose, *seen[-1], camera.lens), *seen[-1], depths, noise
+            )
+            poses.append(fitted.plus({f"flex of view {index}": root_of(pose_noise)}))
+    return Measured(poses, points, seen, measures) if poses else None
+
+
+def _of_point(camera: CameraResult, view: View, points: Array, noise: str) -> Measured:
+    assert view.pixels is not None
+    point, measures = pixel_ray(camera, view.pixels[0], camera.lens_noise, noise), "direction"
+    if camera.depth and view.depths is not None and np.isfinite(view.depths[0]):
+        point, measures = (
+            at_depth(camera, point, view.depths[0], None, f"depth {noise}"),
+            "position",
+        )
+    pose = point.mapped(make_pose(np.eye(3), point.value - points[0]), np.eye(6, 3, -3))
+    return Measured([pose], points, [(points, view.pixels)], cast(Measures, measures))
+
+
+def _fitted(
+    camera: CameraResult,
+    pose: Array,
+    points: Array,
+    pixels: Array,
+    depths: Array | None,
+    noise: str,
+) -> Linear:
+    """The pose that fits the pixels, moved to fit the depths too if those were calibrated."""
+    lens, in_camera, sigma = camera.lens, transform(pose, points), camera.lens_noise or 1e-3
+    assert lens is not None
+    expected, by_motion = lens.project_with_motion(in_camera)
+    rows, gaps = by_motion @ adjoint(pose) / sigma, (pixels - expected).ravel() / sigma
+    others = {}
+    if camera.intrinsics_covariance is not None:
+        by_lens = lens.lens.project_with_jacobians(in_camera, lens.parameters).d_parameters.T
+        others[f"intrinsics:{camera.name}"] = by_lens.reshape(len(rows), -1) / sigma
+    if camera.depth and depths is not None and (known := np.isfinite(depths)).any():
+        error, z, axis = camera.depth, in_camera[known, 2], pose[2, :3]
+        single, shared = depth_rows(points[known], depths[known])
+        whitening = np.vstack([single / error.noise, shared / (error.view_noise or error.noise)])
+        by_pose = np.hstack([np.cross(points[known], axis), np.tile(axis, (len(z), 1))])
+        others = {name: np.pad(slope, ((0, len(z)), (0, 0))) for name, slope in others.items()}
+        by_error = whitening @ np.column_stack([z, np.ones(len(z))])
+        others[f"depth:{camera.name}"] = np.pad(by_error, ((len(rows), 0), (0, 0)))
+        rows = np.vstack([rows, error.scale.value * whitening @ by_pose])
+        gaps = np.append(
+            gaps, whitening @ (depths[known] - error.scale.value * z - error.offset.value)
+        )
+    covariance = np.asarray(np.linalg.inv(rows.T @ rows))
+    slopes = {name: -covariance @ rows.T @ slope for name, slope in others.items()}
+    return Linear(
+        pose @ exp_pose(covariance @ rows.T @ gaps), {**slopes, noise: root_of(covariance)}
     )

@@ -84,6 +84,12 @@ def _means(result: Result) -> dict[str, Array]:
         if camera.intrinsics
     }
     means |= {f"station:{view.station}": view.base_from_tool for view in result.views}
+    means |= {f"depth:{c.name}": c.depth.parameters for c in result.cameras if c.depth}
+    for link in result.links:
+        if link.parent_from_child is not None:
+            means[f"link:{link.child}"] = link.parent_from_child
+        if link.odometry:
+            means[f"wheels:{link.child}"] = link.odometry.parameters
     for cloud in result.landmarks:
         points = zip(cloud.ids, cloud.points, strict=True)
         means |= {f"landmark:{cloud.target}:{number}": point for number, point in points}

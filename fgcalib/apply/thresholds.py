@@ -9,6 +9,8 @@ class ValidityLimits:
 
     variance_margin: float = 2.0
     """Real robots have longer tails than their estimated noise, so the χ² limit is widened."""
+    max_detectable: float = 0.5
+    """Radians and metres. If a knock must be larger to show, one direction does not show at all."""
     min_explained_share: float = 0.5
     """Of the error map's variance at a pose. With less, most of the error stays uncorrected."""
     joint_margin: float = 0.5

@@ -8,21 +8,23 @@ import numpy as np
 from scipy import special
 
 from fgcalib.apply.frames import Frames
-from fgcalib.apply.innovations import CommonShift, NewView, innovations
-from fgcalib.apply.measure import Measured, camera_of, measure_view, target_of
+from fgcalib.apply.innovations import CommonShift, innovations
+from fgcalib.apply.linear import Linear, covariance_of
+from fgcalib.apply.measure import Measured, camera_of, measure_view
+from fgcalib.apply.predictions import Prediction, Predictor, sharpest_predictor
 from fgcalib.apply.thresholds import VALIDITY
-from fgcalib.common.geometry import Array, invert, pose_difference, skew, transform
+from fgcalib.common.geometry import Array, invert, rotation_angle, transform
 from fgcalib.common.messages import counted, degrees, listing, millimetres
 from fgcalib.common.progress import Progress, silent
 from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.common.statistics import smallest_detectable
 from fgcalib.data.checks import checked_array
 from fgcalib.data.options import Options
-from fgcalib.data.recording import Recording, TouchedPoint, View
-from fgcalib.data.result import CameraResult, Result, TargetResult
+from fgcalib.data.recording import PoseFile, Recording, TouchedPoint, View
+from fgcalib.data.result import CameraResult, Result
 from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.estimate.prepare import detect_targets
-from fgcalib.robot.station import Station
+from fgcalib.initialise.pose_files import with_link_reading
 
 _MAX_READINGS = 2000
 _JOINT_VIEWS = 200
@@ -109,29 +111,29 @@ def verify(
         replace(point, position=checked_array(point.position, (3,), "a touched point"))
         for point in touched
     ]
+    if result.orientation_only and translation_tolerance is not None:
+        raise InputError("This calibration has no positions. Give a tolerance in degrees.")
     Options(
         translation_tolerance=translation_tolerance, rotation_tolerance=rotation_tolerance
     )  # checks them
-    # A wrong reading of a pose file is decimetres off, so the best one is the right one.
-    trials = []
-    for views in _possible_views(recording):
-        measured = {n: measure_view(result, recording, view) for n, view in enumerate(views)}
-        found = {
-            index: measurement for index, measurement in measured.items() if measurement is not None
-        }
-        for stations in _possible_stations(recording):
-            reading = replace(recording, views=views, stations=stations)
-            residual = sum(
-                check.translation for check in _checks(result, reading, found, touched, False)[0]
-            )
-            trials.append((residual, reading, found))
-    _, recording, found = min(trials, key=lambda trial: trial[0])
+    _check_same_rig(result, recording)
+    recording, found = _best_reading(result, recording, touched)
     # With kinematics, the result's poses refer to the corrected arm.
     corrected = corrected or bool(result.correction and result.correction.kinematics)
     checks, notices = _checks(result, recording, found, touched, corrected)
+    if found and not checks and not touched:
+        raise UndeterminedError(
+            "Odometry drifts, so each view is checked against the one before. Give two views or "
+            "more of one target.",
+            code="too-few-views",
+        )
     if not checks:
         raise UndeterminedError("The target was found in none of the views.", code="too-few-views")
-    if missing := [view.label for n, view in enumerate(recording.views) if n not in found]:
+    lost = [v.label for v in recording.views if recording.stations[v.station or 0].lost]
+    if lost:
+        notices.append(Notice("tool-lost", f"The tracker had lost a tool in {listing(lost)}."))
+    unused = (view.label for n, view in enumerate(recording.views) if n not in found)
+    if missing := [label for label in unused if label not in lost]:
         notices.append(Notice("not-detected", f"The target was not found in {listing(missing)}."))
     if touched:
         evidence = _Evidence(sum(check.chi_square for check in checks), 3 * len(checks))
@@ -152,29 +154,66 @@ def _jointly(
     result: Result, recording: Recording, measured: dict[int, Measured]
 ) -> tuple[_Evidence, list[float]]:
     """The evidence of all views together, and each one's chi-square."""
-    views = []
-    for index, measurement in measured.items():
-        view = recording.views[index]
-        camera, target = camera_of(result, recording, view), target_of(result, recording, view)
-        assert target is not None
-        views.append(NewView(recording.stations[view.station or 0], camera, target, measurement))
+    predictor = sharpest_predictor(result, recording)
+    views = predictor.predictions(measured)
     # The cost grows with the cube of the views, so a long recording is judged in parts.
     parts = [
-        innovations(result, views[n : n + _JOINT_VIEWS]) for n in range(0, len(views), _JOINT_VIEWS)
+        innovations(result, views[n : n + _JOINT_VIEWS], predictor.robots)
+        for n in range(0, len(views), _JOINT_VIEWS)
     ]
     evidence = _Evidence(
         sum(part.chi_square for part in parts),
-        6 * len(views),
+        sum(measured[prediction.view].dimensions for prediction in views),
         [shift for part in parts for shift in part.shifts],
     )
     return evidence, [chi_square for part in parts for chi_square in part.chi_squares]
+
+
+def _check_same_rig(result: Result, recording: Recording) -> None:
+    needed = {link.child for link in result.links if link.kind != "fixed"} - {"tool"}
+    if missing := needed - {link.child for link in recording.links}:
+        flag = {"reference": "--reference-poses", "platform": "--base-poses"}.get(min(missing))
+        raise InputError(
+            f"The calibration has a reported link to the {min(missing)}, so the new views need its "
+            f"poses too. Give {flag or 'them under `links` in a recording.yaml'}."
+        )
+
+
+def _best_reading(
+    result: Result, recording: Recording, touched: Sequence[TouchedPoint]
+) -> tuple[Recording, dict[int, Measured]]:
+    """A wrong reading of a pose file is decimetres off, so the best one is the right one."""
+
+    def residual(trial: tuple[Recording, dict[int, Measured]]) -> float:
+        checks = _checks(result, *trial, touched, False)[0]
+        return sum(
+            (c.rotation or 0.0) if result.orientation_only else c.translation for c in checks
+        )
+
+    trials = []
+    for views in _possible_views(recording):
+        reading = replace(recording, views=views)
+        seen = (n for n, view in enumerate(views) if not recording.stations[view.station or 0].lost)
+        found = {n: measured for n in seen if (measured := measure_view(result, reading, n))}
+        trials += [
+            (other, found) for other in _readings(reading, "tool", recording.robot_pose_file)
+        ]
+    best, found = min(trials, key=residual)
+    for child, file in recording.link_pose_files.items():
+        best = min(((other, found) for other in _readings(best, child, file)), key=residual)[0]
+    return best, found
+
+
+def _readings(recording: Recording, child: str, file: PoseFile | None) -> list[Recording]:
+    return [with_link_reading(recording, child, r) for r in file.readings] if file else [recording]
 
 
 def _possible_views(recording: Recording) -> list[Sequence[View]]:
     file = recording.target_pose_files.get(0)
     if file is None or len(recording.cameras) > 1:
         return [recording.views]
-    if len(file.readings) * len(_possible_stations(recording)) > _MAX_READINGS:
+    robot_file = recording.robot_pose_file
+    if len(file.readings) * len(robot_file.readings if robot_file else [0]) > _MAX_READINGS:
         raise InputError(
             f"{file.name}: declare its format with --target-pose-format.", code="format-ambiguous"
         )
@@ -187,14 +226,6 @@ def _possible_views(recording: Recording) -> list[Sequence[View]]:
     ]
 
 
-def _possible_stations(recording: Recording) -> list[Sequence[Station]]:
-    if recording.robot_pose_file is None:
-        return [recording.stations]
-    return [
-        [Station(pose) for pose in reading.poses] for reading in recording.robot_pose_file.readings
-    ]
-
-
 def _checks(
     result: Result,
     recording: Recording,
@@ -202,58 +233,52 @@ def _checks(
     touched: Sequence[TouchedPoint],
     corrected: bool,
 ) -> tuple[list[Check], list[Notice]]:
-    checks: list[Check] = []
-    notices: dict[str, Notice] = {}
-    for index, measurement in measured.items():
+    checks, notices = list[Check](), Frames(result).warnings
+    if not touched:
+        predictor = Predictor(result, recording, corrected=corrected)
+        for prediction in predictor.predictions(measured):
+            view = recording.views[prediction.view]
+            camera = camera_of(result, recording, view)
+            checks.append(_view_check(view, measured[prediction.view], prediction, camera))
+        notices = [*predictor.warnings, *notices]
+    for index in sorted({point.view for point in touched} & measured.keys()):
         view = recording.views[index]
         station, camera = recording.stations[view.station or 0], camera_of(result, recording, view)
         has_joints = (
             station.joints is not None and result.correction and result.correction.kinematics
         )
         pose, joints = (None, station.joints) if has_joints else (station.base_from_tool, None)
-        frames = Frames(result, pose, joints=joints, corrected=corrected)
-        notices |= {notice.code: notice for notice in frames.warnings}
-        if touched:
-            points = [point for point in touched if point.view == index]
-            checks += _touch_checks(view, measurement, frames, camera, points) if points else []
-            continue
-        target = target_of(result, recording, view)
-        if target is None:
-            raise InputError(
-                f"The result has no pose for the target {recording.targets[view.target].name}. "
-                "Verify it with touched points."
-            )
-        checks.append(_view_check(view, measurement, frames, camera, target))
-    return checks, list(notices.values())
+        frames = Frames(result, pose, joints=joints, corrected=corrected, links=station.links)
+        notices = [*notices, *frames.warnings]
+        points = [point for point in touched if point.view == index]
+        checks += _touch_checks(result, view, measured[index], frames, camera, points)
+    return checks, list({notice.code: notice for notice in notices}.values())
 
 
 def _view_check(
-    view: View, measured: Measured, frames: Frames, camera: CameraResult, target: TargetResult
+    view: View, measured: Measured, prediction: Prediction, camera: CameraResult
 ) -> Check:
-    expected = frames.transform(camera.name, target.name)
-    gaps = pose_difference(expected.pose, measured.poses)
-    best = int(np.linalg.norm(gaps[:, :3], axis=1).argmin())
-    shifts = (
-        transform(invert(expected.pose) @ measured.poses[best], measured.points) - measured.points
-    )
-    pixels = None
-    if camera.intrinsics and measured.seen:
-        points, seen = measured.seen[best]
+    expected, seen = prediction.expected.value, prediction.measured.value
+    shifts = transform(invert(expected) @ seen, measured.points) - measured.points
+    pixels, has_turn = None, measured.measures in ("pose", "orientation")
+    if camera.intrinsics and measured.seen and measured.measures != "orientation":
+        points, detected = measured.seen[prediction.choice]
         pixels = _rms(
-            np.hypot(*(camera.intrinsics.project(transform(expected.pose, points)) - seen).T)
+            np.hypot(*(camera.intrinsics.project(transform(expected, points)) - detected).T)
         )
     return Check(
         name=view.name,
         place=view.place,
-        translation=_rms(np.linalg.norm(shifts, axis=1)),
-        rotation=float(np.linalg.norm(gaps[best, :3])),
+        translation=_rms(np.linalg.norm(shifts, axis=1)) * (measured.measures != "orientation"),
+        rotation=float(rotation_angle(invert(expected) @ seen)) if has_turn else None,
         pixels=pixels,
         chi_square=0.0,  # `_jointly` gives it
-        dimensions=6,
+        dimensions=measured.dimensions,
     )
 
 
 def _touch_checks(
+    result: Result,
     view: View,
     measured: Measured,
     frames: Frames,
@@ -265,17 +290,18 @@ def _touch_checks(
     ]:
         raise InputError(f"The target has no point {unknown[0]}. Count its points from 0.")
 
-    def checks(pose: Array, pose_covariance: Array) -> list[Check]:
+    if measured.measures in ("direction", "orientation"):
+        raise InputError("Touched points need views that tell where the target is in space.")
+
+    def checks(pose: Linear) -> list[Check]:
         at_pose = []
         for touch in touched:
-            point = measured.points[touch.point]
-            slope = pose[:3, :3] @ np.hstack([-skew(point), np.eye(3)])
-            seen = transform(pose, point[None])[0]
-            placed = frames.point("base", camera.name, seen, slope @ pose_covariance @ slope.T)
-            gap, covariance = (
-                placed.point - touch.position,
-                placed.covariance + touch.sigma**2 * np.eye(3),
-            )
+            seen = pose @ Linear(measured.points[touch.point], {})
+            noise = {name: s for name, s in seen.slopes.items() if name not in result.posterior}
+            placed = frames.point("base", camera.name, seen.value, covariance_of(result, noise, 3))
+            further = 0.0 if touch.covariance is None else touch.covariance
+            gap = placed.point - touch.position
+            covariance = placed.covariance + touch.sigma**2 * np.eye(3) + further
             at_pose.append(
                 Check(
                     name=f"{view.name}, point {touch.point}",
@@ -287,7 +313,7 @@ def _touch_checks(
         return at_pose
 
     return min(
-        map(checks, measured.poses, measured.covariances),
+        map(checks, measured.poses),
         key=lambda at_pose: sum(check.translation for check in at_pose),
     )
 
@@ -368,6 +394,8 @@ def _change(evidence: _Evidence) -> tuple[str | None, Shift | None, tuple[float,
         )
         sizes = [smallest_detectable(s.information, shift_limit) for s in shifts if s.is_camera]
         detectable = max(size[0] for size in sizes), max(size[1] for size in sizes)
+        if max(detectable) > VALIDITY.max_detectable:
+            detectable = None
         if best.chi_square > shift_limit and chi_square - best.chi_square <= scatter_limit:
             change = (
                 f"The views share a shift, as if {best.frame} had moved by "

@@ -7,12 +7,15 @@ from itertools import combinations
 import numpy as np
 
 from fgcalib.assess.changes import changes_of
+from fgcalib.assess.depth import depth_error
 from fgcalib.assess.describe_robot import correction_of
 from fgcalib.assess.frames import is_body_frame
+from fgcalib.assess.links import held_axes, link_results
 from fgcalib.common.geometry import Array, adjoint, invert
 from fgcalib.common.statistics import per_axis_sigmas
+from fgcalib.data.depth import RAY_PIXELS
 from fgcalib.data.posterior import Posterior
-from fgcalib.data.recording import MOUNT_OF, Recording, View
+from fgcalib.data.recording import Recording, View
 from fgcalib.data.result import (
     BoardShape,
     CameraPair,
@@ -28,7 +31,17 @@ from fgcalib.data.result import (
     ViewResult,
 )
 from fgcalib.errors import Notice
-from fgcalib.graph.keys import Key, State, earlier_of, index_of, kind_of, landmark_key, landmark_of
+from fgcalib.estimate.determined import is_plane_only
+from fgcalib.graph.keys import (
+    Key,
+    State,
+    earlier_of,
+    index_of,
+    kind_of,
+    landmark_key,
+    landmark_of,
+    moment_of,
+)
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import (
     NoiseGroup,
@@ -38,7 +51,7 @@ from fgcalib.graph.noise import (
 from fgcalib.graph.predict import (
     floor_covariance,
     pixel_residuals,
-    reported_pose,
+    reported_state,
     target_points,
     working_distance,
 )
@@ -58,13 +71,12 @@ def assemble(
 ) -> Result:
     model, state = problem.model, problem.state
     cameras = [camera_result(problem, posterior, index) for index in range(len(model.cameras))]
-    reported = {index: reported_pose(model, state, index) for index in model.stations}
-    uncorrected = {**state, **{Key.STATION(index): pose for index, pose in reported.items()}}
+    uncorrected = {**state, **reported_state(model, state, model.stations)}
     views = [
         _view_result(problem, posterior, uncorrected, index, view, turns.get(index, 0))
         for index, view in enumerate(recording.views)
     ]
-    mounts = {MOUNT_OF[camera.parent] for camera in cameras}
+    mounts = {model.tree.mount(camera.parent) for camera in cameras}
     correction = correction_of(problem, posterior)
     return Result(
         correction=correction if corrects else None,
@@ -72,7 +84,7 @@ def assemble(
         mount=mounts.pop() if len(mounts) == 1 else "mixed",
         cameras=cameras,
         targets=[
-            target_result(model, state, posterior, index)
+            target_result(problem, posterior, index)
             for index in range(len(model.targets))
             if Key.TARGET(index) in posterior
         ],
@@ -88,15 +100,21 @@ def assemble(
         working_distance=working_distance(model, state),
         camera_pairs=_camera_pairs(cameras, posterior),
         views=views,
+        links=link_results(problem, posterior),
+        orientation_only=model.orientation_only,
         landmarks=_landmarks(model, state, posterior),
         posterior=posterior.renamed(lambda key: variable_name(model, key)),
     )
 
 
 def noise_of(problem: Problem, robot_covariance: Array) -> Noise:
-    uncertain = problem.model.robot_poses == "uncertain"
+    model = problem.model
+    uncertain = model.robot_poses == "uncertain" and 0 not in model.odometry
+    if model.orientation_only:
+        robot_covariance = robot_covariance * np.kron(np.diag([1.0, 0.0]), np.ones((3, 3)))
     rotation, translation = per_axis_sigmas(robot_covariance) if uncertain else (0.0, 0.0)
-    seeing = [n for n in range(len(problem.model.cameras)) if Key.INTRINSICS(n) in problem.state]
+    seeing = [n for n, camera in enumerate(model.cameras) if not camera.measures_points]
+    seeing = [camera for camera in seeing if Key.INTRINSICS(camera) in problem.state]
     seeing = [camera for camera in seeing if NoiseGroup("pixel", camera) in problem.noise]
     return Noise(
         pixel=_pooled([(problem.noise[NoiseGroup("pixel", camera)], 1) for camera in seeing]),
@@ -109,10 +127,15 @@ def noise_of(problem: Problem, robot_covariance: Array) -> Noise:
 def variable_name(model: Model, key: int) -> str:
     kind, index = kind_of(key), index_of(key)
     label = kind.name.lower()
-    if kind in (Key.CAMERA, Key.INTRINSICS, Key.SCALE, Key.BIAS):
+    if kind in (Key.CAMERA, Key.INTRINSICS, Key.SCALE, Key.BIAS, Key.DEPTH):
         return f"{label}:{model.cameras[index].name}"
     if kind in (Key.TARGET, Key.SHAPE):
         return f"{label}:{model.targets[index].name}"
+    if kind in (Key.LINK, Key.WHEELS):
+        return f"{label}:{model.tree.links[index].child}"
+    if kind in (Key.STOP, Key.REPORT):
+        link, station = moment_of(key)
+        return f"{label}:{model.tree.links[link].child}:{station}"
     if kind is Key.EARLIER:
         frame, station = earlier_of(key)
         return f"{label}:{variable_name(model, frame)}:{station}"
@@ -138,11 +161,17 @@ def camera_result(problem: Problem, posterior: Posterior[int], index: int) -> Ca
     model, state = problem.model, problem.state
     camera, key, lens_key = model.cameras[index], Key.CAMERA(index), Key.INTRINSICS(index)
     pixel_noise = problem.noise.get(NoiseGroup("pixel", index)) if lens_key in state else None
+    ray_noise = pixel_noise / RAY_PIXELS if pixel_noise and camera.measures_points else None
+    pixel_noise = None if ray_noise else pixel_noise
+    axes = held_axes(problem, posterior, key)
+    if is_plane_only(model, state, posterior, index) and (axes is None or len(axes) < 3):
+        axes = np.linalg.qr(np.vstack([state[key][:3, 2], *([] if axes is None else axes)]).T)[0].T
     views = [view for view in model.views.values() if view.camera == index]
     estimated = model.flexible or any(v.pixels is None and v.covariance is None for v in views)
     groups, noise = sensor_groups(index), None
     if estimated and groups[0] in problem.noise:
         noise = noise_covariance(groups, problem.noise, model.noise_shapes)
+        noise[3:, 3:] *= not model.orientation_only
     rotation_noise, translation_noise = (None, None) if noise is None else per_axis_sigmas(noise)
     part = posterior.slices[key]
     floor = floor_covariance(model, posterior)[part, part]
@@ -160,7 +189,10 @@ def camera_result(problem: Problem, posterior: Posterior[int], index: int) -> Ca
         if pixel_noise
         else None,
         intrinsics_covariance=posterior.marginal(lens_key) if lens_key in posterior else None,
-        unestimated_axis=_unestimated_axis(model, index),
+        unestimated_axis=axes[0] if axes is not None and len(axes) == 1 else None,
+        unestimated_axes=axes,
+        depth=depth_error(problem, posterior, index),
+        ray_noise=ray_noise,
         pixel_noise=pixel_noise,
         rotation_noise=rotation_noise,
         translation_noise=translation_noise,
@@ -179,24 +211,8 @@ def _earlier_poses(model: Model, state: State, frame: int) -> list[EarlierPose]:
     ]
 
 
-def _unestimated_axis(model: Model, index: int) -> Array | None:
-    """A held offset moves every camera that is tied to the held one."""
-    if not model.held_offsets:
-        return None
-    held = next(
-        (offset for offset in model.held_offsets if offset.camera == index), model.held_offsets[0]
-    )
-    parent = model.cameras[held.camera].parent
-    if model.cameras[index].parent == parent:
-        return held.axis
-    rotation = next(iter(model.stations.values())).base_from_tool[:3, :3]
-    axis: Array = (rotation if parent == "tool" else rotation.T) @ held.axis
-    return axis
-
-
-def target_result(
-    model: Model, state: State, posterior: Posterior[int], index: int
-) -> TargetResult:
+def target_result(problem: Problem, posterior: Posterior[int], index: int) -> TargetResult:
+    model, state = problem.model, problem.state
     target, key = model.targets[index], Key.TARGET(index)
     return TargetResult(
         name=target.name,
@@ -204,6 +220,7 @@ def target_result(
         parent_from_target=state[key],
         covariance=posterior.marginal(key),
         earlier_poses=_earlier_poses(model, state, key),
+        unestimated_axes=held_axes(problem, posterior, key),
         board=target.board.spec if target.board else None,
         shape=_board_shape(model, state, posterior, index)
         if Key.SHAPE(index) in posterior
@@ -248,7 +265,8 @@ def _camera_pairs(cameras: Sequence[CameraResult], posterior: Posterior[int]) ->
 
 
 def _rms(model: Model, state: State, index: int) -> float | None:
-    if index not in model.views or model.views[index].pixels is None:
+    view = model.views.get(index)
+    if view is None or view.pixels is None or view.positions is not None:
         return None
     residuals = pixel_residuals(
         replace(model, flexible=False) if model.flexible else model, state, index
@@ -268,7 +286,12 @@ def _view_result(
     model, state = problem.model, problem.state
     view = model.views.get(index, view)
     assert view.station is not None
-    key = Key.STATION(view.station)
+    key = model.link_key(0, view.station)
+    links = {
+        model.tree.links[number].child: model.link_key(number, view.station)
+        for number in model.tree.numbers("reported", "odometry")[1:]
+    }
+    is_used = index in model.views and model.robot_poses == "uncertain" and model.stations_of(view)
     ids = np.empty(0, np.intp) if view.point_ids is None else view.point_ids
     return ViewResult(
         name=view.name,
@@ -277,6 +300,8 @@ def _view_result(
         base_from_tool=state[key] if key in posterior else uncorrected[key],
         covariance=posterior.marginal(key) if key in posterior else None,
         reported_base_from_tool=uncorrected[key],
+        links={child: (state if is_used else uncorrected)[n] for child, n in links.items()},
+        reported_links={child: uncorrected[n] for child, n in links.items()},
         station=view.station,
         camera=model.cameras[view.camera].name,
         target=model.targets[view.target].name,
@@ -285,7 +310,7 @@ def _view_result(
         stray_points=ids[model.outliers[index]].tolist() if index in model.outliers else (),
         turn=turn,
         rms=_rms(model, state, index),
-        reported_rms=_rms(model, uncorrected, index),
+        reported_rms=None if model.orientation_only else _rms(model, uncorrected, index),
     )
 
 

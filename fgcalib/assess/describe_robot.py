@@ -6,7 +6,6 @@ from fgcalib.common.statistics import per_axis_sigmas
 from fgcalib.data.posterior import Posterior
 from fgcalib.data.result import Correction, KinematicCalibration, Quantity
 from fgcalib.graph.keys import Key
-from fgcalib.graph.noise import ROBOT_GROUPS, noise_covariance
 from fgcalib.robot.error_map import ErrorMap
 from fgcalib.robot.link_errors import LinkErrors
 from fgcalib.solve.problem import Problem
@@ -19,7 +18,7 @@ def correction_of(problem: Problem, posterior: Posterior[int]) -> Correction | N
     robot = problem.model.robot
     if not isinstance(robot, ErrorMap | LinkErrors):
         return None
-    noise = noise_covariance(ROBOT_GROUPS, problem.noise, problem.model.noise_shapes)
+    noise = problem.model.robot_noise(problem.noise)
     rotation, translation = per_axis_sigmas(noise)
     return Correction(
         error_map=robot if isinstance(robot, ErrorMap) else None,

@@ -27,7 +27,8 @@ def _implausible_mount(model: Model, state: State, index: int) -> Notice | None:
     is_placed = Key.TARGET(view.target) in state and not (
         model.is_scene(view) or model.held_offsets
     )
-    if not is_placed or not model.stations_of(view) or camera.drifts:
+    is_arm = len(model.tree.links) == 1 and not model.odometry
+    if not (is_placed and is_arm and model.stations_of(view)) or camera.drifts:
         return None
     board = model.targets[view.target].board
     centre = board.points.mean(axis=0) if board else np.zeros(3)
@@ -53,6 +54,8 @@ def is_body_frame(model: Model, camera: int) -> bool:
     views = [view for view in model.views.values() if view.camera == camera]
     if not views or views[0].pixels is not None or views[0].earlier_station is not None:
         return False
+    if model.orientation_only:
+        return False
     ahead = viewing_direction(np.array([view.camera_from_target for view in views]))
     return ahead is not None and bool(ahead[0] > np.cos(WARNINGS.body_frame_angle))
 
@@ -69,7 +72,8 @@ def _body_frame(model: Model, _: State, camera: int) -> Notice | None:
 def _looking_up(model: Model, state: State, index: int) -> Notice | None:
     """At one height, mirrored images fit a camera that looks the other way just as well."""
     camera = model.cameras[index]
-    if not model.held_offsets or Key.INTRINSICS(index) not in state:
+    is_flat = model.held_offsets and not (model.orientation_only or model.odometry)
+    if not is_flat or Key.INTRINSICS(index) not in state or camera.parent not in OTHER_PARENT:
         return None
     poses: Array = np.array([model.stations[n].base_from_tool for n in model.used_stations()])
     sight = state[Key.CAMERA(index)][:3, 2]

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from fgcalib.assess.assemble import assemble
+from fgcalib.assess.links import drift_warnings
 from fgcalib.assess.warnings import dropped_views, outlier_warnings, rig_warnings
 from fgcalib.data.result import Result
 from fgcalib.estimate.run import Estimated
@@ -16,6 +17,7 @@ def result_of(estimated: Estimated) -> Result:
         *outlier_warnings(problem.model),
         *estimated.warnings,
         *rig_warnings(problem),
+        *drift_warnings(recording, problem.model, estimated.robot_covariance),
     ]
     result = assemble(
         recording,

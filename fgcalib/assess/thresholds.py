@@ -26,6 +26,18 @@ class WarningLimits:
     """From the base's z axis, for a camera that looks up."""
     height_range: float = 0.005
     """Metres. With more, a mirror image would not have fitted."""
+    wheel_scale_error: float = 0.03
+    """Wear and load change a wheel's radius by less."""
+    drift_noise: float = 0.003
+    """Metres. A base whose absolute poses err by more may be reporting odometry."""
+    odometry_jump: tuple[float, float] = (radians(6.0), 0.1)
+    """Radians and metres. Turning the other way round, or a detour, makes less of a difference."""
+    declared_noise_growth: float = 2.0
+    """Over the σ that reports declare. Chance and a tracker's optimism give less."""
+    depth_error_share: float = 0.002
+    """Of the working distance. A good 3D camera's depth is this true."""
+    depth_noise_share: float = 0.005
+    """Likewise, for what differs from view to view."""
     min_edge_points: int = 3
     """In one view. A board's outer edge can pass for fewer corners."""
 

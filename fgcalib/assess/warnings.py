@@ -7,10 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from fgcalib.assess.changes import change_warnings
+from fgcalib.assess.depth import depth_warnings
 from fgcalib.assess.floor import FLOOR_ADVICE, floor_reach
 from fgcalib.assess.frames import frame_warnings
+from fgcalib.assess.links import link_warnings
 from fgcalib.assess.thresholds import WARNINGS
-from fgcalib.common.messages import counted, degrees, direction, listing, millimetres
+from fgcalib.common.messages import counted, degrees, listing, millimetres
 from fgcalib.common.statistics import REGION_95, worst_direction
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording
@@ -28,6 +30,7 @@ _ADVICE = {
     "stale-pose": "Read the pose after the robot has stopped.",
     "swapped-views": "Put them in order to use them.",
     "out-of-step": "An image or a pose is missing or extra just before them.",
+    "tool-lost": "Keep each marker in the tracker's sight.",
     "no-robot-pose": "Record the robot for the whole time.",
 }
 
@@ -75,20 +78,17 @@ def rig_warnings(problem: Problem) -> list[Notice]:
     if model.robot_poses == "held":
         message = "The robot poses were trusted, so the covariance leaves out the robot's error."
         notices.append(Notice("robot-trusted", message))
-    for held in model.held_offsets:
-        camera = model.cameras[held.camera]
-        message = (
-            f"{camera.name}: its position along {direction(held.axis, camera.parent)} cannot be "
-            f"estimated on this robot, and is held at {millimetres(held.offset)}. Measure it and "
-            "give --axis-offset, or survey a point of the target."
-        )
-        notices.append(Notice("offset-not-estimated", message))
+    notices += link_warnings(problem)
     for index, camera in enumerate(model.cameras):
         views = [view for view in model.views.values() if view.camera == index]
         if not views:
             continue
         view = views[0]
-        pixel_noise = 0.0 if view.pixels is None else problem.noise[NoiseGroup("pixel", index)]
+        pixel_noise = (
+            0.0
+            if view.pixels is None or camera.measures_points
+            else problem.noise[NoiseGroup("pixel", index)]
+        )
         if pixel_noise > WARNINGS.pixel_noise:
             message = (
                 f"{camera.name}: the points scatter by {pixel_noise:.1f} px about the fit. Check "
@@ -97,7 +97,7 @@ def rig_warnings(problem: Problem) -> list[Notice]:
             )
             notices.append(Notice("high-pixel-noise", message))
         alone = len({view.station for view in model.views.values()}) == len(model.views)
-        absolute = not camera.drifts and model.robot_poses == "uncertain"
+        absolute = not camera.drifts and model.robot_poses == "uncertain" and model.sees_whole_poses
         if view.pixels is None and view.covariance is None and alone and absolute:
             message = (
                 f"{camera.name}: its translation noise cannot be told from the robot's, and its "
@@ -117,6 +117,7 @@ def with_overall_warnings(result: Result, options: Options) -> Result:
             *result.warnings,
             *change_warnings(result),
             *_robot_warnings(result),
+            *depth_warnings(result),
             *(failures or []),
         ],
         within_tolerance=None if failures is None else not failures,
@@ -132,7 +133,7 @@ def _robot_warnings(result: Result) -> list[Notice]:
         return []
     advice = (
         "It may be the sensor's noise instead, as in the tilt of a small marker. Else check"
-        if any(camera.intrinsics is None for camera in result.cameras)
+        if any(camera.lens is None for camera in result.cameras)
         else "Check"
     )
     message = (

@@ -25,6 +25,7 @@ from fgcalib.graph.predict import (
     reported_pose,
     target_points,
 )
+from fgcalib.initialise.chains import has_closed_form
 from fgcalib.initialise.pnp import MIN_POINTS
 from fgcalib.solve.noise import noise_floor
 from fgcalib.solve.optimise import optimise
@@ -60,6 +61,12 @@ def settle(recording: Recording, camera: str | None = None) -> Settled:
         raise InputError(
             f"{names[index]}: the published methods need poses in one fixed frame, and odometry "
             "has none. If it drifts little, leave out --odometry to compare them.",
+            code="not-comparable",
+        )
+    if not has_closed_form(recording) or recording.cameras[index].measures_points:
+        raise InputError(
+            "The published methods are for one robot that turns and does not drift, and for a "
+            "camera that sees a target's whole pose in pixels or gives it. This rig is another.",
             code="not-comparable",
         )
     fitted = fit(recording, Options(quick=True))

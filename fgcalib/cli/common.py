@@ -48,7 +48,15 @@ mount_flag = click.option("--mount", type=MOUNTS, help="[default: eye-in-hand]")
 intrinsics_mode_flag = _choice(
     "--intrinsics-mode", "prior hold estimate", "How to treat them.  [default: prior]"
 )
-robot_type_flag = _choice("--robot-type", "articulated scara planar", "[default: articulated]")
+robot_type_flag = _choice(
+    "--robot-type", "articulated scara planar cartesian", "[default: articulated]"
+)
+
+robot_odometry_flag = _switch("--robot-odometry", "The robot's poses drift: use their motions.")
+orientation_only_flag = _switch("--orientation-only", "Estimate no position, as for an IMU.")
+point_position_flag = _flag(
+    "--point-position", "X,Y,Z", "Of --target point, in the frame that carries it: 0mm,0mm,120mm."
+)
 
 convention_flags = _stacked(
     _flag(
@@ -61,17 +69,36 @@ convention_flags = _stacked(
 
 view_flags = _stacked(
     _flag("--images", "DIR_OR_GLOB", "Paired with the poses in natural order."),
-    _flag("--observations", "FILE", "CSV with view,point,u,v, instead of images."),
+    _flag(
+        "--observations", "FILE", "CSV with view,point,u,v or view,point,x,y,z, instead of images."
+    ),
     _flag("--image-size", "WxH", "Of the observations' images."),
     _flag("--target-poses", "FILE", "camera_from_target, instead of images."),
     _flag("--poses", "FILE_DIR_OR_GLOB", "The reported base_from_tool."),
-    _flag("--target", "SPEC", "Such as chessboard:24x17:15mm, or none; see docs/targets.md."),
+    _flag("--target", "SPEC", "Such as chessboard:24x17:15mm, point or none; see docs/targets.md."),
     convention_flags,
     _flag("--points", "FILE", "A target's x,y,z points, instead of --target."),
     _flag("--target-pose-format", "NAME", "As --pose-format, for --target-poses."),
     _flag("--target-length-unit", "m|mm", "Of the target poses."),
     _flag("--target-angle-unit", "rad|deg", "Of the target poses."),
     _switch("--invert-target-poses", "The file holds target_from_camera."),
+    _flag("--depth", "DIR_OR_GLOB", "Depth images that are registered to the colour ones."),
+    _flag("--depth-unit", "LENGTH", "Of their numbers, such as 0.25mm.  [default: 1mm, or 1m]"),
+    _flag("--reference-poses", "FILE", "base_from_reference: a tracked marker carries the target."),
+    _flag("--base-poses", "FILE", "world_from_base: the odometry under the arm of --poses."),
+    *(
+        flag
+        for role in ("reference", "base")
+        for flag in (
+            _flag(f"--{role}-pose-format", "NAME", f"As --pose-format, for --{role}-poses."),
+            _flag(f"--{role}-length-unit", "m|mm", f"Of the {role} poses."),
+            _flag(f"--{role}-angle-unit", "rad|deg", f"Of the {role} poses."),
+            _switch(f"--invert-{role}-poses", f"The file holds the inverse of the {role} poses."),
+        )
+    ),
+    robot_odometry_flag,
+    orientation_only_flag,
+    robot_type_flag,
 )
 """What is needed to read views and their robot poses."""
 
@@ -83,7 +110,9 @@ recording_flags = _stacked(
     _flag("--lens", "MODEL", "pinhole, opencv5, opencv8, fisheye, division or polynomial."),
     _flag("--focal-length", "LENGTH", "Such as 8mm: a start for the estimate, with --pixel-pitch."),
     _flag("--pixel-pitch", "LENGTH", "Such as 3.45um."),
-    robot_type_flag,
+    _flag("--base-height", "LENGTH", "Of the arm's base above the origin of --base-poses."),
+    point_position_flag,
+    _flag("--tip", "PIVOT.json", "Where --target point is on the tool, from `fgcalib pivot`."),
     _flag("--axis-offset", "LENGTH", "The camera's measured position along a SCARA's axis."),
     _flag("--joints", "FILE", "Joint values, to calibrate the robot's kinematics too."),
     _flag("--robot-model", "FILE", "A DH table or a URDF, with --joints."),

@@ -23,6 +23,7 @@ def _length(context: click.Context, parameter: click.Parameter, text: str | None
 @click.option("--format", required=True, metavar="NAME", help="One of those above.")
 @click.option("-o", "--output", type=PATH, metavar="FILE", help="[default: standard output]")
 @click.option("--camera", metavar="NAME", help="If the result has several.")
+@click.option("--link", metavar="CHILD", help="Instead, a fixed link, such as a mobile arm's base.")
 @click.option("--parent-frame", metavar="NAME", help="[default: as recorded, or tool0 or base]")
 @click.option(
     "--child-frame",

@@ -18,6 +18,8 @@ _COMMANDS = (
     "calibrate",
     "stream",
     "replay",
+    "pivot",
+    "locate",
     "correct",
     "verify",
     "diff",

@@ -1,12 +1,15 @@
 """fgcalib simulate."""
 
+from dataclasses import replace
 from math import radians
 from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from fgcalib.cli.common import MOUNTS, PATH, progress_bars
+from fgcalib.errors import InputError
 
 _SIZE = click.FloatRange(min=0)
 
@@ -47,6 +50,12 @@ _SIZE = click.FloatRange(min=0)
 @click.option("--creep-deg", type=_SIZE, default=0.0)
 @click.option("--slip-mm", type=_SIZE, default=0.0, help="All at once, half-way through.")
 @click.option("--slip-deg", type=_SIZE, default=0.0)
+@click.option(
+    "--rig",
+    metavar="NAME",
+    help="Instead of the above: mobile-base, mobile-manipulator, laparoscope, stereo-laparoscope, "
+    "endoscope, pointer, gantry, nine-points, 3d-camera or gimbal.",
+)
 @click.option("--seed", type=click.IntRange(min=0), default=0)
 def simulate(
     output: Path,
@@ -58,6 +67,7 @@ def simulate(
     slip_mm: float,
     slip_deg: float,
     seed: int,
+    rig: str | None,
     **fields: Any,
 ) -> None:
     """Write a simulated recording, with its truth in truth.json."""
@@ -65,6 +75,9 @@ def simulate(
     from fgcalib.simulation.files import write_simulation
     from fgcalib.simulation.scenario import REAL_ARM
 
+    if rig is not None:
+        _simulate_rig(rig, fields["views"], seed, output)
+        return
     scenario = simulation.Scenario(
         robot_translation_noise=robot_noise_mm and robot_noise_mm / 1e3,
         robot_rotation_noise=robot_noise_deg and radians(robot_noise_deg),
@@ -77,5 +90,32 @@ def simulate(
     )
     with progress_bars() as progress:
         path = write_simulation(simulation.simulate(scenario, seed), output, progress)
+    _announce(path)
+
+
+def _simulate_rig(name: str, views: int, seed: int, output: Path) -> None:
+    import numpy as np
+
+    from fgcalib.simulation.files import write_rig
+    from fgcalib.simulation.rigs import RIGS
+
+    context = click.get_current_context()
+    given = {
+        key
+        for key in context.params
+        if context.get_parameter_source(key) != ParameterSource.DEFAULT
+    }
+    if others := sorted(given - {"rig", "views", "seed", "output"}):
+        raise InputError(
+            f"--rig takes only --views and --seed. Drop --{others[0].replace('_', '-')}."
+        )
+    if name not in RIGS:
+        raise InputError(f"There is no rig {name!r}. Choose one of: {', '.join(RIGS)}.")
+    rig = replace(RIGS[name], views=views) if "views" in given else RIGS[name]
+    _announce(write_rig(rig.simulate(np.random.default_rng(seed)), output))
+
+
+def _announce(path: Path) -> None:
     name = click.format_filename(path)
-    click.echo(f"Wrote {name}. Calibrate it with: fgcalib calibrate {name} -o out")
+    command = "calibrate" if path.suffix == ".yaml" else "pivot --poses"
+    click.echo(f"Wrote {name}. Calibrate it with: fgcalib {command} {name} -o out")

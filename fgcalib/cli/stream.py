@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +18,9 @@ from fgcalib.cli.common import (
     mount_flag,
     online_output_flag,
     online_tolerance_flags,
+    orientation_only_flag,
+    point_position_flag,
+    robot_odometry_flag,
     robot_type_flag,
     tolerances,
     warn,
@@ -40,6 +43,10 @@ if TYPE_CHECKING:
 @click.option("--lens", metavar="MODEL", help="The lens model to estimate.")
 @robot_type_flag
 @click.option("--axis-offset", metavar="LENGTH", help="The camera's position along a SCARA's axis.")
+@robot_odometry_flag
+@orientation_only_flag
+@point_position_flag
+@click.option("--depth-unit", metavar="LENGTH", help="Of depth images.  [default: 1mm, or 1m]")
 @click.option("--rig", type=PATH, metavar="FILE", help="A recording.yaml, instead of the above.")
 @click.option("--prior", type=PATH, metavar="RESULT.json", help="An earlier result to start from.")
 @click.option("--journal", type=PATH, metavar="FILE", help="Keep every view here, and resume it.")
@@ -56,8 +63,10 @@ def stream(
     {"base_from_tool": 4x4, "points": [ids], "pixels": [[u, v], ...]}
     {"base_from_tool": 4x4, "image": PATH}
     {"base_from_tool": 4x4, "camera_from_target": 4x4}
+    {"base_from_tool": 4x4, "points": [ids], "positions": [[x, y, z], ...]}
     {"suggest": 3, "candidates": [4x4, ...]}
 
+    A tracked target adds "base_from_reference", and a mobile manipulator "world_from_base".
     With --rig, a view names its "camera" and its "target" if there are several, and has "joints"
     if there is a robot model.
     """
@@ -94,7 +103,7 @@ def _until_interrupted() -> Iterator[None]:
 
 
 def _arguments(flags: dict[str, Any]) -> dict[str, Any]:
-    from fgcalib.common.units import parse_image_size, parse_length
+    from fgcalib.common.units import parse_image_size, parse_length, parse_position, parse_size
     from fgcalib.read.intrinsics import read_intrinsics
     from fgcalib.read.points import read_points
     from fgcalib.read.result import load_result
@@ -104,7 +113,13 @@ def _arguments(flags: dict[str, Any]) -> dict[str, Any]:
         if "target" in given:
             raise InputError("Give either --target or --points.")
         given["target"] = read_points(given.pop("points"))
-    for key, parse in (("image_size", parse_image_size), ("axis_offset", parse_length)):
+    parsers: dict[str, Callable[[object], object]] = {
+        "image_size": parse_image_size,
+        "axis_offset": parse_length,
+        "depth_unit": parse_size,
+        "point_position": parse_position,
+    }
+    for key, parse in parsers.items():
         try:
             given |= {key: parse(given[key])} if key in given else {}
         except ValueError as error:

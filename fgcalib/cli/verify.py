@@ -13,6 +13,7 @@ from fgcalib.cli.common import (
     tolerances,
     view_flags,
 )
+from fgcalib.errors import InputError
 
 
 @click.command()
@@ -23,6 +24,9 @@ from fgcalib.cli.common import (
 @click.option(
     "--touched", type=PATH, metavar="FILE", help="CSV with view,point,x,y,z in the base frame."
 )
+@click.option(
+    "--tip", type=PATH, metavar="PIVOT.json", help="Then --touched has the poses of this tool."
+)
 @click.option("--corrected", is_flag=True, help="Apply the result's correction to the robot poses.")
 @tolerance_flags("the error at the target is within this")
 @json_flag
@@ -31,6 +35,7 @@ def verify(
     recording: Path | None,
     camera: str | None,
     touched: Path | None,
+    tip: Path | None,
     corrected: bool,
     tolerance_mm: float | None,
     tolerance_deg: float | None,
@@ -43,18 +48,25 @@ def verify(
     the calibration's own uncertainty expects. The board and the mounting are the result's.
     """
     from fgcalib.apply import verification
+    from fgcalib.common.pose_formats import PoseConvention
     from fgcalib.read.recording.follow_up import read_new_views
-    from fgcalib.read.result import load_result
+    from fgcalib.read.recording.stations import CONVENTION_KEYS
+    from fgcalib.read.result import load_pivot, load_result
     from fgcalib.read.touched import read_touched
     from fgcalib.write.checks import verification_text
     from fgcalib.write.json import json_line
 
+    if tip and not touched:
+        raise InputError("--tip goes with --touched. Add that, or drop it.")
     loaded = load_result(result)
+    convention = PoseConvention(*(keys[key] for key in CONVENTION_KEYS["robot"]))
     with progress_bars() as progress:
         outcome = verification.verify(
             loaded,
             read_new_views(loaded, recording, keys, camera),
-            touched=read_touched(touched) if touched else (),
+            touched=read_touched(touched, load_pivot(tip) if tip else None, convention)
+            if touched
+            else (),
             corrected=corrected,
             progress=progress,
             **tolerances(tolerance_mm, tolerance_deg),

@@ -39,3 +39,10 @@ def direction(vector: Array, frame: str) -> str:
     if unit[largest] > 0.995:
         return f"the {frame}'s {'xyz'[largest]} axis"
     return f"the direction ({unit[0]:.2f}, {unit[1]:.2f}, {unit[2]:.2f}) of the {frame} frame"
+
+
+def directions(axes: Array, frame: str) -> str:
+    """Of orthogonal rows (K, 3)."""
+    if len(axes) == 3:
+        return f"all axes of the {frame}"
+    return " and ".join(direction(axis, frame) for axis in axes)

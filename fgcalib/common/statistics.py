@@ -59,3 +59,10 @@ def whitening_of(covariance: Array) -> Array:
     information = np.linalg.inv(covariance / np.outer(sigmas, sigmas))
     whitening: Array = np.linalg.cholesky(information).T / sigmas
     return whitening
+
+
+def root_of(covariance: Array) -> Array:
+    """A matrix R with ``R @ R.T == covariance``, which may be singular."""
+    variances, axes = np.linalg.eigh(covariance)
+    root: Array = axes * np.sqrt(np.maximum(variances, 0.0))
+    return root

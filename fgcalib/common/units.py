@@ -5,6 +5,8 @@ from math import isfinite
 
 import numpy as np
 
+from fgcalib.common.geometry import Array
+
 METRES = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "in": 0.0254}
 RADIANS = {"rad": 1.0, "deg": np.pi / 180.0}
 _UNIT_SPELLINGS = {
@@ -61,3 +63,13 @@ def unit_named(spelling: str) -> str | None:
     """The key of `METRES` or `RADIANS` that a word stands for."""
     word = spelling.strip().lower()
     return next((u for u, others in _UNIT_SPELLINGS.items() if word == u or word in others), None)
+
+
+def parse_position(value: object) -> Array:
+    """From three lengths, as a list or as a text such as ``0mm,0mm,120mm``."""
+    parts = (
+        re.split(r"\s*[,;]\s*|\s+(?=[-+.\d])", value.strip()) if isinstance(value, str) else value
+    )
+    if not isinstance(parts, list | tuple | np.ndarray) or len(parts) != 3:
+        raise ValueError("expected x, y and z with their units, such as 0mm,0mm,120mm")
+    return np.array([0.0 if part == "0" else parse_length(part) for part in parts])

@@ -2,14 +2,17 @@
 
 from collections import Counter
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from fgcalib.common.geometry import Array, make_pose, nearest_rotation
 from fgcalib.common.schema import Shaped, is_rigid
-from fgcalib.data.recording import Camera, PosePrior, Recording, Target, View
+from fgcalib.data.depth import as_rays, measuring_points
+from fgcalib.data.frame_tree import FrameTree
+from fgcalib.data.recording import Camera, Link, PosePrior, Recording, RobotType, Target, View
 from fgcalib.errors import InputError
+from fgcalib.robot.station import Station
 
 MAX_POINT_ID = 2**40 - 1
 
@@ -52,23 +55,19 @@ def checked_covariance(value: object, size: int, what: str) -> Array:
 
 def checked_recording(recording: Recording) -> Recording:
     """The recording with its arrays converted. Raises `InputError` for what cannot be used."""
-    for kind, frames in (("camera", recording.cameras), ("target", recording.targets)):
-        if not frames or any(frame.parent not in ("tool", "base") for frame in frames):
-            raise InputError(f'Expected one {kind} or more, each with the parent "tool" or "base".')
-    names = Counter(["base", "tool", *(camera.name for camera in recording.cameras)])
-    names.update(target.name for target in recording.targets)
-    if (repeated := names.most_common(1)[0])[1] > 1:
-        raise InputError(
-            f"The name {repeated[0]!r} is taken twice. Cameras and targets need names of their "
-            "own, other than base and tool."
-        )
-    if recording.robot_type not in ("articulated", "scara", "planar"):
+    tree = FrameTree.of(recording)
+    _check_frames(recording, tree)
+    if recording.robot_type not in get_args(RobotType):
         raise InputError(f"Unknown robot type {recording.robot_type!r}.")
-    if recording.axis_offset is not None and recording.robot_type == "articulated":
+    if recording.axis_offset is not None and not (
+        recording.robot_type in ("scara", "planar") or recording.robot_odometry
+    ):
         raise InputError("--axis-offset is for --robot-type scara or planar. Add that, or drop it.")
     checked_array([recording.axis_offset or 0.0], (1,), "axis_offset")
+    if recording.robot_odometry and recording.kinematics:
+        raise InputError("--robot-odometry is for poses, not joints. For an arm, use --base-poses.")
     stations = [
-        replace(station, base_from_tool=checked_pose(station.base_from_tool, f"robot pose {index}"))
+        checked_station(tree, station, f"robot pose {index}")
         for index, station in enumerate(recording.stations)
     ]
     if recording.kinematics:
@@ -78,8 +77,13 @@ def checked_recording(recording: Recording) -> Recording:
             for index, station in enumerate(stations)
         ]
     views = [checked_view(recording, view) for view in recording.views]
-    for index, camera in enumerate(recording.cameras):
+    cameras = list(recording.cameras)
+    for index, camera in enumerate(cameras):
         camera_views = [view for view in views if view.camera == index]
+        if camera.measures_points or any(view.positions is not None for view in camera_views):
+            if any(view.positions is None for view in camera_views):
+                raise InputError(f"{camera.name}: only some of its views have x, y and z.")
+            cameras[index] = measuring_points(camera)
         poses = [view.pixels is None and view.image is None for view in camera_views]
         if any(poses) != all(poses) and camera_views:
             raise InputError(f"{camera.name}: its views mix poses with images or pixels.")
@@ -99,15 +103,66 @@ def checked_recording(recording: Recording) -> Recording:
                 raise InputError(
                     f"{camera.name}: --clock-offset needs --target-poses with timestamps."
                 )
-        if camera.drifts and camera.parent != "tool":
+        if camera.drifts and tree.mount(camera.parent) != "eye-in-hand":
             raise InputError(f"{camera.name}: odometry must ride on the tool (eye-in-hand).")
     return replace(
         recording,
-        cameras=[_checked_camera(camera) for camera in recording.cameras],
+        cameras=[_checked_camera(camera) for camera in cameras],
+        links=[_checked_link(link) for link in recording.links],
         targets=[_checked_target(target) for target in recording.targets],
         stations=stations,
         views=views,
     )
+
+
+def _check_frames(recording: Recording, tree: FrameTree) -> None:
+    for kind, frames in (("camera", recording.cameras), ("target", recording.targets)):
+        if not frames or any(frame.parent not in tree.frames for frame in frames):
+            parents = " or ".join(f'"{name}"' for name in ("tool", "base", *tree.frames[2:]))
+            raise InputError(f"Expected one {kind} or more, each with the parent {parents}.")
+    names = Counter([*tree.frames, *(camera.name for camera in recording.cameras)])
+    names.update(target.name for target in recording.targets)
+    if (repeated := names.most_common(1)[0])[1] > 1:
+        raise InputError(
+            f"The name {repeated[0]!r} is taken twice. Cameras and targets need names of their "
+            f"own, other than {' and '.join(tree.frames)}."
+        )
+    tree.check()
+    for target in (target for target in recording.targets if target.is_point):
+        if tree.numbers("odometry") or recording.orientation_only or target.point_sigma:
+            raise InputError(
+                f"{target.name} is a single point, which cannot serve with odometry, "
+                "--orientation-only or --point-sigma. Use a board or a marker."
+            )
+    if recording.orientation_only and recording.robot_type == "cartesian":
+        raise InputError("A cartesian robot never turns. Leave out --orientation-only.")
+
+
+def checked_station(tree: FrameTree, station: Station, what: str) -> Station:
+    """The station with a pose for each reported link."""
+    children = [tree.links[number].child for number in tree.numbers("reported", "odometry")]
+    unknown = {*station.links, *station.covariances, *station.lost} - set(children)
+    if unknown or "tool" in station.links:
+        raise InputError(f"{what}: the rig has no reported link to {min(unknown or ['tool'])!r}.")
+    if missing := set(children[1:]) - set(station.links) - set(station.lost):
+        raise InputError(f"{what}: the pose of {min(missing)!r} is missing from its links.")
+    return replace(
+        station,
+        base_from_tool=checked_pose(station.base_from_tool, what),
+        links={
+            child: checked_pose(station.links.get(child, np.eye(4)), f"{what}, {child}")
+            for child in children[1:]
+        },
+        covariances={
+            child: checked_covariance(covariance, 6, f"{what}, {child}")
+            for child, covariance in station.covariances.items()
+        },
+    )
+
+
+def _checked_link(link: Link) -> Link:
+    checked_array([link.axis_offset or 0.0], (1,), f"the axis_offset of {link.child}")
+    return replace(link, prior=_checked_prior(link.prior, link.child))
 
 
 def _checked_prior(prior: PosePrior | None, name: str) -> PosePrior | None:
@@ -126,7 +181,9 @@ def _checked_camera(camera: Camera) -> Camera:
         if size.min() < 1:
             raise InputError(f"{camera.name}: the image size must be a width and a height.")
         camera = replace(camera, image_size=(int(size[0]), int(size[1])))
-    if camera.intrinsics and camera.intrinsics_covariance is not None:
+    if camera.intrinsics is None or camera.intrinsics_mode == "estimate":
+        return replace(camera, intrinsics_covariance=None)
+    if camera.intrinsics_covariance is not None:
         what, count = f"the intrinsics of {camera.name}", camera.intrinsics.lens.size
         covariance = checked_covariance(camera.intrinsics_covariance, count, what)
         camera = replace(camera, intrinsics_covariance=covariance)
@@ -148,6 +205,9 @@ def _checked_target(target: Target) -> Target:
             point,
             in_target=checked_array(point.in_target, (3,), f"a surveyed point of {target.name}"),
             in_parent=checked_array(point.in_parent, (3,), f"a surveyed point of {target.name}"),
+            covariance=None
+            if point.covariance is None
+            else checked_covariance(point.covariance, 3, f"a surveyed point of {target.name}"),
         )
         for point in target.surveyed_points
     ]
@@ -165,6 +225,9 @@ def checked_view(recording: Recording, view: View) -> View:
             raise InputError(f"{view.name}: its {kind} is {index}, but there are {len(known)}.")
     if view.station is None and (view.time is None or not np.isfinite(view.time)):
         raise InputError(f"{view.name}: a view needs a station or a time.")
+    target = recording.targets[view.target]
+    if view.positions is not None:
+        view = as_rays(view, checked_array(view.positions, (None, 3), f"{view.name}: positions"))
     changes: dict[str, Any] = {}
     if view.camera_from_target is not None:
         changes["camera_from_target"] = checked_pose(view.camera_from_target, view.name)
@@ -172,12 +235,34 @@ def checked_view(recording: Recording, view: View) -> View:
         changes["covariance"] = checked_covariance(view.covariance, 6, view.name)
     if view.pixels is not None:
         changes["pixels"] = checked_array(view.pixels, (None, 2), f"{view.name}: pixels")
-        changes["point_ids"] = _checked_ids(
-            view, len(changes["pixels"]), recording.targets[view.target]
-        )
+        changes["point_ids"] = _checked_ids(view, len(changes["pixels"]), target)
     elif view.image is None and view.camera_from_target is None:
         raise InputError(f"{view.name}: a view needs an image, pixels or camera_from_target.")
-    return replace(view, **changes)
+    if view.pixels is None and target.is_point:
+        raise InputError(
+            f"{view.name}: a single point is not detected in images, and has no pose. Give its "
+            "pixel or its x, y and z with --observations."
+        )
+    view = replace(view, **changes)
+    if view.depths is None and view.depth_image is None:
+        return view
+    if target.board is None or target.point_sigma:
+        raise InputError(
+            f"{view.name}: depths need a target whose points are known. Give --target or --points, "
+            "without --point-sigma."
+        )
+    return view if view.depths is None else replace(view, depths=_checked_depths(view))
+
+
+def _checked_depths(view: View) -> Array:
+    """A camera writes zero where it has no depth."""
+    count = 0 if view.pixels is None else len(view.pixels)
+    try:
+        depths = np.nan_to_num(np.array(view.depths, float), posinf=0.0, neginf=0.0)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{view.name}: depths: expected a number for each pixel.") from None
+    depths = checked_array(depths, (count,), f"{view.name}: depths")
+    return np.where(depths > 0.0, depths, np.nan)
 
 
 def _checked_ids(view: View, count: int, target: Target) -> Any:

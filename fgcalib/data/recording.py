@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices
+from fgcalib.common.schema import Matrix, Point, Pose, PoseCovariance
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.errors import Notice
 from fgcalib.robot.station import Station
@@ -19,9 +20,11 @@ if TYPE_CHECKING:
     from fgcalib.robot.kinematics import Kinematics
     from fgcalib.targets import Board
 
-Parent: TypeAlias = Literal["tool", "base"]
+Parent: TypeAlias = Literal["tool", "base"] | str
+"""The name of a frame of the rig: "tool", "base", or one that a `Link` names."""
 Mount: TypeAlias = Literal["eye-in-hand", "eye-to-hand"]
-RobotType: TypeAlias = Literal["articulated", "scara", "planar"]
+RobotType: TypeAlias = Literal["articulated", "scara", "planar", "cartesian"]
+LinkKind: TypeAlias = Literal["fixed", "reported", "odometry"]
 IntrinsicsMode: TypeAlias = Literal["prior", "hold", "estimate"]
 
 CAMERA_PARENT: Mapping[Mount, Parent] = {"eye-in-hand": "tool", "eye-to-hand": "base"}
@@ -33,10 +36,26 @@ OTHER_PARENT: Mapping[Parent, Parent] = {"tool": "base", "base": "tool"}
 class PosePrior:
     """What is known of a pose beforehand, from a drawing or a survey."""
 
-    pose: Array
+    pose: Pose
     """4×4, in the parent frame."""
-    covariance: Array
+    covariance: PoseCovariance
     """6×6, ``[rx ry rz tx ty tz]``, right perturbation."""
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """How one frame of the rig hangs on another, beside the robot's own link from base to tool."""
+
+    parent: Parent
+    child: str
+    kind: LinkKind = "fixed"
+    """A "fixed" link is estimated. Each station has a "reported" one in its `links`, and so it has
+    "odometry", which drifts.
+    """
+    prior: PosePrior | None = None
+    """On a fixed link's parent_from_child."""
+    axis_offset: float | None = None
+    """A fixed link's measured height, where its parent only turns about the vertical."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,17 +87,26 @@ class Camera:
     """The measured poses are odometry: only the motions between them are used."""
     clock_offset: float | None = None
     """Robot time minus camera time, in seconds: the offset is searched near this one."""
+    measures_points: bool = False
+    """Its views have `positions`. This is set from them."""
 
 
 @dataclass(frozen=True, eq=False)
 class SurveyedPoint:
     """A point of a target whose position is known, for example from touching it."""
 
-    in_target: Array
-    in_parent: Array
+    in_target: Point
+    in_parent: Point
     """In the base frame, or in the tool frame if the tool carries the target."""
     sigma: float
     """Of each coordinate, in metres."""
+    covariance: Matrix | None = None
+    """3×3 in the parent frame, of a further error such as the tool tip's."""
+
+
+def point_at(position: Array, covariance: Array | None = None) -> SurveyedPoint:
+    """A single point that is said to be here. Without a covariance that counts as exact."""
+    return SurveyedPoint(np.zeros(3), position, 1e-5, covariance)
 
 
 @dataclass(frozen=True)
@@ -108,6 +136,11 @@ class Target:
     surveyed_points: Sequence[SurveyedPoint] = ()
     scale_bars: Sequence[ScaleBar] = ()
 
+    @property
+    def is_point(self) -> bool:
+        """Whether it is a single point, which has no orientation."""
+        return self.board is not None and len(self.board.points) == 1
+
 
 @dataclass(frozen=True, eq=False)
 class View:
@@ -135,6 +168,12 @@ class View:
     """Makes the view a motion: its target is the camera itself at this station."""
     place: str | None = None
     """For a row of a file: its number from 1, and its line. The `name` counts from 0."""
+    positions: Array | None = None
+    """(N, 3), instead of `pixels`: where a 3D camera measured the points in its own frame."""
+    depths: Array | None = None
+    """(N,), beside `pixels`: the measured z of each point in the camera frame, or NaN."""
+    depth_image: ImageSource | None = None
+    """Registered to the image. It gives the `depths`."""
 
     @property
     def label(self) -> str:
@@ -157,6 +196,7 @@ class Reading:
     """Metres per unit of the file's lengths."""
     layout: Hashable = None
     """Equal for readings that differ only in that unit and in their direction."""
+    covariances: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,7 +236,7 @@ class Recording:
     stations: Sequence[Station]
     views: Sequence[View]
     robot_type: RobotType = "articulated"
-    """A "scara" or a "planar" mobile base turns about one axis only."""
+    """A "scara" or a "planar" mobile base turns about one axis, and a "cartesian" robot never."""
     axis_offset: float | None = None
     """For those: the first camera's measured position along that axis, in its parent frame."""
     kinematics: Kinematics | None = None
@@ -209,6 +249,16 @@ class Recording:
     """What reading and detection had to say."""
     inputs: Mapping[str, Any] = field(default_factory=dict)
     """How to read this recording again. It is copied into the result."""
+    links: Sequence[Link] = ()
+    """Further frames. Each has one parent, and all are joined to the robot's base and tool."""
+    robot_odometry: bool = False
+    """The stations' base_from_tool drifts, so only the motions between them count."""
+    orientation_only: bool = False
+    """No position is measured or estimated."""
+    link_pose_files: Mapping[str, PoseFile] = field(default_factory=dict)
+    """By the child's name."""
+    depth_unit: float | None = None
+    """Metres per unit of the depth images. By default whole numbers are millimetres."""
 
     def is_scene(self, view: View) -> bool:
         """Whether the view shows landmarks whose positions are unknown."""
@@ -231,6 +281,8 @@ class TouchedPoint:
     """In the base frame."""
     sigma: float = 0.0005
     """Of each coordinate of the touch."""
+    covariance: Array | None = None
+    """3×3 in the base frame, of a further error such as the tool tip's."""
 
 
 def reported_poses(recording: Recording) -> Array:

@@ -3,17 +3,23 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
+
+import numpy as np
 
 from fgcalib.common.geometry import Array
 from fgcalib.common.messages import listing
 from fgcalib.common.schema import Matrix, Point, Points, Pose, PoseCovariance, Vector
+from fgcalib.data.depth import RAY_PIXELS, ray_lens
+from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.posterior import Posterior
-from fgcalib.data.recording import Mount, Parent
+from fgcalib.data.recording import Link, LinkKind, Mount, Parent
 from fgcalib.errors import InputError, Notice
 from fgcalib.robot.error_map import ErrorMap
 from fgcalib.robot.kinematics import Kinematics
+from fgcalib.robot.odometry import Driving
 
 FORMAT = "fgcalib-result"
 VERSION = 2
@@ -53,6 +59,23 @@ class Change:
     rotation: Quantity
 
 
+@dataclass(frozen=True, kw_only=True)
+class DepthError:
+    """The camera measures a depth of ``scale * z + offset``. Its pose is for the true z."""
+
+    scale: Quantity
+    offset: Quantity
+    noise: float
+    """Of a single point at 1 m. It grows with the square of the distance."""
+    view_noise: float | None = None
+    """Likewise, of the error that all points of a view share. None for views of few points."""
+
+    @property
+    def parameters(self) -> Array:
+        """The value of the variable "depth"."""
+        return np.array([self.scale.value - 1.0, self.offset.value])
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CameraResult:
     name: str
@@ -88,6 +111,27 @@ class CameraResult:
     earlier_poses: Sequence[EarlierPose] = ()
     is_body_frame: bool = False
     """Its measured poses have x forward, so its frame is not an optical one."""
+    unestimated_axes: Points | None = None
+    """As `unestimated_axis`, for any number of directions, as orthogonal rows."""
+    depth: DepthError | None = None
+    ray_noise: float | None = None
+    """In radians, of the directions of a 3D camera that gives positions. It has no intrinsics."""
+
+    @property
+    def held_axes(self) -> Array:
+        """(K, 3): `unestimated_axes`, with no rows if there are none."""
+        axes = self.unestimated_axis if self.unestimated_axes is None else self.unestimated_axes
+        return np.reshape([] if axes is None else axes, (-1, 3))
+
+    @property
+    def lens(self) -> Intrinsics | None:
+        """The intrinsics, or the ideal lens whose pixels stand for a 3D camera's directions."""
+        return ray_lens() if self.ray_noise else self.intrinsics
+
+    @property
+    def lens_noise(self) -> float:
+        """In pixels of `lens`."""
+        return self.ray_noise * RAY_PIXELS if self.ray_noise else self.pixel_noise or 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,6 +156,53 @@ class TargetResult:
     """As `--target` takes it."""
     shape: BoardShape | None = None
     earlier_poses: Sequence[EarlierPose] = ()
+    unestimated_axes: Points | None = None
+    """As for a camera. A single point's orientation is never estimated."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OdometryResult:
+    """How a link drifts, and where it was at the end."""
+
+    distance_scale: Quantity
+    """The true distance over the reported one."""
+    turn_scale: Quantity
+    veer: Quantity
+    """Radians to the left in each metre that is reported as straight ahead."""
+    shift_per_turn: Quantity
+    """Metres ahead in each radian that is reported as a turn on the spot."""
+    rotation_noise: float
+    """After a metre of driving, as is `translation_noise`. Variances grow with the path."""
+    translation_noise: float
+    floor_noise: tuple[float, float] | None = None
+    """Of the tilt and the height. None unless the reports are x, y and a heading."""
+    driving: Driving = "shortest"
+    last_station: int
+    """Its variable is "stop:CHILD:STATION"."""
+    last_pose: Pose
+    last_report: Pose
+
+    @property
+    def parameters(self) -> Array:
+        """The value of the variable "wheels"."""
+        errors = self.distance_scale, self.turn_scale, self.veer, self.shift_per_turn
+        return np.asarray(np.subtract([error.value for error in errors], (1.0, 1.0, 0.0, 0.0)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinkResult:
+    """A link of the rig. The robot's own is listed only if it drifts."""
+
+    parent: Parent
+    child: str
+    kind: LinkKind
+    parent_from_child: Pose | None = None
+    """Of a fixed link, as are the next two."""
+    covariance: PoseCovariance | None = None
+    unestimated_axes: Points | None = None
+    noise_covariance: PoseCovariance | None = None
+    """Of the poses of a reported link."""
+    odometry: OdometryResult | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -189,6 +280,9 @@ class ViewResult:
     held_out_rms: float | None = None
     place: str | None = None
     """For a row of a file: its number from 1, and its line. The `name` counts from 0."""
+    links: Mapping[str, Pose] = field(default_factory=dict)
+    """The corrected pose of each further reported link, by its child's name."""
+    reported_links: Mapping[str, Pose] = field(default_factory=dict)
 
     @property
     def label(self) -> str:
@@ -203,6 +297,8 @@ class HeldOutError:
     pixels: float | None
     metres: float
     """At the target's points."""
+    radians: float | None = None
+    """Instead, where only orientations are calibrated. `metres` is then 0."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -277,6 +373,14 @@ class Result:
     changes: Sequence[Change] = ()
     unapplied_correction: Correction | None = None
     """An error map that is not worth applying, but that the covariances allow for."""
+    links: Sequence[LinkResult] = ()
+    orientation_only: bool = False
+
+    @cached_property
+    def tree(self) -> FrameTree:
+        """The rig's frames, without its cameras and targets."""
+        further = [Link(k.parent, k.child, k.kind) for k in self.links if k.child != "tool"]
+        return FrameTree(further, len(further) < len(self.links))
 
     @property
     def camera(self) -> CameraResult:

@@ -77,12 +77,12 @@ def _offsets(solution: LinearSolution, frames: Sequence[int]) -> dict[int, _Offs
     factors: dict[int, list[int]] = {}
     seen: dict[int, set[int]] = {frame: set() for frame in frames}
     for number, label in enumerate(system.graph.labels):
-        if label.kind in ("view", "pose"):
+        if label.is_of_view:
             view = model.views[label.subject]
             factors.setdefault(view.station or 0, []).append(number)
             seen[Key.CAMERA(view.camera)].add(view.station or 0)
             seen[Key.TARGET(view.target)].add(view.station or 0)
-        elif label.kind == "station":
+        elif label.is_of_station:
             factors.setdefault(label.subject, []).append(number)
     terms: dict[int, list[tuple[Array, Array, Array]]] = {frame: [] for frame in frames}
     for station in sorted(factors, reverse=True):

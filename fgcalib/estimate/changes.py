@@ -17,10 +17,10 @@ from fgcalib.graph.model import Model, Step
 from fgcalib.graph.noise import ROBOT_GROUPS, creep_groups, noise_covariance
 from fgcalib.graph.predict import (
     camera_intrinsics,
-    expected_robot_pose,
     frame_motion,
     measured_pose,
     predicted_pose,
+    reported_state,
     target_points,
     working_distance,
 )
@@ -43,6 +43,8 @@ def can_move(model: Model) -> bool:
     return (
         model.robot_poses == "uncertain"
         and model.clock is None
+        and model.sees_whole_poses
+        and not model.odometry
         and not any(view.earlier_station is not None or model.has_landmarks(view) for view in views)
     )
 
@@ -182,7 +184,7 @@ def _restored(
     model = replace(problem.model, views=dict(sorted({**problem.model.views, **views}.items())))
     for view in views.values():
         for moment in set(model.stations_of(view)) - set(solution.model.used_stations()):
-            state[Key.STATION(moment)] = expected_robot_pose(model, state, moment)
+            state |= reported_state(model, state, [moment], corrected=True)
     seen = {index: _seen(model, state, index) for index in views}
     rigid = replace(model, flexible=False)
     state |= {Key.VIEW(index): pose for index, pose in seen.items() if model.flexible}

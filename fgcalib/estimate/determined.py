@@ -9,7 +9,7 @@ from fgcalib.data.recording import reported_poses
 from fgcalib.errors import Notice, UndeterminedError
 from fgcalib.estimate.start import Start
 from fgcalib.estimate.thresholds import DETERMINED
-from fgcalib.graph.keys import Key, State
+from fgcalib.graph.keys import Key, State, kind_of
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import ROBOT_ROTATION
 from fgcalib.graph.predict import working_distance
@@ -49,6 +49,8 @@ def check_determined(start: Start, solution: Solution) -> list[Notice]:
             notices.append(Notice("weak-motion", message))
     _check_agreement(solution)
     distance = working_distance(model, solution.state)
+    for key in (key for key in solution.posterior.shared if kind_of(key) is Key.LINK):
+        _check_pose(model, solution.state, solution.posterior, key, distance)
     for index, camera in enumerate(model.cameras):
         notices += check_camera(model, solution.state, solution.posterior, index, distance)
         count = len(
@@ -71,7 +73,7 @@ def _check_agreement(solution: Solution) -> None:
     contradicting = [
         reason
         for reason in solution.problem.rejected.values()
-        if reason.code not in ("not-detected", "thinned", "no-robot-pose")
+        if reason.code not in ("not-detected", "thinned", "no-robot-pose", "tool-lost")
     ]
     if len(solution.model.views) < DETERMINED.min_used_share * (
         len(solution.model.views) + len(contradicting)
@@ -104,6 +106,14 @@ def check_camera(
     if key not in posterior:
         raise UndeterminedError(f"{camera.name}: none of its views can be used.", code="cut-off")
     notices = []
+    if is_plane_only(model, state, posterior, index):
+        message = (
+            f"{camera.name}: these points do not tell its focal length, so its distance from them "
+            "is not estimated, and its tilt only roughly. Use the result only to locate pixels on "
+            "the plane of these points. For the whole pose, give --intrinsics, or add points at "
+            "other distances."
+        )
+        return [Notice("plane-only", message)]
     if lens_key in posterior:
         share = np.sqrt(posterior.marginal(lens_key)[0, 0]) / state[lens_key][0]
         message = (
@@ -114,7 +124,27 @@ def check_camera(
             raise UndeterminedError(message, code="weak-intrinsics")
         if share > DETERMINED.weak_focal_share:
             notices.append(Notice("weak-intrinsics", message))
-    covariance, rotation = posterior.marginal(key), state[key][:3, :3]
+    _check_pose(model, state, posterior, key, distance)
+    return notices
+
+
+def is_plane_only(model: Model, state: State, posterior: Posterior[int], camera: int) -> bool:
+    """Whether it sees single points that leave its focal length open, as those on a plane do."""
+    key, views = Key.INTRINSICS(camera), (v for v in model.views.values() if v.camera == camera)
+    return bool(
+        key in posterior
+        and all(model.targets[view.target].is_point for view in views)
+        and posterior.marginal(key)[0, 0] > (DETERMINED.max_focal_share * state[key][0]) ** 2
+    )
+
+
+def _check_pose(
+    model: Model, state: State, posterior: Posterior[int], key: int, distance: float
+) -> None:
+    (name, parent), covariance = model.frame_of(key), posterior.marginal(key)
+    rotation, movers = state[key][:3, :3], "tool"
+    if kind_of(key) is Key.LINK:
+        movers = f"{parent} and the tool"
     limits = (
         ("rotation about", covariance[:3, :3], DETERMINED.max_rotation_sigma, degrees),
         (
@@ -128,9 +158,8 @@ def check_camera(
         sigma, axis = worst_direction(block)
         if not sigma < limit:
             raise UndeterminedError(
-                f"{camera.name}: its {what} {direction(rotation @ axis, camera.parent)} is "
-                f"uncertain by {unit(sigma)}, which is no calibration. Add views with the tool "
-                "turned by 20° or more about axes across that direction.",
+                f"{name}: its {what} {direction(rotation @ axis, parent)} is uncertain by "
+                f"{unit(sigma)}, which is no calibration. Add views with the {movers} turned by "
+                "20° or more about axes across that direction, and moved further.",
                 code="too-uncertain",
             )
-    return notices

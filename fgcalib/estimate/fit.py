@@ -19,6 +19,7 @@ from fgcalib.estimate.start import Start, initialise
 from fgcalib.estimate.survey import check_surveys
 from fgcalib.estimate.thresholds import DETERMINED
 from fgcalib.graph.keys import Key
+from fgcalib.graph.noise import ROBOT_TRANSLATION, NoiseGroup
 from fgcalib.graph.predict import camera_intrinsics
 from fgcalib.initialise.lens import contradicts_prior, without_supplied_intrinsics
 from fgcalib.initialise.timing import naming_offsets
@@ -70,8 +71,9 @@ def fit(recording: Recording, options: Options) -> Fit:
 def _hidden_size_error(recording: Recording, options: Options, poor: Fit) -> InputError | None:
     """A wrong size and a wrong focal length hide each other, and leave a robot that seems poor."""
     views = poor.solution.model.views.values()
-    has_boards = all(
-        v.pixels is not None and not poor.solution.model.has_landmarks(v) for v in views
+    has_boards = (
+        all(v.pixels is not None and not poor.solution.model.has_landmarks(v) for v in views)
+        and poor.solution.model.sees_whole_poses
     )
     if not has_boards or any(camera.unknown_scale for camera in recording.cameras):
         return None
@@ -87,7 +89,11 @@ def _hidden_size_error(recording: Recording, options: Options, poor: Fit) -> Inp
 
 def _noise_excess(solution: Solution) -> float:
     """The largest ratio of a noise level to its limit for a sound recording."""
-    noise = solution.problem.noise
+    noise = dict(solution.problem.noise)
+    noise[ROBOT_TRANSLATION] *= not solution.model.orientation_only
+    for index, camera in enumerate(solution.model.cameras):
+        if camera.measures_points:  # its pixels are not those of an image
+            noise.pop(NoiseGroup("pixel", index), None)
     return float(
         max(level / _SOUND_NOISE.get(group.kind, np.inf) for group, level in noise.items())
     )

@@ -1,24 +1,27 @@
 """How well a solution predicts views that it has not seen."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, transform
+from fgcalib.common.geometry import Array, invert, rotation_angle, transform
+from fgcalib.data.depth import measured_positions
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.result import HeldOutError
-from fgcalib.graph.keys import Key, landmark_key
+from fgcalib.graph.keys import Key, State, landmark_key
 from fgcalib.graph.model import Model
 from fgcalib.graph.predict import (
     camera_intrinsics,
-    expected_robot_pose,
+    dead_reckoned,
     measured_pose,
     predicted_pose,
-    reported_pose,
+    reported_state,
     target_points,
 )
+from fgcalib.initialise.pnp import locate
 from fgcalib.initialise.pose_refinement import refine_poses
 from fgcalib.solve.problem import Solution
 
@@ -31,6 +34,8 @@ class PredictionError(NamedTuple):
     points: int
     pixels: float | None
     metres: float
+    radians: float | None = None
+    """Instead of the others, where only orientations count."""
 
 
 def held_out_errors(
@@ -45,29 +50,70 @@ def held_out_errors(
         flexible=False,
     )
     state, errors = dict(solution.state), {}
-    place = expected_robot_pose if corrected else reported_pose
     for index in views:
-        view = model.views[index]
-        for station in model.stations_of(view):
-            state[Key.STATION(station)] = place(model, solution.state, station)
-        predicted = predicted_pose(model, state, index)
-        if view.pixels is None:
-            gap = predicted[:3, 3] - measured_pose(model, state, index)[:3, 3]
-            errors[index] = PredictionError(1, None, float(gap @ gap))
-            continue
-        ids, pixels = model.points_seen(index)
-        if model.is_scene(view):
-            known = [
-                landmark_key(view.target, point_id) in solution.posterior
-                for point_id in ids.tolist()
-            ]
-            ids, pixels = ids[known], pixels[known]
-        if len(ids) >= _MIN_POINTS:
-            points = transform(predicted, target_points(model, state, view, ids))
-            errors[index] = prediction_error(
-                points, pixels, camera_intrinsics(model, state, view.camera)
-            )
+        stations = model.stations_of(model.views[index])
+        state |= reported_state(model, solution.state, stations, corrected=corrected)
+        for link, odometry in model.odometry.items():
+            known = odometry.stops_for(solution.model.used_stations())
+            for station in stations:
+                before = known[max(bisect_right(known, station) - 1, 0)]
+                pose = dead_reckoned(model, solution.state, link, before, station)
+                state[model.link_key(link, station)] = pose
+        if error := _view_error(solution, model, state, index):
+            errors[index] = error
     return errors
+
+
+def _view_error(
+    solution: Solution, model: Model, state: State, index: int
+) -> PredictionError | None:
+    view, predicted = model.views[index], predicted_pose(model, state, index)
+    if view.pixels is None or view.point_ids is None:
+        measured = measured_pose(model, state, index)
+        gap = predicted[:3, 3] - measured[:3, 3]
+        if model.orientation_only:
+            return _turn_error(predicted, measured)
+        return PredictionError(1, None, float(gap @ gap))
+    (ids, pixels), lens = model.points_seen(index), camera_intrinsics(model, state, view.camera)
+    if model.is_scene(view):
+        known = [landmark_key(view.target, n) in solution.posterior for n in ids.tolist()]
+        ids, pixels = ids[known], pixels[known]
+    local, is_point = target_points(model, state, view, ids), model.targets[view.target].is_point
+    if len(ids) < (1 if is_point else _MIN_POINTS):
+        return None
+    if model.orientation_only:
+        located = locate(local, pixels, lens)
+        return located and min(
+            (_turn_error(predicted, pose) for pose in located.poses), key=lambda e: e.radians or 0.0
+        )
+    points = transform(predicted, local)
+    error = (
+        _point_error(points, pixels, lens) if is_point else prediction_error(points, pixels, lens)
+    )
+    if (
+        (is_point or view.positions is not None)
+        and Key.DEPTH(view.camera) in state
+        and view.depths is not None
+    ):
+        seen = measured_positions(view, lens, state[Key.DEPTH(view.camera)])[
+            np.isin(view.point_ids, ids)
+        ]
+        if np.isfinite(seen).any():
+            error = error._replace(metres=3.0 * float(np.nanmean((seen - points) ** 2)))
+    return error._replace(pixels=None) if view.positions is not None else error
+
+
+def _turn_error(predicted: Array, measured: Array) -> PredictionError:
+    return PredictionError(1, None, 0.0, float(rotation_angle(invert(predicted) @ measured)) ** 2)
+
+
+def _point_error(predicted: Array, pixel: Array, intrinsics: Intrinsics) -> PredictionError:
+    """A single pixel tells no distance, so the point is compared at its predicted depth."""
+    gaps = (
+        intrinsics.project(predicted) - pixel,
+        intrinsics.unproject(pixel) * predicted[0, 2] - predicted,
+    )
+    return PredictionError(1, float(np.sum(gaps[0] ** 2)), float(np.sum(gaps[1] ** 2)))
 
 
 def prediction_error(predicted: Array, pixels: Array, intrinsics: Intrinsics) -> PredictionError:
@@ -83,7 +129,9 @@ def pooled(errors: Mapping[int, PredictionError]) -> HeldOutError:
     seen = [error for error in errors.values() if error.pixels is not None]
     counts = [error.points for error in seen]
     squares = np.average([error.pixels or 0.0 for error in seen], weights=counts) if seen else None
+    turns = [error.radians for error in errors.values() if error.radians is not None]
     return HeldOutError(
+        radians=float(np.sqrt(np.mean(turns))) if turns else None,
         pixels=None if squares is None else float(np.sqrt(squares)),
         metres=float(np.sqrt(np.mean([error.metres for error in errors.values()]))),
     )

@@ -1,6 +1,5 @@
 """Learning an error map from a solution that took the robot's errors as independent."""
 
-from dataclasses import astuple
 from typing import NamedTuple
 
 import numpy as np
@@ -54,11 +53,12 @@ def learn_map(solution: Solution, start: LearnedMap | None = None) -> LearnedMap
     likelihood = MapLikelihood(linear, [stations[number] for number in chosen])
     levels = np.array([linear.noise[group] for group in ROBOT_GROUPS])
     shoulder = _SHOULDER * min(levels[0], 4.0 * levels[1] / reach)
+    shoulder = levels[0] if model.remote_centre else shoulder
     scales = _REACH_SHARE * reach, _ROTATION_SCALE
     centre = np.log([*scales, *levels, *levels, shoulder, *(0.4 * levels)])
-    first = np.log([*astuple(start.kernel), *start.noise.values()]) if start else centre
+    first = np.log([*start.kernel.values, *start.noise.values()]) if start else centre
     values, evidence = _most_probable(likelihood, centre, first)
-    if 0.0 < evidence < _CLEAR_EVIDENCE * len(chosen):
+    if 0.0 < evidence < (np.inf if model.remote_centre else _CLEAR_EVIDENCE * len(chosen)):
         # Noisy joints give errors that differ by pose and direction, but do not correlate.
         white = [
             np.concatenate([np.log([_UNCORRELATED] * 2), logs[2:]])
@@ -66,7 +66,7 @@ def learn_map(solution: Solution, start: LearnedMap | None = None) -> LearnedMap
         ]
         evidence -= max(_most_probable(likelihood, *white)[1], 0.0)
     noise = dict(zip(ROBOT_GROUPS, values[-2:].tolist(), strict=True))
-    return LearnedMap(Kernel(*values[:-2].tolist()), poses[chosen], noise, evidence)
+    return LearnedMap(Kernel.of(values[:-2], model.remote_centre), poses[chosen], noise, evidence)
 
 
 def _most_probable(likelihood: MapLikelihood, centre: Array, first: Array) -> tuple[Array, float]:

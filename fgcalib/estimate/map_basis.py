@@ -3,10 +3,10 @@
 import numpy as np
 
 from fgcalib.common.geometry import Array, adjoint, make_pose
-from fgcalib.common.statistics import isotropic
+from fgcalib.common.statistics import isotropic, root_of
 from fgcalib.estimate.learn_map import LearnedMap, distinct_stations
 from fgcalib.graph.noise import ROBOT_GROUPS, noise_root
-from fgcalib.robot.error_map import ErrorMap, rigid_fit_gains, rigid_offsets
+from fgcalib.robot.error_map import ErrorMap, Kernel, kernel_parts, rigid_fit_gains, rigid_offsets
 from fgcalib.solve.linear import LinearSolution
 
 # These bound the cost, however many views there are.
@@ -40,8 +40,10 @@ def map_of(learned: LearnedMap, fit: LinearSolution, expected_stations: int = 0)
     sampling = np.hstack(list(gains @ (varying - rigid_offsets(poses) @ rigid)))
     rotation, translation = (float(np.linalg.norm(kernel.amplitudes[n::2])) for n in (0, 1))
     constant = _constant_offsets(isotropic(rotation, translation), poses)
+    if kernel.centre:
+        constant = _joint_offsets(kernel, poses)
     constant[6:, 6:] *= learned.base_share
-    roots = [_root(sampling @ sampling.T), _root(_CAUTION * rigid @ rigid.T + constant)]
+    roots = [root_of(sampling @ sampling.T), root_of(_CAUTION * rigid @ rigid.T + constant)]
     padded = np.hstack([basis, np.zeros((len(basis), 12))])
     return ErrorMap(kernel, anchors, padded, rotation, translation, np.hstack([-rigid, *roots]))
 
@@ -60,13 +62,20 @@ def _constant_offsets(link: Array, poses: Array) -> Array:
     return covariance
 
 
+def _joint_offsets(kernel: Kernel, poses: Array) -> Array:
+    """Likewise, for an arm with a remote centre: the offsets of its roll and of its insertion."""
+    parts = kernel_parts(poses[:1], kernel.centre)[2:4, 0, :, 0] * kernel.amplitudes[2:4, None]
+    return np.pad(_TOOL_SHARE**2 * parts.T @ parts, (0, 6))
+
+
 def _station_information(fit: LinearSolution, stations: list[int]) -> Array:
     """(N, 6, 6): the weight of each station's error in the fit, with the noise of its views."""
     labels = fit.system.graph.labels
     factors = {labels[number].subject: number for number in fit.system.pose_factors[ROBOT_GROUPS]}
     whitening = np.linalg.inv(noise_root(ROBOT_GROUPS, fit.noise, fit.system.shapes))
     kept = np.eye(6) - fit.local_hat_blocks([factors[station] for station in stations])
-    information: Array = whitening.T @ kept @ whitening
+    whitening = whitening @ fit.system.graph.model.to_noise_frame(stations)
+    information: Array = whitening.swapaxes(1, 2) @ kept @ whitening
     return information
 
 
@@ -81,9 +90,3 @@ def _eigenfunctions(learned: LearnedMap, stations: int) -> Array:
     count = min(max(min(visible, int(affordable)), 12), int((variances > 1e-12).sum()))
     basis: Array = axes[:, -count:] / np.sqrt(variances[-count:]) / units[:, None]
     return basis
-
-
-def _root(covariance: Array) -> Array:
-    variances, axes = np.linalg.eigh(covariance)
-    root: Array = axes * np.sqrt(np.maximum(variances, 0.0))
-    return root

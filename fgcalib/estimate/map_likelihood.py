@@ -43,7 +43,8 @@ class MapLikelihood:
         self._pull = np.einsum("nij,ni->nj", whitening, solution.residuals_of(chosen)).ravel()
         poses = np.array([model.stations[station].base_from_tool for station in stations])
         self._distances = np.array(squared_distances(poses, poses))
-        parts = kernel_parts(poses).reshape(-1, 6 * count, 3)
+        parts = model.to_noise_frame(stations) @ kernel_parts(poses, model.remote_centre)
+        parts = parts.reshape(-1, 6 * count, 3)
         self._parts = (parts @ parts.swapaxes(1, 2)).reshape(-1, count, 6, count, 6)
 
     def evaluate(self, logs: Array) -> Evaluation:

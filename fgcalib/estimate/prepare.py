@@ -17,4 +17,9 @@ def detect_targets(recording: Recording, progress: Progress = silent) -> Recordi
         from fgcalib.scene.reconstruct import reconstruct_scenes
 
         recording = reconstruct_scenes(recording, progress)
-    return with_image_sizes(recording)
+    recording = with_image_sizes(recording)
+    if any(view.depths is not None or view.depth_image is not None for view in recording.views):
+        from fgcalib.detect.depths import with_depths
+
+        recording = with_depths(recording)
+    return recording

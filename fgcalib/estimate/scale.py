@@ -12,6 +12,7 @@ from fgcalib.common.statistics import student_limit
 from fgcalib.data.recording import Recording, View
 from fgcalib.errors import InputError, Notice
 from fgcalib.estimate.continuity import is_continuous
+from fgcalib.estimate.remote_centre import travels_by_insertion
 from fgcalib.estimate.start import Start
 from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.graph.build import build_graph
@@ -73,10 +74,11 @@ def with_free_scales(problem: Problem, keys: list[int]) -> Problem:
 def check_scale(start: Start, solution: Solution) -> tuple[Solution, list[Notice]]:
     """Free each scale that the robot clearly contradicts. Refuses a gross mismatch."""
     recording, keys = start.recording, scale_keys(solution.problem)
-    if not keys or solution.model.robot_poses != "uncertain":
+    if not keys or solution.model.robot_poses != "uncertain" or not solution.model.sees_whole_poses:
         return solution, []
     # Without travel, a sensor's noise would pass for it, and tell any scale.
     tested = [k for k in keys if kind_of(k) is Key.SHAPE or index_of(k) in start.scaled_cameras]
+    tested = [] if travels_by_insertion(solution) else tested
     errors = dict.fromkeys(keys, _ScaleError(0.0, np.inf, False))
     errors |= _measured_errors(recording, solution, tested) if tested else {}
     is_timed = is_continuous(solution.model)

@@ -3,7 +3,7 @@
 Full, quick and online calibrations all choose it here.
 """
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,10 +22,12 @@ from fgcalib.estimate.changes import (
     without_jump,
 )
 from fgcalib.estimate.continuity import is_continuous
+from fgcalib.estimate.driving import with_likeliest_driving
 from fgcalib.estimate.fit import Fit
 from fgcalib.estimate.learn_map import MAX_ANCHORS, LearnedMap, learn_map
 from fgcalib.estimate.map_basis import map_of
 from fgcalib.estimate.odometry import with_needed_biases
+from fgcalib.estimate.remote_centre import with_remote_centre
 from fgcalib.estimate.thresholds import CHANGES, MODEL_CHOICE
 from fgcalib.estimate.warp import with_needed_warps
 from fgcalib.graph.keys import Key
@@ -36,6 +38,7 @@ from fgcalib.robot.error_map import Kernel
 from fgcalib.robot.link_errors import LinkErrors
 from fgcalib.solve.anisotropy import estimate_anisotropy
 from fgcalib.solve.batch import solve_again, with_anisotropy
+from fgcalib.solve.linear import LinearSolution
 from fgcalib.solve.problem import Problem, Solution
 
 
@@ -76,6 +79,8 @@ def robot_choice(fitted: Fit, options: Options) -> RobotChoice:
         return RobotChoice()
     if kinematics and not model.clock:
         return RobotChoice(LinkErrors.separable(kinematics))
+    if not model.sees_whole_poses or ROBOT_GROUPS[0] in model.declared_noise:
+        return RobotChoice()
     if fitted.is_scale_weak:
         return RobotChoice(min_map_evidence=-np.inf)
     poses = set(map(model.first_visit, model.used_stations()))
@@ -92,7 +97,8 @@ def robot_choice(fitted: Fit, options: Options) -> RobotChoice:
 
 def choose_model(plain: Solution, choice: RobotChoice) -> ChosenModel:
     """From the solution with a perfect board, a still rig and independent, isotropic errors."""
-    base = with_needed_biases(with_needed_warps(plain))
+    base = with_needed_biases(with_needed_warps(with_likeliest_driving(plain)))
+    base = base if choice.links else with_remote_centre(base)
     if not can_move(base.model):
         return with_robot(base, choice)
     chosen = with_robot(with_rejected_stretch(base), choice)
@@ -124,19 +130,33 @@ def with_robot(
 ) -> ChosenModel:
     """Add the robot's systematic error. An `earlier` map of the same views is a start."""
     total = estimate_anisotropy(base.linear, base.problem.held_noise)
-    covariance = noise_covariance(ROBOT_GROUPS, total.noise, total.system.shapes)
+    covariance = base.model.robot_noise(total.noise, total.system.shapes)
     solution, learned = base, None
     if choice.links:
         solution = _with_links(base, choice.links)
     elif choice.min_map_evidence < np.inf:
         learned = learn_map(base, earlier)
-        if used := _weighed(learned, choice, base):
+        if used := learned if _is_coarse(total) else _weighed(learned, choice, base):
             is_accurate = per_axis_sigmas(covariance)[0] < MODEL_CHOICE.accurate_robot_rotation
             fit = base.linear if is_accurate else total
             error_map = map_of(used, fit, choice.expected_stations)
             problem = _with_robot_model(base.problem, error_map)
             solution = solve_again(replace(problem, noise={**problem.noise, **used.noise}))
     return ChosenModel(base, solution, covariance, learned)
+
+
+def _is_coarse(fit: LinearSolution) -> bool:
+    """Whether the robot has much play. Its joints then have offsets too, which no view shows."""
+    model, shapes = fit.system.graph.model, fit.system.shapes
+    sensors = [groups for groups in fit.system.pose_factors if groups != ROBOT_GROUPS]
+    robot, *others = (
+        per_axis_sigmas(noise_covariance(groups, fit.noise, shapes))[0]
+        for groups in (ROBOT_GROUPS, *sensors)
+    )
+    least = max(
+        MODEL_CHOICE.coarse_robot_rotation, MODEL_CHOICE.coarse_ratio * max(others, default=0)
+    )
+    return robot > least and model.remote_centre is None
 
 
 def _weighed(learned: LearnedMap, choice: RobotChoice, base: Solution) -> LearnedMap | None:
@@ -148,7 +168,7 @@ def _weighed(learned: LearnedMap, choice: RobotChoice, base: Solution) -> Learne
     chance = 1.0 / (1.0 + np.exp(min(-learned.evidence, 50.0)) / MODEL_CHOICE.hidden_map_odds)
     if chance < MODEL_CHOICE.min_map_chance:
         return None
-    scales, amplitudes = astuple(learned.kernel)[:2], learned.kernel.amplitudes
+    scales, amplitudes = learned.kernel.values[:2], learned.kernel.amplitudes
     amplitudes = chance**0.5 * np.minimum(amplitudes, np.resize(MODEL_CHOICE.max_hidden_map, 5))
     noise = {
         group: float(np.sqrt(chance * level**2 + (1.0 - chance) * base.problem.noise[group] ** 2))
@@ -156,7 +176,7 @@ def _weighed(learned: LearnedMap, choice: RobotChoice, base: Solution) -> Learne
     }
     # The first links move a fixed camera most. Errors of theirs would show more than the wrist's.
     base_share = 1.0 / (1.0 + np.exp(-learned.evidence))
-    kernel = Kernel(*scales, *amplitudes.tolist())
+    kernel = Kernel.of([*scales, *amplitudes], learned.kernel.centre)
     return learned._replace(kernel=kernel, noise=noise, base_share=float(base_share))
 
 

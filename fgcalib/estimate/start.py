@@ -1,40 +1,41 @@
 """Putting the first estimate together."""
 
-from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, invert, make_pose, pose_difference, scale_positions
+from fgcalib.common.geometry import Array, invert, make_pose, scale_positions
 from fgcalib.common.messages import listing
-from fgcalib.common.sampling import spread_subset
+from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.options import Options
-from fgcalib.data.recording import Recording, View, reported_poses
+from fgcalib.data.recording import Recording, View
 from fgcalib.errors import Notice, UndeterminedError
+from fgcalib.estimate.first_noise import first_noise, held_noise, with_noise_priors
 from fgcalib.graph.keys import Key, State, landmark_key
 from fgcalib.graph.model import Model
-from fgcalib.graph.noise import ROBOT_ROTATION, ROBOT_TRANSLATION, NoiseGroup, sensor_groups
-from fgcalib.graph.predict import measured_pose, pixel_residuals, predicted_pose
+from fgcalib.graph.predict import fitted_to_view
 from fgcalib.graph.priors import board_radius, board_shape
 from fgcalib.initialise.candidates import LocatedViews, PoseCandidates, locate_targets
+from fgcalib.initialise.chains import fit_chains, has_closed_form, place_chains
 from fgcalib.initialise.conventions import settle_conventions
+from fgcalib.initialise.observability import held_offsets
 from fgcalib.initialise.odometry import earlier_views
 from fgcalib.initialise.pairing import explain_outliers
 from fgcalib.initialise.pairs import Pair, pairs_of
 from fgcalib.initialise.rig import Rig, place_rig
+from fgcalib.initialise.routes import reports_of
 from fgcalib.initialise.timing import Timing, naming_offsets, pair_by_time, resample
 from fgcalib.initialise.travel import estimate_scale
 from fgcalib.robot.clock import Clock
+from fgcalib.robot.odometry import WHEEL_SIGMAS, Odometry
 from fgcalib.robot.repeats import first_visits
 from fgcalib.scene.landmarks import start_landmarks
 from fgcalib.scene.scale import scale_scenes
-from fgcalib.solve.noise import noise_floor
-from fgcalib.solve.point_outliers import median_pixel_noise
 from fgcalib.solve.problem import Problem
 
-_NOISE_SAMPLES = 12
 # The prior on a freed board's size. A wider one would hand it to the robot's systematic errors.
 _PRINT_SCALE = 0.003
 _UNKNOWN_SCALE = 1.0
@@ -70,7 +71,13 @@ def _start(
 ) -> Start:
     by_view, rejected = dict(located.by_view), dict(located.rejected)
     clock: Clock | None = None
-    recording = settle_conventions(recording, pairs_of(recording, by_view))
+    chains = None
+    if has_closed_form(recording):
+        recording = settle_conventions(recording, pairs_of(recording, by_view))
+    else:
+        with _naming_left_out(recording, rejected):
+            chains = fit_chains(recording, by_view)
+        recording, by_view = chains.recording, by_view | chains.candidates
     if timing:
         recording, clock, skipped = resample(recording, timing)
         rejected |= skipped
@@ -78,19 +85,9 @@ def _start(
         if view.camera_from_target is not None:
             by_view[index] = PoseCandidates(view.camera_from_target[None])
     by_view = {index: candidates for index, candidates in by_view.items() if index not in rejected}
-
     pairs = pairs_of(recording, by_view)
-    try:
-        rig = place_rig(recording, pairs)
-    except UndeterminedError as error:
-        lost = [
-            f"{recording.views[i].label} ({reason.message})"
-            for i, reason in rejected.items()
-            if reason.code != "thinned"
-            and (reason.code != "no-robot-pose" or error.code == "too-few-views")
-        ]
-        cause = f" Left out: {listing(lost, 3)}." if lost else ""
-        raise UndeterminedError(f"{error}{cause}", code=error.code) from None
+    with _naming_left_out(recording, rejected):
+        rig = place_chains(recording, pairs, chains) if chains else place_rig(recording, pairs)
     scale_scenes(recording, rig)
     views: dict[int, View] = {}
     seen: dict[int, Array] = {}
@@ -99,13 +96,14 @@ def _start(
         names = recording.cameras[pair.camera].name, recording.targets[pair.target].name
         reason = "{}'s views of {} do not fit the rest of the rig".format(*names)
         rejected |= dict.fromkeys(pair.views, Notice("pose-mismatch", reason))
-    for pair in (pair for pair in pairs if pair not in rig.left_out):
+    for pair in rig.fits:
         if pair.motions:
             views |= _motions(recording, pair, rig)
             jump = Notice("pose-mismatch", "the motion that led to it is not the robot's")
             rejected |= {index: jump for index in pair.views[1:] if index not in views}
         else:
-            rejected |= explain_outliers(recording, pair, reported_poses(recording), rig.fits[pair])
+            robot = pair.robot_poses(recording)
+            rejected |= explain_outliers(recording, pair, robot, rig.fits[pair])
             _choose(recording, pair, rig, by_view, views, seen, turns)
     model = Model(
         recording.cameras,
@@ -120,47 +118,77 @@ def _start(
             if target.board and target.point_sigma
         },
         held_offsets=rig.held_offsets,
+        tree=(tree := FrameTree.of(recording)),
+        odometry={
+            link: Odometry.of(reports_of(recording)[tree.links[link].child])
+            for link in tree.numbers("odometry")
+        },
+        orientation_only=recording.orientation_only,
     )
     if clock is None:  # a trajectory's covariance is widened by other means
-        model = replace(
-            model,
-            first_visits=first_visits(
-                {n: model.stations[n].base_from_tool for n in model.used_stations()}
-            ),
-        )
-    model = replace(model, flexible=_shares_stations(model))
+        reports = {station: model.stations[station].reports for station in model.used_stations()}
+        model = replace(model, first_visits=first_visits(reports))
+    model = with_noise_priors(replace(model, flexible=_shares_stations(model)))
     state = {
         Key.INTRINSICS(index): intrinsics.parameters
         for index, intrinsics in located.intrinsics.items()
     }
+    for index, camera in enumerate(recording.cameras):
+        if camera is not located.cameras[index]:  # the search has found its focal length
+            state[Key.INTRINSICS(index)] = model.intrinsics(index).parameters
     state |= _state(model, rig, seen)
+    if chains:
+        distances = [float(np.linalg.norm(pose[:3, 3])) for pose in seen.values()] or [1.0]
+        reach = 1.0 if model.orientation_only else float(np.median(distances)) + 1e-9
+        with _naming_left_out(recording, rejected):
+            model = replace(model, held_offsets=held_offsets(recording, model, state, reach))
+        for doubt in chains.doubts:
+            raise doubt
     model, state = _with_board_scales(model, state, rig)
     if any(map(model.is_scene, model.views.values())):
         model, state, dropped = start_landmarks(model, state)
         rejected |= dropped
     held = held_noise(model, options)
-    noise = _first_noise(model, state) | held
+    noise = first_noise(model, state) | held
     set_aside = {index: view for index, view in views.items() if index in rejected}
     problem = Problem(model, state, noise, frozenset(held), rejected, set_aside)
     scaled = frozenset(
         pair.camera
         for pair, fit in rig.fits.items()
-        if pair.measured and estimate_scale(pair.loop(reported_poses(recording)), fit).is_clear
+        if pair.measured
+        and not recording.orientation_only
+        and estimate_scale(pair.loop(pair.robot_poses(recording)), fit).is_clear
     )
     return Start(recording, problem, rig.roots, turns, timing, scaled)
+
+
+@contextmanager
+def _naming_left_out(recording: Recording, rejected: Mapping[int, Notice]) -> Iterator[None]:
+    """Add the views that were left out to a refusal for too little motion."""
+    try:
+        yield
+    except UndeterminedError as error:
+        lost = [
+            f"{recording.views[i].label} ({reason.message})"
+            for i, reason in rejected.items()
+            if reason.code != "thinned"
+            and (reason.code != "no-robot-pose" or error.code == "too-few-views")
+        ]
+        cause = f" Left out: {listing(lost, 3)}." if lost else ""
+        raise UndeterminedError(f"{error}{cause}", code=error.code) from None
 
 
 def _shares_stations(model: Model) -> bool:
     """Whether views of boards check each other, so that a rig's flex would show."""
     views = [v for v in model.views.values() if v.pixels is not None]
     stations = [station for view in views for station in model.stations_of(view)]
-    on_boards = not any(map(model.has_landmarks, views))
+    on_boards = not any(model.has_landmarks(v) or model.targets[v.target].is_point for v in views)
     return on_boards and model.robot_poses == "uncertain" and len(set(stations)) < len(views) - 2
 
 
 def _motions(recording: Recording, pair: Pair, rig: Rig) -> dict[int, View]:
     """Odometry's views as the graph takes them."""
-    links, seen = earlier_views(pair, reported_poses(recording), rig.fits[pair]), pair.seen[:, 0]
+    links, seen = earlier_views(pair, pair.robot_poses(recording), rig.fits[pair]), pair.seen[:, 0]
     return {
         pair.views[later]: replace(
             recording.views[pair.views[later]],
@@ -194,9 +222,15 @@ def _choose(
 
 def _state(model: Model, rig: Rig, seen: Mapping[int, Array]) -> dict[int, Array]:
     state = dict(rig.poses)
-    state |= {
-        Key.STATION(index): station.base_from_tool for index, station in model.stations.items()
-    }
+    for station in model.stations:
+        state |= model.reports_at(station)
+    for link, odometry in model.odometry.items():
+        walked = rig.drifting[model.tree.links[link].child]
+        state |= {model.link_key(link, stop): walked[stop] for stop in odometry.reports}
+        state[Key.WHEELS(link)] = np.zeros(len(WHEEL_SIGMAS))
+    for view in model.views.values():
+        if view.depths is not None and np.isfinite(view.depths).any():
+            state[Key.DEPTH(view.camera)] = np.zeros(2)
     for pair, fit in rig.fits.items():
         if model.cameras[pair.camera].unknown_scale and pair.measured:
             state[Key.SCALE(pair.camera)] = np.array([fit.scale])
@@ -208,14 +242,11 @@ def _state(model: Model, rig: Rig, seen: Mapping[int, Array]) -> dict[int, Array
         assert board is not None
         state[Key.SHAPE(index)] = np.zeros(len(shape.sigmas))
         state |= {landmark_key(index, number): point for number, point in enumerate(board.points)}
-    # Pixels are much stiffer than the robot's report, so a station starts where they put it.
     for index, view in reversed(list(model.views.items())):
-        if view.pixels is not None and model.robot_poses == "uncertain":
-            x, z = state[Key.CAMERA(view.camera)], state[Key.TARGET(view.target)]
-            pose = x @ seen[index] @ invert(z)
-            for station in model.stations_of(view):
-                on_tool = model.cameras[view.camera].parent == "tool"
-                state[Key.STATION(station)] = invert(pose) if on_tool else pose
+        has_pose = view.pixels is not None and not model.targets[view.target].is_point
+        if has_pose and model.robot_poses == "uncertain":
+            origin = invert(state[Key.TARGET(view.target)]) if model.is_scene(view) else np.eye(4)
+            state |= fitted_to_view(model, state, view, seen[index] @ origin)
     return state
 
 
@@ -239,51 +270,3 @@ def _with_board_scales(model: Model, state: State, rig: Rig) -> tuple[Model, dic
                 [(fit.scale - 1.0) * board_radius(board.points)]
             )
     return model, state
-
-
-def held_noise(model: Model, options: Options) -> dict[NoiseGroup, float]:
-    levels = {
-        NoiseGroup("pixel", index): options.pixel_noise for index in range(len(model.cameras))
-    }
-    levels[ROBOT_ROTATION] = options.robot_rotation_noise
-    levels[ROBOT_TRANSLATION] = options.robot_translation_noise
-    return {group: level for group, level in levels.items() if level is not None}
-
-
-def _first_noise(model: Model, state: State) -> dict[NoiseGroup, float]:
-    """Noise levels of the size of the start's residuals."""
-    gaps: dict[tuple[NoiseGroup, NoiseGroup], list[Array]] = defaultdict(list)
-    distances: dict[NoiseGroup, list[Array]] = defaultdict(list)
-    robot, as_reported = (
-        (ROBOT_ROTATION, ROBOT_TRANSLATION),
-        replace(model, robot_poses="held", flexible=False),
-    )
-    for camera in range(len(model.cameras)):
-        indices = [index for index, view in model.views.items() if view.camera == camera]
-        for index in (indices[number] for number in spread_subset(len(indices), _NOISE_SAMPLES)):
-            view = model.views[index]
-            if view.pixels is None or model.flexible:
-                seen = (
-                    measured_pose(model, state, index)
-                    if view.pixels is None
-                    else state[Key.VIEW(index)]
-                )
-                gap = pose_difference(seen, predicted_pose(as_reported, state, index))
-                gaps[sensor_groups(camera)].append(gap / 2.0)
-                gaps[robot].append(gap / 2.0)
-            if view.pixels is not None:
-                distances[NoiseGroup("pixel", camera)].append(
-                    np.hypot(*pixel_residuals(model, state, index).T)
-                )
-    stations = model.used_stations()
-    if distances and stations:
-        reported = np.array([model.stations[index].base_from_tool for index in stations])
-        gaps[robot].extend(
-            pose_difference(reported, np.array([state[Key.STATION(index)] for index in stations]))
-        )
-    noise = dict.fromkeys(robot, 0.0)
-    for groups, differences in gaps.items():
-        sizes = 1.5 * np.median(np.abs(differences).reshape(-1, 2, 3), axis=(0, 2))
-        noise.update(zip(groups, sizes.tolist(), strict=True))
-    noise |= {group: median_pixel_noise(by_view) for group, by_view in distances.items()}
-    return {group: max(level, 10.0 * noise_floor(group)) for group, level in noise.items()}

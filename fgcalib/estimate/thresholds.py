@@ -61,6 +61,16 @@ class ModelChoiceLimits:
     """The log likelihood ratio for such an error. Noise reaches it about once in a hundred."""
     bias_shares: tuple[float, float] = (0.02, 0.3)
     """Its size, over the noise of a step. More would be far beyond a working odometry's."""
+    min_driving_stops: int = 8
+    """Fewer cannot tell whether a base reverses, or moves sideways."""
+    min_driving_evidence: float = 3.0
+    """The log likelihood ratio for another way of driving than the shortest."""
+    slip_cost: float = 8.0
+    """What a step that is left out counts against a way of driving, in the same unit."""
+    centre_rotation: float = radians(0.15)
+    """An arm with that geometry and more noise than this is most likely driven by cables."""
+    min_centre_evidence: float = 10.0
+    """The log likelihood ratio for noise about a remote centre. An ordinary arm's is negative."""
     min_warp_points: int = 12
     """A board with fewer points cannot show five deformations beside its pose."""
     flex_sigmas: float = 4.0
@@ -87,6 +97,10 @@ class ModelChoiceLimits:
     """An arm has less. Its poses may be used as reported, and isotropic weights fit those best.
     For a robot with more, weights by direction put the camera nearer to the truth.
     """
+    coarse_robot_rotation: float = radians(0.5)
+    """A robot with more noise is one of hobby servos or cables, whose joints are never zeroed."""
+    coarse_ratio: float = 1.5
+    """Over a sensor's noise. With less, the noise may be the sensor's."""
     min_correction_gain: float = 0.05
     """Of the held-out error. A smaller gain may be chance, and is not worth applying."""
     min_validated_stations: int = 5
@@ -123,6 +137,40 @@ class ChangeLimits:
     """Of the poses' σ. Views that need more noise than this do not fit even with a jump."""
 
 
+@dataclass(frozen=True)
+class TypicalNoise:
+    """The centres of wide priors on noise levels, in radians and metres. Data outweigh them."""
+
+    pose: tuple[float, float] = (radians(0.07), 0.0003)
+    """Of an arm, or of an optically tracked marker."""
+    odometry: tuple[float, float] = (radians(0.3), 0.004)
+    """After a metre of driving."""
+    floor: tuple[float, float] = (radians(0.05), 0.0005)
+    """The tilt and the height of a base, from one stop to another."""
+    depth: float = 0.001
+    """At a distance of 1 m."""
+
+
+@dataclass(frozen=True)
+class PivotLimits:
+    """For a tool that is turned about its tip. A swing is a root mean square, in radians."""
+
+    min_poses: int = 5
+    """Three always fit, and a fourth cannot tell which one is wrong."""
+    min_swing: float = radians(3.0)
+    """With less, each millimetre that the tip slips can move the result by twenty."""
+    weak_swing: float = radians(6.0)
+    """With less, the user is warned."""
+    max_gap_sigmas: float = 5.0
+    """Between the tips of two noise models. Noise alone gives about 2."""
+    max_scatter_share: float = 0.15
+    """Of the tool's travel. A tip that moves more, and by more than the next, was not in place."""
+    max_scatter: float = 0.003
+    """Metres. A tool whose origin is its tip hardly travels at all."""
+
+
+PIVOT = PivotLimits()
+TYPICAL_NOISE = TypicalNoise()
 CHANGES = ChangeLimits()
 DETERMINED = DeterminedLimits()
 MODEL_CHOICE = ModelChoiceLimits()

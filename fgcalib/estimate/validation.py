@@ -102,4 +102,6 @@ def refit_without(solution: Solution, views: Sequence[int]) -> Solution:
 
 
 def _size(error: HeldOutError) -> float:
+    if error.radians is not None:
+        return error.radians
     return error.metres if error.pixels is None else error.pixels

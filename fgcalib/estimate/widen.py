@@ -12,20 +12,20 @@ from dataclasses import replace
 import numpy as np
 import scipy  # loads its submodules on first use
 
-from fgcalib.common.geometry import Array
+from fgcalib.common.geometry import Array, adjoint, invert
 from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.estimate.continuity import is_continuous
 from fgcalib.estimate.validation import time_ranks
-from fgcalib.graph.keys import Key, kind_of
+from fgcalib.graph.keys import MOMENT_KINDS, Key, kind_of
 from fgcalib.graph.noise import sensor_groups
 from fgcalib.graph.predict import floor_covariance
 from fgcalib.scene.regions import scene_regions
 from fgcalib.scene.scale_risk import scale_risks
 from fgcalib.scene.thresholds import SCENE
-from fgcalib.solve.jackknife import Jackknife, jackknife
+from fgcalib.solve.jackknife import Jackknife, Scatter, jackknife
 from fgcalib.solve.problem import Solution
 
-_STRETCHES = 10
+_STRETCHES, _MIN_STRETCHES = 10, 5
 _WORST_CASE_SIGMAS = 2.0
 
 
@@ -33,7 +33,8 @@ def has_known_correlations(solution: Solution) -> bool:
     """Whether the model is known to lack shared errors, so that even a quick run is resampled."""
     model = solution.model
     has_scale = any(camera.unknown_scale for camera in model.cameras)
-    return has_scale or is_continuous(model) or any(map(model.has_landmarks, model.views.values()))
+    is_correlated = has_scale or model.flexible or is_continuous(model)
+    return is_correlated or any(map(model.has_landmarks, model.views.values()))
 
 
 def widen(solution: Solution, plain: Solution) -> tuple[Solution, float]:
@@ -43,6 +44,7 @@ def widen(solution: Solution, plain: Solution) -> tuple[Solution, float]:
     """
     widened, factor = _resampled(solution)
     covariance, slices = widened.posterior.shared_covariance, widened.posterior.slices
+    covariance = covariance + _excess_of_baselines(solution, covariance)
     for risk in scale_risks(plain):
         if risk.share > SCENE.negligible_scale_risk:
             shift = np.zeros(len(covariance))
@@ -68,6 +70,7 @@ def _one_sided_shifts(solution: Solution) -> Iterator[Array]:
         count = solution.linear.system.observations.get(group, 0.0)
         if (
             key in posterior
+            and not model.orientation_only
             and model.robot_poses == "uncertain"
             and not model.cameras[camera].drifts
         ):
@@ -107,17 +110,61 @@ def _excess_of_stretches(solution: Solution, resampled: Jackknife) -> Array | fl
     )
     # Samples of a trajectory are known to be correlated, so they need no proof of it.
     is_timed = is_continuous(solution.model)
-    if ratio <= (
-        1.0 if is_timed else scipy.special.chdtri(freedom, SIGNIFICANCE.widening) / freedom
-    ):
+    if ratio <= (1.0 if is_timed else _chance_ratio(freedom)):
         return 0.0
     moves = resampled.moves()
-    for part in _parts(solution, Key.STATION, Key.EARLIER):  # they move because their data went
+    for part in _parts(solution, *MOMENT_KINDS, Key.EARLIER):  # they move as their data went
         moves[:, part] = 0.0
-    # A few moves give the scatter's size well but its shape roughly, so half of it is the model's.
+    return _excess(Scatter(ratio, freedom, predicted), moves, repeatability)
+
+
+def _excess(scatter: Scatter, moves: Array, covariance: Array) -> Array:
+    """A few moves give the scatter's size well but its shape roughly, so half is the model's."""
+    ratio, freedom, predicted = scatter
     caution = freedom / max(freedom - 2.0, 1.0)
-    excess: Array = (caution * max(ratio / 2.0, 1.0) - 1.0) * repeatability
+    excess: Array = (caution * max(ratio / 2.0, 1.0) - 1.0) * covariance
     return excess + caution * min(0.5, 1.0 - 1.0 / ratio) * moves.T @ moves / predicted
+
+
+def _excess_of_baselines(solution: Solution, widened: Array) -> Array:
+    """For the poses of cameras relative to the first, beyond what is `widened` already.
+
+    The robot's noise cancels in those, so they rest on the pixels and the lenses alone. Errors
+    that all points of a view share, as a poor print's do, show there long before they matter to
+    the cameras' own poses.
+    """
+    model, posterior = solution.model, solution.posterior
+    covariance, first = posterior.shared_covariance, Key.CAMERA(0)
+    excess, cameras = np.zeros_like(covariance), range(1, len(model.cameras))
+    others = [Key.CAMERA(n) for n in cameras if model.cameras[n].parent == model.cameras[0].parent]
+    if not others or not all(view.pixels is not None for view in model.views.values()):
+        return excess
+    count = min(max(time_ranks(model).values()) + 1, _STRETCHES)
+    blocks = (
+        [] if any(map(model.has_landmarks, model.views.values())) else _stretches(solution, count)
+    )
+    resampled = jackknife(solution.linear, blocks) if len(blocks) >= _MIN_STRETCHES else None
+    for key in others if resampled else ():
+        assert resampled is not None
+        rows = np.zeros((6, len(covariance)))
+        rows[:, posterior.slices[first]] = -adjoint(
+            invert(solution.state[key]) @ solution.state[first]
+        )
+        rows[:, posterior.slices[key]] = np.eye(6)
+        own = rows @ covariance @ rows.T
+        scatter = resampled.scatter(rows, own)
+        if scatter.ratio > _chance_ratio(scatter.freedom):
+            needed = _excess(scatter, resampled.moves() @ rows.T, own)
+            given, wanted = (
+                np.trace(np.linalg.solve(own, c)) for c in (rows @ widened @ rows.T - own, needed)
+            )
+            following = np.linalg.solve(own, rows @ covariance)
+            excess += max(1.0 - given / wanted, 0.0) * following.T @ needed @ following
+    return excess
+
+
+def _chance_ratio(freedom: float) -> float:
+    return float(scipy.special.chdtri(freedom, SIGNIFICANCE.widening) / freedom)
 
 
 def _excess_of_regions(solution: Solution, resampled: Jackknife) -> Array | float:
@@ -149,10 +196,8 @@ def _stretches(solution: Solution, count: int) -> list[list[int]]:
     places = max(ranks.values()) + 1
     stretches: dict[int, list[int]] = {}
     for number, label in enumerate(solution.linear.system.graph.labels):
-        if label.kind in ("view", "pose", "station"):
-            station = (
-                label.subject if label.kind == "station" else model.views[label.subject].station
-            )
+        if label.is_of_view or label.is_of_station:
+            station = label.subject if label.is_of_station else model.views[label.subject].station
             if station in ranks:
                 stretches.setdefault(ranks[station] * count // places, []).append(number)
     return list(stretches.values()) if len(stretches) == count else []

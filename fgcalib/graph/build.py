@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import gtsam
 import numpy as np
@@ -19,36 +19,27 @@ from fgcalib.factors import (
     track_factor,
     view_factors,
 )
+from fgcalib.graph.chains import camera_from_target, through_rig
+from fgcalib.graph.depth import DEPTH_SIGMAS, depth_factors
 from fgcalib.graph.keys import Key, State, landmark_key, to_values
+from fgcalib.graph.labels import FactorLabel
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import (
-    ROBOT_GROUPS,
     NoiseGroup,
     NoiseLevels,
     PoseGroups,
     creep_groups,
+    link_groups,
     noise_root,
     sensor_groups,
 )
+from fgcalib.graph.odometry import stop_factors
 from fgcalib.graph.priors import intrinsics_covariance
+from fgcalib.robot.odometry import WHEEL_SIGMAS
 
-_HELD_SIGMA = 1e-7  # metres
+_HELD_SIGMA = 1e-7  # metres and radians
 _SCALE_SHARE = 3.0
 _BATCH_POINTS = 2500  # so that their Jacobian stays in the processor's cache
-
-
-class FactorLabel(NamedTuple):
-    """What a factor stands for."""
-
-    kind: Literal["station", "view", "pose", "track", "prior", "survey", "step"]
-    subject: int
-    """A station's or a view's index, or the key of a landmark, a prior's variable or a frame."""
-    groups: tuple[NoiseGroup, ...] = ()
-    """The factor's rows are shared equally among these. Empty if its noise is given."""
-    observations: int = 0
-    """Scalar measurements behind it, where they are not its rows."""
-    weight: float = 1.0
-    """Below 1 where other factors have the same error."""
 
 
 class Graph:
@@ -78,29 +69,50 @@ class Graph:
         self.labels.append(label)
 
     def add_stations(self, indices: Sequence[int]) -> None:
-        """Tie true robot poses to the reported ones."""
-        model = self.model
-        if model.robot_poses != "uncertain" or not indices:
-            return
-        stations = [model.stations[index] for index in indices]
-        predictors = model.robot and model.robot.predictors(stations, self.state[Key.ROBOT(0)])
+        """Tie the true poses of the reported links to their reports."""
+        if self.model.robot_poses == "uncertain" and indices:
+            for link in self.model.tree.numbers("reported"):
+                self._add_reports(link, indices)
+
+    def _add_reports(self, link: int, indices: Sequence[int]) -> None:
+        model, groups = self.model, link_groups(link)
+        child, stations = model.tree.links[link].child, [model.stations[n] for n in indices]
+        robot = None if link else model.robot
+        predictors = robot and robot.predictors(stations, self.state[Key.ROBOT(0)])
         delays = model.clock and model.clock.predictors(stations, self.state[Key.CLOCK(0)])
         for number, index in enumerate(indices):
-            key, weight = Key.STATION(index), model.weight_of(index)
-            whitening = self.whitening(ROBOT_GROUPS) * np.sqrt(weight)
-            if index in model.extrapolations:
+            key, weight = model.link_key(link, index), model.weight_of(index)
+            reported, given = (
+                stations[number].report(child),
+                stations[number].covariances.get(child),
+            )
+            is_given = given is not None and groups[0] in model.declared_noise
+            whitening = self.whitening(groups, given if is_given else None) * np.sqrt(weight)
+            if robot and index in model.extrapolations:
                 whitening /= np.sqrt(model.extrapolations[index].variance_ratio)
-            reported = stations[number].base_from_tool
+            if is_centred := model.remote_centre is not None and not link:
+                whitening = whitening @ model.to_noise_frame([index])[0]
             if predictors or delays:
                 expected = PoseModel(Key.ROBOT(0), predictors[number]) if predictors else reported
                 delay = PoseModel(Key.CLOCK(0), delays[number]) if delays else None
                 factor = pose_factor(Chain(key), expected, whitening, correction=delay)
-            elif ROBOT_GROUPS in model.noise_shapes:  # GTSAM's noise models are upper triangles
+            elif is_given or is_centred or groups in model.noise_shapes:  # GTSAM takes no such root
                 factor = pose_factor(Chain(key), reported, whitening)
             else:
                 noise_model = gtsam.noiseModel.Diagonal.Sigmas(1.0 / np.diag(whitening), False)
                 factor = gtsam.PriorFactorPose3(key, gtsam.Pose3(reported), noise_model)
-            self._add(factor, FactorLabel("station", index, ROBOT_GROUPS, weight=weight))
+            self._add(factor, FactorLabel("link" if link else "station", index, groups, 0, weight))
+
+    def add_odometry(self, stations: Sequence[int]) -> None:
+        """Chain the stops at these stations, for each link that drifts."""
+        for link, odometry in self.model.odometry.items():
+            stops = odometry.stops_for(stations)
+            for earlier, stop in zip([None, *stops], stops, strict=False):
+                self.add_stop(link, stop, earlier)
+
+    def add_stop(self, link: int, stop: int, earlier: int | None) -> None:
+        for pair in stop_factors(self.model, self.state, self.noise, link, stop, earlier):
+            self._add(*pair)
 
     def add_views(self, indices: Iterable[int], *, stay_together: bool = False) -> None:
         """Add what the cameras measured. Factors that `stay_together` can share their work."""
@@ -108,6 +120,9 @@ class Graph:
         boards: dict[tuple[int, int], list[int]] = defaultdict(list)
         for index in indices:
             view = self.model.views[index]
+            if view.depths is not None and Key.DEPTH(view.camera) in self.state:
+                for pair in depth_factors(self.model, self.noise, index):
+                    self._add(*pair)
             if view.pixels is None:
                 self._add_pose_view(index, view, camera_from_target(self.model, index))
             elif self.model.has_landmarks(view):
@@ -164,12 +179,15 @@ class Graph:
             self._add(factor, FactorLabel("view", index, (group,), pixels.size))
             if self.model.flexible:
                 groups = sensor_groups(first.camera)
-                flex = chain.inverse() @ _through_rig(self.model, self.model.views[index])
+                flex = chain.inverse() @ through_rig(self.model, self.model.views[index])
                 factor = pose_factor(flex, np.eye(4), self.whitening(groups))
                 self._add(factor, FactorLabel("pose", index, groups))
 
-    def whitening(self, groups: PoseGroups) -> Array:
-        """Of one source's poses."""
+    def whitening(self, groups: PoseGroups, given: Array | None = None) -> Array:
+        """Of one source's poses, or of one whose covariance is `given`, at the estimated level."""
+        if given is not None:
+            growth = [self.noise[group] / self.model.declared_noise[group] for group in groups]
+            return np.asarray(np.linalg.inv(np.linalg.cholesky(given) * np.repeat(growth, 3)))
         if groups not in self._whitenings:
             root = noise_root(groups, self.noise, self.model.noise_shapes)
             self._whitenings[groups] = np.asarray(np.linalg.inv(root))
@@ -218,10 +236,10 @@ class Graph:
                 self._add_prior(Key.SCALE(index), scale, np.diag(_SCALE_SHARE * scale) ** 2)
             if camera.prior and Key.CAMERA(index) in present:
                 self._add_prior(Key.CAMERA(index), camera.prior.pose, camera.prior.covariance)
+        for index, link in enumerate(self.model.tree.links):
+            if link.prior and Key.LINK(index) in present:
+                self._add_prior(Key.LINK(index), link.prior.pose, link.prior.covariance)
         for index, target in enumerate(self.model.targets):
-            if Key.SHAPE(index) in present:
-                sigmas = self.model.shapes[index].sigmas
-                self._add_prior(Key.SHAPE(index), np.zeros(len(sigmas)), np.diag(sigmas**2))
             if Key.TARGET(index) in present:
                 self._add_target_priors(index)
             for number, bar in enumerate(target.scale_bars):
@@ -230,19 +248,26 @@ class Graph:
                     noise_model = gtsam.noiseModel.Isotropic.Sigma(1, bar.sigma)
                     factor = gtsam.RangeFactor3(*ends, bar.length, noise_model)
                     self._add(factor, FactorLabel("survey", number))
-        if self.model.clock and Key.CLOCK(0) in present:
-            sigmas = self.model.clock.sigmas
-            self._add_prior(Key.CLOCK(0), np.zeros(len(sigmas)), np.diag(sigmas**2))
-        for index, bias in self.model.odometry_biases.items():
-            self._add_prior(Key.BIAS(index), np.zeros(len(bias.sigmas)), np.diag(bias.sigmas**2))
+        for key, sigmas in self._error_sigmas().items():
+            if key in present:
+                self._add_prior(key, np.zeros(len(sigmas)), np.diag(sigmas**2))
         if self.model.robot and Key.ROBOT(0) in present:
             robot = self.model.robot
             self._add_prior(Key.ROBOT(0), robot.means, np.diag(robot.sigmas**2))
         for held in self.model.held_offsets:
-            key, whitening = Key.CAMERA(held.camera), held.axis[None] / _HELD_SIGMA
+            key, whitening = held.frame, held.axis[None] / _HELD_SIGMA
             if key in present:
                 factor = point_factor(Chain(key), np.zeros(3), held.offset * held.axis, whitening)
                 self._add(factor, FactorLabel("prior", key))
+
+    def _error_sigmas(self) -> dict[int, Array]:
+        """By key of each systematic error that is expected to be zero."""
+        model = self.model
+        sigmas = {Key.SHAPE(index): shape.sigmas for index, shape in model.shapes.items()}
+        sigmas |= {Key.CLOCK(0): model.clock.sigmas} if model.clock else {}
+        sigmas |= {Key.BIAS(index): bias.sigmas for index, bias in model.odometry_biases.items()}
+        sigmas |= {Key.WHEELS(link): WHEEL_SIGMAS for link in model.odometry}
+        return sigmas | {Key.DEPTH(index): DEPTH_SIGMAS for index in range(len(model.cameras))}
 
     def _add_steps(self) -> None:
         """Tie each pose of a frame that moves to the one before."""
@@ -270,8 +295,12 @@ class Graph:
         target, key = self.model.targets[index], Key.TARGET(index)
         if target.prior:
             self._add_prior(key, target.prior.pose, target.prior.covariance)
+        if target.is_point:  # nothing measures its orientation
+            upright = pose_factor(Chain(key), self.state[key], np.eye(3, 6) / _HELD_SIGMA)
+            self._add(upright, FactorLabel("prior", key))
         for number, point in enumerate(target.surveyed_points):
-            whitening = np.eye(3) / point.sigma
+            further = 0.0 if point.covariance is None else point.covariance
+            whitening = whitening_of(point.sigma**2 * np.eye(3) + further)
             factor = point_factor(Chain(key), point.in_target, point.in_parent, whitening)
             self._add(factor, FactorLabel("survey", number))
 
@@ -298,34 +327,6 @@ def build_graph(model: Model, state: State, noise: NoiseLevels) -> Graph:
     graph = Graph(model, state, noise)
     graph.add_views(model.views, stay_together=True)
     graph.add_stations(model.used_stations())
+    graph.add_odometry(model.used_stations())
     graph.add_priors()
     return graph
-
-
-def camera_from_target(model: Model, index: int) -> Chain:
-    """The chain that a view measures."""
-    view = model.views[index]
-    return Chain(Key.VIEW(index)) if model.has_pose_variable(view) else _through_rig(model, view)
-
-
-def _through_rig(model: Model, view: View) -> Chain:
-    tools = [
-        Chain(
-            model.stations[station].base_from_tool
-            if model.robot_poses == "held"
-            else Key.STATION(station)
-        )
-        for station in model.stations_of(view)
-    ]
-    moment = view.station or 0
-    camera = Chain(model.frame_at(Key.CAMERA(view.camera), moment))
-    if view.earlier_station is not None:
-        return (tools[1] @ camera).inverse() @ tools[0] @ camera
-    target = (
-        Chain() if model.is_scene(view) else Chain(model.frame_at(Key.TARGET(view.target), moment))
-    )
-    if not tools:
-        return camera.inverse() @ target
-    if model.cameras[view.camera].parent == "tool":
-        return (tools[0] @ camera).inverse() @ target
-    return camera.inverse() @ tools[0] @ target

@@ -27,6 +27,16 @@ class Key(Enum):
     """A camera's or a target's pose before it moved. See `earlier_key`."""
     STATION = "s"
     """The true base_from_tool, by station."""
+    LINK = "f"
+    """parent_from_child of a fixed link, by link."""
+    REPORT = "t"
+    """The true pose of a further reported link at a station. See `moment_key`."""
+    STOP = "u"
+    """The true pose of a link that drifts, at a stop. See `moment_key`."""
+    WHEELS = "w"
+    """The systematic error of a link that drifts, by link."""
+    DEPTH = "d"
+    """The error of a depth's scale, and its offset, by camera."""
     INTRINSICS = "k"
     SHAPE = "b"
     """A board's deformation, by target."""
@@ -47,6 +57,10 @@ class Key(Enum):
         return ord(self._value_) << _KIND_SHIFT | int(index)
 
 
+MOMENT_KINDS = Key.STATION, Key.REPORT, Key.STOP
+"""Of the variables for a reported link at one moment."""
+
+
 def kind_of(key: int) -> Key:
     return Key(chr(key >> _KIND_SHIFT))
 
@@ -61,6 +75,15 @@ def landmark_key(target: int, point_id: int) -> int:
 
 def landmark_of(key: int) -> tuple[int, int]:
     """The target and the point id."""
+    return index_of(key) >> _TARGET_SHIFT, key & MAX_POINT_ID
+
+
+def moment_key(kind: Key, link: int, station: int) -> int:
+    return kind(link << _TARGET_SHIFT | int(station))
+
+
+def moment_of(key: int) -> tuple[int, int]:
+    """The link and the station, also of a robot's own station."""
     return index_of(key) >> _TARGET_SHIFT, key & MAX_POINT_ID
 
 

@@ -10,15 +10,22 @@ import numpy as np
 
 from fgcalib.common.geometry import Array, Indices, Mask
 from fgcalib.common.sampling import spread_subset
+from fgcalib.data.frame_tree import ARM, FrameTree
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.recording import Camera, Target, View
 from fgcalib.graph.gaussian import GaussianPrior
-from fgcalib.graph.keys import earlier_key
+from fgcalib.graph.keys import Key, earlier_key, index_of, kind_of, moment_key
 from fgcalib.graph.noise import (
+    ROBOT_GROUPS,
+    NoiseLevels,
     NoiseShapes,
+    noise_covariance,
+    sensor_groups,
 )
 from fgcalib.robot.clock import Clock
+from fgcalib.robot.odometry import Odometry
 from fgcalib.robot.odometry_bias import OdometryBias
+from fgcalib.robot.remote_centre import RemoteCentre
 from fgcalib.robot.station import Predictor, Station
 
 
@@ -51,9 +58,10 @@ class Shape(NamedTuple):
 
 
 class HeldOffset(NamedTuple):
-    """A camera's position along an axis of its parent frame, which the motion cannot tell."""
+    """A frame's position along an axis of its parent frame, which the motion cannot tell."""
 
-    camera: int
+    frame: int
+    """The key of a camera, a target or a fixed link."""
     axis: Array
     offset: float
 
@@ -113,6 +121,74 @@ class Model:
     """By station."""
     prior: GaussianPrior | None = None
     """What earlier views say. It replaces the other priors of its variables."""
+    tree: FrameTree = ARM
+    odometry: Mapping[int, Odometry] = field(default_factory=dict)
+    """By link that drifts."""
+    remote_centre: RemoteCentre | None = None
+    """The robot's noise levels and their shape are then for that frame, and not for the tool's."""
+    orientation_only: bool = False
+    typical_noise: NoiseLevels = field(default_factory=dict)
+    """The centre of a wide prior, for each level that the views may hardly show."""
+    declared_noise: NoiseLevels = field(default_factory=dict)
+    """The levels that reports' own covariances amount to. The estimate is never lower."""
+
+    def link_key(self, link: int, station: int) -> int:
+        """The key of a link's pose at this station."""
+        if link in self.odometry:
+            return moment_key(Key.STOP, link, self.odometry[link].stop_at(station))
+        if self.tree.links[link].kind == "fixed":
+            return Key.LINK(link)
+        return moment_key(Key.REPORT if link else Key.STATION, link, station)
+
+    def reports_at(self, station: int) -> dict[int, Array]:
+        """Each reported link's key at this station, with its report."""
+        return {
+            self.link_key(number, station): self.stations[station].report(link.child)
+            for number, link in enumerate(self.tree.links)
+            if link.kind != "fixed"
+        }
+
+    def to_noise_frame(self, stations: Sequence[int]) -> Array:
+        """(N, 6, 6): what carries the robot's error from the tool frame to that of its noise."""
+        if self.remote_centre is None:
+            return np.broadcast_to(np.eye(6), (len(stations), 6, 6))
+        poses = np.array([self.stations[station].base_from_tool for station in stations])
+        return self.remote_centre.from_tool(poses)
+
+    def robot_noise(self, levels: NoiseLevels, shapes: NoiseShapes | None = None) -> Array:
+        """Its covariance in the tool frame, as the mean over the stations."""
+        shapes = self.noise_shapes if shapes is None else shapes
+        covariance = noise_covariance(ROBOT_GROUPS, levels, shapes)
+        if self.remote_centre is None or not self.stations:
+            return covariance
+        to_tool = np.linalg.inv(self.to_noise_frame(list(self.stations)))
+        return np.asarray((to_tool @ covariance @ to_tool.swapaxes(1, 2)).mean(axis=0))
+
+    def frame_of(self, key: int) -> tuple[str, str]:
+        """The name of a camera, a target or a fixed link's child, and that of its parent."""
+        kind, index = kind_of(key), index_of(key)
+        if kind is Key.LINK:
+            return self.tree.links[index].child, self.tree.links[index].parent
+        frame = self.cameras[index] if kind is Key.CAMERA else self.targets[index]
+        return frame.name, frame.parent
+
+    def parents_of(self, view: View) -> tuple[str, str]:
+        """Of the view's camera and of its target."""
+        return self.cameras[view.camera].parent, self.targets[view.target].parent
+
+    @property
+    def unmeasured_noise(self) -> NoiseLevels:
+        """The levels that are held so high, in metres, that positions say nothing."""
+        if not self.orientation_only:
+            return {}
+        sensors = (sensor_groups(camera)[1] for camera in range(len(self.cameras)))
+        return {ROBOT_GROUPS[1]: 100.0, **dict.fromkeys(sensors, 1.0)}
+
+    @property
+    def sees_whole_poses(self) -> bool:
+        """Whether views show all six dimensions of the robot's error, station by station."""
+        sees_point = any(target.is_point for target in self.targets)
+        return not (sees_point or self.orientation_only or 0 in self.odometry)
 
     def frame_at(self, frame: int, station: float) -> int:
         """The key of a camera's or a target's pose at this station."""
@@ -169,8 +245,8 @@ class Model:
         assert view.station is not None
         if view.earlier_station is not None:
             return [view.earlier_station, view.station]
-        rigid = self.cameras[view.camera].parent == self.targets[view.target].parent
-        return [] if rigid or self.robot_poses == "unused" else [view.station]
+        moves = self.robot_poses != "unused" and self.tree.moves(*self.parents_of(view))
+        return [view.station] if moves else []
 
     def used_stations(self) -> list[int]:
         return sorted({index for view in self.views.values() for index in self.stations_of(view)})

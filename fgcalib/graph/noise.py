@@ -15,6 +15,12 @@ NoiseKind: TypeAlias = Literal[
     "sensor_translation",
     "creep_rotation",
     "creep_translation",
+    "odometry_rotation",
+    "odometry_translation",
+    "floor_tilt",
+    "floor_height",
+    "depth",
+    "view_depth",
 ]
 
 
@@ -23,7 +29,7 @@ class NoiseGroup(NamedTuple):
 
     kind: NoiseKind
     source: int | None = None
-    """A camera's index; for creep, the key of the frame that creeps."""
+    """A camera's index, or a link's; for creep, the key of the frame that creeps."""
 
 
 PoseGroups: TypeAlias = tuple[NoiseGroup, NoiseGroup]
@@ -42,6 +48,27 @@ ROBOT_GROUPS = ROBOT_ROTATION, ROBOT_TRANSLATION
 
 def sensor_groups(camera: int) -> PoseGroups:
     return NoiseGroup("sensor_rotation", camera), NoiseGroup("sensor_translation", camera)
+
+
+def link_groups(link: int) -> PoseGroups:
+    """Of a reported link. The robot's own are `ROBOT_GROUPS`."""
+    return ROBOT_ROTATION._replace(source=link or None), ROBOT_TRANSLATION._replace(
+        source=link or None
+    )
+
+
+def odometry_groups(link: int) -> PoseGroups:
+    """Their levels are those after a metre of driving."""
+    return NoiseGroup("odometry_rotation", link), NoiseGroup("odometry_translation", link)
+
+
+def floor_groups(link: int) -> PoseGroups:
+    return NoiseGroup("floor_tilt", link), NoiseGroup("floor_height", link)
+
+
+def depth_groups(camera: int) -> tuple[NoiseGroup, NoiseGroup]:
+    """Of single points, and of what all points of a view share. Both are for a depth of 1 m."""
+    return NoiseGroup("depth", camera), NoiseGroup("view_depth", camera)
 
 
 def creep_groups(frame: int) -> PoseGroups:

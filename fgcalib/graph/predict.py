@@ -1,5 +1,7 @@
 """What a state expects the views to show."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices, adjoint, invert, pose_difference, transform
@@ -7,8 +9,8 @@ from fgcalib.common.sampling import spread_subset
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import View
-from fgcalib.graph.build import camera_from_target
-from fgcalib.graph.keys import Key, State, landmark_key
+from fgcalib.graph.chains import camera_from_target, through_rig
+from fgcalib.graph.keys import Key, State, index_of, kind_of, landmark_key
 from fgcalib.graph.model import Model
 
 
@@ -57,6 +59,68 @@ def expected_robot_pose(model: Model, state: State, station: int) -> Array:
     parameters = state[Key.ROBOT(0)]
     pose = model.robot.predictors([model.stations[station]], parameters)[0](parameters)[0]
     return pose @ _delay(model, state, station) if model.clock else pose
+
+
+def reported_state(
+    model: Model, state: State, stations: Iterable[int], *, corrected: bool = False
+) -> dict[int, Array]:
+    """Each reported link at these stations as it was reported, or as its model expects it."""
+    poses: dict[int, Array] = {}
+    for station in stations:
+        poses |= model.reports_at(station)
+        place = expected_robot_pose if corrected else reported_pose
+        poses[model.link_key(0, station)] = place(model, state, station)
+    return poses
+
+
+def dead_reckoned(model: Model, state: State, link: int, known: int, station: int) -> Array:
+    """The pose of a link that drifts, from its estimate at the `known` stop before this station."""
+    odometry, pose = model.odometry[link], state[model.link_key(link, known)]
+    if (stop := odometry.stop_at(station)) == known:
+        return pose
+    return np.asarray(pose @ odometry.step(known, stop, state[Key.WHEELS(link)]).motion)
+
+
+def fitted_to_view(model: Model, state: State, view: View, seen: Array) -> dict[int, Array]:
+    """The value for one reported link that makes the view's camera_from_target what was `seen`.
+
+    That is the robot's own link if the view depends on it. Pixels are much stiffer than a report,
+    so an optimiser starts best from there.
+    """
+    links = model.tree.crossed(*model.parents_of(view), "reported", "odometry")
+    if not links:
+        return {}
+    key = model.link_key(min(links), view.station or 0)
+    return {key: through_rig(model, view).solved_for(key, state, seen)}
+
+
+def unestimated_axes(model: Model, state: State, posterior: Posterior[int], frame: int) -> Array:
+    """(K, 3): the directions of its parent frame along which a frame follows a held offset."""
+    holds = [held for held in model.held_offsets if held.frame in posterior]
+    frames, shifts = list(dict.fromkeys(held.frame for held in holds)), []
+    # The frame's regression on the held frames. Their tiny variances need scaling first.
+    joint = posterior.joint([frame, *frames])
+    sigmas = np.sqrt(np.abs(np.diag(joint)[6:]))
+    gains = np.linalg.solve(
+        joint[6:, 6:] / np.outer(sigmas, sigmas), joint[6:, 3:6] / sigmas[:, None]
+    )
+    gains = (gains / sigmas[:, None]).reshape(-1, 6, 3)[:, 3:]
+    for held in holds:
+        # A tip that is said to be at the tool's origin is a fact, not a gap in the result.
+        if held.frame == frame:
+            shifts.append(held.axis)
+        elif not _is_tip(model, held.frame) and frame not in frames:
+            along = held.axis @ state[held.frame][:3, :3]
+            shifts.append(state[frame][:3, :3] @ (along @ gains[frames.index(held.frame)]))
+    _, sizes, axes = np.linalg.svd(np.reshape(shifts, (-1, 3)), full_matrices=False)
+    axes = axes[sizes > 0.5]
+    if len(axes) == 3:
+        return np.eye(3)
+    return np.asarray(axes * np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1), None]))
+
+
+def _is_tip(model: Model, frame: int) -> bool:
+    return kind_of(frame) is Key.TARGET and model.targets[index_of(frame)].is_point
 
 
 def _delay(model: Model, state: State, station: int) -> Array:

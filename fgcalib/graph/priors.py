@@ -24,10 +24,10 @@ def intrinsics_covariance(camera: Camera) -> Array:
     intrinsics = camera.intrinsics
     assert intrinsics is not None
     scales = _natural_scales(intrinsics)
-    if camera.intrinsics_mode == "estimate":
-        return np.diag(scales**2)
     if camera.intrinsics_covariance is not None:
         return camera.intrinsics_covariance
+    if camera.intrinsics_mode == "estimate":
+        return np.diag(scales**2)
     sigmas = _SUPPLIED_SHARE * scales
     covariance = np.diag(sigmas**2)
     focal = scales[:2]

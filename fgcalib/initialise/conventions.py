@@ -23,7 +23,14 @@ from fgcalib.initialise.contradictions import (
 from fgcalib.initialise.disagreement import is_inconsistent, refuse_frozen_poses
 from fgcalib.initialise.motion import MIN_VIEWS, rotation_spread
 from fgcalib.initialise.pairs import Pair, is_strong
-from fgcalib.initialise.pose_files import allowed_trials, files_of, usual_trial
+from fgcalib.initialise.pose_files import (
+    allowed_trials,
+    files_of,
+    usual_trial,
+    with_link_reading,
+    with_reading_noted,
+    with_sensor_reading,
+)
 from fgcalib.initialise.refusals import (
     ambiguous_readings,
     no_scale,
@@ -209,31 +216,16 @@ def _same_result(first: Trial, second: Trial) -> bool:
 
 
 def _adopt(recording: Recording, trial: Trial, files: list[PoseFile]) -> Recording:
-    stations = zip(recording.stations, trial.robot.poses, strict=True)
-    recording = replace(recording, stations=[replace(s, base_from_tool=p) for s, p in stations])
+    recording = with_link_reading(recording, "tool", trial.robot)
     if trial.sensor is not None:
-        poses = iter(trial.sensor.poses)
-        views = [
-            replace(view, camera_from_target=next(poses))
-            if view.camera == trial.pair.camera
-            else view
-            for view in recording.views
-        ]
-        recording = replace(recording, views=views)
+        recording = with_sensor_reading(recording, trial.pair.camera, trial.sensor)
     for file, reading in zip(files, trial.readings, strict=True):
-        if reading is trial.robot or len(recording.cameras) == 1:
-            recording = replace(recording, inputs={**recording.inputs, **reading.keys})
-        if len(file.readings) > 1:
-            open_direction = not all(other.inverted for other in file.readings)
-            guess = (
-                " The inversion is a guess from the camera's position: the other mounting would "
-                "fit as well."
-                if reading.inverted and open_direction and not trial.pair.motions
-                else ""
-            )
-            message = (
-                f"{file.name}: read as {reading.description}.{guess} Pin it with {reading.flags}"
-            )
-            code = "direction-guessed" if guess else "format-inferred"
-            recording = recording.with_warnings(Notice(code, message))
+        open_direction = not all(other.inverted for other in file.readings)
+        recording = with_reading_noted(
+            recording,
+            file,
+            reading,
+            pins=reading is trial.robot or len(recording.cameras) == 1,
+            is_guess=reading.inverted and open_direction and not trial.pair.motions,
+        )
     return recording

@@ -57,7 +57,9 @@ def inconsistent(recording: Recording, pair: Pair, loop: Loop, fit: LoopFit) -> 
         evidence += degrees(loop.turning)
         fix = (
             "Check that views and poses come from the same run in the same order, that the poses "
-            "are the tool's, and that neither camera nor target moved in its mount."
+            "are the tool's, and that neither camera nor target moved in its mount. Give the poses "
+            "of a target that is tracked with --reference-poses, and --robot-odometry if the "
+            "robot's poses drift."
         )
     return InputError(
         f"The views of {name} do not agree with the robot poses: in the typical view {evidence}. "

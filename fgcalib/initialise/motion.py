@@ -50,7 +50,9 @@ def missing_motion(
         return UndeterminedError(
             f"The tool only translates (its orientation varies by {degrees(spreads[2])}), so the "
             "camera's position is undetermined in every direction. Add views with the tool "
-            f"rotated by 20° or more {turn}.",
+            f"rotated by 20° or more {turn}. If the robot cannot turn, declare --robot-type "
+            "cartesian, and give the target's place as a target_prior or a surveyed point if you "
+            "know it.",
             code="no-rotation",
         )
     axis = direction(axes[0], parent)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, invert, rotation_angle
-from fgcalib.data.recording import Recording
+from fgcalib.common.geometry import Array, invert, rotation_angle, scale_positions
+from fgcalib.data.recording import Recording, reported_poses
 from fgcalib.initialise.candidates import PoseCandidates
 from fgcalib.initialise.loop import Loop
 from fgcalib.initialise.motion import rotation_spread
@@ -35,11 +35,19 @@ class Pair:
     """Whether a sensor measured the poses."""
     span: int = 1
     """With `motions`, how many views apart the ends of each are."""
+    reported: Array | None = None
+    """At all stations, what stands for base_from_tool where other links lie on the way."""
+    orientation_only: bool = False
+
+    def robot_poses(self, recording: Recording) -> Array:
+        return reported_poses(recording) if self.reported is None else self.reported
 
     def loop(self, base_from_tool: Array) -> Loop:
         """The loop with these poses of all stations. With `motions` it is `span` views shorter."""
         robot = self.robot_side(base_from_tool[list(self.stations)])
         seen = self.sensor_side(self.seen)
+        if self.orientation_only:
+            robot, seen = scale_positions(robot, 0.0), scale_positions(seen, 0.0)
         return Loop(
             robot, seen, self.free_scale, self.motions, self.measured, self.robot_direction >= 0
         )
@@ -86,7 +94,10 @@ def pairs_of(recording: Recording, by_view: Mapping[int, PoseCandidates]) -> lis
                 list(stations),
                 list(stations.values()),
                 seen,
-                robot_direction=(camera.parent == "tool") - (target.parent == "tool"),
+                robot_direction=1
+                if recording.links
+                else (camera.parent == "tool") - (target.parent == "tool"),
+                orientation_only=recording.orientation_only,
                 free_scale=camera.unknown_scale or is_scene,
                 motions=camera.drifts,
                 measured=recording.views[min(stations)].pixels is None,

@@ -6,6 +6,7 @@ import numpy as np
 
 from fgcalib.common.geometry import Array, invert, make_pose
 from fgcalib.data.recording import PoseFile, Reading, Recording, reported_poses
+from fgcalib.errors import Notice
 from fgcalib.initialise.pairs import Pair
 from fgcalib.initialise.trials import (
     Trial,
@@ -57,3 +58,46 @@ def allowed_trials(recording: Recording, pair: Pair, files: list[PoseFile]) -> l
 def all_trials(recording: Recording, pair: Pair, files: list[PoseFile]) -> list[Trial]:
     sensors = files[1].all_readings() if len(files) > 1 else None
     return trials_of(recording, pair, files[0].all_readings(), sensors)
+
+
+def with_link_reading(recording: Recording, child: str, reading: Reading) -> Recording:
+    """The recording with the link to this frame as the reading has it."""
+    stations = [
+        s.reporting(child, p) for s, p in zip(recording.stations, reading.poses, strict=True)
+    ]
+    if reading.covariances is not None:
+        stations = [
+            replace(station, covariances={**station.covariances, child: covariance})
+            if child in station.covariances
+            else station
+            for station, covariance in zip(stations, reading.covariances, strict=True)
+        ]
+    return replace(recording, stations=stations)
+
+
+def with_sensor_reading(recording: Recording, camera: int, reading: Reading) -> Recording:
+    poses = iter(reading.poses)
+    views = [
+        replace(view, camera_from_target=next(poses)) if view.camera == camera else view
+        for view in recording.views
+    ]
+    return replace(recording, views=views)
+
+
+def with_reading_noted(
+    recording: Recording, file: PoseFile, reading: Reading, *, pins: bool, is_guess: bool = False
+) -> Recording:
+    """The recording with a note on how the file was read. `pins` keeps that in its inputs."""
+    if pins:
+        recording = replace(recording, inputs={**recording.inputs, **reading.keys})
+    if len(file.readings) == 1:
+        return recording
+    guess = (
+        " The inversion is a guess from the camera's position: the other mounting would fit as "
+        "well."
+    )
+    message = (
+        f"{file.name}: read as {reading.description}.{guess * is_guess} Pin it with {reading.flags}"
+    )
+    code = "direction-guessed" if is_guess else "format-inferred"
+    return recording.with_warnings(Notice(code, message))

@@ -161,6 +161,12 @@ def wrong_scale(
     units = _other_units(scale, readings)
     board, digits = recording.targets[target].board, 4 if share < 0.002 else 3
     factor = f"{scale:.{digits}g} (± {max(share, 0.001):.1%})"
+    if recording.cameras[camera].measures_points:
+        return InputError(
+            f"The robot moves {factor} times as far as {recording.cameras[camera].name} measures. "
+            "Check the length units of its points, of the target and of the poses.",
+            code="wrong-scale",
+        )
     if board is None:
         return InputError(
             f"The robot moves {factor} times as far as {recording.cameras[camera].name} reports. "

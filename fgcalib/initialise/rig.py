@@ -42,6 +42,8 @@ class Rig:
     """The pairs whose motion determines the rest."""
     left_out: list[Pair] = field(default_factory=list)
     """The pairs that contradict the rest."""
+    drifting: dict[str, Array] = field(default_factory=dict)
+    """Each link that drifts, at all stations, by its child's name."""
 
 
 def place_rig(recording: Recording, pairs: Sequence[Pair]) -> Rig:
@@ -133,12 +135,12 @@ def _anchor(recording: Recording, component: set[int], loops: dict[Pair, Loop], 
         if measured and pair.camera != 0:
             continue
         if problem is None:
-            fit = _turned_to_fit(recording.targets[pair.target], loops[pair], fit_loop(loops[pair]))
+            fit = turned_to_fit(recording.targets[pair.target], loops[pair], fit_loop(loops[pair]))
             if recording.robot_type != "articulated":
                 axis = planar_axis(loops[pair].robot, pair.motions)
                 if measured or not is_surveyed:
                     offset = (recording.axis_offset or 0.0) if pair.camera == 0 else 0.0
-                    rig.held_offsets.append(HeldOffset(pair.camera, axis, offset))
+                    rig.held_offsets.append(HeldOffset(Key.CAMERA(pair.camera), axis, offset))
                     fit = _slid(loops[pair], fit, axis, offset)
             rig.roots.append(pair)
             rig.fits[pair] = fit
@@ -188,9 +190,9 @@ def _slid(loop: Loop, fit: LoopFit, axis: Array, offset: float) -> LoopFit:
     return replace(fit, x=x, z=x if loop.motions else z)
 
 
-def _turned_to_fit(target: Target, loop: Loop, fit: LoopFit) -> LoopFit:
+def turned_to_fit(target: Target, loop: Loop, fit: LoopFit) -> LoopFit:
     """A symmetric board's frame: as the user's survey has it, else as most detections do."""
-    if target.board is None:
+    if target.board is None or target.is_point:
         return fit
     turns = target.board.symmetries()
     fits = [fit] + [
@@ -233,7 +235,7 @@ def _extend(recording: Recording, pair: Pair, loop: Loop, known: int, rig: Rig) 
     scales = np.full(len(x), scale)
     fit = best_hypothesis(loop, x, z, scales)
     if placing_target:
-        fit = _turned_to_fit(recording.targets[pair.target], loop, fit)
+        fit = turned_to_fit(recording.targets[pair.target], loop, fit)
     else:
         rivals = rotation_angle(invert(fit.x) @ x) > np.pi / 4
         if (typical_misfits(some.misfits(x, z, scales))[rivals] < 2.0 * fit.misfit + 1e-6).any():

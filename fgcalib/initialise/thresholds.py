@@ -77,6 +77,28 @@ class MisfitLimits:
 
 
 @dataclass(frozen=True)
+class RouteLimits:
+    """For rigs without a closed form. A share is of how much their views differ from each other."""
+
+    min_point_views: int = 5
+    """Of a single point. Four would fit a wrong pose, or a wrong pairing, almost exactly."""
+    doubtful_share: float = 0.02
+    """With a larger misfit, the usual mistakes are tried."""
+    hopeless_share: float = 0.25
+    """A larger misfit leaves too much of the motion unexplained to be noise."""
+    mistake_evidence: float = 20.0
+    """The log likelihood ratio by which such a mistake must fit better. Several are tried."""
+    layout_evidence: float = 20.0
+    """An order of the numbers within this of the best one is tried in all its units."""
+    rival_angle: float = radians(20.0)
+    """Two poses of a camera that fit equally and are further apart are different solutions."""
+    held_swing: float = radians(4.0)
+    """A declared offset is held if its direction is swung by less. A floor's bumps are."""
+    least_effect: float = 5e-4
+    """Of a turn on the views. Less is a travel of a thousandth of the working distance."""
+
+
+@dataclass(frozen=True)
 class ScaleLimits:
     """When the robot's travel tells a sensor's scale."""
 
@@ -144,6 +166,7 @@ class LensFitLimits:
 
 MOTION = MotionLimits()
 MISFIT = MisfitLimits()
+ROUTES = RouteLimits()
 SCALE = ScaleLimits()
 PLAUSIBLE = PlausibleLengths()
 CLOCK = ClockLimits()

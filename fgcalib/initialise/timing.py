@@ -43,13 +43,19 @@ class Timing:
 
 
 def _trajectory(recording: Recording) -> Trajectory:
+    if any(link.kind != "fixed" for link in recording.links):
+        raise InputError(
+            "With several reported links, views are paired with their poses by order, not by time. "
+            "Give one row of each file for each view, and --pairing order."
+        )
     times = np.array([station.time for station in recording.stations], float)
-    if np.isnan(times).any() or len(np.unique(times)) < _MIN_SAMPLES:
+    is_seen = np.array([not station.lost for station in recording.stations])
+    if np.isnan(times).any() or len(np.unique(times[is_seen])) < _MIN_SAMPLES:
         raise InputError(
             "Views without a station are placed by their time, so the robot poses need "
             f"timestamps, at least {_MIN_SAMPLES} different ones."
         )
-    return Trajectory(times, reported_poses(recording))
+    return Trajectory(times, reported_poses(recording), is_seen)
 
 
 def pair_by_time(recording: Recording, by_view: Mapping[int, PoseCandidates]) -> Timing | None:
@@ -65,7 +71,8 @@ def pair_by_time(recording: Recording, by_view: Mapping[int, PoseCandidates]) ->
         peaks[camera] = _best_offset(recording, robot, by_view, camera)
         indices, times = _samples_of(recording, by_view, camera)
         disordered += int(np.count_nonzero(np.diff(times) <= 0))
-        limit = _MAX_MOTIONS if recording.cameras[camera].drifts else _MAX_SAMPLES
+        drifts = recording.cameras[camera].drifts or recording.robot_odometry
+        limit = _MAX_MOTIONS if drifts else _MAX_SAMPLES
         recording, left = _paired(recording, robot, indices, times + peaks[camera].offset, limit)
         skipped |= left
     if disordered:
@@ -116,7 +123,10 @@ def resample(recording: Recording, timing: Timing) -> tuple[Recording, Clock, Ma
     views, offsets = list(recording.views), timing.offsets
     stations = list(recording.stations) if len(timing.timed) < len(views) else []
     moments = np.array([(views[i].time or 0.0) + offsets[views[i].camera] for i in timing.timed])
-    for index, moment, pose in zip(timing.timed, moments.tolist(), robot.at(moments), strict=True):
+    samples = list(zip(timing.timed, moments.tolist(), robot.at(moments), strict=True))
+    if recording.robot_odometry:  # its stations are chained in their order
+        samples.sort(key=lambda sample: sample[1])
+    for index, moment, pose in samples:
         views[index] = replace(views[index], station=len(stations))
         stations.append(SampledStation(pose, time=moment, camera=views[index].camera))
     resampled = replace(recording, stations=stations, views=views, robot_pose_file=None)

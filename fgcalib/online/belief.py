@@ -1,16 +1,18 @@
 """What is known at one moment: the shared variables, their covariance and the noise levels."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from fgcalib.common.geometry import Array, invert
 from fgcalib.data.posterior import Posterior
-from fgcalib.data.recording import View
+from fgcalib.graph.chains import through_rig
 from fgcalib.graph.keys import Key, State
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseLevels
+from fgcalib.graph.predict import dead_reckoned, fitted_to_view
 from fgcalib.online.keyframes import Keyframe, with_keyframes
 
 
@@ -28,38 +30,48 @@ class Belief:
     def model_of(self, keyframes: Sequence[Keyframe]) -> Model:
         return with_keyframes(self.model, keyframes)
 
-
-def _frames(model: Model, state: State, view: View) -> tuple[Array, Array]:
-    keys = Key.CAMERA(view.camera), Key.TARGET(view.target)
-    moment = np.inf if view.station is None else view.station
-    camera, target = (state.get(model.frame_at(key, moment), np.eye(4)) for key in keys)
-    return camera, target
-
-
-def _between_parents(model: Model, view: View, base_from_tool: Array) -> Array:
-    """From the camera's parent frame to the target's, and from that back to base_from_tool."""
-    parents = model.cameras[view.camera].parent, model.targets[view.target].parent
-    if parents[0] == parents[1]:
-        return np.broadcast_to(np.eye(4), base_from_tool.shape)
-    return base_from_tool if parents[0] == "tool" else invert(base_from_tool)
+    def slipping(self, keyframe: Keyframe) -> "Belief | None":
+        """Without the odometry's steps that lead to this view. None if it needs no new step."""
+        model = self.model_of([keyframe])
+        slipped = {
+            link: replace(odometry, slips={*odometry.slips, odometry.stop_at(keyframe.station)})
+            for link, odometry in model.odometry.items()
+            if model.link_key(link, keyframe.station) not in self.posterior
+        }
+        model = replace(self.model, odometry={**model.odometry, **slipped})
+        return replace(self, model=model) if slipped else None
 
 
-def expected_pose(model: Model, state: State, view: View, base_from_tool: Array) -> Array:
-    """The view's camera_from_target at one robot pose or many."""
-    camera, target = _frames(model, state, view)
-    return invert(_between_parents(model, view, base_from_tool) @ camera) @ target
+def expected_links(model: Model, state: State, station: int) -> dict[int, Array]:
+    """Each reported link at a station of the model. Odometry goes on from the stop before it."""
+    links = model.reports_at(station)
+    for link, odometry in model.odometry.items():
+        if (known := known_stop(model, state, link, odometry.stop_at(station))) is not None:
+            links[model.link_key(link, station)] = dead_reckoned(model, state, link, known, station)
+    return links
 
 
-def station_for(model: Model, state: State, view: View, camera_from_target: Array) -> Array:
-    """The base_from_tool at which the view's camera sees this."""
-    camera, target = _frames(model, state, view)
-    return _between_parents(model, view, target @ invert(camera @ camera_from_target))
+def known_stop(model: Model, known: Container[int], link: int, stop: int) -> int | None:
+    """The latest stop up to this one whose key is `known`."""
+    stops = (earlier for earlier in reversed(list(model.odometry[link].reports)) if earlier <= stop)
+    return next((earlier for earlier in stops if model.link_key(link, earlier) in known), None)
+
+
+def _rig_at(model: Model, state: State, keyframe: Keyframe) -> tuple[Model, dict[int, Array]]:
+    model = with_keyframes(model, [keyframe])
+    return model, {**state, **expected_links(model, state, keyframe.station)}
+
+
+def expected_pose(model: Model, state: State, keyframe: Keyframe) -> Array:
+    """The view's camera_from_target."""
+    model, state = _rig_at(model, state, keyframe)
+    return through_rig(model, keyframe.view).matrix(state)
 
 
 def target_for(model: Model, state: State, keyframe: Keyframe, camera_from_target: Array) -> Array:
     """Where a view puts its target."""
-    robot = _between_parents(model, keyframe.view, keyframe.reported)
-    return robot @ _frames(model, state, keyframe.view)[0] @ camera_from_target
+    (model, state), key = _rig_at(model, state, keyframe), Key.TARGET(keyframe.view.target)
+    return through_rig(model, keyframe.view).solved_for(key, state, camera_from_target)
 
 
 def local_state(model: Model, state: State, keyframe: Keyframe) -> dict[int, Array]:
@@ -67,9 +79,38 @@ def local_state(model: Model, state: State, keyframe: Keyframe) -> dict[int, Arr
     view, seen = keyframe.view, keyframe.seen
     assert seen is not None
     values = {Key.VIEW(keyframe.number): seen} if model.has_pose_variable(view) else {}
-    return values | {
-        Key.STATION(n): station_for(model, state, view, seen) for n in model.stations_of(view)
-    }
+    if not model.stations_of(view):
+        return values
+    model, state = _rig_at(model, state, keyframe)
+    values |= {key: state[key] for key in model.reports_at(keyframe.station)}
+    return values | fitted_to_view(model, state, view, seen)
+
+
+class RobotSight(NamedTuple):
+    """What a camera sees as the robot moves, while all other links stay as in one view."""
+
+    head: Array
+    inverted: bool
+    tail: Array
+
+    @classmethod
+    def of(cls, model: Model, state: State, keyframe: Keyframe) -> "RobotSight":
+        model, state = _rig_at(model, state, keyframe)
+        key = model.link_key(0, keyframe.station)
+        head, inverted, tail = through_rig(model, keyframe.view).around(key)
+        drift = state[key] @ invert(keyframe.reported)
+        if inverted:
+            return cls(head.matrix(state), True, invert(drift) @ tail.matrix(state))
+        return cls(head.matrix(state) @ drift, False, tail.matrix(state))
+
+    def seen_from(self, base_from_tool: Array) -> Array:
+        """camera_from_target at these reported poses."""
+        return self.head @ (invert(base_from_tool) if self.inverted else base_from_tool) @ self.tail
+
+    def poses_for(self, camera_from_target: Array) -> Array:
+        """The inverse of that."""
+        poses = invert(self.head) @ camera_from_target @ invert(self.tail)
+        return invert(poses) if self.inverted else poses
 
 
 def shared_posterior(sizes: Mapping[int, int], covariance: Array) -> Posterior[int]:

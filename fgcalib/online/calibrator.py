@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from fgcalib.assess.assemble import camera_result, noise_of, target_result
+from fgcalib.assess.links import link_results
 from fgcalib.assess.warnings import tolerance_failures, with_overall_warnings
 from fgcalib.data.checks import checked_array, checked_pose
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.options import Options
 from fgcalib.data.recording import IntrinsicsMode, Mount, Recording, RobotType
-from fgcalib.data.result import CameraResult, Noise, Result, TargetResult
+from fgcalib.data.result import CameraResult, LinkResult, Noise, Result, TargetResult
 from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.graph.keys import Key
 from fgcalib.online.guidance import Suggestion, example_view, propose, rank
@@ -54,6 +55,7 @@ class Update:
     """None unless a tolerance was given."""
     warnings: Sequence[Notice] = ()
     """First, why the view was rejected or what is still missing."""
+    links: Sequence[LinkResult] = ()
 
 
 class OnlineCalibrator:
@@ -69,8 +71,9 @@ class OnlineCalibrator:
             and the rig may be left undescribed.
         translation_tolerance: metres. Each update says whether the camera's 95% region lies
             within it, and within `rotation_tolerance` (radians).
-        rig: instead of the arguments up to `axis_offset`, a recording whose cameras, targets and
-            robot model are taken. Its views are not.
+        rig: instead of the arguments up to `axis_offset`, a recording whose cameras, targets,
+            links and robot model are taken. Its views are not.
+        robot_odometry: this and the next three are as the flags of the same names, in metres.
     """
 
     def __init__(
@@ -89,6 +92,10 @@ class OnlineCalibrator:
         translation_tolerance: float | None = None,
         rotation_tolerance: float | None = None,
         rig: Recording | None = None,
+        robot_odometry: bool = False,
+        orientation_only: bool = False,
+        point_position: ArrayLike | None = None,
+        depth_unit: float | None = None,
     ) -> None:
         self._options = Options(
             translation_tolerance=translation_tolerance, rotation_tolerance=rotation_tolerance
@@ -102,6 +109,12 @@ class OnlineCalibrator:
             lens=lens,
             robot_type=robot_type,
             axis_offset=axis_offset,
+            robot_odometry=robot_odometry,
+            orientation_only=orientation_only,
+            point_position=None
+            if point_position is None
+            else checked_array(point_position, (3,), "point_position"),
+            depth_unit=depth_unit,
         )
         settings = settings if rig is None else with_rig(settings, rig)
         self._threads = ThreadpoolController()
@@ -149,8 +162,15 @@ class OnlineCalibrator:
         camera: str | None = None,
         target: str | None = None,
         joints: ArrayLike | None = None,
+        base_from_reference: ArrayLike | None = None,
+        world_from_base: ArrayLike | None = None,
+        links: Mapping[str, ArrayLike] | None = None,
+        pose_covariances: Mapping[str, ArrayLike] | None = None,
+        positions: ArrayLike | None = None,
+        depths: ArrayLike | None = None,
+        depth_image: Any = None,
     ) -> Update:
-        """Hand over a view: one of `image`, `pixels` and `camera_from_target`.
+        """Hand over a view: one of `image`, `pixels`, `positions` and `camera_from_target`.
 
         A view that cannot be used is answered with the status "rejected", not with an exception.
 
@@ -162,6 +182,12 @@ class OnlineCalibrator:
             camera: its name, if the rig has several. Likewise `target`. Successive views of
                 different cameras or targets at one robot pose share a station.
             joints: radians and metres, if the rig has a robot model. They replace the pose.
+            base_from_reference: the tracked marker that carries the target. If the first view has
+                it, all need it. Likewise `world_from_base`, the odometry under the arm.
+            links: any other reported links of the `rig`, by their child's name.
+            pose_covariances: 6×6 of each reported pose that has one, by "tool" or a link's child.
+            positions: (N, 3), a 3D camera's points in its own frame.
+            depths: (N,), the measured z at the `pixels`. With an `image`, give a `depth_image`.
 
         Raises:
             InputError: the journal cannot be written.
@@ -182,6 +208,13 @@ class OnlineCalibrator:
                 camera=camera,
                 target=target,
                 joints=joints,
+                base_from_reference=base_from_reference,
+                world_from_base=world_from_base,
+                links=links,
+                pose_covariances=pose_covariances,
+                positions=positions,
+                depths=depths,
+                depth_image=depth_image,
             )
             entry, keyframe = self._checked(taken)
         except InputError as error:
@@ -238,7 +271,8 @@ class OnlineCalibrator:
         window, belief = tracker.tracked[0], tracker.tracked[1].belief
         latest = {keyframe.pair: keyframe for keyframe in window.keyframes}
         # Earlier poses are in the result only, so that an answer stays short.
-        model = replace(belief.model_of(list(latest.values())), steps={})
+        shown = sorted(latest.values(), key=lambda keyframe: keyframe.number)
+        model = replace(belief.model_of(shown), steps={})
         problem, posterior = Problem(model, belief.state, belief.noise), belief.posterior
         cameras = [camera_result(problem, posterior, index) for index in range(len(model.cameras))]
         if within is not None:
@@ -247,10 +281,11 @@ class OnlineCalibrator:
             status="rejected" if rejection else "tracking",
             cameras=cameras,
             targets=[
-                target_result(model, belief.state, posterior, index)
+                target_result(problem, posterior, index)
                 for index in range(len(model.targets))
                 if Key.TARGET(index) in posterior
             ],
+            links=link_results(problem, posterior) if shown else (),
             noise=noise_of(problem, window.robot_covariance),
             views=self._count,
             within_tolerance=within,
@@ -277,9 +312,9 @@ class OnlineCalibrator:
         window, smoother = self._tracked()
         belief = smoother.belief
         example = example_view(self._tracker.rig, belief, window.keyframes)
-        pair = example.camera, example.target
+        pair = example.pair
         keyframes = [keyframe for keyframe in window.keyframes if keyframe.pair == pair]
-        if not (keyframes or Key.TARGET(example.target) in belief.posterior):
+        if not (keyframes or Key.TARGET(pair[1]) in belief.posterior):
             raise UndeterminedError("The target has not been seen yet.", code="too-few-views")
         if candidates is not None:
             given = checked_array(candidates, (None, 4, 4), "candidates")

@@ -6,7 +6,7 @@ import numpy as np
 
 from fgcalib.common.geometry import Array
 from fgcalib.graph.model import Extrapolation, Model
-from fgcalib.graph.noise import ROBOT_GROUPS, NoiseLevels, noise_covariance
+from fgcalib.graph.noise import NoiseLevels
 from fgcalib.robot.error_map import ErrorMap
 
 # The noise level already has what the map's weights leave out at its anchors.
@@ -20,7 +20,7 @@ def extrapolations(
     if not isinstance(model.robot, ErrorMap) or not poses:
         return {}
     unexplained = model.robot.unexplained_jointly(np.array(list(poses.values())))
-    weights = np.linalg.inv(noise_covariance(ROBOT_GROUPS, noise, model.noise_shapes))
+    weights = np.linalg.inv(model.robot_noise(noise))
     shared = (
         np.einsum("nimj,ij->nm", unexplained.reshape(len(poses), 6, len(poses), 6), weights) / 6.0
     )

@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, Indices, exp_pose, make_pose, transform
+from fgcalib.common.geometry import Array, Indices, exp_pose, invert, make_pose, transform
 from fgcalib.data.recording import Recording, View
+from fgcalib.errors import UndeterminedError
 from fgcalib.graph.keys import Key, kind_of, landmark_of
 from fgcalib.graph.predict import camera_intrinsics, floor_covariance, target_points
-from fgcalib.online.belief import Belief, expected_pose, local_state, station_for
-from fgcalib.online.innovation import linearised
+from fgcalib.initialise.motion import rotation_spread
+from fgcalib.initialise.thresholds import MOTION
+from fgcalib.online.belief import Belief, RobotSight, expected_pose
+from fgcalib.online.innovation import linearised, new_variables
 from fgcalib.online.keyframes import Keyframe
 from fgcalib.online.visited import Visited
 from fgcalib.robot.link_errors import LinkErrors
@@ -35,13 +38,27 @@ class Suggestion:
     """Its index among the candidates; None for a proposed pose."""
 
 
-def example_view(rig: Recording, belief: Belief, keyframes: Sequence[Keyframe]) -> View:
-    """A future view of the first camera that sees a target which the robot moves relative to it."""
-    later = 2**39  # a station after any other
-    moving = [k.view for k in keyframes if belief.model.stations_of(k.view)]
+def example_view(rig: Recording, belief: Belief, keyframes: Sequence[Keyframe]) -> Keyframe:
+    """A future view of the first camera that sees a target which the robot moves relative to it.
+
+    The rig's other links stay as they were last.
+    """
+    later, model = 2**39, belief.model  # a station after any other
+    moving = [
+        k
+        for k in keyframes
+        if 0 in model.tree.crossed(*model.parents_of(k.view), "reported", "odometry")
+    ]
     if moving:
-        return replace(min(reversed(moving), key=lambda view: view.camera), station=later)
-    return View("", later, pixels=np.empty((0, 2)) if rig.targets[0].board else None)
+        view = replace(min(reversed(moving), key=lambda k: k.view.camera).view, depths=None)
+        return Keyframe(0, replace(keyframes[-1].robot, covariances={}), view).at_station(later)
+    if len(model.tree.links) > 1 or model.odometry:
+        raise UndeterminedError(
+            "No view so far shows a target that the robot moves relative to its camera.",
+            code="too-few-views",
+        )
+    view = View("", later, pixels=np.empty((0, 2)) if rig.targets[0].board else None)
+    return Keyframe(0, Station(np.eye(4)), view)
 
 
 def _points(belief: Belief, example: View) -> tuple[Indices, Array]:
@@ -64,7 +81,7 @@ def _expected_view(belief: Belief, seen: Array, example: View, sides: set[float]
     lens = camera_intrinsics(belief.model, belief.state, example.camera)
     (ids, points), board = _points(belief, example), belief.model.targets[example.target].board
     in_camera = transform(seen, points)
-    if board and not np.ptp(board.points[:, 2]):
+    if board and len(ids) > 1 and not np.ptp(board.points[:, 2]):
         facing = _facing(seen, points)
         if abs(facing) < np.cos(_STEEPEST) or np.sign(facing) not in sides:
             return None
@@ -76,7 +93,7 @@ def _expected_view(belief: Belief, seen: Array, example: View, sides: set[float]
     pixels = lens.project(in_camera[ahead])
     inside = (np.abs(pixels / (lens.width - 1, lens.height - 1) - 0.5) < 0.5 - _MARGIN).all(axis=1)
     share = 1.0 if isinstance(board, Chessboard | DotGrid) else _LEAST_SHARE
-    if inside.sum() < max(share * len(ids), 4):
+    if inside.sum() < max(share * len(ids), 1 if board and len(ids) == 1 else 4):
         return None
     return replace(example, point_ids=ids[ahead][inside], pixels=pixels[inside])
 
@@ -88,9 +105,10 @@ def _facing(seen: Array, points: Array) -> float:
 
 
 def rank(
-    belief: Belief, example: View, poses: Array, keyframes: list[Keyframe], visited: Visited
+    belief: Belief, future: Keyframe, poses: Array, keyframes: list[Keyframe], visited: Visited
 ) -> dict[int, float]:
     """The gain of each pose that is new and keeps the target in view, the best first."""
+    example, sight = future.view, RobotSight.of(belief.model, belief.state, future)
     # No view lowers the floor, so it would only blur the ranking.
     covariance = belief.posterior.shared_covariance - floor_covariance(
         belief.model, belief.posterior
@@ -104,18 +122,15 @@ def rank(
         belief = replace(belief, model=replace(model, robot=None))
     sides = {1.0}
     if keyframes and example.pixels is not None:
-        earlier = expected_pose(
-            model, state, example, np.array([keyframe.reported for keyframe in keyframes])
-        )
+        earlier = [expected_pose(model, state, k.at_station(future.station)) for k in keyframes]
         sides = {float(np.sign(_facing(pose, _points(belief, example)[1]))) for pose in earlier}
     before, gains = np.linalg.slogdet(covariance[hand_eye, hand_eye])[1], {}
-    for index, (pose, seen) in enumerate(
-        zip(poses, expected_pose(model, state, example, poses), strict=True)
-    ):
-        view = None if pose in visited else _expected_view(belief, seen, example, sides)
+    for index, (pose, seen) in enumerate(zip(poses, sight.seen_from(poses), strict=True)):
+        robot = replace(future.robot, base_from_tool=pose, joints=None)
+        view = None if robot.reports in visited else _expected_view(belief, seen, example, sides)
         if view is not None:
-            keyframe = Keyframe(0, Station(pose), view, seen=seen)
-            slope = linearised(belief, keyframe, local_state(model, state, keyframe)).rows
+            keyframe = Keyframe(0, robot, view, seen=seen)
+            slope = linearised(belief, keyframe, new_variables(belief, keyframe)).rows
             cross = slope @ covariance
             gain = np.linalg.solve(np.eye(len(slope)) + cross @ slope.T, cross[:, hand_eye])
             after = covariance[hand_eye, hand_eye] - cross[:, hand_eye].T @ gain
@@ -123,24 +138,31 @@ def rank(
     return dict(sorted(gains.items(), key=lambda pair: -pair[1]))
 
 
-def propose(belief: Belief, example: View, keyframes: list[Keyframe]) -> Array:
+def propose(belief: Belief, future: Keyframe, keyframes: list[Keyframe]) -> Array:
     """Poses near those of these views, turned about the target so that it stays in view."""
     rng = np.random.default_rng(keyframes[-1].number)
-    poses = np.array([keyframe.reported for keyframe in keyframes])[
-        rng.integers(len(keyframes), size=_PROPOSALS)
-    ]
-    seen = expected_pose(belief.model, belief.state, example, poses)
+    example, sight = future.view, RobotSight.of(belief.model, belief.state, future)
+    visited = np.array([keyframe.reported for keyframe in keyframes])
+    seen = sight.seen_from(visited)
+    if len(belief.model.tree.links) > 1:  # other links have moved since, so go by what was seen
+        seen = np.array([keyframe.seen for keyframe in keyframes])
+    seen = seen[rng.integers(len(keyframes), size=_PROPOSALS)]
     centre = _points(belief, example)[1].mean(axis=0) if example.pixels is not None else np.zeros(3)
     distance = np.linalg.norm(transform(seen, centre[None]), axis=-1)
     directions = rng.normal(size=(2, _PROPOSALS, 3))
     directions /= np.linalg.norm(directions, axis=-1, keepdims=True)
     turns = directions[0] * _TURN
     shifts = directions[1] * _SHIFT * distance * rng.random((_PROPOSALS, 1))
-    if belief.model.held_offsets:
-        parent_from_target = belief.state[Key.CAMERA(example.camera)] @ seen
-        axes = belief.model.held_offsets[0].axis @ parent_from_target[:, :3, :3]
+    spreads, tool_axes = rotation_spread(visited)
+    if belief.model.held_offsets and spreads[0] < MOTION.max_planar_tilt:
+        # Only turns about the robot's one axis, or none.
+        tool_from_target = invert(sight.head) @ seen if sight.inverted else sight.tail[None]
+        axes = tool_axes[0] @ tool_from_target[:, :3, :3]
         turns = axes * np.sum(axes * turns, axis=1, keepdims=True)
-        shifts -= axes * np.sum(axes * shifts, axis=1, keepdims=True)
+        if spreads[2] < MOTION.max_planar_tilt and len(belief.model.held_offsets) > 1:
+            turns[:] = 0.0
+        else:
+            shifts -= axes * np.sum(axes * shifts, axis=1, keepdims=True)
     about = exp_pose(np.hstack([turns, np.zeros_like(turns)]))
     motion = make_pose(np.eye(3), centre + shifts) @ about @ make_pose(np.eye(3), -centre)
-    return station_for(belief.model, belief.state, example, seen @ motion)
+    return sight.poses_for(seen @ motion)

@@ -9,7 +9,7 @@ from fgcalib.common.geometry import Array, invert, rotation_angle
 from fgcalib.errors import Notice
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import Key, State, dimension, retracted
-from fgcalib.online.belief import Belief, expected_pose, local_state
+from fgcalib.online.belief import Belief, expected_pose, known_stop, local_state
 from fgcalib.online.extrapolation import extrapolations
 from fgcalib.online.keyframes import Keyframe
 from fgcalib.online.locate import LocatedKeyframe, locate_keyframe, locate_near_prediction
@@ -34,7 +34,7 @@ class Innovation:
     local: State
     """The best estimate of the view's own variables."""
     graph: Graph
-    """The factors of the view, then that of its station."""
+    """The factors of the view, then those of its station."""
 
 
 def locate_and_compare(
@@ -58,13 +58,13 @@ def _innovation_of(
         turns = invert(np.array([symmetry.true_from_detected for symmetry in symmetries]))
         poses = (poses[:, None] @ turns).reshape(-1, 4, 4)
     if len(poses) > 1:
-        expected = expected_pose(belief.model, belief.state, keyframe.view, keyframe.reported)
+        expected = expected_pose(belief.model, belief.state, keyframe)
         choice = int(rotation_angle(invert(expected) @ poses).argmin())
     if symmetries and (turn := choice % len(symmetries)):
         ids = symmetries[turn].true_ids[keyframe.view.point_ids]
         keyframe = replace(keyframe, view=replace(keyframe.view, point_ids=ids), turn=turn)
     keyframe = replace(keyframe, seen=poses[choice])
-    local: State = local_state(belief.model, belief.state, keyframe)
+    local: State = new_variables(belief, keyframe)
     innovation = first = linearised(belief, keyframe, local)
     # A small marker tells its tilt poorly, and the robot then moves it well away from `seen`.
     for _ in range(3 if keyframe.view.pixels is not None and local else 0):
@@ -78,6 +78,12 @@ def _innovation_of(
     return innovation
 
 
+def new_variables(belief: Belief, keyframe: Keyframe) -> dict[int, Array]:
+    """First values for those that a located view brings. A base that stands still brings none."""
+    values = local_state(belief.model, belief.state, keyframe)
+    return {key: pose for key, pose in values.items() if key not in belief.posterior}
+
+
 def linearised(belief: Belief, keyframe: Keyframe, local: State) -> Innovation:
     model, shared = belief.model_of([keyframe]), belief.posterior
     beyond = extrapolations(model, belief.noise, {keyframe.station: keyframe.reported})
@@ -89,6 +95,9 @@ def linearised(belief: Belief, keyframe: Keyframe, local: State) -> Innovation:
         for number, label in enumerate(graph.labels)
         if label.kind != "pose" or keyframe.view.pixels is None
     )
+    for link, odometry in model.odometry.items():
+        if model.link_key(link, stop := odometry.stop_at(keyframe.station)) in local:
+            graph.add_stop(link, stop, known_stop(model, shared, link, stop))
     graph.add_stations(model.stations_of(keyframe.view))
     by_local, by_shared, b = _dense_system(graph, list(local), belief)
     spread = np.eye(len(b)) + by_shared @ shared.shared_covariance @ by_shared.T
@@ -101,8 +110,10 @@ def linearised(belief: Belief, keyframe: Keyframe, local: State) -> Innovation:
         by_pose = by_shared[
             :, shared.slices[model.frame_at(Key.CAMERA(keyframe.view.camera), keyframe.station)]
         ]
-    alone = _fitted(by_pose[:view_rows], b[:view_rows], spread[:view_rows, :view_rows])[1]
-    misfit = float(b[:view_rows] @ alone)
+    misfit = 0.0
+    if not model.targets[keyframe.view.target].is_point:
+        alone = _fitted(by_pose[:view_rows], b[:view_rows], spread[:view_rows, :view_rows])[1]
+        misfit = float(b[:view_rows] @ alone)
     beside_local = np.linalg.qr(by_local, mode="complete")[0][:, by_local.shape[1] :]
     steps = dict(zip(local, step.reshape(-1, 6), strict=True))
     return Innovation(
@@ -110,7 +121,7 @@ def linearised(belief: Belief, keyframe: Keyframe, local: State) -> Innovation:
         max(float(b @ residuals) - misfit, 0.0),
         misfit,
         beside_local.T @ by_shared,
-        residuals[-6:],
+        np.concatenate([np.zeros(6), residuals])[-6:],
         retracted(local, steps),
         graph,
     )

@@ -1,5 +1,6 @@
 """From what a caller hands over to a checked view with points."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,12 @@ import numpy as np
 
 from fgcalib.common.geometry import pose_difference
 from fgcalib.common.messages import listing
-from fgcalib.data.checks import checked_array, checked_pose, checked_view
+from fgcalib.data.checks import checked_array, checked_pose, checked_station, checked_view
+from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.image import Image
 from fgcalib.data.image_size import check_inside
 from fgcalib.data.recording import Recording, View
+from fgcalib.detect.depths import view_with_depths
 from fgcalib.detect.detection import detect_image
 from fgcalib.detect.markers import find_single_markers
 from fgcalib.errors import InputError
@@ -20,6 +23,12 @@ from fgcalib.read.journal import JournalEntry, RigSettings
 from fgcalib.robot.station import Station
 from fgcalib.targets.markers import SingleMarker
 
+_PARTNERS = {
+    "points": ("pixels", "positions"),
+    "covariance": ("camera_from_target",),
+    "depths": ("pixels",),
+    "depth_image": ("image",),
+}
 _SAME_MODEL = 0.02  # radians and metres: far more than a controller's own calibration changes
 
 
@@ -34,22 +43,37 @@ def take(
         joints=robot.joints,
         camera_index=_index("camera", [camera.name for camera in rig.cameras], given["camera"]),
         target_index=_index("target", [target.name for target in rig.targets], given["target"]),
+        links=_links(given) or None,
+        pose_covariances=_by_child(given["pose_covariances"], "pose_covariances") or None,
     )
     sees_points = settings.listed().targets[entry.target_index].sees_points
-    kinds = [key for key in ("image", "pixels", "camera_from_target") if given[key] is not None]
+    kinds = [
+        key
+        for key in ("image", "pixels", "positions", "camera_from_target")
+        if given[key] is not None
+    ]
     if len(kinds) != 1:
-        raise InputError("A view needs exactly one of image, pixels and camera_from_target.")
+        raise InputError(
+            "A view needs exactly one of image, pixels and camera_from_target, or positions."
+        )
     if (kinds == ["camera_from_target"]) == sees_points:
         raise InputError(
             "camera_from_target is for a stream without --target. Send an image or pixels."
             if sees_points
             else "Images and pixels need the target, as in --target chessboard:9x6:25mm."
         )
-    for key, partner in (("points", "pixels"), ("covariance", "camera_from_target")):
-        if given[key] is not None and kinds != [partner]:
-            raise InputError(f"{key} goes with {partner}, not with {kinds[0]}.")
+    for key, partners in _PARTNERS.items():
+        if given[key] is not None and kinds[0] not in partners:
+            raise InputError(f"{key} goes with {partners[0]}, not with {kinds[0]}.")
+    camera = settings.listed().cameras[entry.camera_index]
+    has_pixels = camera.image_size or camera.intrinsics or (number and len(rig.cameras) == 1)
+    if (kinds == ["positions"]) != camera.measures_points and (
+        camera.measures_points or has_pixels
+    ):
+        wanted = "positions" if camera.measures_points else "images or pixels"
+        raise InputError(f"{camera.name} has {wanted} in this stream. Send those, not {kinds[0]}.")
     if kinds == ["image"]:
-        return _detected(entry, rig, given["image"])
+        return _with_depths(_detected(entry, rig, given["image"]), rig, given["depth_image"])
     pixels, ids = given["pixels"], given["points"]
     if isinstance(pixels, np.ndarray) and pixels.shape[1:] == (1, 2):  # as OpenCV returns them
         pixels = pixels[:, 0]
@@ -60,7 +84,33 @@ def take(
         pixels=pixels,
         camera_from_target=given["camera_from_target"],
         covariance=given["covariance"],
+        positions=given["positions"],
+        depths=given["depths"],
     )
+
+
+def _by_child(value: object, what: str) -> dict[str, Any]:
+    if value is not None and not (
+        isinstance(value, Mapping) and all(isinstance(k, str) for k in value)
+    ):
+        raise InputError(f"{what} must give a matrix for each link, by the name of its child.")
+    return dict(value or {})
+
+
+def _links(given: Mapping[str, Any]) -> dict[str, Any]:
+    short = {"reference": given["base_from_reference"], "platform": given["world_from_base"]}
+    return _by_child(given["links"], "links") | {c: p for c, p in short.items() if p is not None}
+
+
+def _with_depths(entry: JournalEntry, rig: Recording, source: Any) -> JournalEntry:
+    if source is None or entry.pixels is None or not len(entry.pixels):
+        return entry
+    camera = rig.cameras[entry.camera_index]
+    cameras = [replace(camera, image_size=entry.image_size or camera.image_size)] * len(rig.cameras)
+    view = replace(
+        entry.as_view(0), depth_image=Path(source) if isinstance(source, str) else source
+    )
+    return replace(entry, depths=view_with_depths(replace(rig, cameras=cameras), view).depths)
 
 
 def _robot(rig: Recording, base_from_tool: object, joints: object) -> Station:
@@ -89,7 +139,12 @@ def _index(kind: str, names: list[str], name: object) -> int:
 
 def checked(rig: Recording, entry: JournalEntry) -> tuple[JournalEntry, View]:
     """The entry with its arrays converted, and its view."""
-    view = checked_view(replace(rig, stations=[entry.robot]), entry.as_view(0))
+    robot = entry.robot
+    if rig.links or robot.links or robot.covariances:
+        robot = checked_station(FrameTree.of(rig), robot, f"view {entry.view}")
+    view = checked_view(replace(rig, stations=[robot]), entry.as_view(0))
+    view = view if view.depths is None else view_with_depths(rig, view)
+    has_depths = view.depths is not None and view.positions is None
     if view.pixels is not None and len(view.pixels):
         if rig.cameras[entry.camera_index].image_size is None:
             raise InputError("Pixels need the image's size, as in --image-size 1280x1024.")
@@ -100,7 +155,11 @@ def checked(rig: Recording, entry: JournalEntry) -> tuple[JournalEntry, View]:
     entry = replace(
         entry,
         points=ids,
-        pixels=view.pixels,
+        pixels=view.pixels if view.positions is None else None,
+        positions=view.positions,
+        depths=np.nan_to_num(np.asarray(view.depths)) if has_depths else None,
+        links=robot.links or None,
+        pose_covariances=robot.covariances or None,
         camera_from_target=view.camera_from_target,
         covariance=view.covariance,
     )

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
 
 from fgcalib.common.geometry import Array, Mask
 from fgcalib.data.recording import Recording, View
@@ -27,6 +29,11 @@ class Keyframe:
     def reported(self) -> Array:
         return self.robot.base_from_tool
 
+    @cached_property
+    def reports(self) -> Array:
+        """Of all links. They tell whether the rig has stood so before."""
+        return self.robot.reports
+
     @property
     def station(self) -> int:
         return self.view.station or 0
@@ -50,13 +57,18 @@ def stations_of(keyframes: Iterable[Keyframe]) -> list[int]:
 
 
 def with_consecutive_stations(keyframes: Sequence[Keyframe]) -> list[Keyframe]:
-    numbers = station_numbers((keyframe.reported, keyframe.pair) for keyframe in keyframes)
+    numbers = station_numbers((keyframe.reports, keyframe.pair) for keyframe in keyframes)
     return list(map(Keyframe.at_station, keyframes, numbers))
 
 
 def with_keyframes(model: Model, keyframes: Sequence[Keyframe]) -> Model:
+    odometry = dict(model.odometry)
+    for link, keyframe in product(odometry, keyframes):
+        report = keyframe.robot.report(model.tree.links[link].child)
+        odometry[link] = odometry[link].including(keyframe.station, report)
     return replace(
         model,
+        odometry=odometry,
         views={keyframe.number: keyframe.view for keyframe in keyframes},
         stations={keyframe.station: keyframe.robot for keyframe in reversed(keyframes)},
         outliers={k.number: k.outliers for k in keyframes if k.outliers is not None},

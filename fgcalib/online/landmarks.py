@@ -7,10 +7,10 @@ import numpy as np
 
 from fgcalib.common.geometry import Indices, Mask, invert
 from fgcalib.common.sampling import spread_subset
+from fgcalib.graph.chains import through_rig
 from fgcalib.graph.keys import Key, State, kind_of, landmark_key, landmark_of
 from fgcalib.graph.noise import NoiseGroup
 from fgcalib.graph.predict import camera_intrinsics
-from fgcalib.online.belief import expected_pose
 from fgcalib.online.keyframes import Keyframe
 from fgcalib.online.smoother import Smoother, with_landmarks
 from fgcalib.online.window import Window
@@ -101,8 +101,7 @@ def _rays(
 ) -> Rays:
     belief, state = smoother.belief, smoother.state()
     lens = camera_intrinsics(belief.model, state, 0)
-    stations = np.array([state[Key.STATION(keyframe.station)] for keyframe in keyframes])
-    seen = expected_pose(belief.model, state, keyframes[-1].view, stations)
+    seen = np.array([through_rig(belief.model, k.view).matrix(state) for k in keyframes])
     poses = np.repeat(invert(seen), [mask.sum() for mask in masks], axis=0)
     pixels = [np.asarray(s.view.pixels)[mask] for s, mask in zip(keyframes, masks, strict=True)]
     directions = np.einsum("nij,nj->ni", poses[:, :3, :3], lens.unproject(np.concatenate(pixels)))

@@ -32,7 +32,7 @@ class Decision:
 
 
 def repeats_any(keyframe: Keyframe, others: Iterable[Keyframe]) -> bool:
-    return any(k.pair == keyframe.pair and same_pose(k.reported, keyframe.reported) for k in others)
+    return any(k.pair == keyframe.pair and same_pose(k.reports, keyframe.reports) for k in others)
 
 
 class Ledger:
@@ -48,7 +48,7 @@ class Ledger:
             self.rejected.append((keyframe, decision.rejection or _REPEATED))
             decision.events += [] if decision.rejection else [_REPEATED]
         else:
-            self.visited[keyframe.pair].add(keyframe.reported)
+            self.visited[keyframe.pair].add(keyframe.reports)
 
     def reasons(self, decision: Decision) -> dict[int, Notice]:
         """By view number, for those that did not fit."""
@@ -87,8 +87,8 @@ class Ledger:
             decision.rejection = decision.rejection or rejected[newest]
         for keyframe in (keyframe for keyframe in judged if keyframe.number != newest):
             visited = self.visited[keyframe.pair]
-            if keyframe.number in used and keyframe.reported not in visited:
-                visited.add(keyframe.reported)
+            if keyframe.number in used and keyframe.reports not in visited:
+                visited.add(keyframe.reports)
             elif keyframe.number in was_used and (reason := rejected.get(keyframe.number)):
                 self.rejected.append((keyframe, reason))
                 message = f"The earlier {keyframe.view.name} is now left out: {reason.message}."
@@ -98,4 +98,4 @@ class Ledger:
         """Poses from before a bump are worth a view again."""
         self.visited.clear()
         for keyframe in keyframes:
-            self.visited[keyframe.pair].add(keyframe.reported)
+            self.visited[keyframe.pair].add(keyframe.reports)

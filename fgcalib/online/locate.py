@@ -36,7 +36,7 @@ def locate_near_prediction(
     view = keyframe.view
     if view.pixels is None or view.point_ids is None or not turns or len(view.pixels) < _MANY:
         return None
-    pose = expected_pose(belief.model, belief.state, view, keyframe.reported)
+    pose = expected_pose(belief.model, belief.state, keyframe)
     lens = camera_intrinsics(belief.model, belief.state, view.camera)
     board = target_points(belief.model, belief.state, view, turns[0].true_ids)
     expected = lens.project(transform(pose, board))
@@ -62,6 +62,10 @@ def locate_keyframe(belief: Belief, keyframe: Keyframe) -> LocatedKeyframe | Not
     view, model = keyframe.view, belief.model_of([keyframe])
     if view.pixels is None or view.point_ids is None:
         return LocatedKeyframe(keyframe, measured_pose(model, belief.state, keyframe.number)[None])
+    if model.targets[view.target].is_point:  # alone, it tells no pose
+        if Key.TARGET(view.target) not in belief.posterior:
+            return Notice("bad-view", "a point that the first views lacked cannot be placed")
+        return LocatedKeyframe(keyframe, expected_pose(belief.model, belief.state, keyframe)[None])
     points = target_points(model, belief.state, view, view.point_ids)
     known = np.isfinite(points[:, 0])
     if reason := why_unlocatable(points[known]):
@@ -92,7 +96,12 @@ def _refitted(belief: Belief, keyframe: Keyframe, pose: Array, limit: float) -> 
     """The pose and the outliers, with the intrinsics free under their present covariance."""
     index, lens = keyframe.view.camera, Key.INTRINSICS(keyframe.view.camera)
     model = replace(
-        belief.model_of([keyframe]), robot_poses="unused", flexible=False, steps={}, prior=None
+        belief.model_of([keyframe]),
+        robot_poses="unused",
+        flexible=False,
+        steps={},
+        prior=None,
+        odometry={},
     )
     if lens in belief.posterior:
         camera = replace(
@@ -103,6 +112,7 @@ def _refitted(belief: Belief, keyframe: Keyframe, pose: Array, limit: float) -> 
         )
         model = model.with_camera(index, camera)
     key = Key.VIEW(keyframe.number)
+    model = replace(model, views={keyframe.number: replace(keyframe.view, depths=None)})
     graph = build_graph(model, {**belief.state, key: pose}, belief.noise)
     state = optimise(graph, relative_tolerance=0.01)
     return state[key], ~(np.hypot(*pixel_residuals(model, state, keyframe.number).T) <= limit)

@@ -41,8 +41,11 @@ def result_of(
     if window.model.flexible:
         poses = {k.number: window.state.get(Key.VIEW(k.number)) for k in window.keyframes}
         state |= {Key.VIEW(indices[n]): pose for n, pose in poses.items() if pose is not None}
-    stations = with_keyframes(window.model, listed).stations
-    model = replace(with_keyframes(window.model, used), stations=stations)
+    whole, model = (
+        with_keyframes(window.problem().model, listed),
+        with_keyframes(window.model, used),
+    )
+    model = replace(model, stations=whole.stations, odometry=whole.odometry)
     posterior = LinearSystem(build_graph(model, state, window.noise)).solve(window.noise).posterior
     rejected = {indices[n]: why for n, why in reasons.items() if indices[n] not in model.views}
     problem = Problem(model, state, window.noise, rejected=rejected)

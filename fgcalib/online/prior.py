@@ -8,10 +8,12 @@ import numpy as np
 from fgcalib.apply.correction import robot_model_of, robot_noise
 from fgcalib.common.geometry import Array
 from fgcalib.common.statistics import isotropic
+from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.posterior import Posterior
-from fgcalib.data.recording import MOUNT_OF, Recording
+from fgcalib.data.recording import Recording
 from fgcalib.data.result import CameraResult, Result, TargetResult
 from fgcalib.errors import InputError
+from fgcalib.estimate.first_noise import with_noise_priors
 from fgcalib.graph.gaussian import GaussianPrior
 from fgcalib.graph.keys import Key
 from fgcalib.graph.model import HeldOffset, Model
@@ -19,12 +21,18 @@ from fgcalib.graph.noise import (
     ROBOT_GROUPS,
     NoiseGroup,
     PoseGroups,
+    depth_groups,
+    floor_groups,
     levels_and_shape,
+    link_groups,
+    odometry_groups,
     sensor_groups,
 )
 from fgcalib.graph.priors import board_shape
+from fgcalib.initialise.chains import has_closed_form
 from fgcalib.online.window import Window
 from fgcalib.read.journal import CameraSettings, RigSettings
+from fgcalib.robot.odometry import Odometry
 from fgcalib.solve.noise import noise_floor
 
 _PRIOR_STATIONS = 12  # what an earlier result counts as, in the gate for outliers
@@ -32,6 +40,9 @@ _PRIOR_STATIONS = 12  # what an earlier result counts as, in the gate for outlie
 
 def with_prior(settings: RigSettings, prior: Result) -> RigSettings:
     """The settings with the part of an earlier result that a stream needs."""
+    children = {link.child for link in prior.links} - {"tool"}
+    if not settings.links and children in ({"reference"}, {"platform", "base"}):
+        settings = settings.standing_on("reference" if "reference" in children else "platform")
     settings, rig = settings.listed(), settings.rig()
     for fault in _faults(settings, rig, prior):
         raise InputError(
@@ -60,12 +71,19 @@ def _faults(settings: RigSettings, rig: Recording, prior: Result) -> Iterator[st
     earlier = _cameras(prior, rig)
     if len(prior.cameras) != len(rig.cameras) or len(earlier) != len(rig.cameras):
         yield "it has other cameras"
+    ours, theirs = (
+        [(k.parent, k.child, k.kind) for k in t.links] for t in (FrameTree.of(rig), prior.tree)
+    )
+    if ours != theirs or rig.orientation_only != prior.orientation_only:
+        yield "it has other links, or only one of them has odometry or positions"
     for given, camera in zip(rig.cameras, earlier, strict=True):
         if camera.parent != given.parent:
-            yield f"it is of an {MOUNT_OF[camera.parent]} rig"
-        if (camera.intrinsics is not None) not in {t.sees_points for t in settings.targets}:
+            yield f"it is of an {prior.tree.mount(camera.parent)} rig"
+        if (camera.lens is not None) not in {t.sees_points for t in settings.targets}:
             yield "one of them has images and the other poses"
-        if (camera.unestimated_axis is None) != (settings.robot_type == "articulated"):
+        if has_closed_form(rig) and (not len(camera.held_axes)) != (
+            rig.robot_type == "articulated"
+        ):
             yield "only one of them is of a robot with one axis"
         if (lens := camera.intrinsics) and given.image_size not in (
             None,
@@ -74,7 +92,7 @@ def _faults(settings: RigSettings, rig: Recording, prior: Result) -> Iterator[st
             yield f"it is for {lens.width}x{lens.height} images"
     if settings.kinematics and not (prior.correction and prior.correction.kinematics):
         yield "it has no calibrated kinematics"
-    if not prior.noise.robot_rotation:
+    if not prior.noise.robot_rotation and not rig.robot_odometry:
         yield "it takes the robot for exact"
     if any(
         t.sees_points and not given.board
@@ -92,7 +110,9 @@ def _cameras(prior: Result, rig: Recording) -> list[CameraResult]:
 
 
 def _targets(prior: Result, rig: Recording) -> dict[int, TargetResult]:
-    """The earlier targets that are today's too, by today's index. Another board's pose is not."""
+    """The earlier targets that are today's too, by today's index. Another board's pose is not,
+    nor is one that odometry has drifted from.
+    """
     is_single = len(rig.targets) == len(prior.targets) == 1
     return {
         index: earlier
@@ -100,12 +120,13 @@ def _targets(prior: Result, rig: Recording) -> dict[int, TargetResult]:
         for earlier in prior.targets
         if (is_single or earlier.name == target.name)
         and (earlier.board, earlier.parent) == (target.board and target.board.spec, target.parent)
+        and not prior.tree.crossed(prior.camera.parent, earlier.parent, "odometry")
     }
 
 
 def _with_lens(given: CameraSettings, earlier: CameraResult) -> CameraSettings:
     if (lens := earlier.intrinsics) is None:
-        return given
+        return replace(given, measures_points=bool(earlier.ray_noise))
     given = replace(given, image_size=(lens.width, lens.height), lens=lens.model, intrinsics=lens)
     return replace(
         given, intrinsics_mode="hold" if earlier.intrinsics_covariance is None else "prior"
@@ -115,13 +136,24 @@ def _with_lens(given: CameraSettings, earlier: CameraResult) -> CameraSettings:
 def _variables(prior: Result, rig: Recording) -> dict[int, str]:
     names = {Key.ROBOT(0): "robot"} if prior.robot_model else {}
     for index, camera in enumerate(_cameras(prior, rig)):
-        kinds = Key.CAMERA, Key.INTRINSICS, Key.SCALE
+        kinds = Key.CAMERA, Key.INTRINSICS, Key.SCALE, Key.DEPTH
         names |= {kind(index): f"{kind.name.lower()}:{camera.name}" for kind in kinds}
     for index, target in _targets(prior, rig).items():
         names |= {
             kind(index): f"{kind.name.lower()}:{target.name}" for kind in (Key.TARGET, Key.SHAPE)
         }
+    for index, link in enumerate(prior.tree.links):
+        names |= {
+            kind(index): f"{kind.name.lower()}:{link.child}" for kind in (Key.LINK, Key.WHEELS)
+        }
     return {key: names[key] for key in sorted(names) if names[key] in prior.posterior}
+
+
+def _held(frame: int, pose: Array, axes: Array | None) -> list[HeldOffset]:
+    return [
+        HeldOffset(frame, axis, float(axis @ pose[:3, 3]))
+        for axis in (() if axes is None else axes)
+    ]
 
 
 def earlier_window(prior: Result, rig: Recording) -> Window:
@@ -130,32 +162,54 @@ def earlier_window(prior: Result, rig: Recording) -> Window:
     robot = prior.robot_model if Key.ROBOT(0) in names else None
     state: dict[int, Array] = {Key.ROBOT(0): robot.parameters} if robot else {}
     covariances: dict[PoseGroups, Array] = {ROBOT_GROUPS: robot_noise(prior, robot)}
-    noise, held = {}, []
+    noise = {}
+    held: list[HeldOffset] = []
     for index, camera in enumerate(earlier):
         state[Key.CAMERA(index)] = camera.parent_from_camera
-        if camera.intrinsics:
-            state[Key.INTRINSICS(index)] = camera.intrinsics.parameters
+        if camera.lens:
+            state[Key.INTRINSICS(index)] = camera.lens.parameters
             group = NoiseGroup("pixel", index)
-            noise[group] = camera.pixel_noise or noise_floor(group)
-        if camera.rotation_noise and camera.translation_noise:
+            noise[group] = camera.lens_noise or noise_floor(group)
+        if depth := camera.depth:
+            state[Key.DEPTH(index)] = depth.parameters
+            levels = depth.noise, depth.view_noise or depth.noise
+            noise.update(zip(depth_groups(index), levels, strict=True))
+        if camera.rotation_noise:
             given = camera.noise_covariance
-            levels = isotropic(camera.rotation_noise, camera.translation_noise)
-            covariances[sensor_groups(index)] = levels if given is None else given
-        elif not camera.intrinsics:  # its poses came with covariances, and today's may not
+            plain = isotropic(camera.rotation_noise, camera.translation_noise or 0.0)
+            covariances[sensor_groups(index)] = plain if given is None else given
+        elif not camera.lens:  # its poses came with covariances, and today's may not
             covariances[sensor_groups(index)] = covariances[ROBOT_GROUPS]
         if camera.scale:
             state[Key.SCALE(index)] = np.array([camera.scale.value])
-        if (axis := camera.unestimated_axis) is not None:
-            held.append(HeldOffset(index, axis, float(axis @ camera.parent_from_camera[:3, 3])))
+        if not held:
+            held = _held(Key.CAMERA(index), camera.parent_from_camera, camera.held_axes)
+    odometry, numbers = {}, {link.child: n for n, link in enumerate(prior.tree.links)}
+    for link, number in ((link, numbers[link.child]) for link in prior.links):
+        if link.parent_from_child is not None:
+            state[Key.LINK(number)] = link.parent_from_child
+            held += _held(Key.LINK(number), link.parent_from_child, link.unestimated_axes)
+        if link.noise_covariance is not None:
+            covariances[link_groups(number)] = link.noise_covariance
+        if drift := link.odometry:
+            state[Key.WHEELS(number)] = drift.parameters
+            odometry[number] = Odometry({}, drift.floor_noise is not None, drift.driving)
+            levels = drift.rotation_noise, drift.translation_noise
+            noise.update(zip(odometry_groups(number), levels, strict=True))
+            noise.update(zip(floor_groups(number), drift.floor_noise or levels, strict=True))
     shapes, noise_shapes = {}, dict[PoseGroups, Array]()
     for index, target in _targets(prior, rig).items():
         state[Key.TARGET(index)], board = target.parent_from_target, rig.targets[index].board
+        if rig.targets[index].is_point and target.parent == "tool":
+            held += _held(Key.TARGET(index), target.parent_from_target, target.unestimated_axes)
         if Key.SHAPE(index) in names and board and target.shape:
             found = target.shape.coefficients
             shapes[index] = board_shape(board.points, scale="scale" in found, warp="twist" in found)
             state[Key.SHAPE(index)] = np.array([found[name] for name in shapes[index].names])
     for groups, covariance in covariances.items():
-        levels_by_group, shape = levels_and_shape(groups, covariance)
+        # A result has zeros for the noise of what the rig does not measure.
+        unmeasured = np.diag(np.diag(covariance) == 0.0)
+        levels_by_group, shape = levels_and_shape(groups, covariance + 1e-12 * unmeasured)
         noise |= levels_by_group
         noise_shapes |= {} if np.allclose(shape, np.eye(6)) else {groups: shape}
     model = Model(
@@ -169,13 +223,17 @@ def earlier_window(prior: Result, rig: Recording) -> Window:
         flexible=any(camera.intrinsics and camera.rotation_noise for camera in earlier),
         robot=robot_model_of(robot) if robot else None,
         shapes=shapes,
-        held_offsets=held[:1],
+        held_offsets=held,
+        tree=FrameTree.of(rig),
+        odometry=odometry,
+        orientation_only=rig.orientation_only,
         anisotropic=bool(noise_shapes),
         noise_shapes=noise_shapes,
         prior=GaussianPrior.from_covariance(
             {key: state[key] for key in names}, prior.joint_covariance(list(names.values()))
         ),
     )
+    model, noise = with_noise_priors(model), noise | dict(model.unmeasured_noise)
     corrects = robot is not None and robot is prior.correction
     return Window(
         model, state, noise, [], robot_noise(prior, None), corrects, _PRIOR_STATIONS, noise

@@ -6,11 +6,13 @@ from typing import Any
 
 from fgcalib.common.messages import listing
 from fgcalib.common.progress import Progress, silent
+from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.options import Options
-from fgcalib.data.recording import MOUNT_OF, Camera, Recording, Target, View
+from fgcalib.data.recording import Camera, Recording, View
 from fgcalib.errors import InputError, UndeterminedError
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.start import initialise
+from fgcalib.initialise.chains import has_closed_form
 from fgcalib.online.calibrator import OnlineCalibrator
 
 
@@ -26,14 +28,12 @@ def prepared(
         raise InputError("A stream takes neither odometry nor unknown scale. Use `calibrate`.")
     recording, views = _paired(detect_targets(recording, progress))
     views = [view for view in views if view.camera in chosen]
-    if len(chosen) == 1:
+    if len(chosen) == 1 and has_closed_form(recording):
         views = _of_moving_target(recording, views, recording.cameras[chosen[0]])
     targets = [recording.targets[index] for index in sorted({view.target for view in views})]
-    cameras = [
-        replace(recording.cameras[n], prior=None, intrinsics_covariance=None) for n in chosen
-    ]
+    cameras = [replace(recording.cameras[n], intrinsics_covariance=None) for n in chosen]
     if not any(map(recording.is_scene, views)):
-        plain_targets = [Target(target.name, target.parent, target.board) for target in targets]
+        plain_targets = [replace(target, point_sigma=None, scale_bars=()) for target in targets]
         online = OnlineCalibrator(
             rig=replace(recording, cameras=cameras, targets=plain_targets), **tolerances
         )
@@ -43,7 +43,9 @@ def prepared(
             for key in ("image_size", "intrinsics", "intrinsics_mode", "lens")
         }
         keys |= {"robot_type": recording.robot_type, "axis_offset": recording.axis_offset}
-        online = OnlineCalibrator("none", mount=MOUNT_OF[cameras[0].parent], **keys, **tolerances)
+        keys |= {"robot_odometry": recording.robot_odometry}
+        mount = FrameTree.of(recording).mount(cameras[0].parent)
+        online = OnlineCalibrator("none", mount=mount, **keys, **tolerances)
     else:
         raise InputError(
             f"A stream of a scene has one camera. Name it with --camera: {listing(names)}."
@@ -54,6 +56,7 @@ def prepared(
 def _paired(recording: Recording) -> tuple[Recording, list[View]]:
     """A stream takes matrices that are paired with the views, so that is settled beforehand."""
     unsettled = [recording.robot_pose_file, *recording.target_pose_files.values()]
+    unsettled += recording.link_pose_files.values()
     is_timed, skipped = any(view.station is None for view in recording.views), set()
     if is_timed or any(file and len(file.readings) > 1 for file in unsettled):
         with suppress(UndeterminedError):
@@ -61,6 +64,8 @@ def _paired(recording: Recording) -> tuple[Recording, list[View]]:
             recording, reasons = start.recording, start.problem.rejected
             skipped = {n for n, why in reasons.items() if why.code in ("thinned", "no-robot-pose")}
     views = [v for n, v in enumerate(recording.views) if n not in skipped and v.station is not None]
+    views = [v for v in views if not recording.stations[v.station or 0].lost]
+    views = [v for v in views if v.pixels is not None or not v.problem]
     return recording, sorted(views, key=lambda view: view.station or 0)
 
 
@@ -78,8 +83,11 @@ def _arguments(recording: Recording, view: View) -> dict[str, Any]:
         "camera": recording.cameras[view.camera].name,
         "target": recording.targets[view.target].name,
     }
+    arguments |= {"links": station.links, "pose_covariances": station.covariances}
+    if view.positions is not None:
+        return arguments | {"points": view.point_ids, "positions": view.positions}
     if view.pixels is not None:
-        return arguments | {"points": view.point_ids, "pixels": view.pixels}
+        return arguments | {"points": view.point_ids, "pixels": view.pixels, "depths": view.depths}
     return arguments | {
         "camera_from_target": view.camera_from_target,
         "covariance": view.covariance,

@@ -16,11 +16,9 @@ from fgcalib.estimate.run import estimate
 from fgcalib.estimate.selection import RobotChoice, with_changes, with_robot
 from fgcalib.graph.keys import Key, index_of, kind_of
 from fgcalib.graph.noise import (
-    ROBOT_GROUPS,
     NoiseGroup,
     NoiseLevels,
     creep_groups,
-    noise_covariance,
 )
 from fgcalib.graph.predict import predicted_pose
 from fgcalib.online.belief import local_state
@@ -99,10 +97,11 @@ def continued(window: Window, extra: Sequence[Keyframe], reasons: Mapping[int, N
         window = replace(window, state=state, keyframes=in_order([keyframe], window.keyframes))
     keyframes = in_order(contested, window.keyframes)
     poses = {keyframe.station: keyframe.reported for keyframe in keyframes}
+    reports = {keyframe.station: keyframe.reports for keyframe in window.keyframes}
     model = replace(
         window.problem().model,
         stations=with_keyframes(window.model, keyframes).stations,
-        first_visits=first_visits({n: poses[n] for n in window.stations}),
+        first_visits=first_visits(reports),
         extrapolations=extrapolations(window.model, window.noise, poses),
     )
     creep = {group for frame in movable_frames(model) for group in creep_groups(frame)}
@@ -150,13 +149,10 @@ def _solved(window: Window, keyframes: Sequence[Keyframe], solution: Solution) -
         if k.number in model.views
     ]
     # The stations of rejected views must not pile up.
-    stations = {Key.STATION(keyframe.station) for keyframe in used}
-    views = {Key.VIEW(keyframe.number) for keyframe in used}
-    state = {
-        key: value
-        for key, value in state.items()
-        if kind_of(key) not in (Key.STATION, Key.VIEW) or key in stations or key in views
-    }
+    own = {key for keyframe in used for key in model.reports_at(keyframe.station)}
+    own |= {Key.VIEW(keyframe.number) for keyframe in used}
+    local = Key.STATION, Key.REPORT, Key.VIEW
+    state = {key: value for key, value in state.items() if kind_of(key) not in local or key in own}
     if model.prior:
         shaped = {
             g
@@ -170,7 +166,7 @@ def _solved(window: Window, keyframes: Sequence[Keyframe], solution: Solution) -
         }
     window = replace(window, model=model, state=state, noise=noise, keyframes=used)
     if model.robot is None:
-        covariance = noise_covariance(ROBOT_GROUPS, noise, model.noise_shapes)
+        covariance = model.robot_noise(noise)
         window = replace(window, robot_covariance=covariance)
     growth = noise_growth(noise, window.prior_noise or noise)
     if model.prior and growth > TRACKING.noise_growth:

@@ -15,7 +15,7 @@ from fgcalib.read.journal import CameraSettings, RigSettings, TargetSettings
 from fgcalib.targets import Board
 from fgcalib.write.json import plain
 
-_BATCH_ONLY = ("prior", "surveyed_points", "scale_bars", "point_sigma", "drifts", "unknown_scale")
+_BATCH_ONLY = ("scale_bars", "point_sigma", "drifts", "unknown_scale")
 
 
 def target_settings(target: "str | Board | ArrayLike | None") -> dict[str, Any]:
@@ -47,16 +47,28 @@ def with_rig(settings: RigSettings, rig: Recording) -> RigSettings:
             CameraSettings(**{n: getattr(camera, n) for n in names}) for camera in rig.cameras
         ],
         targets=[
-            TargetSettings(name=target.name, parent=target.parent, **target_settings(target.board))
+            TargetSettings(
+                name=target.name,
+                parent=target.parent,
+                prior=target.prior,
+                surveyed_points=target.surveyed_points,
+                **target_settings(target.board),
+            )
             for target in rig.targets
         ],
         robot_type=rig.robot_type,
         axis_offset=rig.axis_offset,
         kinematics=rig.kinematics,
+        links=rig.links,
+        robot_odometry=rig.robot_odometry,
+        orientation_only=rig.orientation_only,
+        depth_unit=rig.depth_unit,
     )
 
 
 def checked_rig(settings: RigSettings) -> Recording:
+    if settings.point_position is not None and settings.target != "point":
+        raise InputError("--point-position is for --target point.")
     rig, notices = checked_recording(settings.rig()), list[Notice]()
     cameras = list(rig.cameras)
     for index, camera in enumerate(cameras):

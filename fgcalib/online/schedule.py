@@ -56,7 +56,8 @@ class Schedule:
             is_sparse = 2 * len(model.robot.anchors) < len(window.stations)
             share = np.median(model.robot.explained_shares(poses))
             return bool(is_sparse or share < TRACKING.min_explained_share)
-        if model.robot or window.count < 2 * self._map_sought_at:
+        has_no_map = not model.sees_whole_poses or model.declared_noise
+        if model.robot or has_no_map or window.count < 2 * self._map_sought_at:
             return False
         self._map_sought_at = window.count
         learned = learn_map(solve_again(window.problem()))

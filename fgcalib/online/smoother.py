@@ -8,7 +8,7 @@ import numpy as np
 
 from fgcalib.common.geometry import Array
 from fgcalib.graph.build import Graph
-from fgcalib.graph.keys import Key, State, dimension, kind_of, to_values
+from fgcalib.graph.keys import Key, State, dimension, kind_of, moment_of, to_values
 from fgcalib.online.belief import Belief, shared_posterior
 from fgcalib.online.innovation import Innovation
 from fgcalib.online.keyframes import Keyframe, in_order, with_keyframes
@@ -49,8 +49,9 @@ class Smoother:
         new = {key: pose for key, pose in innovation.local.items() if key not in self._local}
         factors = gtsam.NonlinearFactorGraph()
         for number, label in enumerate(graph.labels):
-            if label.kind != "station" or Key.STATION(label.subject) in new:
-                factors.add(graph.factors.at(number))
+            factor = graph.factors.at(number)
+            if not label.is_of_station or factor.keys()[0] in new:
+                factors.add(factor)
         self._window = with_innovation(self._window, innovation)
         self.belief = self._update(factors, new)
 
@@ -76,10 +77,15 @@ class Smoother:
 
     def _update(self, factors: gtsam.NonlinearFactorGraph, new: State) -> Belief:
         for key, value in new.items():
-            if kind_of(key) in (Key.STATION, Key.VIEW):
+            if kind_of(key) in (Key.STATION, Key.REPORT, Key.VIEW):
                 self._local.append(key)
             else:
                 self._sizes = dict(sorted({**self._sizes, key: dimension(value)}.items()))
+        # The next view goes on from each link's latest stop, so that one counts as shared.
+        stops = [key for key in self._sizes if kind_of(key) is Key.STOP]
+        for key in set(stops) - set({moment_of(key)[0]: key for key in stops}.values()):
+            self._local.append(key)
+            del self._sizes[key]
         last = gtsam.KeyGroupMap()
         for key in self._sizes:  # at the root, so that a new station disturbs no other
             last.insert2(key, 1)
@@ -95,9 +101,8 @@ class Smoother:
                 else np.array(self._isam.calculateEstimateVector(key))
             )
         posterior = shared_posterior(self._sizes, self._covariance())
-        return Belief(
-            with_keyframes(window.model, []), state, posterior, window.noise, window.count
-        )
+        model = window.problem().model if window.model.odometry else window.model
+        return Belief(with_keyframes(model, []), state, posterior, window.noise, window.count)
 
     def _covariance(self) -> Array:
         covariance: Array
@@ -117,7 +122,9 @@ def with_innovation(window: Window, innovation: Innovation) -> Window:
     beyond = {**window.model.extrapolations, **innovation.graph.model.extrapolations}
     return replace(
         window,
-        model=replace(window.model, extrapolations=beyond),
+        model=replace(
+            window.model, extrapolations=beyond, odometry=innovation.graph.model.odometry
+        ),
         state={**innovation.local, **window.state},
         keyframes=[*window.keyframes, innovation.keyframe],
     )

@@ -32,6 +32,14 @@ from fgcalib.robot.repeats import station_numbers
 from fgcalib.solve.pose_outliers import pose_outlier_limit
 
 
+def _slip(keyframe: Keyframe, chi_square: float) -> Notice:
+    return Notice(
+        "odometry-jump",
+        f"The odometry's step to {keyframe.view.name} is {np.sqrt(chi_square):.0f} σ from what the "
+        "view shows, and was left out. A wheel slipped, or the base took another way.",
+    )
+
+
 class Tracker:
     def __init__(self, rig: Recording, prior: Window | None = None) -> None:
         self.rig = rig
@@ -61,7 +69,7 @@ class Tracker:
 
     def add(self, keyframe: Keyframe) -> Decision:
         keyframe = self._placed(keyframe)
-        is_repeat = keyframe.reported in self.ledger.visited[keyframe.pair]
+        is_repeat = keyframe.reports in self.ledger.visited[keyframe.pair]
         decision = Decision(keyframe, self._unusable(keyframe), is_repeat)
         if decision.rejection is None and self.tracked:
             self._track(*self.tracked, decision)
@@ -73,7 +81,7 @@ class Tracker:
     def _placed(self, keyframe: Keyframe) -> Keyframe:
         """At the station of the views before it, if other cameras took those at this pose."""
         views = [*self._at_station, keyframe]
-        if len(views) == 1 or station_numbers((k.reported, k.pair) for k in views)[-1]:
+        if len(views) == 1 or station_numbers((k.reports, k.pair) for k in views)[-1]:
             self._at_station, self._next_station = [], self._next_station + 1
         self._at_station.append(keyframe.at_station(self._next_station - 1))
         return self._at_station[-1]
@@ -82,7 +90,12 @@ class Tracker:
         ids, board = keyframe.view.point_ids, self.rig.targets[keyframe.view.target].board
         if ids is not None and not len(ids):
             return Notice("not-detected", keyframe.view.problem or "no points were seen")
-        if board and ids is not None and (reason := why_unlocatable(board.points[ids])):
+        if (
+            board
+            and len(board.points) > 1
+            and ids is not None
+            and (reason := why_unlocatable(board.points[ids]))
+        ):
             return Notice("bad-view", reason)
         return None
 
@@ -104,6 +117,11 @@ class Tracker:
             self._reject(decision, innovation)
             return
         decision.keyframe, gate = innovation.keyframe, pose_outlier_limit(belief.count)
+        if innovation.chi_square > gate and (slipping := belief.slipping(keyframe)):
+            other = locate_and_compare(slipping, keyframe, board.symmetries() if board else [])
+            if not isinstance(other, Notice) and other.chi_square <= gate:
+                decision.events.append(_slip(keyframe, innovation.chi_square))
+                decision.keyframe, innovation = other.keyframe, other
         self._run.add(innovation)
         if not innovation.chi_square <= gate:
             sigmas = np.sqrt(innovation.chi_square)

@@ -9,6 +9,7 @@ from fgcalib.common.geometry import invert
 from fgcalib.common.messages import counted
 from fgcalib.data.recording import Recording
 from fgcalib.errors import CalibrationError, InputError, Notice
+from fgcalib.initialise.chains import has_closed_form
 from fgcalib.initialise.motion import missing_motion
 from fgcalib.online.keyframes import Keyframe, stations_of
 from fgcalib.online.review import Review, from_views
@@ -32,20 +33,19 @@ class WaitingViews:
     def add(self, rig: Recording, keyframe: Keyframe) -> Review | None:
         """The calibration, as soon as there is one."""
         self.keyframes.append(keyframe)
-        poses = np.array([kept.reported for kept in self.keyframes])
+        poses = np.array([kept.reports for kept in self.keyframes])
         if len(poses) > _KEPT_VIEWS * len(rig.cameras):
             # Views that contradict each other must age out. Else the varied ones are kept.
             del self.keyframes[0 if self._contradictory else most_redundant(poses)]
         parent, planar = rig.cameras[0].parent, rig.robot_type != "articulated"
-        problem = missing_motion(
-            poses if parent == "tool" else invert(poses), parent, planar=planar
-        )
+        poses = poses[:, 0] if parent == "tool" else invert(poses[:, 0])
+        problem = missing_motion(poses, parent, planar=planar) if has_closed_form(rig) else None
         if problem and problem.code != "too-few-views":
             self.reason, self._pause = Notice(problem.code, str(problem)), 0
             return None
         least = TRACKING.min_scene_views if rig.is_scene(keyframe.view) else TRACKING.min_views
         if (count := len(stations_of(self.keyframes))) < least:
-            self.reason = _too_few(count, least)
+            self.reason = _too_few(count, least, turns=rig.robot_type != "cartesian")
             return None
         self._pause -= 1
         if self._pause > 0:
@@ -72,9 +72,10 @@ class WaitingViews:
         self._pause = len(self.keyframes) // 16
 
 
-def _too_few(count: int, least: int = TRACKING.min_views) -> Notice:
+def _too_few(count: int, least: int = TRACKING.min_views, *, turns: bool = True) -> Notice:
+    motion = "turned by 20° or more about two different axes" if turns else "moved along two axes"
     return Notice(
         "too-few-views",
-        f"{counted(count, 'view')} so far. At least {least} are needed, with the tool turned "
-        "by 20° or more about two different axes between them.",
+        f"{counted(count, 'view')} so far. At least {least} are needed, with the tool {motion} "
+        "between them.",
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from fgcalib.common.geometry import Array, invert
 from fgcalib.common.statistics import worst_direction
-from fgcalib.data.recording import Recording
+from fgcalib.data.recording import Recording, View
 from fgcalib.estimate.thresholds import DETERMINED
 from fgcalib.graph.build import Graph
 from fgcalib.graph.gaussian import GaussianPrior
@@ -58,11 +58,13 @@ class Window:
     def problem(self) -> Problem:
         return Problem(with_keyframes(self.model, self.keyframes), self.state, self.noise)
 
-    def graph(self, *, robust: bool = True) -> Graph:
+    def graph(self, *, robust: bool = True, up_to: Sequence[int] = ()) -> Graph:
+        """Odometry is chained on to the stations `up_to`."""
         graph = Graph(self.problem().model, self.state, self.noise, robust=robust)
         for keyframe in self.keyframes:  # one by one, so that no factor joins two stations
             graph.add_views([keyframe.number])
         graph.add_stations(graph.model.used_stations())
+        graph.add_odometry([*graph.model.used_stations(), *up_to])
         graph.add_priors()
         return graph
 
@@ -71,7 +73,8 @@ class Window:
         state = {**self.state, **{key: shared[key] for key in shared.keys() & self.state.keys()}}
         keyframes = [_relocated(self.model, state, keyframe) for keyframe in self.keyframes]
         for keyframe in reversed(keyframes):
-            if keyframe.view.pixels is not None and Key.STATION(keyframe.station) not in shared:
+            is_older = self.model.link_key(0, keyframe.station) not in shared
+            if is_older and _has_located_points(self.model, keyframe.view):
                 state |= local_state(self.model, state, keyframe)
         return replace(self, state=state, keyframes=keyframes)
 
@@ -107,13 +110,29 @@ class Window:
             for step in steps
             if step.station <= first_kept
         }
+        model = self.problem().model
+        odometry = {n: link.since(link.stop_at(first_kept)) for n, link in model.odometry.items()}
+        kept = model.reports_at(first_kept)
         gone = {
             *past,
             *landmarks,
-            *map(Key.STATION, stations_of(old)),
+            *(
+                key
+                for station in stations_of(old)
+                for key in model.reports_at(station)
+                if key not in kept
+            ),
+            *(
+                model.link_key(number, stop)
+                for number, link in model.odometry.items()
+                for stop in link.reports.keys() - odometry[number].reports.keys()
+            ),
             *(Key.VIEW(k.number) for k in old),
         }
-        graph, factors = replace(self, keyframes=old).graph(), gtsam.NonlinearFactorGraph()
+        graph, factors = (
+            replace(self, model=model, keyframes=old).graph(up_to=[first_kept]),
+            gtsam.NonlinearFactorGraph(),
+        )
         for number, label in enumerate(graph.labels):
             factor = graph.factors.at(number)
             if label.kind != "step" or factor.keys()[0] in past:
@@ -128,6 +147,7 @@ class Window:
             model=replace(
                 self.model,
                 steps=steps,
+                odometry=odometry,
                 extrapolations={
                     n: e for n, e in self.model.extrapolations.items() if n >= first_kept
                 },
@@ -140,11 +160,16 @@ class Window:
         )
 
 
+def _has_located_points(model: Model, view: View) -> bool:
+    return view.pixels is not None and not model.targets[view.target].is_point
+
+
 def _relocated(model: Model, state: State, keyframe: Keyframe) -> Keyframe:
     """A view of a board, located again. At its old pose, a newer lens would make it an outlier."""
     view, seen = keyframe.view, keyframe.seen
-    if view.pixels is None or view.point_ids is None or seen is None or model.is_scene(view):
+    if not _has_located_points(model, view) or seen is None or model.is_scene(view):
         return keyframe
+    assert view.pixels is not None and view.point_ids is not None
     kept = slice(None) if keyframe.outliers is None else ~keyframe.outliers
     points = target_points(model, state, view, view.point_ids[kept])
     lens = camera_intrinsics(model, state, view.camera)
@@ -175,7 +200,7 @@ def is_too_uncertain(rig: Recording, window: Window, belief: Belief) -> bool:
 
 def thinned(keyframes: Sequence[Keyframe], count: int) -> list[Keyframe]:
     """The views at the `count` most varied stations."""
-    poses = {keyframe.station: keyframe.reported for keyframe in keyframes}
+    poses = {keyframe.station: keyframe.reports for keyframe in keyframes}
     while len(poses) > count:
         del poses[list(poses)[most_redundant(np.array(list(poses.values())))]]
     return [keyframe for keyframe in keyframes if keyframe.station in poses]

@@ -4,7 +4,7 @@ import glob
 import io
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,18 +34,21 @@ def natural_key(name: str | os.PathLike[str]) -> tuple[list[str | int], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], text
 
 
-def list_images(source: str | os.PathLike[str] | Sequence[str | os.PathLike[str]]) -> list[Path]:
+def list_images(
+    source: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    suffixes: Set[str] = IMAGE_SUFFIXES,
+) -> list[Path]:
     """The images of a folder or a glob in natural order, or those of a list in its own order."""
     if not isinstance(source, str | os.PathLike):
         if not len(source):
             raise InputError("The list of images is empty. Name at least one.", code="no-images")
-        return [image for entry in source for image in list_images(entry)]
+        return [image for entry in source for image in list_images(entry, suffixes)]
     path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path's raises for an unknown user)
     try:
         if path.is_file():
             return [path]
         entries = list(path.iterdir()) if path.is_dir() else _matches(path)
-        images = [entry for entry in entries if _is_image(entry)]
+        images = [entry for entry in entries if _is_image(entry, suffixes)]
         if not images:
             raise InputError(_why_no_images(path, entries), code="no-images")
     except OSError as error:
@@ -75,9 +78,9 @@ def _in_any_case(pattern: str) -> str:
     )
 
 
-def _is_image(path: Path) -> bool:
+def _is_image(path: Path, suffixes: Set[str] = IMAGE_SUFFIXES) -> bool:
     # A broken link stays in the list: dropping it would shift the pairing with the poses.
-    has_image_name = path.suffix.lower() in IMAGE_SUFFIXES and not path.name.startswith(".")
+    has_image_name = path.suffix.lower() in suffixes and not path.name.startswith(".")
     return has_image_name and not path.is_dir()
 
 
@@ -94,7 +97,7 @@ def _why_no_images(path: Path, entries: list[Path]) -> str:
 def load_image(source: ImageSource | str) -> Image:
     """The image as 8-bit grey, as the sensor saw it: EXIF orientation is ignored."""
     if isinstance(source, str | os.PathLike):
-        return _to_grey(_decode(Path(source)), str(source))
+        return _to_grey(decode_image(Path(source)), str(source))
     return _to_grey(np.asarray(source() if callable(source) else source), "An image array")
 
 
@@ -102,7 +105,8 @@ def _unreadable(name: object, cause: str) -> InputError:
     return InputError(f"{name}: {cause}", code="unreadable-image")
 
 
-def _decode(path: Path) -> NDArray[Any]:
+def decode_image(path: Path) -> NDArray[Any]:
+    """The file's own numbers. Colour may have been turned to grey."""
     import PIL.Image
 
     too_large = f"is past the limit of {MAX_PIXELS // 10**6} megapixels or 1 GB. Scale it down."

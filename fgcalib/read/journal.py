@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -11,17 +11,22 @@ from typing import Any, Literal
 from pydantic import TypeAdapter
 
 from fgcalib.common.messages import counted
-from fgcalib.common.schema import Matrix, Points, Pose, PoseCovariance, Vector
+from fgcalib.common.schema import Matrix, Point, Points, Pose, PoseCovariance, Vector
+from fgcalib.data.frame_tree import REFERENCE_LINKS, mobile_base_links
 from fgcalib.data.intrinsics import Intrinsics, lens_named
 from fgcalib.data.recording import (
     Camera,
     IntrinsicsMode,
+    Link,
     Mount,
     Parent,
+    PosePrior,
     Recording,
     RobotType,
+    SurveyedPoint,
     Target,
     View,
+    point_at,
 )
 from fgcalib.data.result import Result
 from fgcalib.errors import InputError, Notice
@@ -47,6 +52,8 @@ class CameraSettings:
     intrinsics: Intrinsics | None = None
     intrinsics_mode: IntrinsicsMode = "prior"
     lens: str | None = None
+    prior: PosePrior | None = None
+    measures_points: bool = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,6 +63,8 @@ class TargetSettings:
     target: str | None = None
     """None where the views are poses, or where `points` describe the target."""
     points: Points | None = None
+    prior: PosePrior | None = None
+    surveyed_points: Sequence[SurveyedPoint] = ()
 
     @property
     def sees_points(self) -> bool:
@@ -80,6 +89,11 @@ class RigSettings:
     cameras: Sequence[CameraSettings] = ()
     targets: Sequence[TargetSettings] = ()
     kinematics: Kinematics | None = None
+    links: Sequence[Link] = ()
+    robot_odometry: bool = False
+    orientation_only: bool = False
+    depth_unit: float | None = None
+    point_position: Point | None = None
 
     def listed(self) -> "RigSettings":
         """The same rig, with its camera and its target in the lists."""
@@ -95,9 +109,29 @@ class RigSettings:
             cameras=[CameraSettings(name=camera.name, parent=camera.parent, **keys)],
             targets=[
                 TargetSettings(
-                    name=target.name, parent=target.parent, target=self.target, points=self.points
+                    name=target.name,
+                    parent=target.parent,
+                    target=self.target,
+                    points=self.points,
+                    surveyed_points=[]
+                    if self.point_position is None
+                    else [point_at(self.point_position)],
                 )
             ],
+        )
+
+    def standing_on(self, child: str) -> "RigSettings":
+        """With what stood on the base on a "reference", or in the world under a "platform"."""
+        listed, frame = self.listed(), "reference" if child == "reference" else "world"
+
+        def moved(parent: str) -> str:
+            return frame if parent == "base" else parent
+
+        return replace(
+            listed,
+            links=REFERENCE_LINKS if child == "reference" else mobile_base_links(),
+            cameras=[replace(camera, parent=moved(camera.parent)) for camera in listed.cameras],
+            targets=[replace(target, parent=moved(target.parent)) for target in listed.targets],
         )
 
     def rig(self) -> Recording:
@@ -112,11 +146,23 @@ class RigSettings:
                 target.name,
                 target.parent,
                 board_of(target.target if target.points is None else target.points),
+                prior=target.prior,
+                surveyed_points=target.surveyed_points,
             )
             for target in listed.targets
         ]
         return Recording(
-            cameras, targets, [], [], self.robot_type, self.axis_offset, self.kinematics
+            cameras,
+            targets,
+            [],
+            [],
+            self.robot_type,
+            self.axis_offset,
+            self.kinematics,
+            links=self.links,
+            robot_odometry=self.robot_odometry,
+            orientation_only=self.orientation_only,
+            depth_unit=self.depth_unit,
         )
 
 
@@ -145,10 +191,20 @@ class JournalEntry:
     camera_index: int = 0
     target_index: int = 0
     joints: Vector | None = None
+    links: Mapping[str, Pose] | None = None
+    pose_covariances: Mapping[str, PoseCovariance] | None = None
+    positions: Points | None = None
+    depths: Vector | None = None
+    """Zero where there is none."""
 
     @property
     def robot(self) -> Station:
-        return Station(self.base_from_tool, self.joints)
+        return Station(
+            self.base_from_tool,
+            self.joints,
+            links=self.links or {},
+            covariances=self.pose_covariances or {},
+        )
 
     def as_view(self, station: int) -> View:
         ids: Any = self.points
@@ -162,16 +218,28 @@ class JournalEntry:
             camera_from_target=self.camera_from_target,
             covariance=self.covariance,
             problem=self.problem,
+            positions=self.positions,
+            depths=self.depths,
         )
 
     def updated_settings(self, settings: RigSettings) -> RigSettings:
-        """The settings, updated with the image size and the target found in this view."""
-        if self.image_size is None and self.target is None:
+        """The settings, updated with what this view tells of the rig."""
+        if (
+            not self.view
+            and not settings.links
+            and set(self.links or ()) in ({"reference"}, {"platform"})
+        ):
+            settings = settings.standing_on(min(self.links or ()))
+        has_positions = self.positions is not None
+        is_news = has_positions and not settings.listed().cameras[self.camera_index].measures_points
+        if self.image_size is None and self.target is None and not is_news:
             return settings
         cameras, targets = list(settings.listed().cameras), list(settings.listed().targets)
         camera, target = cameras[self.camera_index], targets[self.target_index]
         cameras[self.camera_index] = replace(
-            camera, image_size=self.image_size or camera.image_size
+            camera,
+            image_size=self.image_size or camera.image_size,
+            measures_points=camera.measures_points or has_positions,
         )
         targets[self.target_index] = replace(target, target=self.target or target.target)
         return replace(settings, cameras=cameras, targets=targets)
@@ -262,7 +330,7 @@ def read_journal(path: FilePath) -> Recording:
     if settings.prior:
         message = "The stream began from an earlier result. This one uses only the views."
         notices.append(Notice("prior-not-used", message))
-    numbers = station_numbers((e.base_from_tool, (e.camera_index, e.target_index)) for e in kept)
+    numbers = station_numbers((e.robot.reports, (e.camera_index, e.target_index)) for e in kept)
     stations = dict(zip(numbers[::-1], kept[::-1], strict=True))
     return replace(
         settings.rig(),

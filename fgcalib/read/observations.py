@@ -1,42 +1,115 @@
-"""Target points that were detected elsewhere: a table of view, point, u, v."""
+"""Target points that were detected elsewhere: as pixels, or as a 3D camera's positions."""
 
+from dataclasses import dataclass
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices
+from fgcalib.common.units import METRES
 from fgcalib.errors import InputError
+from fgcalib.read.formats.numbers import split_title
 from fgcalib.read.formats.tables import Table, read_table
 from fgcalib.read.formats.text import FilePath
 from fgcalib.read.limits import MAX_POINTS, MAX_VIEWS, check_limit
 
 POINT_TITLES = ("point", "pointid", "pointindex", "id", "corner", "cornerid")
 VIEW_TITLES = ("view", "viewid", "viewindex", "frame", "station")
-_TITLES = (
-    VIEW_TITLES,
-    POINT_TITLES,
-    ("u", "x"),
-    ("v", "y"),
-)
+AXIS_TITLES = (("x",), ("y",), ("z",))
+
+_LARGEST_METRES = 20.0  # a typical depth beyond it is in millimetres
 
 
-def read_observations(path: FilePath) -> dict[int, tuple[Indices, Array]]:
-    """Point ids (N,) and pixels (N, 2) of each view; views and ids ascend."""
+@dataclass(frozen=True, eq=False)
+class Observations:
+    kind: Literal["pixels", "pixels and depths", "positions"]
+    by_view: dict[int, tuple[Indices, Array]]
+    """Point ids (N,), and two or three values of each. Views and ids ascend."""
+    inferred_unit: str | None = None
+    """Where nothing declares the unit of lengths, and they are too large for metres."""
+
+
+def read_observations(
+    path: FilePath, *, one_point: bool = False, unit: str | None = None
+) -> Observations:
+    """With `one_point` the ids may be left out, and the views too if there is a row for each."""
     table = read_table(path)
-    columns = table.columns(_TITLES)
-    views = read_ids(table, columns[0], "view", MAX_VIEWS)
-    points = read_ids(table, columns[1], "point", MAX_POINTS)
-    pixels = table.numbers(columns[2:])
+    kind, values = _value_titles(table)
+    ids = [VIEW_TITLES, POINT_TITLES]
+    if one_point and table.header:
+        ids = [titles for titles in ids if table.find(*titles) is not None]
+    elif one_point:
+        ids = ids[: max(len(table.number_columns()) - len(values), 0)]
+    columns = table.columns([*ids, *values])
+    views, points = np.arange(len(table.values)), np.zeros(len(table.values), np.intp)
+    if VIEW_TITLES in ids:
+        views = read_ids(table, columns[0], "view", MAX_VIEWS)
+    if POINT_TITLES in ids:
+        points = read_ids(table, columns[len(ids) - 1], "point", MAX_POINTS)
+    numbers, inferred = _in_metres(table, columns[len(ids) :], kind, unit)
     order = np.lexsort((points, views))
-    views, points, pixels = views[order], points[order], pixels[order]
+    views, points, numbers = views[order], points[order], numbers[order]
     if (repeats := np.flatnonzero((np.diff(views) == 0) & (np.diff(points) == 0))).size:
         first = repeats[0]
         raise InputError(
             f"{table.place(order[first + 1])}: point {points[first]} of view {views[first]} is "
             f"already on line {table.lines[order[first]]}. Keep one of the two rows."
         )
+    if kind == "positions":  # a 3D camera writes NaN or zeros where it measured nothing
+        is_measured = np.isfinite(numbers).all(axis=1) & numbers.any(axis=1)
+        views, points, numbers = views[is_measured], points[is_measured], numbers[is_measured]
+    if not len(views):
+        raise InputError(f"{path}: none of its points was measured. Export it again.")
     bounds = [0, *(np.flatnonzero(np.diff(views)) + 1), len(views)]
-    return {int(views[a]): (points[a:b], pixels[a:b]) for a, b in pairwise(bounds)}
+    by_view = {int(views[a]): (points[a:b], numbers[a:b]) for a, b in pairwise(bounds)}
+    return Observations(kind, by_view, inferred)
+
+
+def _value_titles(
+    table: Table,
+) -> tuple[Literal["pixels", "pixels and depths", "positions"], list[tuple[str, ...]]]:
+    """Beside u and v, x, y and z are something else, such as the robot's position."""
+    if table.find("u") is not None and table.find("v") is not None:
+        depth = ("depth",) if table.find("x") is not None else ("depth", "z")
+        if table.find(*depth) is not None:
+            return "pixels and depths", [("u",), ("v",), depth]
+        return "pixels", [("u",), ("v",)]
+    if table.find("z") is not None or (not table.header and len(table.number_columns()) == 5):
+        return "positions", [*AXIS_TITLES]
+    return "pixels", [("u", "x"), ("v", "y")]
+
+
+def _in_metres(
+    table: Table, columns: list[int], kind: str, unit: str | None
+) -> tuple[Array, str | None]:
+    if kind == "pixels":
+        return table.numbers(columns), None
+    lengths = columns if kind == "positions" else columns[2:]
+    is_missing = np.asarray(np.isnan(table.values[:, lengths]).all(axis=1))
+    factors = length_units(table, lengths, unit)
+    inferred = None
+    if factors is None:
+        depths = table.values[~is_missing, columns[2]]
+        inferred = (
+            "mm" if depths.any() and np.median(depths[depths != 0]) > _LARGEST_METRES else None
+        )
+        factors = [METRES[inferred or "m"]]
+    pixels = table.numbers(columns[: 3 - len(lengths)])
+    return np.hstack([pixels, table.numbers(lengths, is_missing) * factors]), inferred
+
+
+def length_units(
+    table: Table, columns: list[int], declared: str | None = None
+) -> list[float] | None:
+    """Metres per unit of each column, by its title or the others'. None if nothing says."""
+    units = [split_title(table.header[c])[1] if table.header else None for c in columns]
+    if unknown := [unit for unit in (*units, declared) if unit and unit not in METRES]:
+        raise InputError(
+            f"{table.path}: unknown unit {unknown[0]!r}. Use one of: {', '.join(METRES)}."
+        )
+    shared = next((unit for unit in units if unit), declared)
+    return [METRES[unit or shared] for unit in units] if shared else None
 
 
 def read_ids(table: Table, column: int, what: str, limit: int) -> Indices:

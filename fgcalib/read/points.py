@@ -3,26 +3,16 @@
 import numpy as np
 
 from fgcalib.common.geometry import Array
-from fgcalib.common.units import METRES
 from fgcalib.errors import InputError
-from fgcalib.read.formats.numbers import split_title
 from fgcalib.read.formats.tables import Table, read_table
 from fgcalib.read.formats.text import FilePath
 from fgcalib.read.limits import MAX_POINTS
-from fgcalib.read.observations import POINT_TITLES, read_ids
-
-AXIS_TITLES = (("x",), ("y",), ("z",))
+from fgcalib.read.observations import AXIS_TITLES, POINT_TITLES, length_units, read_ids
 
 
 def positions_in_metres(table: Table, columns: list[int]) -> Array:
     """Three columns, in the unit that their titles give."""
-    units = [split_title(table.header[c])[1] if table.header else None for c in columns]
-    shared = next((unit for unit in units if unit), "m")
-    if unknown := [unit for unit in units if unit and unit not in METRES]:
-        raise InputError(
-            f"{table.path}: unknown unit {unknown[0]!r}. Use one of: {', '.join(METRES)}."
-        )
-    positions: Array = table.numbers(columns) * [METRES[unit or shared] for unit in units]
+    positions: Array = table.numbers(columns) * (length_units(table, columns) or 1.0)
     return positions
 
 

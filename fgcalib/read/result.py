@@ -1,4 +1,4 @@
-"""Reading result.json."""
+"""Reading result.json and pivot.json."""
 
 import os
 from functools import cache
@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 from pydantic import TypeAdapter
 
+from fgcalib.data import pivot
+from fgcalib.data.checks import checked_covariance
 from fgcalib.data.result import FORMAT, VERSION, Result
 from fgcalib.errors import InputError
 from fgcalib.read.formats.documents import load_document
@@ -18,6 +20,17 @@ _FIX = "The file is damaged: restore it, or calibrate again."
 @cache
 def _schema() -> TypeAdapter[Result]:
     return TypeAdapter(Result)
+
+
+def load_pivot(path: str | os.PathLike[str]) -> pivot.PivotResult:
+    """Read a pivot.json, or the one in a folder."""
+    path = Path(path) / "pivot.json" if os.path.isdir(path) else Path(path)  # noqa: PTH112
+    document = load_document(path)
+    check_version(document, pivot.FORMAT, pivot.VERSION, path)
+    result = validated(TypeAdapter(pivot.PivotResult), document, path, _FIX)
+    checked_covariance(result.tip_covariance, 3, f"{path}: the tip's covariance")
+    checked_covariance(result.noise_covariance, 6, f"{path}: its noise_covariance")
+    return result
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:

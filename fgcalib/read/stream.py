@@ -12,7 +12,13 @@ from fgcalib.read.formats.text import quoted
 
 MAX_LINE = 16 * 2**20
 """Characters."""
-VIEW_KEYS = ("base_from_tool", "points", "pixels", "image", "camera_from_target", "covariance")
+VIEW_KEYS = (
+    *("base_from_tool", "points", "pixels", "image", "camera_from_target", "covariance"),
+    *("base_from_reference", "world_from_base", "pose_covariances"),
+)
+# A program written for an earlier release may have keys of its own by these names. They are read
+# only where they look like ours.
+_PLAIN_KEYS = {"links": dict, "positions": list, "depths": list, "depth_image": str}
 # Only a rig with several cameras or targets, or with a robot model, reads these.
 RIG_KEYS = ("camera", "target", "joints")
 REQUEST_KEYS = ("suggest", "candidates")
@@ -70,4 +76,9 @@ def parse_line(line: str | None) -> dict[str, Any]:
         raise InputError("image must be the path of a file.")
     else:
         fields |= {key: document[key] for key in RIG_KEYS if key in document}
+        fields |= {
+            k: document[k] for k, kind in _PLAIN_KEYS.items() if isinstance(document.get(k), kind)
+        }
+        if fields.keys() & {"pixels", "image", "camera_from_target"}:
+            fields.pop("positions", None)
     return fields

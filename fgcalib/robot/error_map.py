@@ -12,13 +12,15 @@ The last twelve weights stand for it instead: they stay zero, and add its size t
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fgcalib.common.geometry import Array, adjoint, invert, make_pose
 from fgcalib.common.schema import Packed, Poses
+from fgcalib.robot.remote_centre import RemoteCentre
 from fgcalib.robot.station import Predictor, Station
 
 RIGID_WEIGHTS = 12
@@ -40,9 +42,14 @@ def matern(squared: Array) -> tuple[Array, Array]:
     return (1.0 + distance + distance**2 / 3.0) * decay, 5.0 / 3.0 * (1.0 + distance) * decay
 
 
-def kernel_parts(poses: Array) -> Array:
+def kernel_parts(poses: Array, centre: RemoteCentre | None = None) -> Array:
     """(parts, N, 6, 3): the error at each pose from a unit of each part, in `Kernel`'s order."""
     from_base, parts = adjoint(invert(poses)), np.zeros((5, len(poses), 6, 3))
+    if centre:  # only its joints err: the roll, the insertion, and the turns about the centre
+        to_tool = adjoint(centre.frames(poses))
+        parts[2, :, :, 0], parts[3, :, :, 0] = to_tool[:, :, 2], to_tool[:, :, 5]
+        parts[4] = from_base @ adjoint(make_pose(np.eye(3), centre.point))[:, :3]
+        return parts
     parts[0, :, :3] = parts[1, :, 3:] = from_base[:, :3, :3]
     parts[2, :, :3] = parts[3, :, 3:] = np.eye(3)
     parts[4] = from_base[:, :, :3]
@@ -81,9 +88,21 @@ class Kernel:
     shoulder_rotation: float = 0.0
     """About the base's origin, so that it also moves the tool."""
 
+    centre: RemoteCentre | None = None
+    """With one, the tool's parts are about and along the shaft, and the shoulder is the centre."""
+
+    @classmethod
+    def of(cls, values: ArrayLike, centre: RemoteCentre | None) -> "Kernel":
+        return replace(cls(*np.asarray(values).tolist()), centre=centre)
+
+    @property
+    def values(self) -> Array:
+        """The numbers, in the order of the fields."""
+        return np.array([getattr(self, entry.name) for entry in fields(self)[:-1]])
+
     @property
     def amplitudes(self) -> Array:
-        return np.array(astuple(self)[2:])
+        return self.values[2:]
 
     def correlation(self, first: Array, second: Array) -> Array:
         positions, rotations = squared_distances(first, second)
@@ -92,7 +111,7 @@ class Kernel:
     def covariance(self, first: Array, second: Array) -> Array:
         """(6N, 6M), between the errors at two sets of poses."""
         left, right = (
-            (kernel_parts(poses).transpose(1, 2, 3, 0) * self.amplitudes).reshape(
+            (kernel_parts(poses, self.centre).transpose(1, 2, 3, 0) * self.amplitudes).reshape(
                 6 * len(poses), -1
             )
             for poses in (first, second)

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, Mask
+from fgcalib.common.geometry import Array
 
 _SAME_METRES, _SAME_RADIANS = 0.002, np.radians(0.3)
 
@@ -18,19 +18,19 @@ def pose_features(poses: Array) -> Array:
     return np.concatenate([rotation, poses[..., :3, 3] / _SAME_METRES], axis=-1)
 
 
-def same_pose(poses: Array, pose: Array) -> Mask:
-    same: Mask = np.sum((pose_features(poses) - pose_features(pose)) ** 2, axis=-1) < 1.0
-    return same
+def same_pose(first: Array, second: Array) -> bool:
+    """Of two poses, or of all reports (links, 4, 4) of two stations."""
+    return bool(np.sum((pose_features(first) - pose_features(second)) ** 2) < 1.0)
 
 
 def first_visits(poses: Mapping[int, Array]) -> dict[int, int]:
-    """For each station that repeats an earlier one, that one."""
-    indices, features = (
-        np.array(list(poses)),
-        pose_features(np.array(list(poses.values())).reshape(-1, 4, 4)),
-    )
+    """For each station that repeats an earlier one, that one. `poses` are as for `same_pose`."""
+    if not poses:
+        return {}
+    indices = np.array(list(poses))
+    features = pose_features(np.array(list(poses.values()))).reshape(len(poses), -1)
     # Close poses are close along any direction, so sorting along one narrows the search.
-    direction = np.sqrt(np.arange(2.0, 14.0))
+    direction = np.sqrt(2.0 + np.arange(features.shape[1]))
     places = features @ direction / np.linalg.norm(direction)
     order = np.argsort(places)
     starts, ends = (np.searchsorted(places[order], places + reach) for reach in (-1.0, 1.0))
@@ -54,7 +54,7 @@ def station_numbers(views: Iterable[tuple[Array, Hashable]]) -> list[int]:
     numbers: list[int] = []
     first, pairs = np.eye(4), set[Hashable]()
     for pose, pair in views:
-        is_same = bool(numbers) and pair not in pairs and bool(same_pose(first, pose))
+        is_same = bool(numbers) and pair not in pairs and same_pose(first, pose)
         numbers.append((numbers[-1] if numbers else -1) + (not is_same))
         first, pairs = (first, pairs | {pair}) if is_same else (pose, {pair})
     return numbers

@@ -1,8 +1,10 @@
 """One pose of the robot, as it was reported."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
+
+import numpy as np
 
 from fgcalib.common.geometry import Array
 
@@ -17,6 +19,26 @@ class Station:
     """Radians and metres."""
     time: float | None = None
     """Seconds on the robot's clock."""
+    links: Mapping[str, Array] = field(default_factory=dict, kw_only=True)
+    """parent_from_child of each further link that is reported, by the child's name."""
+    covariances: Mapping[str, Array] = field(default_factory=dict, kw_only=True)
+    """6×6 of each report that has one, by the child's name: "tool" for `base_from_tool`."""
+    lost: Collection[str] = field(default=(), kw_only=True)
+    """The children that the tracker did not see. Their poses here mean nothing."""
+
+    def report(self, child: str) -> Array:
+        """The reported pose of this frame in its parent."""
+        return self.base_from_tool if child == "tool" else self.links[child]
+
+    def reporting(self, child: str, pose: Array) -> "Station":
+        if child == "tool":
+            return replace(self, base_from_tool=pose)
+        return replace(self, links={**self.links, child: pose})
+
+    @property
+    def reports(self) -> Array:
+        """(links, 4, 4): `base_from_tool`, then the others in the order of their names."""
+        return np.array([self.base_from_tool, *(self.links[name] for name in sorted(self.links))])
 
 
 Predictor: TypeAlias = Callable[[Array], tuple[Array, Array]]

@@ -15,8 +15,9 @@ def increasing(times: Array) -> Indices:
 class Trajectory:
     """Poses (N, 4, 4) at times in any order, joined by motions of constant screw."""
 
-    def __init__(self, times: Array, poses: Array) -> None:
+    def __init__(self, times: Array, poses: Array, usable: Mask | None = None) -> None:
         kept = increasing(times)
+        kept = kept if usable is None else kept[usable[kept]]
         self.times, self.poses, self.samples = times[kept], poses[kept], kept
         self._steps = pose_difference(self.poses[:-1], self.poses[1:])
         self._intervals = np.diff(self.times)

@@ -12,32 +12,24 @@ from fgcalib.common.files import write_atomically
 from fgcalib.common.geometry import Array
 from fgcalib.common.pose_formats import FORMATS
 from fgcalib.common.progress import Progress, silent
-from fgcalib.data.recording import View
+from fgcalib.data.frame_tree import FrameTree
+from fgcalib.data.recording import Camera, Recording, View
 from fgcalib.errors import InputError
 from fgcalib.read.images import load_image
 from fgcalib.simulation import Simulation
 from fgcalib.simulation.arms import ARMS
+from fgcalib.simulation.sights import SimulatedRig
 from fgcalib.write.json import json_document, plain
 from fgcalib.write.recording import write_description
 
 _TRUTH = "truth.json"
+_KEY_PREFIXES = {"tool": "", "reference": "reference_", "platform": "base_"}
 
 
 def write_simulation(simulation: Simulation, folder: Path, progress: Progress = silent) -> Path:
     """Returns the path of the recording.yaml."""
-    if folder.is_dir() and any(folder.iterdir()) and not (folder / _TRUTH).exists():
-        raise InputError(
-            f"{folder}: it holds files that are not a simulation's. Choose an empty folder.",
-            code="cannot-write",
-        )
     scenario, recording = simulation.scenario, simulation.recording
-    truth = {
-        "format": "fgcalib-truth",
-        "version": 1,
-        **plain(simulation.truth),
-        "scenario": scenario,
-    }
-    write_atomically(folder / _TRUTH, json_document(truth))
+    _write_truth(folder, {**plain(simulation.truth), "scenario": scenario})
     stations = recording.stations
     keys: dict[str, Any] = {"mount": scenario.mount, "poses": "poses.csv"}
     keys["pose_format"] = _write_poses(
@@ -69,15 +61,58 @@ def write_simulation(simulation: Simulation, folder: Path, progress: Progress = 
     for index, camera in enumerate(recording.cameras):
         views = [view for view in recording.views if view.camera == index]
         suffix = f"_{camera.name}" if scenario.cameras > 1 else ""
-        cameras.append(_write_views(simulation, views, folder, suffix, progress))
-    if scenario.cameras > 1:
-        keys["cameras"] = [
-            {"name": c.name, **view_keys}
-            for c, view_keys in zip(recording.cameras, cameras, strict=True)
-        ]
-    else:
-        keys |= cameras[0]
-    write_description(keys, folder / "recording.yaml")
+        if scenario.sensor == "images":
+            cameras.append(_write_images(views, folder / f"images{suffix}", progress))
+        else:
+            cameras.append(_write_measurements(camera, views, folder, suffix))
+    return _describe(keys, recording, cameras, folder)
+
+
+def write_rig(rig: SimulatedRig, folder: Path) -> Path:
+    """Returns the path of the recording.yaml, or of the poses if there is no camera."""
+    recording = rig.recording
+    _write_truth(folder, {"poses": plain(rig.truth)})
+    keys: dict[str, Any] = {}
+    for link in FrameTree.of(recording).links:
+        if link.kind != "fixed":
+            prefix = _KEY_PREFIXES[link.child]
+            keys[f"{prefix}poses"] = name = f"{prefix}poses.csv"
+            poses = [station.report(link.child) for station in recording.stations]
+            keys[f"{prefix}pose_format"] = _write_poses(folder / name, poses, [None])
+    if not recording.cameras:
+        return folder / "poses.csv"
+    keys["mount"] = FrameTree.of(recording).mount(recording.cameras[0].parent)
+    keys |= {flag: True for flag in ("robot_odometry", "orientation_only") if vars(recording)[flag]}
+    if recording.robot_type != "articulated":
+        keys["robot_type"] = recording.robot_type
+    if board := recording.targets[0].board:
+        keys["target"] = board.spec
+    cameras = []
+    for index, camera in enumerate(recording.cameras):
+        views = [view for view in recording.views if view.camera == index]
+        suffix = f"_{camera.name}" if len(recording.cameras) > 1 else ""
+        cameras.append(_write_measurements(camera, views, folder, suffix))
+    return _describe(keys, recording, cameras, folder)
+
+
+def _write_truth(folder: Path, truth: dict[str, Any]) -> None:
+    if folder.is_dir() and any(folder.iterdir()) and not (folder / _TRUTH).exists():
+        raise InputError(
+            f"{folder}: it holds files that are not a simulation's. Choose an empty folder.",
+            code="cannot-write",
+        )
+    document = {"format": "fgcalib-truth", "version": 1, **truth}
+    write_atomically(folder / _TRUTH, json_document(document))
+
+
+def _describe(
+    keys: dict[str, Any], recording: Recording, cameras: list[dict[str, Any]], folder: Path
+) -> Path:
+    """`cameras` has the keys of each camera's files."""
+    if len(cameras) > 1:
+        entries = zip(recording.cameras, cameras, strict=True)
+        cameras = [{"cameras": [{"name": camera.name, **files} for camera, files in entries]}]
+    write_description(keys | cameras[0], folder / "recording.yaml")
     return folder / "recording.yaml"
 
 
@@ -96,33 +131,35 @@ def _write_poses(path: Path, poses: Sequence[Any], times: Sequence[float | None]
     return "xyz-quat"
 
 
-def _write_views(
-    simulation: Simulation, views: list[View], folder: Path, suffix: str, progress: Progress
+def _write_images(views: list[View], folder: Path, progress: Progress) -> dict[str, Any]:
+    """Returns the keys that describe the files."""
+    for stale in folder.glob("view_*.png"):
+        stale.unlink()
+    for number, view in enumerate(views):
+        assert view.image is not None
+        content = cv2.imencode(".png", load_image(view.image))[1].tobytes()
+        write_atomically(folder / f"view_{number:03}.png", content)
+        progress("Rendering", number + 1, len(views))
+    return {"images": folder.name}
+
+
+def _write_measurements(
+    camera: Camera, views: list[View], folder: Path, suffix: str
 ) -> dict[str, Any]:
     """Returns the keys that describe the files."""
-    scenario = simulation.scenario
-    if scenario.sensor == "images":
-        images = folder / f"images{suffix}"
-        for stale in images.glob("view_*.png"):
-            stale.unlink()
-        for number, view in enumerate(views):
-            assert view.image is not None
-            content = cv2.imencode(".png", load_image(view.image))[1].tobytes()
-            write_atomically(images / f"view_{number:03}.png", content)
-            progress("Rendering", number + 1, len(views))
-        return {"images": images.name}
-    if scenario.sensor in ("pixels", "scene"):
-        rows = [
-            np.array([view.station, point, *pixel])
-            for view in views
-            for point, pixel in zip(
-                np.asarray(view.point_ids), np.asarray(view.pixels), strict=True
-            )
-        ]
-        name, lens = f"observations{suffix}.csv", scenario.intrinsics
-        _write_rows(folder / name, rows, "view,point,u,v")
-        return {"observations": name, "image_size": f"{lens.width}x{lens.height}"}
-    name = f"target_poses{suffix}.csv"
-    poses, times = [view.camera_from_target for view in views], [view.time for view in views]
-    keys = {"target_poses": name, "target_pose_format": _write_poses(folder / name, poses, times)}
-    return keys | ({"odometry": True} if scenario.sensor == "odometry" else {})
+    if views[0].camera_from_target is not None:
+        name = f"target_poses{suffix}.csv"
+        poses, times = [view.camera_from_target for view in views], [view.time for view in views]
+        form = _write_poses(folder / name, poses, times)
+        keys = {"target_poses": name, "target_pose_format": form}
+        return keys | ({"odometry": True} if camera.drifts else {})
+    titles = {"pixels": "u,v", "depths": "depth", "positions": "x,y,z"}
+    fields = [field for field in titles if getattr(views[0], field) is not None]
+    rows = [
+        np.array([view.station, *values])
+        for view in views
+        for values in np.column_stack([getattr(view, field) for field in ("point_ids", *fields)])
+    ]
+    name, size = f"observations{suffix}.csv", camera.image_size
+    _write_rows(folder / name, rows, ",".join(["view,point", *map(titles.__getitem__, fields)]))
+    return {"observations": name} | ({"image_size": f"{size[0]}x{size[1]}"} if size else {})

@@ -86,15 +86,19 @@ class _Moments(NamedTuple):
 
 def estimate_anisotropy(solution: LinearSolution, held: Collection[NoiseGroup]) -> LinearSolution:
     """The solution with a full covariance for each source of poses whose residuals need one."""
-    if solution.system.graph.model.clock:
+    model = solution.system.graph.model
+    if model.clock:
         return solution  # a trajectory's samples share their errors, which would pass for a shape
-    sources = [groups for groups in solution.system.pose_factors if not set(groups) & set(held)]
+    if not model.sees_whole_poses:
+        return solution
+    given = {*held, *model.declared_noise}
+    sources = [groups for groups in solution.system.pose_factors if not set(groups) & given]
     moments = {groups: _Moments.of(solution, groups) for groups in sources}
     needed = [
         groups for groups in sources if moments[groups].is_anisotropic(SIGNIFICANCE.anisotropy)
     ]
     shaped = solution
-    if not needed and not solution.system.graph.model.robot:
+    if not needed and not model.robot:
         shaped, needed = _probed(solution, moments)
     if not needed and not solution.system.shapes:
         return solution

@@ -11,7 +11,7 @@ from fgcalib.solve.linear import LinearSolution, LinearSystem
 from fgcalib.solve.noise import estimate_noise
 from fgcalib.solve.optimise import optimise
 from fgcalib.solve.point_outliers import corrupt_views, find_outliers
-from fgcalib.solve.pose_outliers import outlier_views
+from fgcalib.solve.pose_outliers import outlier_views, with_slips
 from fgcalib.solve.problem import Problem, Solution
 
 _ROUNDS = 15
@@ -50,6 +50,8 @@ def solve(problem: Problem, *, near: bool = False) -> Solution:
         problem = solution.problem
         if not (near and is_far) and (found := outlier_views(problem.model, solution.linear)):
             problem, is_far = problem.rejecting(found, "pose-mismatch"), not near
+        elif not is_far and (slipped := with_slips(problem.model, solution.linear)):
+            problem, is_far = replace(problem, model=slipped), True
         elif solution.converged:
             return solution
     return replace(solution, converged=False)
@@ -94,9 +96,12 @@ def _stepped(problem: Problem, linear: LinearSolution, near: bool) -> tuple[Solu
     turn = np.abs([step[:3] for key, step in steps.items() if problem.state[key].ndim == 2]).max()
     is_far = bool(length > _LARGE_STEP and not (near and turn < _SAFE_ANGLE))
     arrived = length < _SMALL_STEP or (not is_far and turn < _LINEAR_ANGLE)
-    # The robust weights depend on the pixel noise, so that must have settled too.
+    # The robust weights depend on the pixel noise, and the shape of odometry's noise on its two
+    # levels. So those must have settled too.
     changes = [
-        abs(np.log(noise[group] / problem.noise[group])) for group in noise if group.kind == "pixel"
+        abs(np.log(noise[group] / problem.noise[group]))
+        for group in noise
+        if group.kind in ("pixel", "odometry_rotation", "odometry_translation")
     ]
     problem = replace(
         problem,

@@ -6,20 +6,24 @@ from typing import Any
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices
-from fgcalib.graph.keys import Key, kind_of
+from fgcalib.graph.keys import Key, kind_of, moment_of
 
 
 def local_blocks(keys: list[int], factor_keys: list[list[int]]) -> list[list[int]]:
     """The most numerous variables, in small blocks that no factor joins to each other."""
     kinds = {key: kind_of(key) for key in keys}
-    kind = Key.LANDMARK if Key.LANDMARK in kinds.values() else Key.STATION
+    kind = next((k for k in (Key.LANDMARK, Key.STATION) if k in kinds.values()), Key.STOP)
     chosen = {key for key in keys if kinds[key] is kind}
     for joined in factor_keys:
         chosen.difference_update([key for key in sorted(joined) if key in chosen][1:])
     blocks = {key: [key] for key in sorted(chosen)}
-    for joined in factor_keys if kind is Key.STATION else []:
+    for joined in [] if kind is Key.LANDMARK else factor_keys:
         for station in chosen.intersection(joined):
-            blocks[station] += [key for key in joined if kinds[key] is Key.VIEW]
+            blocks[station] += [
+                key for key in joined if kinds[key] is Key.VIEW and key not in blocks[station]
+            ]
+    for key in (key for key in keys if kinds[key] is Key.REPORT and kind is Key.STATION):
+        blocks.get(Key.STATION(moment_of(key)[1]), []).append(key)
     return list(blocks.values())
 
 

@@ -34,13 +34,21 @@ class Jackknife(NamedTuple):
         steps = np.array([other.shared_step for other in self.without_blocks])
         return np.asarray(steps - self.solution.shared_step)
 
-    def predicted(self, part: slice) -> Array:
-        """(blocks, D, D): the covariance of each move of one shared variable."""
-        grown = np.array([other.shared_covariance[part, part] for other in self.without_blocks])
-        return np.asarray(grown - self.solution.shared_covariance[part, part])
+    def _rows(self, part: "slice | Array") -> Array:
+        size = len(self.solution.shared_step)
+        return np.eye(part.stop - part.start, size, part.start) if isinstance(part, slice) else part
 
-    def scatter(self, part: slice, metric: Array) -> Scatter:
-        """Of one shared variable, with its directions weighted by the inverse of `metric`."""
+    def predicted(self, part: "slice | Array") -> Array:
+        """(blocks, D, D): the covariance of each move of one shared variable.
+
+        `part` is its slice, or the rows (D, shared dimensions) of any linear function.
+        """
+        rows = self._rows(part)
+        grown = np.array([rows @ other.shared_covariance @ rows.T for other in self.without_blocks])
+        return np.asarray(grown - rows @ self.solution.shared_covariance @ rows.T)
+
+    def scatter(self, part: "slice | Array", metric: Array) -> Scatter:
+        """With the part's directions weighted by the inverse of `metric`."""
         sigmas = np.sqrt(np.diag(metric).clip(1e-300))
         variances, axes = np.linalg.eigh(metric / np.outer(sigmas, sigmas))
         seen = variances > 1e-9 * variances[-1]
@@ -50,7 +58,7 @@ class Jackknife(NamedTuple):
         predicted = whitening @ self.predicted(part) @ whitening.T
         total = max(float(np.trace(predicted, axis1=1, axis2=2).sum()), 1e-12)
         return Scatter(
-            ratio=float(np.sum((self.moves()[:, part] @ whitening.T) ** 2)) / total,
+            ratio=float(np.sum((self.moves() @ self._rows(part).T @ whitening.T) ** 2)) / total,
             freedom=total**2 / max(float(np.sum(predicted**2)), 1e-24),
             predicted=total / int(seen.sum()),
         )

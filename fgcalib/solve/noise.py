@@ -12,6 +12,7 @@ _TOLERANCE = 1e-3
 # With a robot model or motions each round costs far more, and the levels are known less well.
 _EXTENDED_TOLERANCE = 0.02
 _MAX_STEP = np.log(4.0)
+_PRIOR_WIDTH = np.log(3.0)  # one σ of the prior about a typical level
 
 
 def noise_floor(group: NoiseGroup) -> float:
@@ -39,11 +40,15 @@ def estimate_noise(
     noise = dict(start or system.levels)
     # A level with a shape is estimated together with that shape.
     shaped = {group for groups in system.shapes for group in groups}
-    groups = [group for group in system.group_rows if group not in {*held, *shaped}]
-    floors = np.array([noise_floor(group) for group in groups])
-    gains, previous = np.ones(len(groups)), np.zeros(len(groups))
     model = system.graph.model
-    tolerance = _EXTENDED_TOLERANCE if model.robot or model.clock or model.steps else _TOLERANCE
+    groups = [g for g in system.group_rows if g not in {*held, *shaped, *model.unmeasured_noise}]
+    floors = np.array([model.declared_noise.get(g, noise_floor(g)) for g in groups])
+    gains, previous = np.ones(len(groups)), np.zeros(len(groups))
+    tolerance = (
+        _EXTENDED_TOLERANCE
+        if model.robot or model.clock or model.steps or model.odometry
+        else _TOLERANCE
+    )
     solution = system.solve(noise, left_out)
     for _ in range(_ROUNDS if groups else 0):
         redundancies = solution.redundancies()
@@ -64,6 +69,11 @@ def estimate_noise(
 
 
 def _variance_ratio(solution: LinearSolution, group: NoiseGroup, redundancy: float) -> float:
+    if typical := solution.system.graph.model.typical_noise.get(group):
+        # The slope of a log-normal prior joins the likelihood's. The 1 only shortens the step.
+        pull = float(np.log(solution.noise[group] / typical)) / _PRIOR_WIDTH**2
+        freedom = max(redundancy - 2.0, redundancy / 3.0, 0.0)
+        return (solution.squares(group) + 1.0 + max(-pull, 0.0)) / (freedom + 1.0 + max(pull, 0.0))
     if redundancy < 1e-6:  # rounding decides here; a higher level will be seen, or do no harm
         return 4.0 if solution.system.observations[group] > 24 else 1.0
     return expected_variance(solution.squares(group), redundancy)

@@ -1,11 +1,15 @@
 """The rule for views whose poses are outliers."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy  # loads its submodules on first use
 
 from fgcalib.common.geometry import Array, Indices
 from fgcalib.common.significance import SIGNIFICANCE
+from fgcalib.graph.keys import moment_of
 from fgcalib.graph.model import Model
+from fgcalib.graph.noise import NoiseGroup, odometry_groups
 from fgcalib.solve.linear import LinearSolution
 from fgcalib.solve.noise import estimate_noise
 from fgcalib.solve.thresholds import OUTLIERS
@@ -23,32 +27,56 @@ def pose_outlier_limit(count: int) -> float:
 
 def outlier_views(model: Model, solution: LinearSolution) -> dict[int, str]:
     """The views whose pose the others contradict most, if any, with the reason."""
+    if found := _outliers(solution, "pose"):
+        return _reasons(found)
+    stations = _reasons(_outliers(solution, "station") or _outliers(solution, "link"))
+    return {
+        index: stations[station]
+        for index, view in model.views.items()
+        for station in model.stations_of(view)
+        if station in stations
+    }
+
+
+def with_slips(model: Model, solution: LinearSolution) -> Model | None:
+    """The model without odometry's steps that the views contradict most. None if there are none."""
+    odometry = dict(model.odometry)
+    for link, drifting in odometry.items():
+        found = _outliers(solution, "odometry", odometry_groups(link)[0])
+        slips = {*drifting.slips, *(moment_of(key)[1] for key in found)}
+        odometry[link] = replace(drifting, slips=slips) if found else drifting
+    return None if odometry == model.odometry else replace(model, odometry=odometry)
+
+
+def _reasons(chi_squares: dict[int, float]) -> dict[int, str]:
+    return {
+        subject: f"its pose is {np.sqrt(chi_square):.0f} σ from what the other views predict"
+        for subject, chi_square in chi_squares.items()
+    }
+
+
+def _outliers(
+    solution: LinearSolution, kind: str, group: NoiseGroup | None = None
+) -> dict[int, float]:
+    """The chi-squares of the worst factors of this kind, by their subject."""
     labels = solution.system.graph.labels
-    for kind in ("pose", "station"):
-        factors = [number for number, label in enumerate(labels) if label.kind == kind]
-        if len(factors) < 5:
-            continue
-        chi_squares = _trimmed_chi_squares(solution, np.array(factors))
-        if chi_squares.max() <= OUTLIERS.min_pose_chi_square:
-            continue
-        # A bad view raises its neighbours' chi-squares too, so only the worst go in one round.
-        limit = max(pose_outlier_limit(len(factors)), float(chi_squares.max()) / 4.0)
-        found = {
-            labels[number].subject: f"its pose is {np.sqrt(chi_square):.0f} σ from what the "
-            "other views predict"
-            for number, chi_square in zip(factors, chi_squares, strict=True)
-            if chi_square > limit
-        }
-        if found and kind == "pose":
-            return found
-        if found:
-            return {
-                index: found[station]
-                for index, view in model.views.items()
-                for station in model.stations_of(view)
-                if station in found
-            }
-    return {}
+    factors = [
+        number
+        for number, label in enumerate(labels)
+        if label.kind == kind and (group is None or group in label.groups)
+    ]
+    if len(factors) < 5:
+        return {}
+    chi_squares = _trimmed_chi_squares(solution, np.array(factors))
+    if chi_squares.max() <= OUTLIERS.min_pose_chi_square:
+        return {}
+    # A bad view raises its neighbours' chi-squares too, so only the worst go in one round.
+    limit = max(pose_outlier_limit(len(factors)), float(chi_squares.max()) / 4.0)
+    return {
+        labels[number].subject: float(chi_square)
+        for number, chi_square in zip(factors, chi_squares, strict=True)
+        if chi_square > limit
+    }
 
 
 def _trimmed_chi_squares(solution: LinearSolution, factors: Indices) -> Array:

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from difflib import get_close_matches
 from typing import NamedTuple
 
+import numpy as np
+
 from fgcalib.errors import InputError
 from fgcalib.targets.board import Board
 from fgcalib.targets.dictionaries import APRILTAG_PREFIX, DICTIONARIES, Dictionary
@@ -128,6 +130,8 @@ def parse_target(spec: str) -> Board:
     """The board that `spec` describes; docs/targets.md lists the forms."""
     name, *fields = (field.strip() for field in spec.split(":"))
     name = name.lower()
+    if name == "point" and not fields:
+        return Board("point", np.zeros((1, 3)))
     if name not in _KINDS:
         close = get_close_matches(name, _KINDS, n=1) or ["chessboard"]
         raise InputError(

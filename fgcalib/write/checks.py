@@ -1,14 +1,16 @@
-"""Verifications and differences as readable text."""
+"""Verifications, differences and located points as readable text."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
 from fgcalib.common.messages import degrees, millimetres
-from fgcalib.write.summary import paragraph, warning_lines
+from fgcalib.common.statistics import REGION_95, worst_direction
+from fgcalib.write.summary import AXES, columns, paragraph, warning_lines
 
 if TYPE_CHECKING:
     from fgcalib.apply.differences import Difference
+    from fgcalib.apply.frames import UncertainPoint
     from fgcalib.apply.verification import Check, Verification
 
 
@@ -42,4 +44,16 @@ def difference_text(difference: Difference) -> str:
         f"{difference.camera}: {millimetres(difference.translation)} and "
         f"{degrees(difference.rotation)} apart, {verdict} the joint 99% region "
         f"(χ² {difference.chi_square:.1f} in {difference.dimensions} dimensions){power}"
+    )
+
+
+def location_text(frame: str, located: UncertainPoint) -> str:
+    reach = REGION_95 * worst_direction(located.covariance)[0]
+    return "\n".join(
+        [
+            f"In the {frame} frame, ± 1 σ; within {millimetres(reach)} at 95%",
+            AXES,
+            columns("position", 1e3 * located.point, 3, "mm"),
+            columns("±", 1e3 * abs(located.covariance.diagonal()) ** 0.5, 3, "mm"),
+        ]
     )

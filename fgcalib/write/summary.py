@@ -1,19 +1,22 @@
 """A result in a few readable lines, in millimetres and degrees."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from fgcalib.assess.changes import describe, is_notable
 from fgcalib.assess.floor import FLOOR_ADVICE, floor_reach, is_at_floor
-from fgcalib.common.geometry import Array, pose_difference, rotation_vector
-from fgcalib.common.messages import degrees, direction, millimetres
-from fgcalib.data.result import CameraResult, HeldOutError, Result
+from fgcalib.common.geometry import Array, Mask, pose_difference, rotation_vector
+from fgcalib.common.messages import degrees, directions, millimetres
+from fgcalib.common.statistics import per_axis_sigmas
+from fgcalib.data.result import CameraResult, HeldOutError, LinkResult, Result
 from fgcalib.errors import NOTE_CODES, Notice
+from fgcalib.robot.odometry import WHEEL_SIGMAS
 
 _WIDTH = 100
-_AXES = f"{'x':>31}{'y':>12}{'z':>12}"
+_TOLD = 0.8  # of a prior's σ
+AXES = f"{'x':>31}{'y':>12}{'z':>12}"
 _CHI_SQUARE_95 = 12.6  # six degrees of freedom
 
 
@@ -40,26 +43,86 @@ def paragraph(text: str, indent: str = "  ") -> str:
     )
 
 
-def _camera_lines(camera: CameraResult) -> list[str]:
-    pose = camera.parent_from_camera
-    about, along = parent_frame_sigmas(pose, camera.covariance)
-    if camera.unestimated_axis is not None:
-        along = np.where(np.abs(camera.unestimated_axis) > 0.995, np.nan, along)
-    lines = [
-        f"{camera.name}: {camera.parent}_from_camera, ± 1 σ in the {camera.parent} frame",
-        _AXES,
+def is_held(axes: Array | None) -> Mask:
+    """Which of x, y and z lie along these orthogonal rows."""
+    return np.asarray(
+        np.linalg.norm(np.reshape([] if axes is None else axes, (-1, 3)), axis=0) > 0.995
+    )
+
+
+def _pose_lines(
+    heading: str, parent: str, pose: Array, covariance: Array, held: Array | None
+) -> list[str]:
+    about, along = parent_frame_sigmas(pose, covariance)
+    return [
+        f"{heading}, ± 1 σ in the {parent} frame",
+        AXES,
         columns("position", pose[:3, 3] * 1e3, 3, "mm"),
-        columns("±", along * 1e3, 3, "mm"),
+        columns("±", np.where(is_held(held), np.nan, along * 1e3), 3, "mm"),
         columns("rotation vector", np.degrees(rotation_vector(pose)), 4, "deg"),
         columns("±", np.degrees(about), 4, "deg"),
     ]
+
+
+def _held_lines(held: Array | None, parent: str) -> list[str]:
+    if held is None or not len(held):
+        return []
+    return [f"  The position along {directions(held, parent)} is NOT ESTIMATED: it was held."]
+
+
+def _link_lines(link: LinkResult) -> list[str]:
+    heading = f"{link.child}: {link.parent}_from_{link.child}"
+    if link.parent_from_child is not None and link.covariance is not None:
+        held = link.unestimated_axes
+        lines = _pose_lines(heading, link.parent, link.parent_from_child, link.covariance, held)
+        return [*lines, *_held_lines(held, link.parent), ""]
+    rows = [f"  {label[0].lower()}{label[1:]} {text}" for label, text in link_facts(link)]
+    return [f"{heading}, {link.kind}", *rows, ""] if rows else []
+
+
+def link_facts(link: LinkResult) -> Iterator[tuple[str, str]]:
+    """What was estimated of a reported link."""
+    if link.noise_covariance is not None:
+        rotation, translation = per_axis_sigmas(link.noise_covariance)
+        yield "Noise", f"{millimetres(translation)}, {degrees(rotation)} per axis"
+    if (odometry := link.odometry) is None:
+        return
+    errors = {
+        "Distance, true over reported": (odometry.distance_scale, 1.0, ""),
+        "Turning, true over reported": (odometry.turn_scale, 1.0, ""),
+        "Veers left by": (odometry.veer, 180.0 / np.pi, "° a metre"),
+    }
+    for (label, (error, factor, unit)), prior in zip(errors.items(), WHEEL_SIGMAS, strict=False):
+        text = f"{factor * error.value:.4f} ± {factor * error.sigma:.4f}{unit}"
+        yield label, text if error.sigma < _TOLD * prior else "(not shown by this motion)"
+    noise = f"{millimetres(odometry.translation_noise)}, {degrees(odometry.rotation_noise)}"
+    yield "Noise", f"{noise} after a metre"
+    if odometry.floor_noise:
+        tilt, height = odometry.floor_noise
+        yield "Floor", f"even to {millimetres(height)}, {degrees(tilt)}"
+
+
+def depth_facts(camera: CameraResult) -> Iterator[tuple[str, str]]:
+    if camera.ray_noise:
+        yield "Noise across the ray", f"{millimetres(camera.ray_noise)} at 1 m"
+    if depth := camera.depth:
+        shared = (
+            f", and {millimetres(depth.view_noise)} for a whole view" if depth.view_noise else ""
+        )
+        yield "Noise of the depth", f"{millimetres(depth.noise)} at 1 m{shared}"
+        yield "Depth scale", f"{depth.scale.value:.4f} ± {depth.scale.sigma:.4f}"
+        yield "Depth offset", f"{1e3 * depth.offset.value:.2f} ± {1e3 * depth.offset.sigma:.2f} mm"
+
+
+def _camera_lines(camera: CameraResult) -> list[str]:
+    pose, heading = camera.parent_from_camera, f"{camera.name}: {camera.parent}_from_camera"
+    lines = _pose_lines(heading, camera.parent, pose, camera.covariance, camera.held_axes)
     if camera.repeatability is not None and floor_reach(camera, slice(3, 6)) > 1e-6:
         about, along = parent_frame_sigmas(pose, camera.repeatability)
         sizes = f"{millimetres(float(along.max()))}, {degrees(float(about.max()))}"
         lines.append(f"  repeats to ± {sizes} on this robot; the rest allows for systematic error")
-    if camera.unestimated_axis is not None:
-        axis = direction(camera.unestimated_axis, camera.parent)
-        lines.append(f"  The position along {axis} is NOT ESTIMATED: it was held.")
+    lines += _held_lines(camera.held_axes, camera.parent)
+    lines += [f"  {label.lower()} {text}" for label, text in depth_facts(camera)]
     if lens := camera.intrinsics:
         covariance = camera.intrinsics_covariance
         how = "held" if covariance is None else f"± {np.sqrt(covariance[0, 0]):.2g}"
@@ -70,6 +133,8 @@ def _camera_lines(camera: CameraResult) -> list[str]:
     if camera.rotation_noise and camera.translation_noise:
         noise = f"{millimetres(camera.translation_noise)}, {degrees(camera.rotation_noise)}"
         lines.append(f"  sensor noise {noise} per axis")
+    elif camera.rotation_noise:
+        lines.append(f"  sensor noise {degrees(camera.rotation_noise)} per axis")
     if scale := camera.scale:
         lines.append(f"  scale {scale.value:.5g} ± {scale.sigma:.2g} m per unit")
     if offset := camera.clock_offset:
@@ -81,6 +146,8 @@ def _camera_lines(camera: CameraResult) -> list[str]:
 
 
 def held_out_text(error: HeldOutError) -> str:
+    if error.radians is not None:
+        return degrees(error.radians)
     pixels = "" if error.pixels is None else f"{error.pixels:.2f} px, "
     return f"{pixels}{millimetres(error.metres)} at the target"
 
@@ -95,20 +162,40 @@ def summarise(result: Result) -> str:
         lines.append("")
     for camera in result.cameras:
         lines += _camera_lines(camera)
+    for link in result.links:
+        lines += _link_lines(link)
     used = sum(view.used for view in result.views)
     rows = {"Views": f"{used} of {len(result.views)} used"}
     noise, rms = result.noise, result.reprojection_rms
-    if rms.corrected_poses is not None:
+    if rms.corrected_poses is not None and rms.reported_poses is not None:
         rows["Reprojection"] = (
             f"{rms.corrected_poses:.3f} px with corrected robot poses, "
             f"{rms.reported_poses:.3f} px with reported ones"
         )
     if noise.robot_translation:
-        robot = f"{millimetres(noise.robot_translation)}, {degrees(noise.robot_rotation)}"
+        robot = millimetres(noise.robot_translation)
+        if all(target.board != "point" for target in result.targets):  # it shows no turn
+            robot += f", {degrees(noise.robot_rotation)}"
         rows["Robot accuracy"] = f"{robot} per axis"
     if noise.pixel:
         rows["Pixel noise"] = f"{noise.pixel:.3f} px per axis"
+    for pair in result.camera_pairs if len(result.cameras) == 2 else ():
+        along = parent_frame_sigmas(pair.first_from_second, pair.covariance)[1]
+        places = zip(1e3 * pair.first_from_second[:3, 3], 1e3 * along, strict=True)
+        text = ", ".join(f"{value:.2f} ± {sigma:.2f}" for value, sigma in places)
+        rows["Baseline"] = f"{pair.second} in {pair.first}: {text} mm"
     for target in result.targets:
+        if target.board == "point":
+            along = parent_frame_sigmas(target.parent_from_target, target.covariance)[1]
+            sigmas = np.where(is_held(target.unestimated_axes), np.nan, along)
+            text = ", ".join(
+                f"{1e3 * value + 0.0:.2f} "
+                + ("(held)" if np.isnan(sigma) else f"± {1e3 * sigma:.2f}")
+                for value, sigma in zip(
+                    target.parent_from_target[:3, 3].round(7), sigmas, strict=True
+                )
+            )
+            rows[f"Point {target.name}"] = f"{text} mm in the {target.parent} frame"
         if shape := target.shape:
             parts = (
                 [f"scale {shape.scale.value:.5f} ± {shape.scale.sigma:.5f}"] if shape.scale else []
@@ -157,7 +244,7 @@ def against_truth(camera: CameraResult, true_pose: Array) -> str:
     return "\n".join(
         [
             "Against the truth",
-            _AXES,
+            AXES,
             columns("true error", pose[:3, :3] @ error[3:] * 1e3, 3, "mm"),
             columns("claimed 1 σ", along * 1e3, 3, "mm"),
             columns("true error", np.degrees(pose[:3, :3] @ error[:3]), 4, "deg"),

@@ -90,7 +90,7 @@ def try_every_reader(path):
         lambda: read_poses(path, PoseConvention(None, "m", "deg", False))[0].poses,
         lambda: read_poses(path, PoseConvention("matrix"), role="target")[0].poses,
         lambda: read_intrinsics(path).intrinsics.parameters,
-        lambda: np.vstack([pixels for _, pixels in read_observations(path).values()]),
+        lambda: np.vstack([pixels for _, pixels in read_observations(path).by_view.values()]),
         lambda: read_points(path),
         lambda: read_joints(path),
     ):

@@ -4,8 +4,9 @@ import gtsam
 import numpy as np
 import pytest
 
-from fgcalib.graph.build import FactorLabel, Graph
+from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import Key
+from fgcalib.graph.labels import FactorLabel
 from fgcalib.graph.model import Model
 from fgcalib.solve.jackknife import jackknife
 from fgcalib.solve.linear import LinearSystem

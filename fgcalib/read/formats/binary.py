@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fgcalib.errors import InputError
 from fgcalib.read.formats.matlab import check_matlab
@@ -56,7 +57,17 @@ def _open_archive(content: bytes, path: FilePath) -> zipfile.ZipFile:
     return archive
 
 
+def load_array(content: bytes, path: FilePath) -> NDArray[Any]:
+    """The array of a .npy file."""
+    with parsing(path, "a NumPy file", "Save a plain array of numbers with numpy.save."):
+        return _npy_array(content, path)
+
+
 def _load_npy(content: bytes, path: FilePath) -> object:
+    return _plain(_npy_array(content, path), path)
+
+
+def _npy_array(content: bytes, path: FilePath) -> NDArray[Any]:
     stream, npy = io.BytesIO(content), np.lib.format
     is_first_version = npy.read_magic(stream) == (1, 0)
     read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
@@ -68,7 +79,7 @@ def _load_npy(content: bytes, path: FilePath) -> object:
         )
     check_limit(math.prod(max(n, 1) for n in shape), MAX_CELLS, "numbers", path)
     check_limit(math.prod(shape) * kind.itemsize, MAX_FILE_BYTES, "bytes", path)
-    return _plain(np.load(io.BytesIO(content), allow_pickle=False), path)
+    return np.asarray(np.load(io.BytesIO(content), allow_pickle=False))
 
 
 def _load_matlab(content: bytes, path: FilePath) -> object:

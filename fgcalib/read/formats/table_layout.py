@@ -15,7 +15,7 @@ _COMMENT = ("#", "%", "//", "!", '"#')
 # These look like comments, but stand for a missing value.
 _SPREADSHEET_ERROR = r"#(?:N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]-?\d)"
 _TRAILING_COMMENT = re.compile(rf"\s(?!{_SPREADSHEET_ERROR})(?:#|%|//)(?:\s|[^\W\d]).*")
-_MISSING = re.compile(rf"{_SPREADSHEET_ERROR}|(?i:n/?a|none|null|error)")
+_MISSING = re.compile(rf"{_SPREADSHEET_ERROR}|(?i:n/?a|none|null|error|missing)")
 _DECORATED = re.compile(r"\([\d.,]+\)|[-+]?[\d.,]*\d\s?(?:-|mm|cm|m|deg|°|rad|px)")
 _BRACKETS = re.compile(r"\b(?:np\.)?(?:array|float64|float32)\(|\bp\[|[\[\](){}]")
 _BRACKETED_NUMBER = re.compile(r"[\[({]\s*[-+]?\.?\d[^\[\](){}\n]*[\s,;]+[-+]?\.?\d|\[-?\d+\.\d*\]")

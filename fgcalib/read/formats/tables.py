@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, Indices
+from fgcalib.common.geometry import Array, Indices, Mask
 from fgcalib.errors import InputError
 from fgcalib.read.formats.binary import is_workbook, refuse_unreadable_kinds, workbook_rows
 from fgcalib.read.formats.numbers import parse_number, split_title
@@ -64,12 +64,13 @@ class Table:
     def _sample(self) -> range:
         return range(min(len(self.values), _SAMPLE))
 
-    def numbers(self, columns: Sequence[int]) -> Array:
-        """These columns, which must hold a finite number in every row."""
+    def numbers(self, columns: Sequence[int], excused: Mask | None = None) -> Array:
+        """These columns, which must hold a finite number in every row that is not `excused`."""
         values = self.values[:, list(columns)]
-        if np.isfinite(values).all():
+        faults = ~np.isfinite(values) & (True if excused is None else ~excused[:, None])
+        if not faults.any():
             return values
-        row, index = map(int, np.argwhere(~np.isfinite(values))[0])
+        row, index = map(int, np.argwhere(faults)[0])
         column, cells = columns[index], self.cells(row)
         title = f" ({self.header[column]})" if self.header and self.header[column] else ""
         if column < len(cells) and cells[column]:

@@ -79,7 +79,7 @@ class NamedColumns:
     covariance: list[int]
 
 
-def _meaning(title: str) -> tuple[str, str | None]:
+def meaning(title: str) -> tuple[str, str | None]:
     """A short key such as ``x``, ``qw`` or ``r12``, and the title's unit."""
     words, unit = split_title(title)
     # A list's unit comes before the index, as in position_mm.0.
@@ -113,7 +113,7 @@ def _meaning(title: str) -> tuple[str, str | None]:
 @lru_cache(maxsize=32)
 def _match(titles: tuple[str, ...]) -> NamedColumns | str | None:
     """The columns, or else why they cannot be used; None if the titles name no pose."""
-    meanings = [_meaning(title) for title in titles]
+    meanings = [meaning(title) for title in titles]
     keys = [key for key, _ in meanings]
     layout = next((entry for entry in _LAYOUTS if set(entry[0]) <= set(keys)), None)
     if layout is None or ("tcp0" in layout[0] and "tcp6" in keys):

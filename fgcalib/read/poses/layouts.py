@@ -55,7 +55,7 @@ def _layouts(rows: PoseRows) -> Iterator[Layout]:
             continue
         for size, tail in ((size, tail) for size in form.sizes for tail in (0, 21, 36)):
             lead = width - size - tail
-            if lead not in (0, 1, 2) or not all(map(_counts_up, numbers[:, :lead].T)):
+            if lead not in (0, 1, 2) or not all(map(counts_up, numbers[:, :lead].T)):
                 continue
             clocks = [t for t in map(as_seconds, numbers[:, :lead].T) if t is not None]
             if len(clocks) < 2:
@@ -66,7 +66,7 @@ def _layouts(rows: PoseRows) -> Iterator[Layout]:
                 )
 
 
-def _counts_up(column: Array) -> bool:
+def counts_up(column: Array) -> bool:
     """Whether it can be an index or a time. Real clocks stall and jump back now and then."""
     if not ((column >= 0) & (column < 1e30)).all():
         return False

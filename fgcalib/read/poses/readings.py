@@ -20,13 +20,17 @@ from fgcalib.errors import InputError
 from fgcalib.read.formats.numbers import are_covariances
 from fgcalib.read.limits import MAX_CANDIDATE_POSES, check_limit
 from fgcalib.read.poses.layouts import Layout, fitting_layouts
+from fgcalib.read.poses.lost import without_lost
 from fgcalib.read.poses.refusals import flag, refuse_contradicted_units, unreadable
-from fgcalib.read.poses.rows import PoseRows, Role
+from fgcalib.read.poses.rows import Freedom, PoseRows, Role
 from fgcalib.read.poses.sources import PoseSource, read_rows
 
 _DIRECTIONS = {
     "robot": ("base_from_tool", "tool_from_base"),
     "target": ("camera_from_target", "target_from_camera"),
+    "reference": ("base_from_reference", "reference_from_base"),
+    "base": ("world_from_base", "base_from_world"),
+    "link": ("parent_from_child", "child_from_parent"),
 }
 _LARGEST_ANGLE = 4.0 * np.pi + 0.01  # the last axis of some robots turns twice
 _UNDECLARED = PoseConvention()
@@ -50,17 +54,26 @@ class PoseReading:
     """(N, 6, 6), of `poses`."""
     places: Sequence[str] = ()
     """Each pose's file and line."""
+    lost: Sequence[int] = ()
+    """The rows in which a tracker had lost its tool. Each repeats the pose before it."""
 
 
 def read_poses(
-    source: PoseSource, convention: PoseConvention = _UNDECLARED, *, role: Role = "robot"
+    source: PoseSource,
+    convention: PoseConvention = _UNDECLARED,
+    *,
+    role: Role = "robot",
+    freedom: Freedom = "articulated",
+    may_be_lost: bool = False,
 ) -> list[PoseReading]:
     """The distinct readings of a file, folder, glob or list of files, the most usual first.
 
     A declared format gives exactly one. `role` picks the side of a file that holds both.
     """
     declared = checked_convention(convention)
-    rows = read_rows(source, role)
+    rows, lost = read_rows(source, role, freedom), np.zeros(0, bool)
+    if may_be_lost:
+        rows, lost = without_lost(rows)
     refuse_contradicted_units(rows, declared, role)
     layouts = fitting_layouts(rows)
     if declared.format:
@@ -92,12 +105,13 @@ def read_poses(
             poses,
             pinned,
             _flags(pinned, role),
-            _description(layout, pinned, role),
+            _description(layout, pinned, role, rows.stated.partial),
             names,
             layout.times,
             rows.image_names,
             covariances,
             rows.places,
+            np.flatnonzero(lost).tolist(),
         )
     return list(readings.values())
 
@@ -137,11 +151,15 @@ def _undeclared_candidates(
         angle_units = [angle_unit or "rad"]
         if layout.format.kind == "angles" and not angle_unit:
             angle_units = [
-                u for u, size in RADIANS.items() if layout.largest[1] * size < _LARGEST_ANGLE
+                unit
+                for unit, size in RADIANS.items()
+                # Odometry's heading may count up without end.
+                if layout.largest[1] * size < _LARGEST_ANGLE or "turn" in (stated.partial or "")
             ]
         for length in [length_unit] if length_unit else ["m", "mm"]:
             for angle in angle_units:
                 name = _usual_name(layout.name, layout.numbers.shape[1], length, angle)
+                name = layout.name if stated.partial else name
                 for direction in (False, True) if inverted is None else (inverted,):
                     yield layout, PoseConvention(name, length, angle, direction)
 
@@ -201,13 +219,25 @@ def _flags(convention: PoseConvention, role: Role) -> str:
     if FORMATS[convention.format or ""].kind == "angles":
         flags.append(f"{flag('angle-unit', role)} {convention.angle_unit}")
     if convention.inverted:
-        flags.append("--invert-poses" if role == "robot" else "--invert-target-poses")
+        flags.append("--invert-poses" if role in ("robot", "link") else f"--invert-{role}-poses")
+    if role == "link":  # it has keys in recording.yaml, and no flags
+        keys = (f"{entry[2:]} true".split()[:2] for entry in flags)
+        return ", ".join(f"{key.replace('-', '_')}: {value}" for key, value in keys)
     return " ".join(flags)
 
 
-def _description(layout: Layout, convention: PoseConvention, role: Role) -> str:
+def _description(
+    layout: Layout, convention: PoseConvention, role: Role, partial: str | None
+) -> str:
     units = f"{convention.length_unit}"
     if layout.format.kind == "angles":
         units += f" and {convention.angle_unit}"
     direction = _DIRECTIONS[role][bool(convention.inverted)]
+    if partial == "an orientation":
+        units = f", in {convention.angle_unit}" * (layout.format.kind == "angles")
+        return f"{direction} as {layout.format.description.partition('then ')[2]}{units}"
+    if partial:
+        return (
+            f"{direction} as {partial}, in {units if 'turn' in partial else convention.length_unit}"
+        )
     return f"{direction} as {layout.format.description}, in {units}"

@@ -11,7 +11,7 @@ _CODE = "pose-format"
 
 
 def flag(name: str, role: Role) -> str:
-    return f"--{name}" if role == "robot" else f"--target-{name}"
+    return f"--{name}" if role in ("robot", "link") else f"--{role}-{name}"
 
 
 def refuse_contradicted_units(rows: PoseRows, declared: PoseConvention, role: Role) -> None:

@@ -11,7 +11,9 @@ from fgcalib.common.geometry import Array
 from fgcalib.common.pose_formats import SYSTEMATIC_FORMATS
 from fgcalib.errors import InputError
 
-Role: TypeAlias = Literal["robot", "target"]
+Role: TypeAlias = Literal["robot", "target", "reference", "base", "link"]
+Freedom: TypeAlias = Literal["articulated", "scara", "planar", "cartesian", "orientation"]
+"""How the thing can move whose poses a file holds. The file may leave out the rest."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Stated:
     length_unit: str | None = None
     angle_unit: str | None = None
     inverted: bool | None = None
+    partial: str | None = None
+    """What the file holds, if that is only part of a pose. The rest is filled with zeros."""
 
 
 @dataclass(frozen=True)

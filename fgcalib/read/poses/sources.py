@@ -19,12 +19,12 @@ from fgcalib.read.formats.binary import (
 )
 from fgcalib.read.formats.documents import parse_documents
 from fgcalib.read.formats.tables import parse_table, workbook_table
-from fgcalib.read.formats.text import FilePath, decode_text, read_bytes
+from fgcalib.read.formats.text import FilePath, decode_text, quoted, read_bytes
 from fgcalib.read.images import natural_key
 from fgcalib.read.limits import MAX_POSES, MAX_VIEWS, check_limit
 from fgcalib.read.poses.layouts import fitting_layouts
 from fgcalib.read.poses.literals import labelled_rows, literal_rows
-from fgcalib.read.poses.rows import PoseRows, Role, join_rows, name_families
+from fgcalib.read.poses.rows import Freedom, PoseRows, Role, join_rows, name_families
 from fgcalib.read.poses.structured import document_rows, holds_both_sides
 from fgcalib.read.poses.tabular import IMAGE_NAME, table_rows
 
@@ -37,16 +37,25 @@ _DOCUMENT_START = re.compile(
 )
 
 
-def read_rows(source: PoseSource, role: Role) -> PoseRows:
+class PoseText(str):
+    """One pose as it would stand in a file, and not the name of one."""
+
+    __slots__ = ()
+
+
+def read_rows(source: PoseSource, role: Role, freedom: Freedom = "articulated") -> PoseRows:
+    role = "target" if role == "target" else "robot"
+    if isinstance(source, PoseText):
+        return _text_rows(source, Path(f"The pose {quoted(source)}"), role, freedom, one_pose=True)
     files = pose_files(source, role)
     if len(files) == 1:
-        return _file_rows(files[0], role, one_pose=False)
+        return _file_rows(files[0], role, freedom, one_pose=False)
     parts = []
     # With a folder for each station, all files may have the same name.
     is_named_by_folder = len({file.name for file in files}) == 1
     for file in files:
         name = file.parent.name if is_named_by_folder else file.stem
-        rows = _file_rows(file, role, one_pose=True)
+        rows = _file_rows(file, role, freedom, one_pose=True)
         count = len(rows.numbers)
         names = [name] if count == 1 else [f"{name}:{row}" for row in range(count)]
         parts.append(replace(rows, names=names))
@@ -81,20 +90,23 @@ def _document(text: str, path: Path) -> object:
     return documents[0] if len(documents) == 1 else documents
 
 
-def _file_rows(path: Path, role: Role, *, one_pose: bool) -> PoseRows:
+def _file_rows(path: Path, role: Role, freedom: Freedom, *, one_pose: bool) -> PoseRows:
     content = read_bytes(path)
     refuse_unreadable_kinds(content, path)
     if is_array_file(content):
         return document_rows(load_arrays(content, path), str(path), role)
     if is_workbook(content):
-        return table_rows(workbook_table(content, path), one_pose=one_pose)
-    text = decode_text(content, path)
+        return table_rows(workbook_table(content, path), one_pose=one_pose, freedom=freedom)
+    return _text_rows(decode_text(content, path), path, role, freedom, one_pose=one_pose)
+
+
+def _text_rows(text: str, path: Path, role: Role, freedom: Freedom, *, one_pose: bool) -> PoseRows:
     if _is_document(text, path):
         return document_rows(_document(text, path), str(path), role)
     rows = literal_rows(text, path)
     if rows is None and re.search(r"(?i)\bt?x(\s*[=:]\s*| +)[-+\u2212]?\.?\d", text[:100_000]):
         rows = labelled_rows(text, path)
-    return rows or table_rows(parse_table(text, path), one_pose=one_pose)
+    return rows or table_rows(parse_table(text, path), one_pose=one_pose, freedom=freedom)
 
 
 def pose_files(source: PoseSource, role: Role) -> list[Path]:
@@ -151,7 +163,7 @@ def _pose_family(files: list[Path], source: Path, role: Role) -> list[Path]:
 
     def count_poses(file: Path, one_pose: bool) -> int:
         try:
-            rows = _file_rows(file, role, one_pose=one_pose)
+            rows = _file_rows(file, role, "articulated", one_pose=one_pose)
         except InputError as error:
             errors.append(error)
             return 0

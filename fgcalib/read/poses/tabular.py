@@ -9,27 +9,35 @@ import numpy as np
 from fgcalib.common.geometry import Array
 from fgcalib.errors import InputError
 from fgcalib.read.formats.numbers import parse_number, split_title
+from fgcalib.read.formats.table_layout import stands_for_number
 from fgcalib.read.formats.tables import MORE_VALUES_THAN_TITLES, Table
 from fgcalib.read.formats.text import quoted
 from fgcalib.read.images import IMAGE_SUFFIXES
 from fgcalib.read.limits import MAX_POSES, check_limit
 from fgcalib.read.poses.columns import named_columns, stated_units, time_columns
-from fgcalib.read.poses.rows import PoseRows, as_seconds, share_of_rigid_rows
+from fgcalib.read.poses.lost import is_blank
+from fgcalib.read.poses.partial import completed
+from fgcalib.read.poses.rows import Freedom, PoseRows, as_seconds, share_of_rigid_rows
 
 IMAGE_NAME = re.compile(f".+({'|'.join(map(re.escape, IMAGE_SUFFIXES))})", re.IGNORECASE)
 IMAGE_TITLE = re.compile(r"(image|img|picture|photo)[ _-]?(file)?[ _-]?(name|path)?|file ?_?name")
 
 
-def table_rows(table: Table, *, one_pose: bool = False) -> PoseRows:
+def table_rows(
+    table: Table, *, one_pose: bool = False, freedom: Freedom = "articulated"
+) -> PoseRows:
     """`one_pose`: the file is one of many, so short lines all belong to the same pose."""
     counts = np.sum(~np.isnan(table.values), axis=1)
     titles = table.header or []
     named = named_columns(titles, table.path)
+    if named is None and (partial := completed(table, freedom)):
+        return table_rows(partial[0]).stating(partial=partial[1])
     if named is None and np.median(counts) < 6:
         if not one_pose and {"x", "y", "z"} <= {"".join(split_title(t)[0]) for t in titles}:
             raise InputError(
                 f"{table.path}: the header {quoted(','.join(titles))} has no complete rotation. "
-                "Add the missing columns: three angles, a quaternion or a matrix."
+                "Add the missing columns: three angles, a quaternion or a matrix. If the robot "
+                "cannot turn, give --robot-type cartesian."
             )
         return _block_rows(table, one_pose)
     check_limit(len(table.values), MAX_POSES, "poses", table.path)
@@ -51,13 +59,25 @@ def table_rows(table: Table, *, one_pose: bool = False) -> PoseRows:
     if times is None:
         times = _dates(table)
     if named:
-        numbers, stated = table.numbers(named.pose), named.stated
+        numbers, stated = _pose_numbers(table, named.pose), named.stated
     else:
         others = {image_column, *(column for column, _ in clock)}
-        numbers = table.numbers([column for column in columns if column not in others])
+        numbers = _pose_numbers(table, [column for column in columns if column not in others])
         stated = stated_units(titles)
-    covariances = table.numbers(named.covariance) if named and named.covariance else None
+    covariances = None
+    if named and named.covariance:
+        covariances = table.numbers(named.covariance, is_blank(numbers))
     return PoseRows(numbers, places, stated, None, times, image_names, covariances)
+
+
+def _pose_numbers(table: Table, columns: list[int]) -> Array:
+    """A lost pose has signs for missing values. Any other text is a fault of the file."""
+    is_lost = is_blank(table.values[:, columns])
+    for row in np.flatnonzero(is_lost):
+        cells = table.cells(int(row))
+        given = [cells[column] for column in columns if column < len(cells) and cells[column]]
+        is_lost[row] = all(stands_for_number(cell, missing=True) for cell in given)
+    return table.numbers(columns, is_lost)
 
 
 def summed_times(parts: list[tuple[Array, float | None]]) -> Array | None:
@@ -108,7 +128,7 @@ def _block_rows(table: Table, one_pose: bool) -> PoseRows:
         if values[:1] == [None] and cells[0].endswith((":", "=")):
             cells, values = cells[1:], values[1:]
         for cell, value in zip(cells, values, strict=True):
-            if value is None or not np.isfinite(value):
+            if value is None or np.isinf(value):
                 raise InputError(
                     f"{table.place(row)}: {quoted(cell)} is not a finite number. Correct it."
                 )
@@ -119,7 +139,8 @@ def _block_rows(table: Table, one_pose: bool) -> PoseRows:
     if not size or size < 6:
         raise InputError(
             f"{table.path} has {len(numbers)} numbers on {len(starts)} lines, which do not divide "
-            "into poses of 6, 7, 12 or 16 numbers. Look for a missing or an extra line or column."
+            "into poses of 6, 7, 12 or 16 numbers. Look for a missing or an extra line or column. "
+            "Poses with fewer numbers need --robot-type or --orientation-only."
         )
     if misplaced := [row for start, row in headings.items() if start % size]:
         raise InputError(
@@ -140,6 +161,7 @@ def block_size(numbers: Array, starts: set[int] | None = None) -> int | None:
 
     for size in (16, 12, 7):
         whole = numbers[: count - count % size].reshape(-1, size)
+        whole = whole[~is_blank(whole)]
         if len(whole) and share_of_rigid_rows(whole) > 0.5:
             return size if divides(size) else None
     # Matrices that are shifted by a missing line must not be read as angles.

@@ -8,9 +8,16 @@ from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, TypeVar, get_args
 
+from fgcalib.common.geometry import Array
 from fgcalib.common.schema import Parsed, Point, Pose, PoseCovariance
-from fgcalib.common.units import parse_image_size, parse_length, parse_seconds, parse_size
-from fgcalib.data.recording import IntrinsicsMode, Mount, Parent, RobotType
+from fgcalib.common.units import (
+    parse_image_size,
+    parse_length,
+    parse_position,
+    parse_seconds,
+    parse_size,
+)
+from fgcalib.data.recording import IntrinsicsMode, Mount, RobotType
 from fgcalib.errors import InputError
 
 FORMAT = "fgcalib-recording"
@@ -19,6 +26,7 @@ VERSION = 1
 PATH_KEYS = frozenset(
     {"poses", "joints", "robot_model", "images", "observations", "target_poses", "intrinsics"}
     | {"bag", "points", "masks", "work_folder", "colmap_model"}
+    | {"reference_poses", "base_poses", "depth", "tip"}
 )
 
 
@@ -34,6 +42,7 @@ def _index(value: object) -> int:
     return int(value)
 
 
+Position = Annotated[Array, Parsed(parse_position)]
 Length = Annotated[float, Parsed(parse_length)]
 Size = Annotated[float, Parsed(parse_size)]
 Seconds = Annotated[float, Parsed(parse_seconds)]
@@ -56,8 +65,25 @@ class PriorSection(_Section):
 class SurveyedPointSection(_Section):
     point: Index | None = None
     in_target: Point | None = None
-    position: Point
+    position: Point | None = None
+    tool_pose: Pose | None = None
+    """Instead of the position: the pose of the tool whose `tip` touched the point."""
     sigma: Size
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinkSection(_Section):
+    parent: Name
+    child: Name
+    poses: Files | None = None
+    """parent_from_child at each station. Without them the link is fixed."""
+    odometry: bool = False
+    pose_format: str | None = None
+    length_unit: str | None = None
+    angle_unit: str | None = None
+    invert_poses: bool | None = None
+    prior: PriorSection | None = None
+    axis_offset: Length | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,6 +118,7 @@ class CameraKeys(_Section):
     pixel_pitch: Size | None = None
     camera_prior: PriorSection | None = None
     masks: str | None = None
+    depth: Files | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,11 +129,14 @@ class TargetKeys(_Section):
     target_prior: PriorSection | None = None
     surveyed_points: tuple[SurveyedPointSection, ...] = ()
     scale_bars: tuple[ScaleBarSection, ...] = ()
+    point_position: Position | None = None
+    tip: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class CameraSection(CameraKeys):
     name: Name
+    parent: Name | None = None
     poses: Files | dict[Name, Files] | None = None
     """The robot's pose at each of this camera's views, if no one file has all stations."""
 
@@ -114,7 +144,7 @@ class CameraSection(CameraKeys):
 @dataclass(frozen=True, kw_only=True)
 class TargetSection(TargetKeys):
     name: Name
-    parent: Parent | None = None
+    parent: Name | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,6 +160,21 @@ class Description(CameraKeys, TargetKeys):
     robot_model: str | None = None
     robot_type: RobotType = "articulated"
     axis_offset: Length | None = None
+    robot_odometry: bool = False
+    orientation_only: bool = False
+    reference_poses: Files | None = None
+    reference_pose_format: str | None = None
+    reference_length_unit: str | None = None
+    reference_angle_unit: str | None = None
+    invert_reference_poses: bool | None = None
+    base_poses: Files | None = None
+    base_pose_format: str | None = None
+    base_length_unit: str | None = None
+    base_angle_unit: str | None = None
+    invert_base_poses: bool | None = None
+    base_height: Length | None = None
+    links: tuple[LinkSection, ...] = ()
+    depth_unit: Size | None = None
     bag: str | None = None
     image_topic: str | None = None
     pose_topic: str | None = None
@@ -207,7 +252,7 @@ def _checked(document: dict[str, Any], where: object) -> Description:
 
     from fgcalib.read.formats.validation import validated
 
-    keys = [*KEYS, "name", "parent"]
+    keys = [*KEYS, "name", "parent", "child", "prior"]
     return validated(TypeAdapter(Description), document, where, "See docs/recording.md.", keys)
 
 

@@ -8,12 +8,15 @@ import numpy as np
 
 from fgcalib.common.geometry import Array
 from fgcalib.common.pose_formats import PoseConvention, format_named
-from fgcalib.data.recording import MOUNT_OF, Recording
+from fgcalib.data.recording import Recording
 from fgcalib.data.result import Result
 from fgcalib.errors import InputError
 from fgcalib.read.poses import PoseReading, read_poses
+from fgcalib.read.poses.rows import Freedom, Role
 from fgcalib.read.recording import read_recording
 from fgcalib.read.recording.stations import CONVENTION_KEYS
+
+_ROLES: Mapping[str, Role] = {"tool": "robot", "reference": "reference", "platform": "base"}
 
 
 def read_new_views(
@@ -24,14 +27,17 @@ def read_new_views(
         return read_recording(path, **keys)
     calibrated = result.camera_named(camera)
     known: dict[str, Any] = {
-        "mount": MOUNT_OF[calibrated.parent],
+        "mount": result.tree.mount(calibrated.parent),
         "cameras": [{"name": calibrated.name}],
     }
+    inputs = result.provenance.get("inputs", {})
+    known |= {key: inputs[key] for key in ("robot_type", "depth_unit") if key in inputs}
+    known |= {"orientation_only": True} if result.orientation_only else {}
+    known |= {"robot_odometry": True} if 0 in result.tree.numbers("odometry") else {}
     if len(result.targets) == 1 and result.targets[0].board and not keys.get("points"):
         known["target"] = result.targets[0].board
     if calibrated.intrinsics:
         known["image_size"] = calibrated.intrinsics.width, calibrated.intrinsics.height
-    inputs = result.provenance.get("inputs", {})
     if keys.get("target_poses") and not keys.get("target_pose_format"):
         known |= {name: inputs.get(name) for name in CONVENTION_KEYS["target"]}
     return read_recording(
@@ -39,17 +45,27 @@ def read_new_views(
     )
 
 
-def read_new_poses(result: Result, source: str, declared: PoseConvention) -> tuple[Array, str]:
+def read_new_poses(
+    result: Result, source: str, declared: PoseConvention, child: str = "tool"
+) -> tuple[Array, str]:
     """Poses with no views to check them against, and how they were read.
 
     They are read as declared, else as the calibration's own were, else in the usual way if the
-    numbers are matrices or quaternions.
+    numbers are matrices or quaternions. `child` names the link that they are of.
     """
-    readings = read_poses(source, declared)
-    calibrated = np.array([view.reported_base_from_tool[:3, 3] for view in result.views])
+    inputs, role = result.provenance.get("inputs", {}), _ROLES.get(child, "link")
+    drifts = any(link.child == child and link.odometry for link in result.links)
+    freedom: Freedom = "planar" if drifts else inputs.get("robot_type", "articulated")
+    if freedom == "articulated" and any(target.board == "point" for target in result.targets):
+        freedom = "cartesian"
+    freedom = "orientation" if result.orientation_only else freedom
+    readings = read_poses(source, declared, role=role, freedom=freedom)
+    reports = [{"tool": v.reported_base_from_tool, **v.reported_links} for v in result.views]
     # Metres and millimetres are a factor of 1,000 apart, so at most one of them passes.
-    reach = np.abs(calibrated).max()
-    sizes = [np.abs(reading.poses[:, :3, 3]).max() / reach for reading in readings]
+    reach = np.abs([report[child][:3, 3] for report in reports]).max()
+    sizes = [np.abs(reading.poses[:, :3, 3]).max() / max(reach, 1e-9) for reading in readings]
+    if drifts or not reach or not any(sizes):  # these tell no unit
+        sizes = [1.0] * len(readings)
     readings = [
         reading
         for reading, size in zip(readings, sizes, strict=True)
@@ -61,8 +77,10 @@ def read_new_poses(result: Result, source: str, declared: PoseConvention) -> tup
             f"reach {reach:.3g} m. Correct --length-unit.",
             code="format-contradicted",
         )
-    inputs = result.provenance.get("inputs", {})
-    alike = [reading for reading in readings if _as_calibrated(reading, inputs)]
+    before = dict(
+        zip(CONVENTION_KEYS["robot"], map(inputs.get, CONVENTION_KEYS[role]), strict=False)
+    )
+    alike = [reading for reading in readings if _as_calibrated(reading, before)]
     reading = (alike or readings)[0]
     several = len({reading.convention.format for reading in readings}) > 1
     if not alike and several and format_named(reading.convention.format or "").kind == "angles":

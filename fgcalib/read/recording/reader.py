@@ -5,18 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from fgcalib.common.messages import listing
 from fgcalib.data.intrinsics import lens_named
 from fgcalib.data.recording import (
-    CAMERA_PARENT,
-    OTHER_PARENT,
     Camera,
     PoseFile,
     PosePrior,
     Recording,
+    RobotType,
     ScaleBar,
     SceneSource,
-    SurveyedPoint,
     Target,
     View,
 )
@@ -29,7 +29,9 @@ from fgcalib.read.recording.description import (
     TargetSection,
     describe,
 )
-from fgcalib.read.recording.stations import read_robot_side
+from fgcalib.read.recording.links import described_links, standing_frame, with_link_poses
+from fgcalib.read.recording.stations import RobotSide, freedom_of, read_robot_side
+from fgcalib.read.recording.surveys import surveyed_points
 from fgcalib.read.recording.views import read_masks, read_views
 from fgcalib.targets import Board, parse_target
 
@@ -53,19 +55,19 @@ def read_recording(path: str | os.PathLike[str] | None = None, /, **keys: Any) -
     if file is not None and _is_journal(file):
         return _from_journal(file, keys)
     description, inputs = describe(file, keys)
-    robot = read_robot_side(description)
+    robot, link_files = with_link_poses(description, read_robot_side(description))
     camera_sections = list(description.cameras)
-    targets = [_target(section, camera_sections) for section in description.targets]
+    targets = [_target(section, description) for section in description.targets]
     warnings: list[Notice] = []
     cameras = [
-        _camera(section, robot.bag.intrinsics if robot.bag else None, warnings)
+        _camera(section, description, robot.bag.intrinsics if robot.bag else None, warnings)
         for section in camera_sections
     ]
     views: list[View] = []
     pose_files: dict[int, PoseFile] = {}
     for index, section in enumerate(camera_sections):
         seen = _seen_targets(section, description, targets)
-        camera_views, pose_file = read_views(section, description, robot, seen)
+        camera_views, pose_file = read_views(section, description, robot, seen, warnings)
         prefix = f"{section.name}/" if len(cameras) > 1 else ""
         views += [replace(view, name=prefix + view.name, camera=index) for view in camera_views]
         if pose_file:
@@ -75,7 +77,7 @@ def read_recording(path: str | os.PathLike[str] | None = None, /, **keys: Any) -
         targets,
         robot.stations,
         views,
-        robot_type=description.robot_type,
+        robot_type=_robot_type(description, robot),
         axis_offset=description.axis_offset,
         kinematics=robot.kinematics,
         scene=SceneSource(
@@ -85,7 +87,26 @@ def read_recording(path: str | os.PathLike[str] | None = None, /, **keys: Any) -
         target_pose_files=pose_files,
         warnings=warnings,
         inputs=inputs,
+        link_pose_files=link_files,
+        **_rig_keys(description),
     )
+
+
+def _rig_keys(description: Description) -> dict[str, Any]:
+    return {
+        "links": [described.link for described in described_links(description)],
+        "robot_odometry": description.robot_odometry,
+        "orientation_only": description.orientation_only,
+        "depth_unit": description.depth_unit,
+    }
+
+
+def _robot_type(description: Description, robot: RobotSide) -> RobotType:
+    """A single point's poses may be positions alone without the robot being declared cartesian."""
+    if freedom_of(description) != "cartesian" or description.robot_type != "articulated":
+        return description.robot_type
+    rotations = np.array([station.base_from_tool[:3, :3] for station in robot.stations])
+    return "cartesian" if np.allclose(rotations, np.eye(3)) else "articulated"
 
 
 def read_rig(path: Path) -> Recording:
@@ -99,14 +120,15 @@ def read_rig(path: Path) -> Recording:
         frames = description.base_frame, description.tool_frame
         kinematics = read_robot_model(description.robot_model, *frames)
     return Recording(
-        [_camera(section, None, warnings) for section in description.cameras],
-        [_target(section, list(description.cameras)) for section in description.targets],
+        [_camera(section, description, None, warnings) for section in description.cameras],
+        [_target(section, description) for section in description.targets],
         [],
         [],
         description.robot_type,
         description.axis_offset,
         kinematics,
         warnings=warnings,
+        **_rig_keys(description),
     )
 
 
@@ -130,8 +152,16 @@ def _prior(section: PriorSection | None) -> PosePrior | None:
     return None if section is None else PosePrior(section.pose, section.covariance)
 
 
+def _camera_parent(section: CameraSection, description: Description) -> str:
+    usual = "tool" if section.mount == "eye-in-hand" else standing_frame(description)
+    return section.parent or usual
+
+
 def _camera(
-    section: CameraSection, supplied: "IntrinsicsFile | None", warnings: list[Notice]
+    section: CameraSection,
+    description: Description,
+    supplied: "IntrinsicsFile | None",
+    warnings: list[Notice],
 ) -> Camera:
     if section.intrinsics:
         from fgcalib.read.intrinsics import read_intrinsics
@@ -144,7 +174,7 @@ def _camera(
         raise InputError("There are no intrinsics to hold. Give them with --intrinsics.")
     return Camera(
         section.name,
-        CAMERA_PARENT[section.mount],
+        _camera_parent(section, description),
         image_size=section.image_size,
         intrinsics=supplied.intrinsics if supplied else None,
         intrinsics_mode=section.intrinsics_mode,
@@ -157,36 +187,28 @@ def _camera(
     )
 
 
-def _target(section: TargetSection, cameras: list[CameraSection]) -> Target:
+def _target(section: TargetSection, description: Description) -> Target:
     board = None
     if section.points:
         board = Board(Path(section.points).name, read_points(section.points))
     elif section.target is not None and section.target.strip().lower() != "none":
         board = parse_target(section.target)
-    parents = {CAMERA_PARENT[camera.mount] for camera in cameras}
-    if section.parent is None and len(parents) > 1:
+    parents = {_camera_parent(camera, description) for camera in description.cameras}
+    others = {"tool": standing_frame(description), standing_frame(description): "tool"}
+    if section.parent is None and (len(parents) > 1 or not parents <= others.keys()):
         raise InputError(
-            f"With fixed and tool-mounted cameras mixed, the target {section.name} needs its "
-            "`parent`, base or tool, in a `targets` list. See docs/recording.md."
+            f"With {'fixed and tool-mounted cameras mixed' if len(parents) > 1 else 'this rig'}, "
+            f"the target {section.name} needs its `parent`, such as base or tool, in a `targets` "
+            "list. See docs/recording.md."
         )
-    surveyed = []
-    for number, point in enumerate(section.surveyed_points):
-        in_target = point.in_target
-        if in_target is None and board and point.point in range(len(board.points)):
-            in_target = board.points[point.point]
-        if in_target is None:
-            raise InputError(
-                f"{section.name}: surveyed_points[{number}] needs `point`, the id of one of the "
-                "board's points, or `in_target`, its position in the target frame."
-            )
-        surveyed.append(SurveyedPoint(in_target, point.position, point.sigma))
+    parent = section.parent or others[parents.pop()]
     return Target(
         section.name,
-        section.parent or OTHER_PARENT[parents.pop()],
+        parent,
         board,
         point_sigma=section.point_sigma,
         prior=_prior(section.target_prior),
-        surveyed_points=surveyed,
+        surveyed_points=list(surveyed_points(section, board, parent)),
         scale_bars=[
             ScaleBar(*b.points, b.length, b.sigma, b.check_only) for b in section.scale_bars
         ],

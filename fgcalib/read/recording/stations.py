@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from fgcalib.common.units import METRES, RADIANS
 from fgcalib.data.recording import PoseFile, Reading
 from fgcalib.errors import InputError
 from fgcalib.read.poses import PoseReading, PoseSource, read_poses
-from fgcalib.read.recording.description import Description
+from fgcalib.read.poses.rows import Freedom, Role
+from fgcalib.read.recording.description import Description, TargetSection
 from fgcalib.read.recording.merged_poses import merged
 from fgcalib.read.robot.joints import read_joints
 from fgcalib.robot.kinematics import Kinematics
@@ -30,12 +31,16 @@ if TYPE_CHECKING:
 
 CONVENTION_KEYS = {
     "robot": ("pose_format", "length_unit", "angle_unit", "invert_poses"),
-    "target": (
-        "target_pose_format",
-        "target_length_unit",
-        "target_angle_unit",
-        "invert_target_poses",
-    ),
+    **{
+        role: (
+            f"{role}_pose_format",
+            f"{role}_length_unit",
+            f"{role}_angle_unit",
+            f"invert_{role}_poses",
+        )
+        for role in ("target", "reference", "base")
+    },
+    "link": (),
 }
 _LARGEST_RADIANS = 4.0 * np.pi + 0.01
 # A controller's own calibration differs from the nominal model by less than this.
@@ -52,13 +57,16 @@ class RobotSide:
     bag: BagRecording | None = None
     stations_by_file: Mapping[Hashable, list[int]] = field(default_factory=dict)
     """Where cameras have `poses` of their own: by the camera's name and the target's, or None."""
+    row_names: Sequence[str] = ()
+    """Each pose's file stem, key, or row from 0."""
 
 
 def read_pose_file(
-    source: PoseSource, convention: PoseConvention, role: Literal["robot", "target"]
+    source: PoseSource, convention: PoseConvention, role: Role, freedom: Freedom = "articulated"
 ) -> tuple[PoseFile, PoseReading]:
     """The file with all its possible readings, and the most usual reading."""
-    allowed = read_poses(source, convention, role=role)
+    read = partial(read_poses, source, role=role, freedom=freedom, may_be_lost=True)
+    allowed = read(convention)
 
     names = CONVENTION_KEYS[role]
 
@@ -71,11 +79,12 @@ def read_pose_file(
                 bool(reading.convention.inverted),
                 {
                     name: value
-                    for name, value in zip(names, vars(reading.convention).values(), strict=True)
+                    for name, value in zip(names, vars(reading.convention).values(), strict=False)
                     if value
                 },
                 METRES[reading.convention.length_unit or "m"],
                 _layout(reading.convention),
+                reading.covariances,
             )
             for reading in readings
         ]
@@ -85,7 +94,7 @@ def read_pose_file(
         readings = adapted(allowed)
         if convention != PoseConvention():
             with suppress(InputError):  # too many to try, or readable only as declared
-                readings = adapted(read_poses(source, role=role))
+                readings = adapted(read())
         if len({reading.inverted for reading in readings}) > 1:
             return readings
         # The file states its direction, but only the inverse shows a wrong mounting.
@@ -151,10 +160,37 @@ def read_robot_side(description: Description) -> RobotSide:
             "The robot poses are missing. Give them with --poses, or give --joints with "
             "--robot-model, or --bag, or a recording.yaml."
         )
-    file, reading = read_pose_file(description.poses, convention, "robot")
+    file, reading = read_pose_file(description.poses, convention, "robot", freedom_of(description))
     times = [None] * len(reading.poses) if reading.times is None else reading.times.tolist()
-    stations = [Station(pose, time=time) for pose, time in zip(reading.poses, times, strict=True)]
-    return RobotSide(file.name, stations, file, reading.image_names)
+    stations = with_reports([Station(np.eye(4), time=time) for time in times], "tool", reading)
+    return RobotSide(file.name, stations, file, reading.image_names, row_names=reading.names)
+
+
+def freedom_of(description: Description) -> Freedom:
+    if description.orientation_only:
+        return "orientation"
+    if description.robot_type != "articulated":
+        return description.robot_type
+    if description.robot_odometry:
+        return "planar"
+    return "cartesian" if any(map(is_point, description.targets)) else "articulated"
+
+
+def is_point(section: TargetSection) -> bool:
+    return (section.target or "").strip().lower() == "point"
+
+
+def with_reports(stations: Sequence[Station], child: str, reading: PoseReading) -> list[Station]:
+    """The stations with a file's poses for the link to this frame."""
+    reported = [s.reporting(child, pose) for s, pose in zip(stations, reading.poses, strict=True)]
+    for row, covariance in enumerate(() if reading.covariances is None else reading.covariances):
+        # A driver that knows no covariance fills it with zeros, or with zeros for some axes.
+        if np.linalg.eigvalsh(covariance)[0] > 1e-14 * np.trace(covariance):
+            given = {**reported[row].covariances, child: covariance}
+            reported[row] = replace(reported[row], covariances=given)
+    for row in reading.lost:
+        reported[row] = replace(reported[row], lost=(*reported[row].lost, child))
+    return reported
 
 
 def _from_cameras(description: Description, convention: PoseConvention) -> RobotSide:
@@ -166,7 +202,15 @@ def _from_cameras(description: Description, convention: PoseConvention) -> Robot
     for camera in description.cameras:
         sources = camera.poses.items() if isinstance(camera.poses, dict) else [(None, camera.poses)]
         for target, source in sources:
-            files[camera.name, target] = read_pose_file(source or "", convention, "robot")[0]
+            file, reading = read_pose_file(
+                source or "", convention, "robot", freedom_of(description)
+            )
+            if reading.lost:
+                raise InputError(
+                    f"{reading.places[reading.lost[0]]}: this pose is missing. Remove its row here "
+                    "and in the target poses."
+                )
+            files[camera.name, target] = file
     file, stations_by_file = merged(files)
     stations = [Station(pose) for pose in file.readings[0].poses]
     return RobotSide(file.name, stations, file, stations_by_file=stations_by_file)

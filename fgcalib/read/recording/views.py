@@ -1,6 +1,8 @@
 """A camera's side of a recording: its views, each paired with a station."""
 
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import TypeVar
 
@@ -8,13 +10,16 @@ import numpy as np
 
 from fgcalib.common.messages import counted, listing
 from fgcalib.common.pose_formats import PoseConvention
+from fgcalib.common.units import unit_named
 from fgcalib.data.image import ImageSource
 from fgcalib.data.recording import PoseFile, Target, View
-from fgcalib.errors import InputError
+from fgcalib.errors import InputError, Notice
+from fgcalib.read.depth import list_depth_images
 from fgcalib.read.images import list_images
 from fgcalib.read.limits import MAX_VIEWS, check_limit
 from fgcalib.read.observations import read_observations
 from fgcalib.read.poses import holds_target_poses
+from fgcalib.read.poses.rows import Freedom
 from fgcalib.read.recording.description import CameraSection, Description
 from fgcalib.read.recording.merged_poses import joined
 from fgcalib.read.recording.stations import RobotSide, read_pose_file
@@ -26,7 +31,11 @@ _Source = TypeVar("_Source")
 
 
 def read_views(
-    section: CameraSection, description: Description, robot: RobotSide, seen: Mapping[int, Target]
+    section: CameraSection,
+    description: Description,
+    robot: RobotSide,
+    seen: Mapping[int, Target],
+    warnings: list[Notice],
 ) -> tuple[list[View], PoseFile | None]:
     if section.poses and not section.target_poses:
         raise InputError(
@@ -37,13 +46,17 @@ def read_views(
     if len(given) > 1:
         flags = " and ".join(f"--{key.replace('_', '-')}" for key in given)
         raise InputError(f"{section.name}: {flags} exclude each other. Give one of them.")
+    if section.depth and not (section.images or section.observations):
+        raise InputError(f"{section.name}: --depth goes with --images or --observations.")
     if section.observations:
-        return _observed_views(section, section.observations, robot, seen), None
+        views = _observed_views(section, section.observations, robot, seen, warnings)
+        return _with_depth_images(section, views, range(len(robot.stations))), None
     if section.images:
         files = list_images(section.images)
         check_limit(len(files), MAX_VIEWS, "images", section.images)
         stations = _image_stations(section, files, robot)
-        return _image_views([file.name for file in files], files, stations, seen), None
+        views = _image_views([file.name for file in files], files, stations, seen)
+        return _with_depth_images(section, views, stations), None
     if robot.bag:
         return _image_views(
             robot.bag.names, robot.bag.images, range(len(robot.stations)), seen
@@ -56,7 +69,25 @@ def read_views(
             f"{section.name}: its views are missing. Give --images, --observations or "
             "--target-poses."
         )
-    return _pose_views(section, _by_target(section, source, seen), robot, seen)
+    freedom: Freedom = "orientation" if description.orientation_only else "articulated"
+    return _pose_views(section, _by_target(section, source, seen), robot, seen, freedom)
+
+
+def _with_depth_images(
+    section: CameraSection, views: list[View], stations: Sequence[int]
+) -> list[View]:
+    if not section.depth:
+        return views
+    files = list_depth_images(section.depth)
+    if len(files) != len(stations):
+        raise InputError(
+            f"{section.name} has {counted(len(stations), 'view')}, but {section.depth} has "
+            f"{counted(len(files), 'depth image')}. They pair one to one in natural order. If one "
+            "folder holds both kinds, give a glob for each.",
+            code="count-mismatch",
+        )
+    by_station = dict(zip(stations, files, strict=True))
+    return [replace(view, depth_image=by_station[view.station or 0]) for view in views]
 
 
 def _by_target(
@@ -98,6 +129,8 @@ def _paired(section: CameraSection, count: int, noun: str, robot: RobotSide) -> 
 
 def _image_stations(section: CameraSection, files: list[Path], robot: RobotSide) -> Sequence[int]:
     if robot.image_names is None or section.stations is not None:
+        if section.stations is None and (numbered := _by_number(files, robot)):
+            return numbered
         return _paired(section, len(files), "image", robot)
     # Stems, since images are often converted after the poses were logged.
     stems = [PureWindowsPath(name).stem.casefold() for name in robot.image_names]
@@ -110,6 +143,21 @@ def _image_stations(section: CameraSection, files: list[Path], robot: RobotSide)
             code="count-mismatch",
         )
     return [rows[file.stem.casefold()] for file in files]
+
+
+def _by_number(files: list[Path], robot: RobotSide) -> list[int] | None:
+    """Where images are missing, and each of the others has the number of one pose's own file."""
+
+    def number(name: str) -> int | None:
+        found = re.findall(r"[0-9]+", name)
+        return int(found[-1][:100]) if found else None
+
+    rows = {number(name): row for row, name in enumerate(robot.row_names) if not name.isdigit()}
+    numbers = [number(file.stem) for file in files]
+    is_unique = len(rows) == len(robot.stations) > len(files) == len(set(numbers))
+    if not is_unique or None in rows or not rows.keys() >= set(numbers):
+        return None
+    return [rows[found] for found in numbers]
 
 
 def _image_views(
@@ -134,10 +182,19 @@ def _observed_views(
     source: str | dict[str, str],
     robot: RobotSide,
     seen: Mapping[int, Target],
+    warnings: list[Notice],
 ) -> list[View]:
-    views, nothing = [], (np.empty(0, np.intp), np.empty((0, 2)))
+    views = []
     for index, path in _by_target(section, source, seen).items():
-        observed, board = read_observations(path), seen[index].board
+        unit = section.target_length_unit
+        table = read_observations(
+            path, one_point=seen[index].is_point, unit=unit and (unit_named(unit) or unit)
+        )
+        observed, board = table.by_view, seen[index].board
+        if table.inferred_unit:
+            message = f"{Path(path).name}: read in mm. Pin it with --target-length-unit mm"
+            warnings.append(Notice("format-inferred", message))
+        nothing = np.empty(0, np.intp), np.empty((0, 2 + (table.kind != "pixels")))
         if max(observed) >= len(robot.stations):
             raise InputError(
                 f"{path}: it has view {max(observed)}, but {robot.name} has only "
@@ -151,9 +208,13 @@ def _observed_views(
                 f"{len(board.points) - 1}. Check --target, and count points from 0."
             )
         for station in range(len(robot.stations)):
-            ids, pixels = observed.get(station, nothing)
-            name = f"view {station}{_suffix(seen[index], seen)}"
-            views.append(View(name, station, target=index, point_ids=ids, pixels=pixels))
+            ids, values = observed.get(station, nothing)
+            view = View(f"view {station}{_suffix(seen[index], seen)}", station, 0, index, None, ids)
+            if table.kind == "positions":
+                views.append(replace(view, positions=values))
+            else:
+                depths = None if table.kind == "pixels" else values[:, 2]
+                views.append(replace(view, pixels=values[:, :2], depths=depths))
     return views
 
 
@@ -162,6 +223,7 @@ def _pose_views(
     sources: Mapping[int, str | list[str]],
     robot: RobotSide,
     seen: Mapping[int, Target],
+    freedom: Freedom,
 ) -> tuple[list[View], PoseFile]:
     convention = PoseConvention(
         section.target_pose_format,
@@ -171,8 +233,8 @@ def _pose_views(
     )
     views, files = [], []
     for index, source in sources.items():
-        file, reading = read_pose_file(source, convention, "target")
-        count = len(reading.poses)
+        file, reading = read_pose_file(source, convention, "target", freedom)
+        count, lost = len(reading.poses), set(reading.lost)
         check_limit(count, MAX_VIEWS, "target poses", file.name)
         timed = _pairs_by_time(section, reading.times is not None, robot, file.name)
         stations = None if timed else _pose_stations(section, seen[index], file, robot)
@@ -185,6 +247,7 @@ def _pose_views(
                 camera_from_target=reading.poses[row],
                 covariance=None if reading.covariances is None else reading.covariances[row],
                 time=float(reading.times[row]) if timed and reading.times is not None else None,
+                problem="its pose is missing" if row in lost else None,
                 place=f"pose {row + 1} ({file.places[row]})" if name.isdigit() else None,
             )
             views.append(view)

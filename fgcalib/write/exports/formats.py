@@ -11,7 +11,7 @@ from fgcalib.errors import NOTE_CODES, InputError, Notice
 from fgcalib.write.exports import lens, ros
 from fgcalib.write.exports.literals import plain_numbers, vendor_literal
 from fgcalib.write.exports.opencv import opencv_yaml
-from fgcalib.write.exports.placement import Placement, place
+from fgcalib.write.exports.placement import Placement, link_as_camera, place
 
 _POSE_FILES: Mapping[str, Callable[[Placement], str]] = {
     "ros2-launch": ros.launch_file,
@@ -36,6 +36,7 @@ def export(
     length_unit: str | None = None,
     angle_unit: str | None = None,
     on_warning: Callable[[Notice], object] | None = None,
+    link: str | None = None,
 ) -> str:
     """One camera's calibration as the text of a file, or of a pose in a robot program.
 
@@ -53,13 +54,16 @@ def export(
         plain: A robot's numbers without its syntax.
         length_unit: Of plain numbers, as is `angle_unit`.
         on_warning: Called with each warning about the result or its export.
+        link: Instead of a camera, the fixed link to this frame, such as a mobile arm's "base".
     """
     name = _format_name(format)
     is_plain = name not in _FILES and (plain or name not in VENDOR_FORMATS)
     if not is_plain and (plain or length_unit or angle_unit):
         fix = "Add --plain, or leave out" if name in VENDOR_FORMATS else "Leave out --plain and"
         raise InputError(f"The format {name} has its own syntax and units. {fix} the unit flags.")
-    chosen_camera = _camera(result, camera)
+    if link is not None and (camera is not None or name in ("camera-info", "easy-handeye2")):
+        raise InputError("--link is no camera. Leave out --camera, and choose a format for a pose.")
+    chosen_camera = _camera(result, camera) if link is None else link_as_camera(result, link)
     if name == "camera-info":
         if mount_from_optical is not None:
             raise InputError("camera-info holds no pose. Leave out --mount-from-optical.")

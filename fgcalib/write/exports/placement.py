@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fgcalib.common.geometry import Array, adjoint, invert, make_pose, rotation_angle
-from fgcalib.common.messages import direction, millimetres
+from fgcalib.common.messages import directions, listing, millimetres
 from fgcalib.common.pose_formats import FORMATS
 from fgcalib.data.recording import Parent
 from fgcalib.data.result import CameraResult, Result
@@ -27,6 +27,9 @@ _LARGEST_HOUSING = 1.0
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Placement:
     camera: CameraResult
+    """Or a fixed link in the form of one."""
+    is_link: bool = False
+    is_on_tool: bool = True
     robot_frames: Mapping[Parent, str]
     child_frame: str
     target_frame: str
@@ -45,8 +48,10 @@ class Placement:
     @property
     def description(self) -> str:
         child = "optical frame (z forward, x right, y down)" if self.is_optical else "mount frame"
+        parent = self.camera.parent if self.camera.parent in _ROBOT_FRAMES else "parent"
+        what = "a fixed link's child" if self.is_link else f"the camera's {child}"
         return (
-            f"The pose of the camera's {child} in the {self.camera.parent} frame of the "
+            f"The pose of {what} in the {parent} frame of the "
             "robot poses that fgcalib calibrated with. Metres and radians."
         )
 
@@ -64,8 +69,9 @@ def place(
     frames = _robot_frames(result)
     if parent_frame is not None:
         frames[camera.parent] = parent_frame
+    is_link = camera.name in frames
     if child_frame is None:
-        child_frame = _default_child(camera.name, is_optical)
+        child_frame = frames[camera.name] if is_link else _default_child(camera.name, is_optical)
     _check_names(frames[camera.parent], child_frame)
     if camera.is_body_frame:
         _check_body_frame(child_frame, mount_from_optical is not None, mount)
@@ -73,6 +79,8 @@ def place(
     covariance, notices = _with_unestimated_axis(camera, axis_sigma)
     return Placement(
         camera=camera,
+        is_link=is_link,
+        is_on_tool=result.tree.mount(camera.parent) == "eye-in-hand",
         robot_frames=frames,
         child_frame=child_frame,
         target_frame=next((v.target for v in result.views if v.camera == camera.name), "target"),
@@ -81,6 +89,26 @@ def place(
         covariance=adjoint(mount) @ covariance @ adjoint(mount).T,
         notices=[*notices, *_mount_warnings(mount)],
     )
+
+
+def link_as_camera(result: Result, child: str) -> CameraResult:
+    """A fixed link in the form that every export takes."""
+    for link in result.links:
+        if (
+            link.child == child
+            and link.parent_from_child is not None
+            and link.covariance is not None
+        ):
+            return CameraResult(
+                name=child,
+                parent=link.parent,
+                parent_from_camera=link.parent_from_child,
+                covariance=link.covariance,
+                unestimated_axes=link.unestimated_axes,
+                is_body_frame=True,
+            )
+    fixed = listing(link.child for link in result.links if link.covariance is not None)
+    raise InputError(f"There is no fixed link to {child!r}. The result has: {fixed or 'none'}.")
 
 
 def _mount_pose(given: str | ArrayLike) -> Array:
@@ -118,8 +146,8 @@ def _mount_warnings(mount_from_optical: Array) -> list[Notice]:
 def _robot_frames(result: Result) -> dict[Parent, str]:
     """As the recording named them, for a bag or a URDF."""
     inputs = result.provenance.get("inputs")
-    frames = dict(_ROBOT_FRAMES)
-    for parent in frames:
+    frames = {frame: frame for frame in result.tree.frames} | dict(_ROBOT_FRAMES)
+    for parent in _ROBOT_FRAMES:
         name = inputs.get(f"{parent}_frame") if isinstance(inputs, Mapping) else None
         if isinstance(name, str):
             frames[parent] = name.lstrip("/")
@@ -178,24 +206,28 @@ def _check_body_frame(child: str, has_mount: bool, mount: Array) -> None:
 
 def _with_unestimated_axis(camera: CameraResult, sigma: float | None) -> tuple[Array, list[Notice]]:
     """The result counts a held offset as exact, which no reader of an export would expect."""
-    axis = camera.unestimated_axis
-    if sigma is not None and axis is None:
+    axes = camera.held_axes
+    if sigma is not None and not len(axes):
         raise InputError("This camera's whole position was estimated. Leave out --axis-sigma.")
     if sigma is not None and not 0.0 < sigma < 1e6:
         raise InputError(f"--axis-sigma is {sigma:g} m. Give a positive length, such as 0.5mm.")
-    if axis is None:
+    if not len(axes):
         return camera.covariance, []
-    slide = np.concatenate([np.zeros(3), camera.parent_from_camera[:3, :3].T @ axis])
-    held = millimetres(round(float(camera.parent_from_camera[:3, 3] @ axis), 6) + 0.0)
+    slides = np.hstack([np.zeros_like(axes), axes @ camera.parent_from_camera[:3, :3]])
+    held = listing(
+        millimetres(round(float(v), 6) + 0.0) for v in axes @ camera.parent_from_camera[:3, 3]
+    )
+    # These notices go into comments, so they hold none of the user's names.
+    frame = camera.parent if camera.parent in _ROBOT_FRAMES else "parent"
     spread = (
         f"{millimetres(sigma)}, as given"
         if sigma
-        else f"{UNKNOWN_SIGMA:g} m. Measure it, calibrate with --axis-offset, and export with "
-        "--axis-sigma"
+        else f"{UNKNOWN_SIGMA:g} m. Measure it, calibrate with "
+        f"{'--axis-offset' if len(axes) == 1 else 'a prior'}, and export with --axis-sigma"
     )
     message = (
-        f"The position along {direction(axis, camera.parent)} was NOT ESTIMATED, but held at "
+        f"The position along {directions(axes, frame)} was NOT ESTIMATED, but held at "
         f"{held}. An exported covariance gives it a standard deviation of {spread}."
     )
-    covariance = camera.covariance + (sigma or UNKNOWN_SIGMA) ** 2 * np.outer(slide, slide)
+    covariance = camera.covariance + (sigma or UNKNOWN_SIGMA) ** 2 * slides.T @ slides
     return covariance, [Notice("offset-not-estimated", message)]

@@ -74,9 +74,13 @@ def easy_handeye2(placement: Placement) -> str:
     translation, rotation = _position_and_quaternion(placement.pose)
     parameters = {
         "name": Name(placement.camera.name),
-        "calibration_type": "eye_in_hand" if placement.camera.parent == "tool" else "eye_on_base",
-        "robot_base_frame": Name(placement.robot_frames["base"]),
-        "robot_effector_frame": Name(placement.robot_frames["tool"]),
+        "calibration_type": "eye_in_hand" if placement.is_on_tool else "eye_on_base",
+        "robot_base_frame": Name(
+            placement.robot_frames["base"] if placement.is_on_tool else placement.parent_frame
+        ),
+        "robot_effector_frame": Name(
+            placement.parent_frame if placement.is_on_tool else placement.robot_frames["tool"]
+        ),
         "tracking_base_frame": Name(placement.child_frame),
         "tracking_marker_frame": Name(placement.target_frame),
         "freehand_robot_movement": True,

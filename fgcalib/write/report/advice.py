@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from fgcalib.assess.floor import is_at_floor
-from fgcalib.common.messages import direction, millimetres
+from fgcalib.common.messages import directions, millimetres
 from fgcalib.common.statistics import worst_direction
 from fgcalib.data.result import Result
 from fgcalib.write.report.verdict import Verdict
@@ -25,7 +25,12 @@ _STEPS = {
     "no-robot-pose": "Record the robot for as long as the camera.",
     "not-detected": "Keep the target in view, sharp and evenly lit.",
     "not-validated": "Add views, turned about different axes, so that some can be held out.",
-    "offset-not-estimated": "Measure the coordinate that was held, and give it as --axis-offset.",
+    "offset-not-estimated": "Measure what was held, and give --axis-offset or --base-height.",
+    "depth-mismatch": "Check the target's size, then correct the depth or calibrate it again.",
+    "odometry-jump": "Drive slowly, on a floor on which the wheels do not slip.",
+    "plane-only": "Locate only points on the calibrated plane, or give --intrinsics.",
+    "possible-drift": "If the poses are wheel odometry, calibrate with --robot-odometry.",
+    "tool-lost": "Keep each marker in the tracker's sight.",
     "out-of-step": _PAIRING,
     "pose-mismatch": "Find out why some views do not fit their robot poses.",
     "rig-not-rigid": "Stiffen the camera mounts, and take a station's images in one stop.",
@@ -61,7 +66,7 @@ def _steps(result: Result, verdict: Verdict) -> Iterator[str]:
         error = millimetres(validation.best.metres)
         yield f"Pass robot poses through `fgcalib correct`, for an error of {error}."
     if verdict.fails("Held-out error"):
-        if any(camera.intrinsics is None for camera in result.cameras):
+        if any(camera.lens is None for camera in result.cameras):
             yield "Check the sensor's own accuracy, and that it and the target are fixed firmly."
         else:
             yield "Check that the camera and the target are fixed firmly, and the robot's payload."
@@ -80,7 +85,9 @@ def _more_views(result: Result, verdict: Verdict) -> str:
             "More views like these cannot help: most of the ± is the robot's systematic error. "
             "Move the arm through more of its range, or calibrate the robot."
         )
-    if camera.unestimated_axis is not None:
+    if len(camera.held_axes) == 3 and not result.orientation_only:
+        return "Add views that are spread over more of the workspace, and at other distances."
+    if len(camera.held_axes):
         return "Add views with the tool turned further, spread over more of the workspace."
     if verdict.fails("Camera orientation") and not verdict.fails("Camera position"):
         return "Add views from further apart, with the tool turned and tilted further."
@@ -93,10 +100,10 @@ def _more_views(result: Result, verdict: Verdict) -> str:
 def blind_spots(result: Result) -> Iterator[tuple[str, str]]:
     """Errors that the stated uncertainty leaves out: a title and a sentence or two each."""
     for camera in result.cameras:
-        if camera.unestimated_axis is not None:
+        if len(camera.held_axes):
             yield (
                 f"The position of {camera.name} along "
-                f"{direction(camera.unestimated_axis, camera.parent)}",
+                f"{directions(camera.held_axes, camera.parent)}",
                 "This robot's motion cannot determine it. It was fixed, and is treated as exact.",
             )
         if camera.intrinsics and camera.intrinsics_covariance is None:
@@ -104,7 +111,13 @@ def blind_spots(result: Result) -> Iterator[tuple[str, str]]:
                 f"The intrinsics of {camera.name}",
                 "They were not estimated. An error in them changes the pose, and the ± omits it.",
             )
-    if not result.noise.robot_translation:
+    if any(link.odometry for link in result.links):
+        yield (
+            "The way between two stops",
+            "The wheels' errors are fitted to the shortest way. Detours that no pose shows count "
+            "as noise. Record the odometry along the way too.",
+        )
+    elif not result.noise.robot_rotation:
         yield "The robot's error", "Its poses were treated as exact, but no robot is exact."
     yield (
         "A shifted base or tool frame",
@@ -121,7 +134,7 @@ def blind_spots(result: Result) -> Iterator[tuple[str, str]]:
         "Changes since the recording",
         "Warming up, a collision, refocusing or remounting all move the camera.",
     )
-    if any(camera.intrinsics is None for camera in result.cameras):
+    if any(camera.lens is None for camera in result.cameras):
         yield (
             "The sensor's own bias",
             "Its poses were taken as given. Wrong intrinsics or a wrong marker size in the "
@@ -132,7 +145,7 @@ def blind_spots(result: Result) -> Iterator[tuple[str, str]]:
             "The lens outside the covered area",
             "Where no points were seen, and at other distances, the lens model is extrapolated.",
         )
-    if any(target.board for target in result.targets):
+    if any(target.board not in (None, "point") for target in result.targets):
         yield (
             "A slightly wrong board size",
             "A size error that is too small to detect with this robot shifts the camera along "

@@ -11,6 +11,7 @@ from fgcalib.write.report.plot import HALF, Plot
 _POSE = ("rx", "ry", "rz", "x", "y", "z")
 _LENS = ("fx", "fy", "cx", "cy")
 _LISTED = 6
+_HELD_VARIANCE = 1.1e-14
 
 
 def correlations(result: Result, camera: CameraResult) -> tuple[list[str], Array]:
@@ -27,18 +28,17 @@ def correlations(result: Result, camera: CameraResult) -> tuple[list[str], Array
     for number, (_, _, pose) in enumerate(poses[:2]):
         part = slice(6 * number, 6 * number + 6)
         turn[part, part] = np.kron(np.eye(2), pose[:3, :3])
-    if (held := held_coordinate(camera)) is not None:
-        turn = np.delete(turn, 3 + held, axis=0)
-        del labels[3 + held]
+    is_estimated = np.diag(turn @ covariance @ turn.T) > _HELD_VARIANCE
+    is_estimated[[3 + axis for axis in held_coordinates(camera.held_axes)]] = False
+    turn, labels = turn[is_estimated], [labels[n] for n in np.flatnonzero(is_estimated)]
     covariance = turn @ covariance @ turn.T
     sigmas = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     return labels, np.clip(covariance / np.outer(sigmas, sigmas), -1.0, 1.0)
 
 
-def held_coordinate(camera: CameraResult) -> int | None:
-    """The parent frame's axis that lies nearest to the direction that was not estimated."""
-    axis = camera.unestimated_axis
-    return None if axis is None else int(np.argmax(np.abs(axis)))
+def held_coordinates(axes: Array) -> list[int]:
+    """The parent frame's axes that lie nearest to the directions (K, 3) that were not estimated."""
+    return sorted(np.argsort(-np.linalg.norm(axes, axis=0))[: len(axes)].tolist())
 
 
 def strongest(result: Result, camera: CameraResult) -> list[tuple[str, str]]:

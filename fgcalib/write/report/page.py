@@ -20,6 +20,7 @@ from fgcalib.write.report.motion_plots import motion_plots
 from fgcalib.write.report.reprojection import pose_residuals, reproject
 from fgcalib.write.report.space import rig_plots, stations_of
 from fgcalib.write.report.verdict import judge, modelled_error
+from fgcalib.write.summary import link_facts
 
 _THREADS = 4
 _COMMAND_OR_FLAG = re.compile(r"(`fgcalib \w+`|(?<!\S)--[a-z][-a-z]*)")
@@ -87,7 +88,12 @@ def _content(result: Result, recording: Recording | None) -> dict[str, Any]:
         "used": sum(view.used for view in result.views),
         "thinned": sum(bool(v.reason and v.reason.code == "thinned") for v in result.views),
         "stations": len(stations_of(result)),
-        "turns_about_one_axis": any(c.unestimated_axis is not None for c in result.cameras),
+        "held": max(len(camera.held_axes) for camera in result.cameras),
+        "turning_axes": robot_plots.turning_axes(result),
+        "drifts": 0 in result.tree.numbers("odometry"),
+        "reported_links": {
+            f"{link.parent}_from_{link.child}": list(link_facts(link)) for link in result.links
+        },
         "is_odometry": not result.targets and not result.landmarks,
         "camera_poses": tables.camera_poses(result),
         "other_poses": tables.other_poses(result),

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, Indices, Mask, invert, transform
+from fgcalib.common.geometry import Array, Indices, Mask, invert, scale_positions, transform
 from fgcalib.data.image import ImageSource
-from fgcalib.data.recording import Parent, Recording, Target
+from fgcalib.data.recording import Recording, Target
 from fgcalib.data.result import CameraResult, Result, ViewResult, pose_at
 from fgcalib.graph.priors import deformed_points
 
@@ -26,17 +26,27 @@ class Reprojection:
     """The points that the fit used."""
 
 
-def base_from(parent: Parent, parent_from_child: Array, base_from_tool: Array) -> Array:
-    return base_from_tool @ parent_from_child if parent == "tool" else parent_from_child
+def frame_pose(
+    result: Result, view: ViewResult, to: str, source: str, *, reported: bool = False
+) -> Array:
+    """``to_from_source`` of two frames of the rig at a view, as fitted or as `reported`."""
+    poses = {link.child: link.parent_from_child for link in result.links}
+    poses |= view.reported_links if reported else view.links
+    poses["tool"] = view.reported_base_from_tool if reported else view.base_from_tool
+    product, tree = np.eye(4), result.tree
+    for number, inverted in tree.path(to, source):
+        if (pose := poses[tree.links[number].child]) is not None:
+            product = product @ (invert(pose) if inverted else pose)
+    return product
 
 
 def camera_from_target(
-    result: Result, camera: CameraResult, target: Target, station: int, base_from_tool: Array
+    result: Result, camera: CameraResult, target: Target, view: ViewResult, *, reported: bool
 ) -> Array:
     """A target without a pose is a scene, whose landmarks are in its parent's frame."""
-    poses = {estimate.name: pose_at(estimate, station) for estimate in result.targets}
-    placed = base_from(target.parent, poses.get(target.name, np.eye(4)), base_from_tool)
-    return invert(base_from(camera.parent, pose_at(camera, station), base_from_tool)) @ placed
+    poses = {estimate.name: pose_at(estimate, view.station) for estimate in result.targets}
+    between = frame_pose(result, view, camera.parent, target.parent, reported=reported)
+    return invert(pose_at(camera, view.station)) @ between @ poses.get(target.name, np.eye(4))
 
 
 def _estimated_points(result: Result, target: Target) -> tuple[Indices, Array]:
@@ -70,9 +80,9 @@ def reproject(result: Result, recording: Recording) -> Iterator[Reprojection]:
         known = np.isin(ids, known_ids)
         points = known_points[np.searchsorted(known_ids, ids[known])]
         fitted, reported = np.full((2, len(ids), 2), np.nan)
-        poses = view.base_from_tool, view.reported_base_from_tool
-        for pixels, pose in zip((fitted, reported), poses, strict=True):
-            seen_pose = camera_from_target(result, camera, target, view.station, pose)
+        # Without positions, the reported pose predicts no pixel.
+        for pixels, as_reported in ((fitted, False), (reported, not result.orientation_only)):
+            seen_pose = camera_from_target(result, camera, target, view, reported=as_reported)
             in_camera = transform(seen_pose, points)
             ahead = in_camera[:, 2] > 0.0
             if ahead.any():
@@ -102,9 +112,7 @@ def pose_residuals(result: Result, recording: Recording) -> dict[int, Array]:
         targets = [recording.targets[recording.views[index].target] for index in used]
         predicted = np.array(
             [
-                camera_from_target(
-                    result, camera, target, view.station, view.reported_base_from_tool
-                )
+                camera_from_target(result, camera, target, view, reported=True)
                 for view, target in zip((result.views[i] for i in used), targets, strict=True)
             ]
         )
@@ -114,11 +122,13 @@ def pose_residuals(result: Result, recording: Recording) -> dict[int, Array]:
             readings += [
                 other.poses for other in file.readings if len(other.poses) == len(pose_views)
             ]
-        drifts = recording.cameras[number].drifts
+        drifts = recording.cameras[number].drifts or any(link.odometry for link in result.links)
         candidates = [
             _residuals(predicted, poses[rows], camera, drifts=drifts) for poses in readings
         ]
         if len(candidates[0]):
+            if result.orientation_only:
+                candidates = [scale_positions(stack, 0.0) for stack in candidates]
             best = min(
                 candidates,
                 key=lambda stack: float(np.median(np.abs(stack - np.eye(4)).sum((1, 2)))),

@@ -6,6 +6,7 @@ from fgcalib.common.geometry import Array, exp_pose, invert, mean_pose, rotation
 from fgcalib.common.messages import degrees, direction
 from fgcalib.data.result import Result
 from fgcalib.initialise.motion import rotation_spread
+from fgcalib.initialise.thresholds import MOTION
 from fgcalib.write.report.plot import HALF, THIRD, Plot, magnification, span
 from fgcalib.write.report.space import stations_of
 from fgcalib.write.report.view_plots import pose_error_plots
@@ -28,7 +29,19 @@ def least_rotated_direction(result: Result) -> str:
     """The direction that the robot's motion rotates least, and by how much."""
     poses, parent = _poses(result)[1], result.camera.parent
     spreads, axes = rotation_spread(poses if parent == "tool" else invert(poses))
+    parent = "tool" if parent == "tool" else "base"
     return f"{direction(axes[0], parent)}, by {degrees(round(spreads[0], 5))} RMS"
+
+
+def turning_axes(result: Result) -> int:
+    """About how many axes a robot turns whose motion left an offset open. Otherwise 3."""
+    is_held = len(result.camera.held_axes) or any(
+        t.unestimated_axes is not None for t in result.targets
+    )
+    if result.orientation_only or not is_held:
+        return 3
+    spreads = rotation_spread(_poses(result)[0])[0]
+    return (0, 0, 1, 3)[np.count_nonzero(spreads > MOTION.max_planar_tilt)]
 
 
 def rotation_plots(result: Result) -> list[Plot]:

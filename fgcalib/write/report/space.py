@@ -9,7 +9,7 @@ from fgcalib.common.messages import millimetres
 from fgcalib.data.recording import Recording
 from fgcalib.data.result import CameraResult, Result, ViewResult
 from fgcalib.write.report.plot import HALF, Plot, round_down, shortened, span
-from fgcalib.write.report.reprojection import base_from
+from fgcalib.write.report.reprojection import frame_pose
 
 _MAX_STATIONS = 100
 _MAX_ALONG_PATH = 30
@@ -19,7 +19,7 @@ _ELEVATION = np.radians(24.0)
 
 @dataclass
 class _Sketch:
-    """In the base frame."""
+    """In the frame that hangs on no other."""
 
     lines: list[tuple[Array, str]] = field(default_factory=list)
     dots: list[tuple[Array, str]] = field(default_factory=list)
@@ -41,10 +41,13 @@ def stations_of(result: Result) -> list[ViewResult]:
 
 def rig_plots(result: Result, recording: Recording | None) -> list[Plot]:
     """The whole rig with its base, and a closer look from another side."""
+    if result.orientation_only:
+        return []
     sketch = _sketch(result, recording)
     close = _draw(sketch, _broadside(sketch) + np.radians(145.0), "Closer, from the other side")
-    sketch.frames.insert(0, (np.eye(4), "base"))
-    whole = _draw(sketch, _broadside(sketch) - np.radians(25.0), "With the robot's base")
+    sketch.frames.insert(0, (np.eye(4), result.tree.root))
+    title = "With the robot's base" if result.tree.root == "base" else "With the outermost frame"
+    whole = _draw(sketch, _broadside(sketch) - np.radians(25.0), title)
     return [whole, close]
 
 
@@ -69,47 +72,59 @@ def _outline(points: Array) -> Array:
     return np.array([[x0, y0, z], [x1, y0, z], [x1, y1, z], [x0, y1, z], [x0, y0, z]])
 
 
+def _placed(result: Result, views: list[ViewResult], frame: str) -> Array:
+    return np.array([frame_pose(result, view, result.tree.root, frame) for view in views])
+
+
 def _sketch(result: Result, recording: Recording | None) -> _Sketch:
-    stations, sketch = stations_of(result), _Sketch()
-    tools = np.array([view.base_from_tool for view in stations])
+    stations, sketch, tree = stations_of(result), _Sketch(), result.tree
     if any(camera.clock_offset for camera in result.cameras):
-        sketch.lines.append((tools[None, :, :3, 3], "line"))
-        tools = tools[:: -(-len(tools) // _MAX_ALONG_PATH)]
-    tools = tools[:: -(-len(tools) // _MAX_STATIONS)]
-    # The frames on the tool are named once, at the highest station.
-    named = tools[np.argmax(tools[:, 2, 3])]
-    size = max(result.working_distance, float(np.ptp(tools[:, :3, 3], axis=0).max()))
+        sketch.lines.append((_placed(result, stations, "tool")[None, :, :3, 3], "line"))
+        stations = stations[:: -(-len(stations) // _MAX_ALONG_PATH)]
+    shown = stations[:: -(-len(stations) // _MAX_STATIONS)]
+    tools = _placed(result, shown, "tool")
+    # The frames that move are named once, at the highest station.
+    highest = [shown[int(np.argmax(tools[:, 2, 3]))]]
+    named = _placed(result, highest, "tool")[0]
+    size = max(result.working_distance, float(np.ptp(tools[:, :3, 3], axis=0).max())) or 1.0
     boards = {target.name: target.board for target in recording.targets} if recording else {}
+
+    def poses_of(parent: str, pose: Array) -> tuple[Array, bool]:
+        moves = tree.moves(tree.root, parent)
+        return _placed(result, shown if moves else highest, parent) @ pose, moves
+
     for target in result.targets:
-        poses = base_from(target.parent, target.parent_from_target, tools).reshape(-1, 4, 4)
-        if board := boards.get(target.name):
-            style = "board" if target.parent == "base" else "line orange faint"
+        poses, moves = poses_of(target.parent, target.parent_from_target)
+        if (board := boards.get(target.name)) and len(board.points) > 1:
+            style = "line orange faint" if moves else "board"
             sketch.lines.append((transform(poses, _outline(board.points)), style))
         else:
             sketch.dots.append((poses[:, :3, 3], "orange"))
-        pose = base_from(target.parent, target.parent_from_target, named)
+        pose = _placed(result, highest, target.parent)[0] @ target.parent_from_target
         sketch.frames.append((pose, target.name))
     for cloud in result.landmarks:
-        if cloud.frame in ("base", "tool"):
-            points = transform(named if cloud.frame == "tool" else np.eye(4), cloud.points)
+        if cloud.frame in tree.frames:
+            points = transform(_placed(result, highest, cloud.frame)[0], cloud.points)
             # A few far landmarks would shrink everything else to a dot.
             distances = np.linalg.norm(transform(invert(named), points), axis=1)
             points = points[distances <= 2.0 * np.median(distances)]
             sketch.dots.append((points[:: -(-len(points) // _MAX_LANDMARKS)], "small orange"))
     for camera in result.cameras:
-        poses = base_from(camera.parent, camera.parent_from_camera, tools).reshape(-1, 4, 4)
-        moves = camera.parent == "tool"
+        poses, moves = poses_of(camera.parent, camera.parent_from_camera)
         shape = _frustum(camera, size * (0.05 if moves else 0.1))
         sketch.lines.append((transform(poses, shape), f"line blue {'faint' if moves else ''}"))
-        pose = base_from(camera.parent, camera.parent_from_camera, named)
+        pose = _placed(result, highest, camera.parent)[0] @ camera.parent_from_camera
         sketch.frames.append((pose, camera.name))
     sketch.dots.append((tools[:, :3, 3], "grey"))
+    for frame in (frame for frame in tree.frames if frame not in ("tool", tree.root)):
+        sketch.dots.append((poses_of(frame, np.eye(4))[0][:, :3, 3], "small grey"))
+        sketch.frames.append((_placed(result, highest, frame)[0], frame))
     dropped = {
-        view.station: view.reported_base_from_tool[:3, 3]
+        view.station: frame_pose(result, view, tree.root, "tool", reported=True)[:3, 3]
         for view in result.views
-        if view.reason and view.reason.code not in ("thinned", "no-robot-pose")
+        if view.reason and view.reason.code not in ("thinned", "no-robot-pose", "tool-lost")
     }
-    for view in stations:
+    for view in stations_of(result):
         dropped.pop(view.station, None)
     sketch.dots.append((np.array(list(dropped.values())).reshape(-1, 3), "red"))
     sketch.frames.append((named, "tool"))

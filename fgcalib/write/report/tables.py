@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fgcalib.common.geometry import Array, rotation_vector
-from fgcalib.common.messages import counted, direction, listing, millimetres
+from fgcalib.common.messages import counted, directions, listing, millimetres
 from fgcalib.data.result import CameraResult, KinematicCalibration, Result
-from fgcalib.write.report.correlations import held_coordinate
-from fgcalib.write.summary import parent_frame_sigmas
+from fgcalib.write.report.correlations import held_coordinates
+from fgcalib.write.summary import depth_facts, parent_frame_sigmas
 
 Row: TypeAlias = tuple[str, str]
 
@@ -47,17 +47,21 @@ class PoseTable:
 
 
 def pose_table(
-    name: str, label: str, pose: Array, covariance: Array, camera: CameraResult | None = None
+    name: str,
+    label: str,
+    pose: Array,
+    covariance: Array,
+    held: Array | None = None,
+    parent: str = "",
 ) -> PoseTable:
     about, along = parent_frame_sigmas(pose, covariance)
     position = measured(1e3 * pose[:3, 3], 1e3 * along)
     rotation = measured(np.degrees(rotation_vector(pose)), np.degrees(about))
     remark = ""
-    if camera and camera.unestimated_axis is not None:
-        held = held_coordinate(camera) or 0
-        position[held] = position[held][0], "held"
-        axis = direction(camera.unestimated_axis, camera.parent)
-        remark = f"The position along {axis} was not estimated."
+    if held is not None and len(held):
+        for axis in held_coordinates(held):
+            position[axis] = position[axis][0], "held"
+        remark = f"The position along {directions(held, parent)} was not estimated."
     matrix = "\n".join("".join(f"{value:12.7f}" for value in row) for row in pose.round(7) + 0.0)
     return PoseTable(name, label, position, rotation, matrix, remark)
 
@@ -69,7 +73,8 @@ def camera_poses(result: Result) -> list[PoseTable]:
             f"{camera.parent}_from_camera",
             camera.parent_from_camera,
             camera.covariance,
-            camera,
+            camera.held_axes,
+            camera.parent,
         )
         for camera in result.cameras
     ]
@@ -82,8 +87,22 @@ def other_poses(result: Result) -> list[PoseTable]:
             f"{target.parent}_from_target",
             target.parent_from_target,
             target.covariance,
+            target.unestimated_axes,
+            target.parent,
         )
         for target in result.targets
+    ]
+    targets += [
+        pose_table(
+            k.child,
+            f"{k.parent}_from_{k.child}",
+            k.parent_from_child,
+            k.covariance,
+            k.unestimated_axes,
+            k.parent,
+        )
+        for k in result.links
+        if k.parent_from_child is not None and k.covariance is not None
     ]
     # The pairs with the first camera give all the others.
     pairs = [
@@ -108,6 +127,7 @@ def sensor_rows(camera: CameraResult) -> Iterator[Row]:
     if camera.translation_noise and camera.rotation_noise:
         noise = f"{millimetres(camera.translation_noise)}, {np.degrees(camera.rotation_noise):.2g}°"
         yield "Flex in the rig" if lens else "Sensor noise", f"{noise} per axis"
+    yield from depth_facts(camera)
     if scale := camera.scale:
         yield "Scale", _joined(scale.value, scale.sigma, "m per unit")
     if offset := camera.clock_offset:

@@ -42,6 +42,10 @@ class VerdictThresholds:
     """Metres. For the position limits, a longer working distance counts as this one, so that a
     distant scene does not allow a very uncertain camera position. The value is a rule of thumb."""
 
+    coarse_factor: float = 3.0
+    """On the held-out limits, for odometry and for orientations alone. Their own noise is most of
+    that error.
+    """
     max_outlier_share: float = 0.01
     """Outliers, as a share of the points of the used views. Up to this, `stray-points` is only a
     note, because good recordings have a few outliers too. The value is a rule of thumb."""

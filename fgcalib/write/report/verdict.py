@@ -86,14 +86,14 @@ def judge(result: Result) -> Verdict:
             warning.code for warning in warnings if warning.code not in _GRADED_SEPARATELY
         )
     )
-    held = any(camera.unestimated_axis is not None for camera in result.cameras)
+    held = max(len(camera.held_axes) for camera in result.cameras) * (not result.orientation_only)
     checks.append(
         Criterion(
             "Warnings",
             "caution" if codes else "good",
             listing(codes, 3) or "none",
             "Good with none; notes do not count",
-            "One coordinate of the camera's position was not estimated."
+            f"{'One coordinate of the' if held == 1 else 'The'} camera's position is not estimated."
             if held
             else f"Read the {'warning' if len(codes) == 1 else 'warnings'} below.",
         )
@@ -138,17 +138,21 @@ def _lengths(distance: float, shares: tuple[float, float]) -> tuple[float, float
 def _held_out(result: Result) -> Criterion:
     shares = VERDICT_THRESHOLDS.good_error_share, VERDICT_THRESHOLDS.usable_error_share
     good, usable = _lengths(result.working_distance, shares)
-    if tolerance := _tolerance(result, "translation"):
+    unit, kind = (degrees, "rotation") if result.orientation_only else (millimetres, "translation")
+    if result.orientation_only:
+        good, usable = VERDICT_THRESHOLDS.good_orientation, VERDICT_THRESHOLDS.usable_orientation
+    if result.orientation_only or 0 in result.tree.numbers("odometry"):
+        good, usable = (VERDICT_THRESHOLDS.coarse_factor * limit for limit in (good, usable))
+    if tolerance := _tolerance(result, kind):
         good, usable = tolerance, max(usable, tolerance)
-    rule = _rule(millimetres(good), millimetres(usable))
+    rule = _rule(unit(good), unit(usable))
     if result.validation is None:
         complaint = "No views were held out to test it, so its error is only an estimate."
         return Criterion("Held-out error", "unchecked", "not measured", rule, complaint)
-    error = result.validation.without_correction.metres
-    complaint = f"Its error on held-out views is {millimetres(error)}."
-    return Criterion(
-        "Held-out error", _grade(error, good, usable), millimetres(error), rule, complaint
-    )
+    errors = result.validation.without_correction
+    error = errors.metres if errors.radians is None else errors.radians
+    complaint = f"Its error on held-out views is {unit(error)}."
+    return Criterion("Held-out error", _grade(error, good, usable), unit(error), rule, complaint)
 
 
 def _half_axis_95(block: Array) -> float:
@@ -165,6 +169,8 @@ def _uncertainty(result: Result) -> Iterator[Criterion]:
         ("position", "translation", slice(3, 6), positions, millimetres),
         ("orientation", "rotation", slice(0, 3), orientations, degrees),
     ):
+        if what == "position" and all(len(camera.held_axes) == 3 for camera in result.cameras):
+            continue
         half_axes = {
             camera.name: _half_axis_95(camera.covariance[part, part]) for camera in result.cameras
         }
@@ -192,7 +198,7 @@ def _modelled_error(result: Result, camera: CameraResult) -> float:
     point = np.array([0.0, 0.0, result.working_distance])
     jacobian = np.hstack([-skew(point), np.eye(3)])
     in_tool = transform(camera.parent_from_camera, point[None])[0]
-    if camera.parent == "base":
+    if camera.parent != "tool":
         carried = [
             target.parent_from_target[:3, 3] for target in result.targets if target.parent == "tool"
         ]

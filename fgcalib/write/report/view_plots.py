@@ -60,7 +60,15 @@ def residual_plots(result: Result, pose_residuals: Mapping[int, Array]) -> list[
         if result.validation and result.validation.with_correction:
             caption += " Held-out views are predicted with the correction."
         title = "With the robot's poses as reported"
-        plots.append(by_view(result, title, "px RMS", reported, rings=held_out, caption=caption))
+        if any(link.odometry for link in result.links):
+            caption = (
+                "This includes the odometry's drift. Held-out views go on from the stop before."
+            )
+        plots += (
+            []
+            if result.orientation_only
+            else [by_view(result, title, "px RMS", reported, rings=held_out, caption=caption)]
+        )
         caption = "The images' error alone. A tall bar is blur, glare or a camera that shifted."
         plots.append(by_view(result, "With fitted robot poses", "px RMS", fitted, caption=caption))
     if pose_residuals:
@@ -74,10 +82,11 @@ def pose_error_plots(
 ) -> list[Plot]:
     shifts = {index: 1e3 * float(np.linalg.norm(error[:3, 3])) for index, error in errors.items()}
     angles = np.degrees(rotation_angle(np.array(list(errors.values())))).tolist()
-    return [
+    plots = [
         by_view(result, f"Position {noun}", "mm", shifts, caption=caption),
         by_view(result, f"Orientation {noun}", "degrees", dict(zip(errors, angles, strict=True))),
     ]
+    return plots[result.orientation_only :]
 
 
 def image_plots(camera: CameraResult, views: Sequence[Reprojection]) -> list[Plot]:

@@ -39,7 +39,7 @@ AS_SAVED = {
 
 
 def assert_clean_result(path):
-    views = {k: (i.tolist(), p.tolist()) for k, (i, p) in read_observations(path).items()}
+    views = {k: (i.tolist(), p.tolist()) for k, (i, p) in read_observations(path).by_view.items()}
     assert views == {0: ([0, 1], [[3.5, 4], [1200.5, -2.25]]), 2: ([7], [[5.125, 6.5]])}
 
 

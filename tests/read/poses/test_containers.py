@@ -137,7 +137,7 @@ def test_easy_handeye2_inverts_the_robot_for_a_fixed_camera(tmp_path, kind, inve
         ("a.txt", lines(UR[:2]) + "1 2 3 4 5\n" + lines(UR[2:]), "line 3: column 6 has no value"),
         ("a.txt", lines(UR[:2]) + "timeout\n" + lines(UR[2:]), "line 3: column 1 is 'timeout'"),
         ("a.txt", "0.1 0.2 x 0 0 0\n" + lines(UR), "line 1: column 3"),
-        ("a.txt", lines(POSES[0]) + "nan nan nan nan\n" * 4, "line 5: 'nan'"),
+        ("a.txt", lines(POSES[0]) + "nan nan nan nan\n" * 4, "line 5: a value is missing"),
         ("a.txt", "movel(pose_trans(a, p[0,0,0.1,0,0,0]))", "line 1: .* is computed"),
         ("a.src", "LIN_REL {X 10}", "line 1: this pose is relative"),
         ("a.csv", "x,y,z,rx,ry\n1,2,3,4,5\n", "no complete rotation"),

@@ -1,0 +1,125 @@
+"""The rig as a graph of frames, and the links that lie between two of them."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple, get_args
+
+from fgcalib.common.messages import listing
+from fgcalib.data.recording import Link, LinkKind, Mount, Recording
+from fgcalib.errors import InputError, UndeterminedError
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class Hop(NamedTuple):
+    """A link on a path."""
+
+    link: int
+    inverted: bool
+
+
+class FrameTree:
+    """The links of a rig. Link 0 is the robot's own, from "base" to "tool"."""
+
+    def __init__(self, links: Sequence[Link] = (), robot_odometry: bool = False) -> None:
+        self.links = (Link("base", "tool", "odometry" if robot_odometry else "reported"), *links)
+        # An arm alone needs no networkx, which takes as long to import as its solve takes.
+        self._paths: dict[tuple[str, str], tuple[Hop, ...]] = {
+            ("base", "tool"): (Hop(0, False),),
+            ("tool", "base"): (Hop(0, True),),
+        }
+
+    @classmethod
+    def of(cls, recording: Recording) -> "FrameTree":
+        return cls(recording.links, recording.robot_odometry)
+
+    @property
+    def frames(self) -> list[str]:
+        return list(dict.fromkeys(f for link in self.links for f in (link.parent, link.child)))
+
+    def numbers(self, *kinds: LinkKind) -> list[int]:
+        """Of the links of these kinds."""
+        return [number for number, link in enumerate(self.links) if link.kind in kinds]
+
+    @cached_property
+    def _graph(self) -> "nx.Graph[str]":
+        import networkx as nx
+
+        graph: nx.Graph[str] = nx.Graph()
+        for number, link in enumerate(self.links):
+            graph.add_edge(link.parent, link.child, number=number)
+        return graph
+
+    def path(self, to: str, source: str) -> tuple[Hop, ...]:
+        """The links whose product is ``to_from_source``."""
+        if to == source:
+            return ()
+        if (to, source) not in self._paths:
+            import networkx as nx
+
+            edges = pairwise(nx.shortest_path(self._graph, to, source))
+            numbers = ((self._graph.edges[edge]["number"], edge[0]) for edge in edges)
+            self._paths[to, source] = tuple(Hop(n, self.links[n].child == f) for n, f in numbers)
+        return self._paths[to, source]
+
+    def crossed(self, to: str, source: str, *kinds: LinkKind) -> list[int]:
+        """The numbers of the links of these kinds between two frames."""
+        return [hop.link for hop in self.path(to, source) if self.links[hop.link].kind in kinds]
+
+    def moves(self, to: str, source: str) -> bool:
+        return bool(self.crossed(to, source, "reported", "odometry"))
+
+    def mount(self, parent: str) -> Mount:
+        """Of a camera that is fixed to this frame."""
+        return "eye-in-hand" if Hop(0, False) in self.path("base", parent) else "eye-to-hand"
+
+    @property
+    def root(self) -> str:
+        """The frame that hangs on no other."""
+        children = {link.child for link in self.links}
+        return next(frame for frame in self.frames if frame not in children)
+
+    def check(self) -> None:
+        """Raises unless the links form one tree."""
+        if len(self.links) == 1:
+            return
+        import networkx as nx
+
+        for link in self.links:
+            if link.kind not in get_args(LinkKind):
+                kinds = listing(get_args(LinkKind))
+                raise InputError(f"The link to {link.child}: its kind must be one of {kinds}.")
+            if link.kind != "fixed" and (link.prior or link.axis_offset is not None):
+                raise InputError(
+                    f"The link to {link.child} is reported, so it takes no prior and no "
+                    "axis_offset. Leave that out, or leave out its poses."
+                )
+        child, parents = Counter(link.child for link in self.links).most_common(1)[0]
+        is_simple = self._graph.number_of_edges() == len(self.links)
+        if parents > 1 or not (is_simple and nx.is_forest(self._graph)):
+            fault = f"The frame {child} has two parents" if parents > 1 else "The links form a ring"
+            raise InputError(
+                f"{fault}. Give each frame one parent; the tool's is the base. A tracker that "
+                "measures a frame a second time is a camera with target_poses."
+            )
+        joined = nx.node_connected_component(self._graph, "base")
+        if apart := [frame for frame in self.frames if frame not in joined]:
+            raise UndeterminedError(
+                f"The frames {listing(apart)} are cut off from the robot. Add a link between one "
+                f"of them and one of {listing(sorted(joined))}: a fixed one, or one whose poses "
+                "you record.",
+                code="cut-off",
+            )
+
+
+ARM = FrameTree()
+REFERENCE_LINKS = (Link("base", "reference", "reported"),)
+"""A second tracked marker. The tracker is the base."""
+
+
+def mobile_base_links(height: float | None = None) -> tuple[Link, Link]:
+    """Odometry of a platform, and the arm's mount on it."""
+    return Link("world", "platform", "odometry"), Link("platform", "base", axis_offset=height)
