@@ -19,6 +19,7 @@ SECTIONS = (
     "directions",
     "paper_simulation",
     "rigs",
+    "frames",
     "kinematics",
     "mistakes",
     "pose_rigs",

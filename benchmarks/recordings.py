@@ -48,6 +48,11 @@ KEYS = {
         "target": "apriltag:36h11:48mm",
         "mount": "eye-to-hand",
     },
+    "storz_laparoscope": {
+        "poses": "calib.device_tracking.*.txt",
+        "reference_poses": "calib.calib_obj_tracking.*.txt",
+        "target": "charuco:19x26:5mm:4mm:DICT_4X4_250:legacy",
+    },
     "moveit_samples": {"poses": "*.yaml"},
     "scara": {
         "poses": "base_to_hand.txt",
@@ -89,6 +94,9 @@ def read(name, **overrides):
     if name == "tag_rig":
         return read_recording(**(tag_rig_keys(folder) | overrides))
     keys = {key: folder / value if key in PATH_KEYS else value for key, value in KEYS[name].items()}
+    if name == "storz_laparoscope":
+        eyes = ("left", "right")
+        keys["cameras"] = [{"name": e, "images": folder / f"calib.{e}.images.*.jpg"} for e in eyes]
     return read_recording(**(keys | overrides))
 
 

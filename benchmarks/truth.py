@@ -1,7 +1,6 @@
 """Results of simulations against their truth."""
 
 from dataclasses import replace
-
 from typing import NamedTuple
 
 import numpy as np

@@ -90,7 +90,7 @@ def test_a_stream_goes_on_from_a_result(name):
 
 
 def test_frames_predict_new_views_within_their_covariance(name):
-    rig, result, later = split(name)
+    _, result, later = split(name)
     camera, view = result.cameras[0], later.views[0]
     seen = frames_at(result, later.stations[0]).transform(camera.name, "target")
     if view.camera_from_target is not None:

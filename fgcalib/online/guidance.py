@@ -17,6 +17,7 @@ from fgcalib.online.innovation import linearised, new_variables
 from fgcalib.online.keyframes import Keyframe
 from fgcalib.online.visited import Visited
 from fgcalib.robot.link_errors import LinkErrors
+from fgcalib.robot.remote_centre import RemoteCentre, find_remote_centre
 from fgcalib.robot.station import Station
 from fgcalib.targets.grids import Chessboard, DotGrid
 
@@ -93,6 +94,8 @@ def _expected_view(belief: Belief, seen: Array, example: View, sides: set[float]
     pixels = lens.project(in_camera[ahead])
     inside = (np.abs(pixels / (lens.width - 1, lens.height - 1) - 0.5) < 0.5 - _MARGIN).all(axis=1)
     share = 1.0 if isinstance(board, Chessboard | DotGrid) else _LEAST_SHARE
+    if board and len(example.pixels):  # the caller's detector may do with less
+        share = min(share, len(example.pixels) / len(ids))
     if inside.sum() < max(share * len(ids), 1 if board and len(ids) == 1 else 4):
         return None
     return replace(example, point_ids=ids[ahead][inside], pixels=pixels[inside])
@@ -143,6 +146,8 @@ def propose(belief: Belief, future: Keyframe, keyframes: list[Keyframe]) -> Arra
     rng = np.random.default_rng(keyframes[-1].number)
     example, sight = future.view, RobotSight.of(belief.model, belief.state, future)
     visited = np.array([keyframe.reported for keyframe in keyframes])
+    if centre_of_motion := find_remote_centre(visited):
+        return _about_remote_centre(centre_of_motion, visited, rng)
     seen = sight.seen_from(visited)
     if len(belief.model.tree.links) > 1:  # other links have moved since, so go by what was seen
         seen = np.array([keyframe.seen for keyframe in keyframes])
@@ -166,3 +171,11 @@ def propose(belief: Belief, future: Keyframe, keyframes: list[Keyframe]) -> Arra
     about = exp_pose(np.hstack([turns, np.zeros_like(turns)]))
     motion = make_pose(np.eye(3), centre + shifts) @ about @ make_pose(np.eye(3), -centre)
     return sight.poses_for(seen @ motion)
+
+
+def _about_remote_centre(centre: RemoteCentre, visited: Array, rng: np.random.Generator) -> Array:
+    """Poses that keep the shaft in its port, and are inserted no further than a visited one."""
+    poses, others = visited[rng.integers(len(visited), size=(2, _PROPOSALS))]
+    tool_from_centre = centre.frames(poses)
+    turns = np.hstack([rng.normal(size=(_PROPOSALS, 3)) * _TURN / 2.0, np.zeros((_PROPOSALS, 3))])
+    return np.asarray(poses @ tool_from_centre @ exp_pose(turns) @ invert(centre.frames(others)))

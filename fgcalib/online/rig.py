@@ -23,7 +23,8 @@ def target_settings(target: "str | Board | ArrayLike | None") -> dict[str, Any]:
         return {"target": target}
     board = board_of(target)
     assert board is not None
-    return {"points": board.points} if type(board) is Board else {"target": board.spec}
+    is_listed = type(board) is Board and board.spec != "point"
+    return {"points": board.points} if is_listed else {"target": board.spec}
 
 
 def with_rig(settings: RigSettings, rig: Recording) -> RigSettings:

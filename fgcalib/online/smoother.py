@@ -120,13 +120,19 @@ class Smoother:
 
 def with_innovation(window: Window, innovation: Innovation) -> Window:
     beyond = {**window.model.extrapolations, **innovation.graph.model.extrapolations}
+    keyframes = [*window.keyframes, innovation.keyframe]
+    # The innovation's odometry is the smoother's, which may have lost the window's first stops.
+    odometry = {
+        link: replace(own, slips={*own.slips, *innovation.graph.model.odometry[link].slips})
+        for link, own in (
+            with_keyframes(window.model, keyframes).odometry if window.model.odometry else {}
+        ).items()
+    }
     return replace(
         window,
-        model=replace(
-            window.model, extrapolations=beyond, odometry=innovation.graph.model.odometry
-        ),
+        model=replace(window.model, extrapolations=beyond, odometry=odometry),
         state={**innovation.local, **window.state},
-        keyframes=[*window.keyframes, innovation.keyframe],
+        keyframes=keyframes,
     )
 
 

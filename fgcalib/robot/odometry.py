@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple, TypeAlias
 
+import gtsam
 import numpy as np
 
 from fgcalib.common.geometry import Array, adjoint, exp_pose, invert, log_pose, pose_difference
@@ -60,7 +61,8 @@ def odometry_step(poses: Array, wheels: Array, driving: Driving, on_floor: bool)
     design[:, 3:, 0] = twists[:, 3:]
     design[:, 2, 1] = design[:, 3, 3] = twists[:, 2]
     design[:, 2, 2] = twists[:, 3]
-    halves = exp_pose((twists + design @ wheels) / 2.0)
+    true_twists = twists + design @ wheels
+    halves = exp_pose(true_twists / 2.0)
     # An error is taken to happen half-way through its twist, and is carried to the end from there.
     motion, tails = np.eye(4), np.empty_like(halves)
     for number in reversed(range(len(halves))):
@@ -73,7 +75,8 @@ def odometry_step(poses: Array, wheels: Array, driving: Driving, on_floor: bool)
         carried[:, :, 3 : 6 - on_floor] * np.sqrt(travels + _SCRUB * turns)[:, None, None],
     )
     noises = np.array([np.einsum("nik,njk->ij", part, part) for part in columns])
-    return OdometryStep(motion, (carried @ design).sum(axis=0), noises)
+    along = adjoint(halves) @ np.array(list(map(gtsam.Pose3.ExpmapDerivative, true_twists)))
+    return OdometryStep(motion, (carried @ along @ design).sum(axis=0), noises)
 
 
 def _twists(motions: Array, driving: Driving) -> Array:

@@ -7,6 +7,8 @@ from fgcalib.factors import (
     LENSES,
     Chain,
     PoseModel,
+    depth_factor,
+    floor_factor,
     point_factor,
     pose_factor,
     track_factor,
@@ -15,7 +17,7 @@ from fgcalib.factors import (
 )
 from support.derivatives import numerical_jacobian
 
-TOOL, CAMERA, TARGET, OTHER_TOOL, INTRINSICS, SHAPE, LANDMARK, SCALE = range(8)
+TOOL, CAMERA, TARGET, OTHER_TOOL, INTRINSICS, SHAPE, LANDMARK, SCALE, DEPTH = range(9)
 LENS = LENSES["opencv5"]
 rng = np.random.default_rng(1)
 STATE = {
@@ -27,6 +29,7 @@ STATE = {
     SHAPE: np.array([0.002, -0.001]),
     LANDMARK: np.array([0.1, 0.2, 1.4]),
     SCALE: np.array([1.1]),
+    DEPTH: np.array([0.02, -0.003]),
 }
 POINTS = rng.uniform(-0.3, 0.3, (50, 3))
 BASIS = rng.normal(size=(2, 50, 3))
@@ -66,7 +69,7 @@ def assert_same_least_squares(factor, plain_residual):
         lambda step: plain_residual(moved(factor.keys(), step)), jacobian.shape[1]
     )
     residual = plain_residual(STATE)
-    scale = np.linalg.norm(expected, axis=0)
+    scale = np.linalg.norm(expected, axis=0).clip(1e-2)
     jacobian, expected = jacobian / scale, expected / scale
     assert factor.error(values_of(STATE)) == pytest.approx(residual @ residual / 2, rel=1e-10)
     assert negative @ negative == pytest.approx(residual @ residual, rel=1e-10)
@@ -228,3 +231,31 @@ def test_keys_may_be_numpy_integers(integer):
             factor.linearize(values_of(STATE)).augmentedJacobian() for factor in (given, plain)
         ]
         np.testing.assert_array_equal(*systems)
+
+
+@pytest.mark.parametrize("chain", CHAINS)
+@pytest.mark.parametrize("count", [1, 50])
+def test_depth_factor_equals_one_residual_a_point(chain, count):
+    whitening = np.triu(np.random.default_rng(3).normal(size=(count, count)))
+
+    def depths(state):
+        points = (POINTS + np.tensordot(state[SHAPE], BASIS, 1))[:count]
+        z = transform(CHAINS[chain].evaluate(values_of(state)).matrix(), points)[:, 2]
+        return (1.0 + state[DEPTH][0]) * z + state[DEPTH][1]
+
+    measured, shape = depths(STATE) + NOISE[:count, 0], (SHAPE, BASIS[:, :count])
+    factor = depth_factor(CHAINS[chain], POINTS[:count], measured, whitening, DEPTH, shape=shape)
+    assert_same_least_squares(factor, lambda state: whitening @ (depths(state) - measured))
+
+
+def test_floor_factor_sees_tilt_and_height_only():
+    sigmas = np.array([0.1, 0.2, 0.3])
+    factor = floor_factor(Chain(TOOL, CAMERA), 0.4, sigmas)
+
+    def residual(state):
+        x, y, _, height = (state[TOOL] @ state[CAMERA])[2]
+        return np.array([y, -x, height - 0.4]) / sigmas
+
+    assert_same_least_squares(factor, residual)
+    on_floor = {TOOL: exp_pose([0, 0, 2, 3, 4, 0.4]), CAMERA: np.eye(4)}
+    assert factor.error(values_of(on_floor)) == pytest.approx(0.0, abs=1e-20)

@@ -17,7 +17,7 @@ EVERY_RIG = {name: rig for name, rig in RIGS.items() if name not in ("pointer", 
     "base with tags": MobileBase(sight=Sight(sensor="poses")),
     "colour and depth": Cell(sight=Sight(sensor="depths", depth_scale=1.01)),
     "gantry with a board": Gantry(target="chessboard:7x5:30mm", mount="eye-in-hand"),
-    "shown tip": Cell(target="point", mount="eye-to-hand", views=40),
+    "shown tip": Cell(target="point", mount="eye-to-hand"),
     "3D camera and a ball": Cell(target="point", sight=Sight(sensor="positions")),
 }
 

@@ -1,0 +1,134 @@
+"""Odometry on the robot's side."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fgcalib
+from benchmarks.truth import camera_error, pose_error
+from fgcalib.common.geometry import invert, scale_positions, transform
+from fgcalib.online.replay import prepared
+from fgcalib.simulation.mobile import MobileBase, MobileManipulator, Wheels
+from fgcalib.simulation.sights import LENS, Sight, in_view, pose
+from support.codes import refusal, warning
+from support.rigs import assert_true, calibrated, simulated, with_reports
+from support.runs import codes, quickly, reported
+
+MOTIONS = {"moved-during-recording", "board-scale", "bump", "camera-bumped", "target-moved"}
+
+
+def test_the_wheels_errors_are_found():
+    wheels = Wheels(radius_error=0.0, baseline_error=0.02)
+    rig = simulated(MobileBase(wheels=wheels))
+    longer = with_reports(rig.recording, "tool", lambda _, pose: scale_positions(pose, 1 / 1.04))
+    result = quickly(longer)
+    odometry = result.links[0].odometry
+    assert odometry.distance_scale.value == pytest.approx(
+        1.04, abs=3 * odometry.distance_scale.sigma
+    )
+    assert abs(odometry.turn_scale.value - 1.0) == pytest.approx(0.02, abs=0.002)
+    assert "1.04" in warning("odometry-scale", result, calibrated("mobile-base"))
+    assert result.targets[0].shape is None or result.targets[0].shape.scale is None
+    assert_true(result, rig.truth)
+
+
+@pytest.mark.parametrize("driving", ["shortest", "forward", "detours"])
+def test_drift_is_never_a_motion_or_a_wrong_print(driving):
+    for seed in range(3):
+        rig = MobileBase(wheels=Wheels(driving=driving, slip=0.003))
+        result = calibrated(rig, seed)
+        assert not result.changes
+        assert codes(result) <= {"offset-not-estimated", "odometry-jump"}
+        assert_true(result, simulated(rig, seed).truth)
+
+
+def slipped(recording, since=14):
+    jump = pose([0.15, -0.1, 0.0], [0, 0, 12])
+    return with_reports(recording, "tool", lambda row, pose: jump @ pose if row >= since else pose)
+
+
+def test_a_slip_costs_one_step():
+    rig = simulated("mobile-base")
+    result = quickly(slipped(rig.recording))
+    assert "pose 15" in warning("odometry-jump", result, calibrated("mobile-base"))
+    assert all(view.used for view in result.views)
+    assert_true(result, rig.truth)
+
+
+def test_a_long_stream_outlives_a_slip_and_its_window():
+    rig = simulated(MobileBase(views=70, sight=Sight(sensor="poses")))
+    online, views = prepared(slipped(rig.recording, 40))
+    updates = [online.add(**view) for view in views]
+    assert next(n for n, update in enumerate(updates) if "odometry-jump" in codes(update)) == 40
+    assert "rejected" not in {update.status for update in updates}
+    assert_true(updates[-1], rig.truth)
+    assert_true(online.result(), rig.truth)
+
+
+def test_odometry_that_is_taken_as_absolute_points_to_the_flag():
+    recording = simulated(
+        MobileBase(wheels=Wheels(radius_error=0.001, baseline_error=0.002))
+    ).recording
+    absolute = replace(recording, robot_odometry=False, robot_type="planar")
+    assert "--robot-odometry" in warning("possible-drift", quickly(absolute), quickly(recording))
+
+
+def test_a_fixed_camera_that_watches_a_board_on_the_base():
+    rig = simulated("base with tags")
+    recording = replace(
+        rig.recording,
+        cameras=[fgcalib.Camera(parent="base")],
+        targets=[fgcalib.Target(parent="tool")],
+        views=[
+            replace(v, camera_from_target=invert(v.camera_from_target)) for v in rig.recording.views
+        ],
+    )
+    target = quickly(recording).targets[0]
+    error = pose_error(target.parent_from_target, target.covariance, rig.truth["camera"], [0, 0, 1])
+    assert error.metres < 0.01
+    assert error.is_inside(0.999)
+
+
+def test_a_scene_takes_its_scale_from_the_wheels():
+    rig, rng = (
+        simulated(MobileBase(sight=Sight(sensor="poses", pose_noise=(0, 0)))),
+        np.random.default_rng(0),
+    )
+    points = rng.uniform((-1.0, -0.5, -0.3), (1.6, 0.5, 1.0), (200, 3))
+    views = []
+    for view in rig.recording.views:
+        seen = transform(view.camera_from_target, points)
+        ids = np.flatnonzero(in_view(seen))
+        pixels = LENS.project(seen[ids]) + rng.normal(0, 0.3, (len(ids), 2))
+        views.append(replace(view, camera_from_target=None, point_ids=ids, pixels=pixels))
+    camera = fgcalib.Camera(image_size=(LENS.width, LENS.height), intrinsics=LENS)
+    result = quickly(replace(rig.recording, cameras=[camera], views=views))
+    assert camera_error(result.camera, rig.truth).metres < 0.01
+    assert_true(result, rig.truth)
+
+
+def test_a_manipulator_gets_its_mount_and_exports_it():
+    rig, result = simulated("mobile-manipulator"), calibrated("mobile-manipulator")
+    mount = result.links[-1]
+    pose_of = mount.parent_from_child, mount.covariance, rig.truth["base"], mount.unestimated_axes
+    assert pose_error(*pose_of).is_inside(0.999)
+    assert "--base-height" in warning("offset-not-estimated", result, calibrated("laparoscope"))
+    assert '<parent link="platform"' in fgcalib.export(result, "urdf", link="base")
+
+
+def test_a_base_that_never_turns_leaves_its_mount_open():
+    rig = simulated(MobileManipulator(stops=1))
+    message = refusal("undetermined-link", 3, quickly, rig.recording)
+    assert "platform_from_base" in message
+    assert "Add views" in message
+
+
+def test_frames_in_the_odometry_say_that_it_drifts():
+    result, last = calibrated("mobile-base"), reported(simulated("mobile-base").recording)[-1]
+    near, far = (fgcalib.Frames(result, last @ pose([x, 0, 0])) for x in (0.01, 10.0))
+    assert "odometry-drifts" in codes(far)
+    sigmas = [
+        np.trace(f.transform("base", "camera").covariance[3:, 3:]) ** 0.5 for f in (near, far)
+    ]
+    assert sigmas[1] > 3 * sigmas[0]

@@ -1,0 +1,95 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fgcalib
+from fgcalib.common.geometry import log_pose
+from fgcalib.simulation.sights import noisy, pose
+from fgcalib.simulation.surgical import Pointer, Tracker
+from support.codes import refusal, warning
+from support.public_data import public_recording
+from support.rigs import simulated
+from support.runs import reported, run
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "pivot_v1.json"
+
+
+def pointer(seed=0, **fields):
+    rig = simulated(Pointer(**fields), seed)
+    return reported(rig.recording), rig.truth["camera"][:3, 3]
+
+
+def nees(result, tip):
+    return (result.tip - tip) @ np.linalg.solve(result.tip_covariance, result.tip - tip)
+
+
+def test_the_covariance_holds_over_repeated_noise():
+    values = [nees(fgcalib.calibrate_pivot(poses), tip) for poses, tip in map(pointer, range(30))]
+    assert np.mean(np.less(values, 7.81)) >= 0.88
+    assert 1.0 < np.mean(values) < 4.5
+
+
+def test_bad_poses_are_left_out_by_name():
+    poses, tip = pointer()
+    bad = poses.copy()
+    bad[[3, 17, 18, 30], :3, 3] += [[0.01, 0, 0], [0, 0.2, 0], [0, 0.2, 0], [0, 0, 0.006]]
+    result = fgcalib.calibrate_pivot(bad)
+    assert [n for n, each in enumerate(result.poses) if not each.used] == [3, 17, 18, 30]
+    assert "pose 18" in warning("pose-mismatch", result, fgcalib.calibrate_pivot(poses))
+    assert nees(result, tip) < 16.3
+
+
+def test_too_small_a_swing_is_refused():
+    assert "20°" in refusal("small-swing", 3, fgcalib.calibrate_pivot, pointer(swing=2.0)[0])
+    hinge = pose([0, 0, 1], np.outer(np.linspace(-50, 50, 30), [1, 0, 0])) @ pose([0, 0.2, 0])
+    hinge = noisy(hinge, (1e-3, 1e-4), np.random.default_rng(0))
+    assert "x axis" in refusal("small-swing", 3, fgcalib.calibrate_pivot, hinge)
+
+
+def test_poses_without_a_pivot_are_refused():
+    refusal("no-pivot", 2, fgcalib.calibrate_pivot, reported(simulated("laparoscope").recording))
+
+
+def test_the_command_and_its_file(tmp_path):
+    run("simulate", "--rig", "pointer", "-o", tmp_path / "rig")
+    arguments = "pivot", "--poses", tmp_path / "rig" / "poses.csv", "-o", tmp_path / "out"
+    assert "tip" in run(*arguments).stdout
+    assert nees(fgcalib.load_pivot(tmp_path / "out" / "pivot.json"), pointer()[1]) < 16.3
+    run(*arguments, "--tolerance-mm", "0.01", status=3)
+
+
+def test_a_file_of_version_1_opens_whole(tmp_path):
+    fgcalib.load_pivot(FIXTURE).save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(FIXTURE.read_text())
+
+
+def test_a_touched_point_has_the_tips_and_the_poses_uncertainty():
+    tracker = Tracker(distortion=0.0)
+    values = []
+    for seed in range(15):
+        rig = simulated(Pointer(views=41, tracker=tracker), seed)
+        *poses, last = reported(rig.recording)
+        point, covariance = fgcalib.calibrate_pivot(poses).touch(last)
+        error = point - rig.truth["target"][:3, 3]
+        values.append(error @ np.linalg.solve(covariance, error))
+    assert 1.5 < np.mean(values) < 5.5
+
+
+def test_the_public_pointer_agrees_with_least_squares():
+    result = fgcalib.calibrate_pivot(public_recording("pivot"))
+    assert result.tip * 1e3 == pytest.approx([-14.47, 394.63, -7.41], abs=0.6)
+    assert result.pivot * 1e3 == pytest.approx([-804.74, -85.47, -2112.13], abs=0.6)
+    assert nees(result, np.array([-14.47, 394.63, -7.41]) / 1e3) < 7.81
+
+
+def test_rotations_that_contradict_the_positions_widen_the_covariance():
+    poses, tip = pointer(slip=0.0)
+    bent, turns = poses.copy(), log_pose(poses)[:, :3]
+    bent[:, :3, :3] = noisy(
+        pose(np.zeros(3), np.degrees(turns) * 1.03), (0.004, 0), np.random.default_rng(0)
+    )[:, :3, :3]
+    result = fgcalib.calibrate_pivot(bent)
+    warning("pivot-inconsistent", result, fgcalib.calibrate_pivot(poses))
+    assert nees(result, tip) < 16.3
