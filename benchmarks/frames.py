@@ -61,7 +61,6 @@ def _row(name):
         f"{sum(error.is_inside() for error in online)} of {len(online)}",
         str(found.count(None)),
     ]
-    print(cells, flush=True)
     return "| " + " | ".join(cells) + " |"
 
 

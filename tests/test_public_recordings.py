@@ -138,3 +138,18 @@ def test_a_rig_of_tags_is_placed_despite_its_weak_pairs():
     model = start.problem.model
     assert len(model.views) > 3050 and len(model.stations) == 1104
     assert {view.camera for view in model.views.values()} == set(range(8))
+
+
+def test_the_stereo_laparoscope_agrees_with_its_references():
+    result = quick_result("storz_laparoscope")
+    left, (pair,) = result.cameras[0], result.camera_pairs
+    # From composed poses, and the authors' own. They are 4 mm apart.
+    assert millimetres_from(result, (-20.4, 203.4, -197.9)) < 3.5
+    assert millimetres_from(result, (-18.6, 201.2, -195.1)) < 3.5
+    recording = detected_recording("storz_laparoscope")
+    views = [view for view in recording.views if not view.camera]
+    alone = quickly(replace(recording, cameras=recording.cameras[:1], views=views)).camera
+    # The right eye sees the same errors of the markers, so it must not make the pose surer.
+    assert np.trace(left.covariance[3:, 3:]) > 0.6 * np.trace(alone.covariance[3:, 3:])
+    error = invert(pair.first_from_second)[:3, 3] - np.array([-6.05, 0.06, -0.14]) / 1e3
+    assert error @ np.linalg.solve(pair.covariance[3:, 3:], error) < 11.3

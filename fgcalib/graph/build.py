@@ -107,11 +107,13 @@ class Graph:
         """Chain the stops at these stations, for each link that drifts."""
         for link, odometry in self.model.odometry.items():
             stops = odometry.stops_for(stations)
-            for earlier, stop in zip([None, *stops], stops, strict=False):
-                self.add_stop(link, stop, earlier)
+            weights = odometry.floor_weights(stops) if stops else ()
+            for earlier, stop, weight in zip([None, *stops], stops, weights, strict=False):
+                self.add_stop(link, stop, earlier, weight)
 
-    def add_stop(self, link: int, stop: int, earlier: int | None) -> None:
-        for pair in stop_factors(self.model, self.state, self.noise, link, stop, earlier):
+    def add_stop(self, link: int, stop: int, earlier: int | None, floor_weight: float) -> None:
+        model, state = self.model, self.state
+        for pair in stop_factors(model, state, self.noise, link, stop, earlier, floor_weight):
             self._add(*pair)
 
     def add_views(self, indices: Iterable[int], *, stay_together: bool = False) -> None:

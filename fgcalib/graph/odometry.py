@@ -17,7 +17,13 @@ _SLIP_SIGMA = 10.0  # radians and metres
 
 
 def stop_factors(
-    model: Model, state: State, noise: NoiseLevels, link: int, stop: int, earlier: int | None
+    model: Model,
+    state: State,
+    noise: NoiseLevels,
+    link: int,
+    stop: int,
+    earlier: int | None,
+    floor_weight: float,
 ) -> Iterator[LabelledFactor]:
     """What is known of a stop: the step from the `earlier` one, and that it is on the floor.
 
@@ -32,9 +38,9 @@ def stop_factors(
         yield anchor, FactorLabel("prior", key)
     if odometry.on_floor and (earlier is not None or odometry.is_anchored):
         tilt, height = floor_groups(link)
-        sigmas = np.array([noise[tilt], noise[tilt], noise[height]])
+        sigmas = np.array([noise[tilt], noise[tilt], noise[height]]) / np.sqrt(floor_weight)
         factor = floor_factor(Chain(key), odometry.reports[stop][2, 3], sigmas)
-        yield factor, FactorLabel("floor", key, (tilt, tilt, height))
+        yield factor, FactorLabel("floor", key, (tilt, tilt, height), weight=floor_weight)
 
 
 def _step_factor(

@@ -97,7 +97,8 @@ def linearised(belief: Belief, keyframe: Keyframe, local: State) -> Innovation:
     )
     for link, odometry in model.odometry.items():
         if model.link_key(link, stop := odometry.stop_at(keyframe.station)) in local:
-            graph.add_stop(link, stop, known_stop(model, shared, link, stop))
+            weight = odometry.floor_weights(list(odometry.reports))[-1]
+            graph.add_stop(link, stop, known_stop(model, shared, link, stop), weight)
     graph.add_stations(model.stations_of(keyframe.view))
     by_local, by_shared, b = _dense_system(graph, list(local), belief)
     spread = np.eye(len(b)) + by_shared @ shared.shared_covariance @ by_shared.T

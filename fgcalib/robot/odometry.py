@@ -5,7 +5,7 @@ grows with the distance and the turning along its path, and the wheels add a sys
 """
 
 from bisect import bisect_right
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple, TypeAlias
@@ -33,6 +33,7 @@ _STILL = 1e-4
 _ARC = 0.02  # metres sideways, up to which a step is one arc
 _SCRUB = 0.1  # metres of travel that a radian of turning is as noisy as
 _LEAST_TRAVEL = 0.01  # starting and stopping is never exact
+_SAME_FLOOR = 0.2  # metres, about half the size of a base
 
 
 class OdometryStep(NamedTuple):
@@ -126,6 +127,12 @@ class Odometry:
     def stops_for(self, stations: Iterable[int]) -> list[int]:
         """Those that have a variable, if there are views at these stations."""
         return sorted({*self._stops[:1], *map(self.stop_at, stations)})
+
+    def floor_weights(self, stops: Sequence[int]) -> Array:
+        """Stops close together stand on the same unevenness, so they share one weight."""
+        places = np.array([self.reports[stop][:2, 3] for stop in stops]) / _SAME_FLOOR
+        squares = np.sum((places[:, None] - places) ** 2, axis=2)
+        return np.asarray(1.0 / np.exp(-squares / 2.0).sum(axis=1))
 
     def path(self, earlier: int, later: int) -> Array:
         """The reports (N, 4, 4) from one stop to another."""

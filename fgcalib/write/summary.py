@@ -182,7 +182,7 @@ def summarise(result: Result) -> str:
     for pair in result.camera_pairs if len(result.cameras) == 2 else ():
         along = parent_frame_sigmas(pair.first_from_second, pair.covariance)[1]
         places = zip(1e3 * pair.first_from_second[:3, 3], 1e3 * along, strict=True)
-        text = ", ".join(f"{value:.2f} ± {sigma:.2f}" for value, sigma in places)
+        text = ", ".join(f"{value:.3f} ± {sigma:.3f}" for value, sigma in places)
         rows["Baseline"] = f"{pair.second} in {pair.first}: {text} mm"
     for target in result.targets:
         if target.board == "point":

@@ -144,7 +144,7 @@ class CameraSection(CameraKeys):
 @dataclass(frozen=True, kw_only=True)
 class TargetSection(TargetKeys):
     name: Name
-    parent: Name | None = None
+    parent: Literal["tool", "base"] | Name | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
