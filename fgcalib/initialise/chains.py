@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, invert, make_pose, rotation_angle
+from fgcalib.common.geometry import Array, invert, make_pose, rotation_angle, transform
 from fgcalib.common.messages import counted, degrees
 from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.recording import PoseFile, Recording
@@ -107,8 +107,24 @@ def _fitted(chains: Chains, given: RouteFiles) -> Choice:
         if free.fit.misfit < best.fit.misfit / MISFIT.clearly_better:
             best, doubt = free, free_doubt
     check_fit(given, best)
+    best = _at_surveyed_points(given, best)
     chains.doubts += filter(None, [doubt, _other_minimum(route, best)])
     return best
+
+
+def _at_surveyed_points(given: RouteFiles, best: Choice) -> Choice:
+    """With the target moved to its one or two surveyed points, if the views leave that open."""
+    index = given.route.pairs[0].target
+    key, points = Key.TARGET(index), given.route.recording.targets[index].surveyed_points
+    if not points or key not in best.sightings.unknowns:
+        return best
+    pose = best.fit.poses[key].copy()
+    gaps = [point.in_parent - transform(pose, point.in_target[None])[0] for point in points]
+    pose[:3, 3] += np.mean(gaps, axis=0)
+    moved = replace(given, known={**given.known, key: pose}).fitted(best.readings)
+    if moved.fit.misfit > max(MISFIT.clearly_better * best.fit.misfit, MISFIT.rounding):
+        return best
+    return moved._replace(fit=moved.fit._replace(poses={**moved.fit.poses, key: pose}))
 
 
 def _surveyed(recording: Recording) -> dict[int, Array]:

@@ -186,6 +186,11 @@ def _undetermined(
     moved = " or the ".join(sorted(movers))
     if not movers:
         fix = "No reported link moves these frames against each other. Give one of them a prior."
+    elif any(tree.links[n].child in movers and o.on_floor for n, o in model.odometry.items()):
+        fix = (
+            f"Add views at more stops of the {moved}, three or more in all, with headings that "
+            "differ by 20° or more and places that differ by 10 cm or more."
+        )
     elif not is_turn:
         fix = (
             f"Add views with the {moved} turned by 20° or more about an axis across that direction."

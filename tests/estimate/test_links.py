@@ -9,7 +9,7 @@ import yaml
 import fgcalib
 from benchmarks.truth import camera_error, pose_error
 from fgcalib import Link
-from fgcalib.common.geometry import invert
+from fgcalib.common.geometry import invert, transform
 from fgcalib.simulation.cells import Cell
 from fgcalib.simulation.files import write_rig
 from fgcalib.simulation.sights import Sight, noisy, pose
@@ -150,3 +150,14 @@ def test_a_stereo_scope_gets_its_baseline():
     error = pose_error(pair.first_from_second, pair.covariance, pose([0.005, 0, 0], [0, -1, 0]))
     assert error.metres < 1e-4
     assert error.is_inside(0.999)
+
+
+@pytest.mark.parametrize("name", ["gantry with a board", "mobile-base", "mobile-manipulator"])
+def test_one_surveyed_point_gives_what_would_be_held(name):
+    rig = simulated(name)
+    (target,) = rig.recording.targets
+    corner = target.board.points[9]
+    point = fgcalib.SurveyedPoint(corner, transform(rig.truth["target"], corner[None])[0], 5e-4)
+    result = quickly(replace(rig.recording, targets=[replace(target, surveyed_points=[point])]))
+    assert "offset-not-estimated" not in {notice.code for notice in result.warnings}
+    assert_true(result, rig.truth)

@@ -8,14 +8,14 @@ import pytest
 import fgcalib
 from benchmarks.truth import camera_error, pose_error
 from fgcalib.common.geometry import invert, scale_positions, transform
+from fgcalib.common.pose_formats import FORMATS
 from fgcalib.online.replay import prepared
+from fgcalib.simulation.files import write_rig
 from fgcalib.simulation.mobile import MobileBase, MobileManipulator, Wheels
-from fgcalib.simulation.sights import LENS, Sight, in_view, pose
+from fgcalib.simulation.sights import LENS, Sight, in_view, noisy, pose
 from support.codes import refusal, warning
-from support.rigs import assert_true, calibrated, simulated, with_reports
+from support.rigs import assert_true, calibrated, part, simulated, with_reports
 from support.runs import codes, quickly, reported
-
-MOTIONS = {"moved-during-recording", "board-scale", "bump", "camera-bumped", "target-moved"}
 
 
 def test_the_wheels_errors_are_found():
@@ -132,3 +132,77 @@ def test_frames_in_the_odometry_say_that_it_drifts():
         np.trace(f.transform("base", "camera").covariance[3:, 3:]) ** 0.5 for f in (near, far)
     ]
     assert sigmas[1] > 3 * sigmas[0]
+
+
+def places_of(recording, child="tool"):
+    poses = np.array([station.report(child) for station in recording.stations])
+    return np.column_stack([poses[:, :2, 3], np.arctan2(poses[:, 1, 0], poses[:, 0, 0])])
+
+
+@pytest.mark.parametrize(
+    ("header", "units"),
+    [("", (1, 1, 1)), ("", (1e3, 1e3, 180 / np.pi)), ("X,Y,Theta", (1, 1, 180 / np.pi))],
+)
+@pytest.mark.parametrize("name", ["mobile-base", "mobile-manipulator"])
+def test_odometry_as_x_y_theta(name, header, units, tmp_path):
+    rig, key = simulated(name), "poses" if name == "mobile-base" else "base_poses"
+    path = write_rig(rig, tmp_path)
+    path.write_text(path.read_text().replace(f"\n{key[:-1]}_format: matrix", ""))
+    places = places_of(rig.recording, "tool" if key == "poses" else "platform")
+    np.savetxt(tmp_path / f"{key}.csv", places * units, delimiter=",", header=header, comments="")
+    result = quickly(fgcalib.read_recording(path))
+    assert result.links[0].odometry.distance_scale.value == pytest.approx(1.0, abs=0.02)
+    assert_true(result, rig.truth)
+
+
+def test_poses_along_a_detour_tell_the_way():
+    rig = simulated(MobileBase(views=60))
+    fewer = replace(rig.recording, views=rig.recording.views[::3])
+    told, untold = (quickly(r) for r in (fewer, part(rig.recording, range(0, 60, 3))))
+    assert (
+        told.links[0].odometry.translation_noise < 0.5 * untold.links[0].odometry.translation_noise
+    )
+    assert_true(told, rig.truth)
+
+
+def test_tags_along_a_corridor_are_each_seen_for_a_while():
+    rig = simulated(MobileBase(views=36, sight=Sight(sensor="poses")))
+    views = [
+        replace(
+            view,
+            target=n // 12,
+            camera_from_target=view.camera_from_target @ pose([0.2 * (n // 12), 0, 0]),
+        )
+        for n, view in enumerate(rig.recording.views)
+    ]
+    targets = [fgcalib.Target(f"tag {n}") for n in range(3)]
+    assert_true(quickly(replace(rig.recording, views=views, targets=targets)), rig.truth)
+
+
+def test_odometry_and_tag_poses_with_their_own_clocks(tmp_path):
+    rng, times = np.random.default_rng(0), np.arange(0.0, 60.0, 0.02)
+    speeds, rates = 0.3 * np.sin(0.7 * times), 0.4 * np.sin(1.1 * times) + 0.2 * np.sin(2.7 * times)
+
+    def driven(speeds, rates):
+        headings = np.cumsum(rates) * 0.02
+        steps = speeds * 0.02 * np.exp(1j * (headings - rates * 0.01))
+        return np.column_stack([np.cumsum(steps).real, np.cumsum(steps).imag, headings])
+
+    true = driven(speeds, rates)
+    noises = rng.normal(0, 0.005, (2, len(times)))
+    odometry = driven(speeds * 1.005 + noises[0], rates * 1.01 + 0.01 * speeds + noises[1])
+    camera = simulated("base with tags").truth["camera"]
+    cameras = pose(true * (1, 1, 0), np.degrees(true * (0, 0, 1))) @ camera
+    seen = noisy(invert(cameras[::5]) @ pose([2.5, 0, 0.5], [0, 90, 0]), (0.002, 0.001), rng)
+    rows = {
+        "t,x,y,theta": np.column_stack([times + 100.0, odometry]),
+        "t,x,y,z,qx,qy,qz,qw": np.column_stack(
+            [times[::5] + 99.92, FORMATS["xyz-quat"].encode(seen)]
+        ),
+    }
+    for name, (header, table) in zip("ab", rows.items(), strict=True):
+        np.savetxt(tmp_path / f"{name}.csv", table, delimiter=",", header=header, comments="")
+    files = {"poses": tmp_path / "a.csv", "target_poses": tmp_path / "b.csv"}
+    result = quickly(fgcalib.read_recording(**files, robot_odometry=True))
+    assert result.camera.clock_offset.value == pytest.approx(0.08, abs=0.005)
+    assert_true(result, {"camera": camera})

@@ -6,12 +6,14 @@ import pytest
 
 import fgcalib
 from fgcalib.common.geometry import log_pose
+from fgcalib.common.pose_formats import FORMATS
+from fgcalib.simulation.files import write_rig
 from fgcalib.simulation.sights import noisy, pose
 from fgcalib.simulation.surgical import Pointer, Tracker
 from support.codes import refusal, warning
 from support.public_data import public_recording
-from support.rigs import simulated
-from support.runs import reported, run
+from support.rigs import assert_true, simulated
+from support.runs import quickly, reported, run
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "pivot_v1.json"
 
@@ -93,3 +95,26 @@ def test_rotations_that_contradict_the_positions_widen_the_covariance():
     result = fgcalib.calibrate_pivot(bent)
     warning("pivot-inconsistent", result, fgcalib.calibrate_pivot(poses))
     assert nees(result, tip) < 16.3
+
+
+def test_the_tip_serves_surveyed_and_touched_points(tmp_path):
+    poses, tip = pointer(tracker=Tracker(distortion=0.0))
+    fgcalib.calibrate_pivot(poses).save(tmp_path / "pivot.json")
+    rig = simulated("gantry with a board")
+    corner = rig.recording.targets[0].board.points[9]
+    touch = rig.truth["target"] @ pose(corner, [20, 0, 40]) @ pose(-tip)
+    surveyed = [{"point": 9, "tool_pose": touch.tolist(), "sigma": "0.1mm"}]
+    path = write_rig(rig, tmp_path / "rig")
+    result = quickly(
+        fgcalib.read_recording(path, tip=tmp_path / "pivot.json", surveyed_points=surveyed)
+    )
+    assert not len(result.camera.held_axes)
+    assert_true(result, rig.truth)
+
+    result.save(tmp_path / "result.json")
+    for slip, status in ((0.0, 0), (0.01, 3)):
+        row = FORMATS["xyz-quat"].encode((touch @ pose([slip, 0, 0]))[None])[0]
+        lines = ["view,point,x,y,z,qx,qy,qz,qw", ",".join(map(str, [2, 9, *row]))]
+        (tmp_path / "touched.csv").write_text("\n".join(lines))
+        flags = "--touched", tmp_path / "touched.csv", "--tip", tmp_path / "pivot.json"
+        run("verify", tmp_path / "result.json", path, *flags, status=status)

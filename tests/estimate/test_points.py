@@ -8,12 +8,14 @@ import pytest
 import fgcalib
 from benchmarks.truth import camera_error
 from fgcalib.common.geometry import invert, transform
+from fgcalib.common.pose_formats import FORMATS
 from fgcalib.simulation.cells import Gantry, Gimbal
 from fgcalib.simulation.files import write_rig
-from fgcalib.simulation.sights import LENS, pose
+from fgcalib.simulation.sights import LENS, Sight, pose
+from fgcalib.write.report.verdict import judge
 from support.codes import refusal, warning
 from support.rigs import assert_true, calibrated, simulated, with_reports
-from support.runs import codes, quickly, reported, run
+from support.runs import codes, quickly, reported, run, with_view
 
 
 def test_a_gantry_says_what_it_holds():
@@ -93,8 +95,6 @@ def test_an_arm_that_never_turns_is_told_of_the_robot_type():
 
 
 def test_orientations_alone_from_quaternions(tmp_path):
-    from fgcalib.common.pose_formats import FORMATS
-
     rig = simulated("gimbal")
     seen = np.array([view.camera_from_target for view in rig.recording.views])
     for name, poses in (("a.csv", reported(rig.recording)), ("b.csv", seen)):
@@ -122,3 +122,31 @@ def test_a_gimbal_with_one_axis_is_refused():
     ]
     recording = replace(with_reports(rig.recording, "tool", lambda row, _: poses[row]), views=views)
     assert "another axis" in refusal("undetermined-link", 3, quickly, recording)
+
+
+def test_the_report_limits_nine_points_to_their_plane():
+    verdict = judge(fgcalib.calibrate(simulated("nine-points").recording))
+    assert verdict.grade == "caution"
+    assert "only for pixels on the calibrated plane" in verdict.explanation
+
+
+@pytest.mark.parametrize("sensor", ["pixels", "positions"])
+def test_a_scara_that_shows_a_tip_off_its_axis(sensor):
+    rig = simulated(Gantry(sight=Sight(sensor=sensor)))
+    turns = np.random.default_rng(0).uniform(-90, 90, 24)
+    tip = pose([0.04, 0.02, 0.0])
+    recording = with_reports(
+        rig.recording,
+        "tool",
+        lambda row, at: at @ pose(np.zeros(3), [0, 0, turns[row]]) @ invert(tip),
+    )
+    result = quickly(replace(recording, robot_type="scara"))
+    assert result.targets[0].parent_from_target[:3, 3] == pytest.approx(tip[:3, 3], abs=5e-4)
+    assert_true(result, rig.truth)
+
+
+def test_a_wrongly_clicked_point_is_left_out():
+    rig = simulated("gantry")
+    result = quickly(with_view(rig.recording, 5, pixels=rig.recording.views[5].pixels + 25))
+    assert [n for n, view in enumerate(result.views) if not view.used] == [5]
+    assert_true(result, rig.truth)

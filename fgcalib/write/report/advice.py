@@ -85,7 +85,8 @@ def _more_views(result: Result, verdict: Verdict) -> str:
             "More views like these cannot help: most of the ± is the robot's systematic error. "
             "Move the arm through more of its range, or calibrate the robot."
         )
-    if len(camera.held_axes) == 3 and not result.orientation_only:
+    is_of_point = any(target.board == "point" for target in result.targets)
+    if is_of_point or (len(camera.held_axes) == 3 and not result.orientation_only):
         return "Add views that are spread over more of the workspace, and at other distances."
     if len(camera.held_axes):
         return "Add views with the tool turned further, spread over more of the workspace."

@@ -70,7 +70,9 @@ class Verdict:
 def judge(result: Result) -> Verdict:
     notes = [notice for notice in result.warnings if _is_note(result, notice)]
     warnings = [notice for notice in result.warnings if notice not in notes]
-    checks = [_held_out(result), *_uncertainty(result)]
+    # Pixels on the plane do not depend on the part of the camera's pose that is uncertain.
+    is_for_plane = any(warning.code == "plane-only" for warning in warnings)
+    checks = [_held_out(result), *(() if is_for_plane else _uncertainty(result))]
     if result.within_tolerance is not None:
         checks.append(
             Criterion(
@@ -87,15 +89,19 @@ def judge(result: Result) -> Verdict:
         )
     )
     held = max(len(camera.held_axes) for camera in result.cameras) * (not result.orientation_only)
+    complaint = f"Read the {'warning' if len(codes) == 1 else 'warnings'} below."
+    if is_for_plane:
+        complaint = "It holds only for pixels on the calibrated plane."
+    elif held:
+        part = "One coordinate of the" if held == 1 else "The"
+        complaint = f"{part} camera's position is not estimated."
     checks.append(
         Criterion(
             "Warnings",
             "caution" if codes else "good",
             listing(codes, 3) or "none",
             "Good with none; notes do not count",
-            f"{'One coordinate of the' if held == 1 else 'The'} camera's position is not estimated."
-            if held
-            else f"Read the {'warning' if len(codes) == 1 else 'warnings'} below.",
+            complaint,
         )
     )
     return Verdict(checks, warnings, notes)
