@@ -86,7 +86,7 @@ def run():
             "## Mobile, surgical and other rigs",
             "",
             f"{RUNS} simulations each of 24 views with `--quick`, and {ONLINE_RUNS} online. The lens "
-            "is estimated, and pixels have 0.15 px of noise. Held positions do not count. "
+            "is estimated, and pixels have 0.15 px of noise. Positions that are held fixed do not count. "
             "`fgcalib/simulation/` has every value.",
             "",
             "- The drive stops 1 to 2 m from a board. Its wheels' radii are 0.5% off and its baseline "

@@ -30,7 +30,26 @@ from fgcalib.initialise.motion import MIN_VIEWS
 from fgcalib.pipeline import calibrate
 from fgcalib.read.arrays import recording_from_arrays
 
-__all__ = ["calibrateHandEye", "calibrateRobotWorldHandEye"]
+# OpenCV's values. They are written out because OpenCV 5.0 lacks them.
+CALIB_HAND_EYE_TSAI = 0
+CALIB_HAND_EYE_PARK = 1
+CALIB_HAND_EYE_HORAUD = 2
+CALIB_HAND_EYE_ANDREFF = 3
+CALIB_HAND_EYE_DANIILIDIS = 4
+CALIB_ROBOT_WORLD_HAND_EYE_SHAH = 0
+CALIB_ROBOT_WORLD_HAND_EYE_LI = 1
+
+__all__ = [
+    "CALIB_HAND_EYE_ANDREFF",
+    "CALIB_HAND_EYE_DANIILIDIS",
+    "CALIB_HAND_EYE_HORAUD",
+    "CALIB_HAND_EYE_PARK",
+    "CALIB_HAND_EYE_TSAI",
+    "CALIB_ROBOT_WORLD_HAND_EYE_LI",
+    "CALIB_ROBOT_WORLD_HAND_EYE_SHAH",
+    "calibrateHandEye",
+    "calibrateRobotWorldHandEye",
+]
 
 _ROUNDING = 0.01  # of a rotation matrix's entries
 _SAME_SCALE = 0.1

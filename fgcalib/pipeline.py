@@ -54,7 +54,8 @@ def calibrate(
         estimated = estimate(recording, options, progress)
         result = result_of(estimated)
     provenance = _provenance(estimated.start.recording, options)
-    return with_overall_warnings(replace(result, provenance=provenance), options)
+    result = replace(result, provenance=provenance, frame_names=recording.frame_names)
+    return with_overall_warnings(result, options)
 
 
 def _provenance(recording: Recording, options: Options) -> dict[str, Any]:

@@ -32,6 +32,7 @@ def calibrate_pivot(
     length_unit: str | None = None,
     angle_unit: str | None = None,
     invert_poses: bool | None = None,
+    columns: str | None = None,
 ) -> PivotResult:
     """The tip of a tool that was turned about it.
 
@@ -43,7 +44,7 @@ def calibrate_pivot(
         InputError: the poses are unreadable, or do not turn about one point.
         UndeterminedError: they are too few, or swing too little.
     """
-    convention = PoseConvention(pose_format, length_unit, angle_unit, invert_poses)
+    convention = PoseConvention(pose_format, length_unit, angle_unit, invert_poses, columns)
     if isinstance(poses, str | os.PathLike):
         return _from_file(os.fspath(poses), convention)
     if convention != PoseConvention():
@@ -60,7 +61,7 @@ def _from_file(source: str, convention: PoseConvention) -> PivotResult:
     stations = with_reports([Station(np.eye(4))] * len(first.poses), "tool", first)
     stations = [s.reporting("tool", pose) for s, pose in zip(stations, reading.poses, strict=True)]
     note = f"{file.name}: read as {reading.description}. Pin it with {reading.flags}"
-    notices = [Notice("format-inferred", note)] * (len(file.readings) > 1)
+    notices = [Notice("format-inferred", note)] * (len(file.readings) > 1) + [*file.notices]
     names = [f"pose {row + 1} ({place})" for row, place in enumerate(file.places)]
     return _calibrated(stations, names, notices, {"poses": source, **reading.keys})
 

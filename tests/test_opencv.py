@@ -5,7 +5,7 @@ import cv2
 import numpy as np
 import pytest
 
-from fgcalib import CalibrationError, Options, calibrate, recording_from_arrays
+from fgcalib import CalibrationError, Options, calibrate, opencv, recording_from_arrays
 from fgcalib.common.geometry import exp_pose, invert, make_pose, rotation_matrix, rotation_vector
 from fgcalib.opencv import calibrateHandEye, calibrateRobotWorldHandEye
 from support.compared import pose_pairs
@@ -115,3 +115,9 @@ def test_mistakes_raise_instead_of_giving_nonsense(arguments, code, advice):
         calibrateHandEye(*arguments)
     assert isinstance(raised.value, CalibrationError) and raised.value.code == code
     assert "--" not in str(raised.value)
+
+
+def test_the_constants_are_opencvs():
+    names = [name for name in dir(cv2) if name.startswith("CALIB_") and "HAND_EYE" in name]
+    assert len(names) == 7
+    assert [getattr(opencv, name) for name in names] == [getattr(cv2, name) for name in names]

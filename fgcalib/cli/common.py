@@ -65,7 +65,9 @@ convention_flags = _stacked(
     _flag("--length-unit", "m|mm", "Of the robot poses."),
     _flag("--angle-unit", "rad|deg", "Of the robot poses or joint values."),
     _switch("--invert-poses", "The file holds tool_from_base."),
+    _flag("--columns", "LIST", "Which columns, keys or topic hold the poses; see docs/files.md."),
 )
+joint_columns_flag = _flag("--joint-columns", "LIST", "As --columns, for --joints.")
 
 view_flags = _stacked(
     _flag("--images", "DIR_OR_GLOB", "Paired with the poses in natural order."),
@@ -82,6 +84,8 @@ view_flags = _stacked(
     _flag("--target-length-unit", "m|mm", "Of the target poses."),
     _flag("--target-angle-unit", "rad|deg", "Of the target poses."),
     _switch("--invert-target-poses", "The file holds target_from_camera."),
+    _flag("--target-columns", "LIST", "As --columns, for --target-poses."),
+    _flag("--observation-columns", "LIST", "As --columns, for --observations."),
     _flag("--depth", "DIR_OR_GLOB", "Depth images that are registered to the colour ones."),
     _flag("--depth-unit", "LENGTH", "Of their numbers, such as 0.25mm.  [default: 1mm, or 1m]"),
     _flag("--reference-poses", "FILE", "base_from_reference: a tracked marker carries the target."),
@@ -94,6 +98,7 @@ view_flags = _stacked(
             _flag(f"--{role}-length-unit", "m|mm", f"Of the {role} poses."),
             _flag(f"--{role}-angle-unit", "rad|deg", f"Of the {role} poses."),
             _switch(f"--invert-{role}-poses", f"The file holds the inverse of the {role} poses."),
+            _flag(f"--{role}-columns", "LIST", f"As --columns, for --{role}-poses."),
         )
     ),
     robot_odometry_flag,
@@ -115,6 +120,7 @@ recording_flags = _stacked(
     _flag("--tip", "PIVOT.json", "Where --target point is on the tool, from `fgcalib pivot`."),
     _flag("--axis-offset", "LENGTH", "The camera's measured position along a SCARA's axis."),
     _flag("--joints", "FILE", "Joint values, to calibrate the robot's kinematics too."),
+    joint_columns_flag,
     _flag("--robot-model", "FILE", "A DH table or a URDF, with --joints."),
     _flag("--point-sigma", "LENGTH", "Estimate the board's points, under this prior."),
     _switch("--unknown-scale", "Estimate the scale of the target poses, or the board's size."),
@@ -128,6 +134,10 @@ recording_flags = _stacked(
     _flag("--image-topic", "TOPIC", "In the bag."),
     _flag("--pose-topic", "TOPIC", "In the bag, instead of tf."),
     _flag("--camera-info-topic", "TOPIC", "In the bag."),
+    _flag("--still-seconds", "SECONDS", "The shortest pause in the bag.  [default: 0.4]"),
+    _flag("--still-distance", "LENGTH", "How far the tool may move in it.  [default: 0.2mm]"),
+    _flag("--still-degrees", "ANGLE", "How far it may turn.  [default: 0.03]"),
+    _flag("--still-grey-levels", "MEAN", "How much an image may change.  [default: by its noise]"),
     _flag("--base-frame", "NAME", "In the bag's tf, or in the URDF."),
     _flag("--tool-frame", "NAME", "In the bag's tf, or in the URDF."),
 )

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from fgcalib.cli.common import PATH, convention_flags
+from fgcalib.cli.common import PATH, convention_flags, joint_columns_flag
 from fgcalib.errors import InputError
 
 
@@ -16,6 +16,7 @@ from fgcalib.errors import InputError
 @click.option("--joints", metavar="FILE", help="Joint values, for a result with kinematics.")
 @click.option("--inverse", is_flag=True, help="Find what to command to reach each pose.")
 @convention_flags
+@joint_columns_flag
 def correct(
     result: Path,
     poses: str | None,
@@ -25,6 +26,8 @@ def correct(
     length_unit: str | None,
     angle_unit: str | None,
     invert_poses: bool | None,
+    columns: str | None,
+    joint_columns: str | None,
 ) -> None:
     """Correct robot poses with a calibration's error map or kinematics.
 
@@ -35,14 +38,16 @@ def correct(
     from fgcalib.apply import correction
     from fgcalib.common.pose_formats import PoseConvention
     from fgcalib.read.recording.follow_up import read_new_poses
-    from fgcalib.read.recording.stations import read_joint_values
     from fgcalib.read.result import load_result
+    from fgcalib.read.robot.joints import read_joint_values
     from fgcalib.write.json import json_line
 
     if (poses is None) == (joints is None) or (inverse and joints):
         raise InputError("Give either --poses or --joints; --inverse takes --poses.")
     loaded = load_result(result)
-    convention = PoseConvention(pose_format, length_unit, angle_unit, invert_poses)
+    convention = PoseConvention(
+        pose_format, length_unit, angle_unit, invert_poses, joint_columns or columns
+    )
     if loaded.correction is None:
         click.echo("The result has no correction, so the poses stay as they are.", err=True)
     if poses:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -148,8 +149,9 @@ def _reports(result: Result, flags: Mapping[str, Any]) -> dict[str, Array]:
     children = {"tool", *(link.child for link in result.links if link.kind != "fixed")}
     if unknown := _sources(flags).keys() - children:
         raise InputError(f"This rig has no reported link to {min(unknown)!r}. Leave out its pose.")
+    by_child = {"tool": declared, "platform": PoseConvention()}
     return {
-        child: _pose(result, child, source, PoseConvention() if child == "platform" else declared)
+        child: _pose(result, child, source, by_child.get(child, replace(declared, columns=None)))
         for child, source in _sources(flags).items()
     }
 

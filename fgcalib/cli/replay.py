@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -49,12 +50,14 @@ def replay(
     from fgcalib.online.replay import prepared
     from fgcalib.read.recording import read_recording
     from fgcalib.write.json import json_line
+    from fgcalib.write.output import write_result
 
     if output:
         check_writable(output)
+    read = read_recording(recording, **keys)
     with progress_bars() as progress:
         online, views = prepared(
-            read_recording(recording, **keys),
+            read,
             camera,
             progress,
             **tolerances(tolerance_mm, tolerance_deg),
@@ -72,11 +75,11 @@ def replay(
             if notice.code not in previous_codes or update.status == "rejected":
                 click.echo(f"{'':6}[{notice.code}] {notice.message}")
         previous_codes = {notice.code for notice in update.warnings}
-    result = online.result()
+    result = replace(online.result(), frame_names=read.frame_names)
     if not as_json:
         click.echo(f"\n{result}")
     if output:
-        result.save(output / "result.json")
+        write_result(result, output, recording)
     if result.within_tolerance is False:
         raise click.exceptions.Exit(3)
 

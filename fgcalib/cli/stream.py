@@ -74,6 +74,7 @@ def stream(
     from fgcalib.online import OnlineCalibrator
     from fgcalib.read.stream import bounded_lines
     from fgcalib.write.json import json_line
+    from fgcalib.write.output import write_result
 
     if output:
         check_writable(output)
@@ -87,7 +88,7 @@ def stream(
                 if line is None or line.strip():
                     click.echo(json_line(_answer(online, number, line)))
         if output:
-            online.result().save(output / "result.json")
+            write_result(online.result(), output, flags["rig"])
         if online.current.within_tolerance is False:
             click.echo("The calibration is not within the tolerance.", err=True)
             raise click.exceptions.Exit(3)

@@ -37,6 +37,8 @@ class PoseConvention:
     """A key of `RADIANS`."""
     inverted: bool | None = None
     """Whether the file holds tool_from_base (or target_from_camera)."""
+    columns: str | None = None
+    """Which columns, keys or topic hold them."""
 
 
 @dataclass(frozen=True)
@@ -218,4 +220,5 @@ def checked_convention(convention: PoseConvention) -> PoseConvention:
         unit(convention.length_unit, METRES, "length"),
         unit(convention.angle_unit, RADIANS, "angle"),
         convention.inverted,
+        convention.columns,
     )

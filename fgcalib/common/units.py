@@ -10,12 +10,12 @@ from fgcalib.common.geometry import Array
 METRES = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "in": 0.0254}
 RADIANS = {"rad": 1.0, "deg": np.pi / 180.0}
 _UNIT_SPELLINGS = {
-    "m": ("meter", "meters", "metre", "metres"),
-    "mm": ("millimeter", "millimeters", "millimetre", "millimetres"),
-    "cm": ("centimeter", "centimeters", "centimetre", "centimetres"),
+    "m": ("meter", "meters", "metre", "metres", "米", "メートル"),
+    "mm": ("millimeter", "millimeters", "millimetre", "millimetres", "毫米", "ミリ"),
+    "cm": ("centimeter", "centimeters", "centimetre", "centimetres", "厘米"),
     "in": ("inch", "inches"),
-    "rad": ("radian", "radians"),
-    "deg": ("degree", "degrees", "°", "grad"),
+    "rad": ("radian", "radians", "弧度", "ラジアン"),
+    "deg": ("degree", "degrees", "°", "grad", "度"),
 }
 
 

@@ -210,6 +210,7 @@ class PoseFile:
     """Those that the numbers allow, to name the one that fits if the declared one does not."""
     places: Sequence[str] = ()
     """The file and line of each pose."""
+    notices: Sequence[Notice] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -259,6 +260,8 @@ class Recording:
     """By the child's name."""
     depth_unit: float | None = None
     """Metres per unit of the depth images. By default whole numbers are millimetres."""
+    frame_names: Mapping[str, str] = field(default_factory=dict)
+    """What the input calls "base", "tool" and each camera, where it names them. For exports."""
 
     def is_scene(self, view: View) -> bool:
         """Whether the view shows landmarks whose positions are unknown."""

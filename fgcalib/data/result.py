@@ -375,6 +375,8 @@ class Result:
     """An error map that is not worth applying, but that the covariances allow for."""
     links: Sequence[LinkResult] = ()
     orientation_only: bool = False
+    frame_names: Mapping[str, str] = field(default_factory=dict)
+    """What the recording called "base", "tool" and each camera's optical frame."""
 
     @cached_property
     def tree(self) -> FrameTree:

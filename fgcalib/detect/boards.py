@@ -29,7 +29,7 @@ def detect_boards(recording: Recording, progress: Progress) -> Recording:
         detections = detect_images(list(images.values()), board, progress)
         sizes = Counter(found.image_size for found in detections if found.image_size != (0, 0))
         if not sizes:
-            raise InputError(str(detections[0].problem))
+            raise InputError(str(detections[0].problem), code="unreadable-image")
         size = sizes.most_common(1)[0][0]
         cameras[camera] = replace(cameras[camera], image_size=size)
         for index, found in zip(images, detections, strict=True):

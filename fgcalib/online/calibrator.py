@@ -34,7 +34,7 @@ from fgcalib.online.window import Window
 from fgcalib.read.journal import JournalEntry, RigSettings, open_journal
 from fgcalib.solve.problem import Problem
 from fgcalib.targets import Board
-from fgcalib.write.journal import JournalWriter, start_journal
+from fgcalib.write.journal import JournalWriter
 
 _REPORTED_BUMPS = 10
 
@@ -133,8 +133,7 @@ class OnlineCalibrator:
         )
 
     def _open(self, path: Path) -> None:
-        start_journal(path, self._settings)
-        writer = JournalWriter(path)
+        writer = JournalWriter(path, self._settings)
         try:
             recorded, entries = open_journal(path)
             check_same_rig(self._settings, recorded, path)

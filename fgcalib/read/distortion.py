@@ -20,6 +20,7 @@ _FIVE_COEFFICIENT_MODELS = (
     "brown",
     "opencv5",
 )
+_REALSENSE = ("modifiedbrownconrady", "inversebrownconrady")
 _OPENCV = (
     *_FIVE_COEFFICIENT_MODELS,
     "",
@@ -28,8 +29,11 @@ _OPENCV = (
     "opencvstandard",
     "rationalpolynomial",
     "pinhole",
+    "pinholeradtan8",
+    *_REALSENSE,
 )
-_NO_DISTORTION = ("none", "pinhole", "perspectiveprojwithoutdistortion")
+_OTHER_PROJECTIONS = re.compile(r"ds|doublesphere|e?ucm|omni\w*|mei|fov|ftheta|fisheye62\d?")
+_NO_DISTORTION = ("none", "pinhole", "rectified", "perspectiveprojwithoutdistortion")
 
 
 def _plain(key: object) -> str:
@@ -59,8 +63,20 @@ def read_distortion(
     ]
     scopes = [*nested, *scopes]
     label = _label(scopes)
+    has_others = as_number(scopes[len(nested)].get("xi")) or (
+        label == "" and all(k in scopes[0] for k in ("alpha", "beta", "fx"))
+    )
+    if has_others or _OTHER_PROJECTIONS.fullmatch(label):
+        raise _unsupported(label or "with xi or alpha", where)
     values = next(filter(None, (_coefficients(f, pattern, label, where) for f in scopes)), [])
     return _lens(label, values, where)
+
+
+def _unsupported(label: str, where: FilePath) -> InputError:
+    return InputError(
+        f"{where}: the lens model {quoted(label)} is not supported. Use plumb_bob, "
+        "rational_polynomial or equidistant, or leave the file out to estimate the intrinsics."
+    )
 
 
 def _label(scopes: list[Fields]) -> str:
@@ -74,6 +90,7 @@ def _label(scopes: list[Fields]) -> str:
             "lensmodel",
             "model",
             "cameramodel",
+            "cameratype",
             "type",
         )
         for fields in scopes
@@ -81,12 +98,20 @@ def _label(scopes: list[Fields]) -> str:
         # `model` and `type` can also hold the product name of the camera.
         and (key != "type" or "proj" in fields[key].lower() or _FISHEYE.match(_plain(fields[key])))
     ]
-    return labels[0].removeprefix("distortion") if labels else ""
+    return re.sub(r"^(rs2)?distortion", "", labels[0]) if labels else ""
 
 
 def _coefficients(
     fields: Fields, pattern: re.Pattern[str], label: str, where: FilePath
 ) -> list[float]:
+    if (radial := as_array(fields.get("radialdistortion"))) is not None:  # MATLAB
+        tangential = as_array(fields.get("tangentialdistortion"))
+        k = [*radial.ravel().tolist(), 0.0, 0.0, 0.0][: max(radial.size, 3)]
+        return [
+            *k[:2],
+            *([0.0, 0.0] if tangential is None else tangential.ravel().tolist()),
+            *k[2:],
+        ]
     for key, value in fields.items():
         if not pattern.fullmatch(key) or value is None:
             continue
@@ -136,10 +161,13 @@ def _lens(
         )
         return "opencv5", sized(5), notice("distortion-missing", message)
     if label not in (*_OPENCV, "perspectiveprojwithdistortion") and any(values):
-        raise InputError(
-            f"{where}: the lens model {quoted(label)} is not supported. Use plumb_bob, "
-            "rational_polynomial or equidistant, or leave the file out to estimate the intrinsics."
+        raise _unsupported(label, where)
+    if label in _REALSENSE and any(values):
+        message = (
+            f"has RealSense's model {quoted(label)}, which is read as plumb_bob, as its ROS driver "
+            "does. They differ a little, so do not hold these intrinsics."
         )
+        return "opencv5", sized(5), notice("distortion-model", message)
     if len(values) not in (4, 5, 8, 12, 14) and any(values):
         raise InputError(
             f"{where} has {len(values)} distortion coefficients. Give 4, 5 or 8, in the order "

@@ -24,6 +24,7 @@ IMAGE_SUFFIXES = frozenset(
     {".bmp", ".jpeg", ".jpg", ".pgm", ".png", ".pnm", ".ppm", ".tif", ".tiff", ".webp"}
 )
 _FORMATS = ("PNG", "JPEG", "BMP", "TIFF", "PPM", "WEBP")
+_GLARE_RATIO, _GLARE_SHARE = 8.0, 1e-3
 _TIFF_BITS, _TIFF_ORIENTATION = 258, 274
 
 
@@ -177,5 +178,16 @@ def _to_grey(pixels: NDArray[Any], name: str) -> Image:
         pixels = cv2.cvtColor(np.ascontiguousarray(pixels), cv2.COLOR_BGR2GRAY)
     if pixels.dtype != np.uint8:
         # The type does not tell the range: 10- and 12-bit cameras write 16-bit files.
-        pixels = np.rint(np.maximum(pixels, 0.0) / max(float(pixels.max()), 1e-30) * 255.0)
+        pixels = np.rint(np.maximum(pixels, 0.0) / _white_level(pixels) * 255.0).clip(max=255.0)
     return np.ascontiguousarray(pixels, np.uint8)
+
+
+def _white_level(pixels: NDArray[Any]) -> float:
+    """The brightest value, unless that is a hot pixel or a small glare far above all others."""
+    import cv2
+
+    brightest = max(float(pixels.max()), 1e-30)
+    level = float(cv2.medianBlur(np.ascontiguousarray(pixels), 3).max())
+    if np.mean(pixels > brightest / _GLARE_RATIO) < _GLARE_SHARE:
+        level = min(level, float(pixels[pixels <= brightest / _GLARE_RATIO].max()))
+    return level if 0.0 < level < brightest / 2.0 else brightest

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from fgcalib.read.distortion import Fields, read_distortion
 from fgcalib.read.formats.binary import is_array_file, load_arrays, refuse_unreadable_kinds
 from fgcalib.read.formats.documents import parse_documents
 from fgcalib.read.formats.numbers import are_covariances, as_array, as_number
+from fgcalib.read.formats.printed import printed_entries, records_of, without_terminal_lines
 from fgcalib.read.formats.tables import parse_table
 from fgcalib.read.formats.text import FilePath, decode_text, quoted, read_bytes
 
@@ -52,16 +54,48 @@ def read_intrinsics(path: FilePath, camera: str | None = None) -> IntrinsicsFile
     if is_array_file(content):
         return intrinsics_from_document(load_arrays(content, path), path, camera)
     text = decode_text(content, path)
-    if re.search(r"(?m)^[^#\n]*(?:\w[\"']?\s*:|<\w)", text[:20_000]) or text.lstrip()[:1] == "{":
-        # A topic dump repeats one message.
-        document = next(iter(parse_documents(text, path)), None)
-    else:
-        table = parse_table(text, path)
-        cells = [cell for row in range(len(table.values)) for cell in table.cells(row) if cell]
-        document = [as_number(cell) for cell in cells]
-        if table.header and len(table.values) == 1 and table.find("fx") is not None:
-            document = dict(zip(table.header, table.cells(0), strict=False))
+    try:
+        document = _written_document(text, path)
+    except InputError:
+        if (document := _printed_document(text, path)) is None:
+            raise
+    if not any(_find_cameras(document, [], [])):
+        document = _printed_document(text, path) or document
     return intrinsics_from_document(document, path, camera)
+
+
+def _written_document(text: str, path: FilePath) -> object:
+    if re.search(r"(?m)^[^#\n]*(?:\w[\"']?\s*:|<\w)", text[:20_000]) or text.lstrip()[:1] == "{":
+        is_dump = re.search(r"(?m)^distortion_model:", text) and re.search(r"(?m)^header:", text)
+        # A topic dump repeats one message.
+        documents = parse_documents(without_terminal_lines(text) if is_dump else text, path)
+        document = next(iter(documents), None)
+        # YAML reads numpy's ``[1 2]`` as a text.
+        is_print = re.search(r"\[ *[-+.\deE]+ +[-+.\d]", text)
+        printed = _printed_document(text, path) if is_print else None
+        return printed or document
+    if printed := _printed_document(text, path):
+        return printed
+    table = parse_table(text, path)
+    if table.header and len(table.values) == 1 and table.find("fx") is not None:
+        return dict(zip(table.header, table.cells(0), strict=False))
+    return [as_number(c) for row in range(len(table.values)) for c in table.cells(row) if c]
+
+
+def _printed_document(text: str, path: FilePath) -> list[dict[str, object]] | None:
+    """Labelled numbers, as in prints, ost.txt and INI files. None if they are no camera."""
+    if Path(path).suffix.lower() in (".json", ".yaml", ".yml", ".xml"):
+        return None
+    try:
+        records = records_of(printed_entries(text, path))
+    except InputError:
+        return None
+    # A model's name is a word and no number, so it would be missed.
+    if model := re.search(
+        r"(?i)\b(?:(?:distortion|camera|lens)[ _])?model\b\W+([a-z][\w.-]*)", text
+    ):
+        records = [record | {"distortion_model": model[1]} for record in records]
+    return records if any(_find_cameras(records, [], [])) else None
 
 
 def intrinsics_from_document(
@@ -73,13 +107,55 @@ def intrinsics_from_document(
     chosen = _choose(list(_find_cameras(document, [], [])), camera, where)
     fx, fy, cx, cy, notices = _pinhole(chosen.matrix, where)
     model, distortion, lens_notices = read_distortion(chosen.scopes, chosen.suffix, where)
-    width, height = _image_size(chosen.scopes, cx, where)
+    width, height = _image_size(chosen, cx, where)
+    if "radialdistortion" in chosen.scopes[0]:
+        message = (
+            f"{where}: MATLAB counts pixels from 1, and fgcalib from 0. Unless you have converted "
+            "it, the principal point is one pixel too large. Do not hold these intrinsics."
+        )
+        notices.append(Notice("intrinsics-origin", message))
     try:
         intrinsics = Intrinsics(model, width, height, fx, fy, cx, cy, distortion)
     except InputError as error:
         raise InputError(f"{where}: {error} Calibrate the camera, or leave the file out.") from None
     covariance = _covariance(chosen.scopes[0], len(intrinsics.parameters), where)
-    return IntrinsicsFile(intrinsics, covariance, notices + lens_notices)
+    return IntrinsicsFile(
+        _as_read_out(intrinsics, chosen.scopes[0]), covariance, notices + lens_notices
+    )
+
+
+def _as_read_out(full: Intrinsics, fields: Fields) -> Intrinsics:
+    """A camera_info is of the whole sensor. Its images are a region of that, binned (REP 104)."""
+    region = Fields(fields["roi"]) if isinstance(fields.get("roi"), dict) else Fields({})
+    x, y, width, height = (
+        as_number(region.get(k)) or 0.0 for k in ("xoffset", "yoffset", "width", "height")
+    )
+    across, down = (max(as_number(fields.get(f"binning{axis}")) or 1.0, 1.0) for axis in "xy")
+    if (x, y, width, height, across, down) == (0, 0, 0, 0, 1, 1) or not np.isfinite(
+        x + y + width + height + across + down
+    ):
+        return full
+    return replace(
+        full,
+        width=int(max(width or full.width, 0) // across),
+        height=int(max(height or full.height, 0) // down),
+        fx=full.fx / across,
+        fy=full.fy / down,
+        cx=(full.cx - x + 0.5) / across - 0.5,
+        cy=(full.cy - y + 0.5) / down - 0.5,
+    )
+
+
+def _without_dots(node: dict[str, Any]) -> dict[str, Any]:
+    """ORB-SLAM's ``Camera1.fx`` as a nested key. ``Camera.width`` is of all its cameras."""
+    nested: dict[str, Any] = {}
+    for key, value in node.items():
+        group, _, name = key.rpartition(".")
+        if group.lower() in ("", "camera"):
+            nested[name] = value
+        elif isinstance(inner := nested.setdefault(group, {}), dict):
+            nested[group] = {**inner, name: value}
+    return nested
 
 
 def _find_cameras(node: object, names: list[str], around: list[Fields]) -> Iterator[_Camera]:
@@ -91,6 +167,7 @@ def _find_cameras(node: object, names: list[str], around: list[Fields]) -> Itera
             yield from _find_cameras(item, [*names, str(index)], around)
     if not isinstance(node, dict):
         return
+    node = _without_dots(node)
     fields = Fields(node)
     labels = (fields.get("name"), fields.get("cameraname"), fields.get("cameraid"))
     names = [*names, *(str(label) for label in labels if isinstance(label, str | int))]
@@ -153,8 +230,9 @@ def _pinhole(numbers: Array, where: FilePath) -> tuple[float, float, float, floa
     )
 
 
-def _image_size(scopes: list[Fields], cx: float, where: FilePath) -> tuple[int, int]:
-    for fields in scopes:
+def _image_size(camera: _Camera, cx: float, where: FilePath) -> tuple[int, int]:
+    index = next((int(name) for name in reversed(camera.names) if name.isdecimal()), 0)
+    for fields in camera.scopes:
         size = fields.first(*_SIZES)
         if isinstance(size, dict) and as_array(size) is None:
             fields = Fields(size)
@@ -163,7 +241,9 @@ def _image_size(scopes: list[Fields], cx: float, where: FilePath) -> tuple[int, 
             fields.first("imageheight", "imgheight", "height", "h"),
         ]
         if pair == [None, None] and (numbers := as_array(size)) is not None:
-            pair = numbers.ravel().tolist()
+            has_each = numbers.ndim == 2 and numbers.shape[1] == 2 and index < len(numbers)
+            pair = (numbers[index] if has_each else numbers).ravel().tolist()
+            pair = pair[::-1] if "radialdistortion" in fields else pair  # MATLAB's rows and columns
         elif pair == [None, None] and isinstance(size, str):
             pair = [*re.findall(r"\d+", size)]
         if len(pair) != 2 or None in pair:

@@ -10,6 +10,7 @@ from fgcalib.common.geometry import Array, Indices
 from fgcalib.common.units import METRES
 from fgcalib.errors import InputError
 from fgcalib.read.formats.numbers import split_title
+from fgcalib.read.formats.selection import selected_table
 from fgcalib.read.formats.tables import Table, read_table
 from fgcalib.read.formats.text import FilePath
 from fgcalib.read.limits import MAX_POINTS, MAX_VIEWS, check_limit
@@ -18,6 +19,8 @@ POINT_TITLES = ("point", "pointid", "pointindex", "id", "corner", "cornerid")
 VIEW_TITLES = ("view", "viewid", "viewindex", "frame", "station")
 AXIS_TITLES = (("x",), ("y",), ("z",))
 
+_ACROSS = ("col", "cols", "column", "c", "pixelx", "pixelu", "pixelcol", "imagex", "px")
+_DOWN = ("row", "rows", "r", "pixely", "pixelv", "pixelrow", "imagey", "py")
 _LARGEST_METRES = 20.0  # a typical depth beyond it is in millimetres
 
 
@@ -31,23 +34,23 @@ class Observations:
 
 
 def read_observations(
-    path: FilePath, *, one_point: bool = False, unit: str | None = None
+    path: FilePath, *, one_point: bool = False, unit: str | None = None, columns: str | None = None
 ) -> Observations:
     """With `one_point` the ids may be left out, and the views too if there is a row for each."""
-    table = read_table(path)
+    table = selected_table(read_table(path), columns)
     kind, values = _value_titles(table)
     ids = [VIEW_TITLES, POINT_TITLES]
     if one_point and table.header:
         ids = [titles for titles in ids if table.find(*titles) is not None]
     elif one_point:
         ids = ids[: max(len(table.number_columns()) - len(values), 0)]
-    columns = table.columns([*ids, *values])
+    found = table.columns([*ids, *values], "--observation-columns")
     views, points = np.arange(len(table.values)), np.zeros(len(table.values), np.intp)
     if VIEW_TITLES in ids:
-        views = read_ids(table, columns[0], "view", MAX_VIEWS)
+        views = read_ids(table, found[0], "view", MAX_VIEWS)
     if POINT_TITLES in ids:
-        points = read_ids(table, columns[len(ids) - 1], "point", MAX_POINTS)
-    numbers, inferred = _in_metres(table, columns[len(ids) :], kind, unit)
+        points = read_ids(table, found[len(ids) - 1], "point", MAX_POINTS)
+    numbers, inferred = _in_metres(table, found[len(ids) :], kind, unit)
     order = np.lexsort((points, views))
     views, points, numbers = views[order], points[order], numbers[order]
     if (repeats := np.flatnonzero((np.diff(views) == 0) & (np.diff(points) == 0))).size:
@@ -70,11 +73,15 @@ def _value_titles(
     table: Table,
 ) -> tuple[Literal["pixels", "pixels and depths", "positions"], list[tuple[str, ...]]]:
     """Beside u and v, x, y and z are something else, such as the robot's position."""
-    if table.find("u") is not None and table.find("v") is not None:
+    across: tuple[str, ...] = ("u",)
+    down: tuple[str, ...] = ("v",)
+    if table.find("u") is None and table.find("x") is None:  # else they count the board's corners
+        across, down = _ACROSS, _DOWN
+    if table.find(*across) is not None and table.find(*down) is not None:
         depth = ("depth",) if table.find("x") is not None else ("depth", "z")
         if table.find(*depth) is not None:
-            return "pixels and depths", [("u",), ("v",), depth]
-        return "pixels", [("u",), ("v",)]
+            return "pixels and depths", [across, down, depth]
+        return "pixels", [across, down]
     if table.find("z") is not None or (not table.header and len(table.number_columns()) == 5):
         return "positions", [*AXIS_TITLES]
     return "pixels", [("u", "x"), ("v", "y")]

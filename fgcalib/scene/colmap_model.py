@@ -32,7 +32,15 @@ class Registered(NamedTuple):
 @contextmanager
 def quiet_colmap() -> Iterator[Any]:
     """pycolmap, with its log silenced."""
-    import pycolmap
+    try:
+        import pycolmap
+    except ImportError as error:
+        raise InputError(
+            f"--target none needs pycolmap, which does not load here ({error}). It has no "
+            "wheel for Linux on ARM or for Intel Macs. Calibrate on an x86-64 Linux computer or an "
+            "Apple silicon Mac, build pycolmap from COLMAP's source, or use a board.",
+            code="missing-extra",
+        ) from None
 
     level = pycolmap.logging.minloglevel
     pycolmap.logging.minloglevel = int(pycolmap.logging.FATAL)

@@ -22,13 +22,9 @@ def _line(fields: dict[str, Any]) -> bytes:
     return json.dumps(given, allow_nan=False, separators=(",", ":")).encode() + b"\n"
 
 
-def start_journal(path: Path, settings: RigSettings) -> None:
-    """Write the first line, unless the journal has begun already."""
-    if os.path.exists(path) and (not path.is_file() or path.stat().st_size):  # noqa: PTH110
-        return
-    write_atomically(path, _line({"format": FORMAT, "version": VERSION, **plain(settings)}))
-    with suppress(OSError):  # not every system can sync a folder
-        folder = os.open(path.parent, os.O_RDONLY)
+def _sync_folder(path: Path) -> None:
+    with suppress(OSError):  # not every system can
+        folder = os.open(path, os.O_RDONLY)
         try:
             os.fsync(folder)
         finally:
@@ -36,21 +32,42 @@ def start_journal(path: Path, settings: RigSettings) -> None:
 
 
 class JournalWriter:
-    """The one writer of an existing journal."""
+    """The one writer of a journal. It begins the journal with `settings` if that is empty."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, settings: RigSettings) -> None:
         self._path = path
+        self._open()
         try:
-            self._file = path.open("r+b", buffering=0)
-        except OSError as error:
-            raise self._unwritable(error) from None
-        try:
-            self._lock()
-            if b"\0" in self._file.read(4):
+            if not (start := self._file.read(4)):
+                # The empty file stays locked until its successor is, so only one writer begins.
+                with self._file:
+                    first = {"format": FORMAT, "version": VERSION, **plain(settings)}
+                    write_atomically(path, _line(first))
+                    _sync_folder(path.parent)
+                    self._open()
+            if b"\0" in start:
                 raise InputError(f"{path} was saved as UTF-16. Save it as UTF-8 to go on with it.")
         except InputError:
             self.close()
             raise
+
+    def _open(self) -> None:
+        """Lock the file that has the name now, which another writer may just have replaced."""
+        while True:
+            try:
+                self._path.parent.mkdir(parents=True, exist_ok=True)
+                self._file = os.fdopen(os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666), "r+b", 0)
+            except OSError as error:
+                raise self._unwritable(error) from None
+            try:
+                self._lock()
+            except InputError:
+                self.close()
+                raise
+            with suppress(FileNotFoundError):
+                if os.path.samestat(os.fstat(self._file.fileno()), self._path.stat()):
+                    return
+            self.close()
 
     def _lock(self) -> None:
         if sys.platform == "win32":

@@ -1,27 +1,51 @@
 """The output folder of a calibration."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from fgcalib.data.recording import Recording
 from fgcalib.data.result import Result
-from fgcalib.write.recording import write_description
+from fgcalib.errors import InputError
+from fgcalib.write.recording import is_written_by_fgcalib, write_description
 
-_REPORT, _ROBOT_MODEL = "report.html", "robot_calibrated.urdf"
+_REPORT, _ROBOT_MODEL, _DESCRIPTION = "report.html", "robot_calibrated.urdf", "recording.yaml"
+
+
+def write_result(result: Result, folder: Path, source: Path | None) -> Path:
+    """Write result.json, after renaming an earlier run's files that could be taken for its own.
+
+    So a folder never mixes two runs, wherever the writing is interrupted.
+    """
+    inputs = result.provenance.get("inputs", {})
+    used = {Path(path).resolve() for path in (source, inputs.get("robot_model")) if path}
+    earlier = [folder / _REPORT, folder / _ROBOT_MODEL, *folder.glob("landmarks*.ply")]
+    is_output = (folder / "result.json").exists() and folder.resolve() not in used
+    if is_output and is_written_by_fgcalib(folder / _DESCRIPTION):
+        earlier.append(folder / _DESCRIPTION)
+    for path in (path for path in earlier if path.is_file() and path.resolve() not in used):
+        try:
+            path.replace(_set_aside(path))
+        except OSError as error:
+            message = f"{path}: cannot be renamed ({error.strerror}). Choose another output folder."
+            raise InputError(message, code="cannot-write") from error
+    result.save(folder / "result.json")
+    return folder / "result.json"
+
+
+def _set_aside(path: Path) -> Path:
+    return path.with_name(f"earlier_{path.name}")
 
 
 def write_output(
     result: Result, recording: Recording, folder: Path, source: Path | None, *, report: bool
 ) -> list[Path]:
     """Write all files and return their paths. `source` is the recording's own file, if any."""
-    written = [folder / "result.json"]
-    result.save(written[0])
+    written = [write_result(result, folder, source)]
     if report:
         from fgcalib.write.report import write_report
 
         write_report(result, recording, folder / _REPORT)
         written.append(folder / _REPORT)
-    elif (folder / _REPORT).is_file():  # it could be mistaken for this result's report
-        (folder / _REPORT).replace(folder / f"earlier_{_REPORT}")
     for number, cloud in enumerate(result.landmarks):
         from fgcalib.write.ply import write_ply
 
@@ -36,8 +60,11 @@ def write_output(
         write_robot_model(
             kinematics.corrected, written[-1], source=model, nominal=kinematics.nominal
         )
-    description = folder / "recording.yaml"
+    description = folder / _DESCRIPTION
     is_source = source is not None and source.resolve() in (description.resolve(), folder.resolve())
     if inputs and not is_source and write_description(inputs, description):
         written.append(description)
+    for path in written[1:]:  # they are replaced now
+        with suppress(OSError):
+            _set_aside(path).unlink()
     return written

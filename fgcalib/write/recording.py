@@ -14,9 +14,13 @@ from fgcalib.write.json import plain
 _HEADER = "# Written by fgcalib, which replaces it while this line stands.\n"
 
 
+def is_written_by_fgcalib(path: Path) -> bool:
+    return path.is_file() and path.read_bytes().startswith(_HEADER.encode())
+
+
 def write_description(keys: Mapping[str, Any], path: Path) -> bool:
     """Write the keys, with absolute paths made relative. A user's own file is left alone."""
-    if path.exists() and not (path.is_file() and path.read_bytes().startswith(_HEADER.encode())):
+    if path.exists() and not is_written_by_fgcalib(path):
         return False
     document = {
         "format": FORMAT,

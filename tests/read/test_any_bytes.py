@@ -92,7 +92,7 @@ def try_every_reader(path):
         lambda: read_intrinsics(path).intrinsics.parameters,
         lambda: np.vstack([pixels for _, pixels in read_observations(path).by_view.values()]),
         lambda: read_points(path),
-        lambda: read_joints(path),
+        lambda: read_joints(path).numbers,
     ):
         with suppress(InputError):
             values = reader()

@@ -132,7 +132,7 @@ def test_notices(tmp_path, content, model, code):
         (camera_info(matrix=[-600, *K[1:]]), "positive focal lengths"),
         (camera_info(distortion=[*D, 0, 0, 0, 0.1, 0, 0, 0]), "12 distortion coefficients"),
         (camera_info(distortion=[0.1, "x", 0, 0, 0]), "not a list of numbers"),
-        (camera_info("inverse_brown_conrady"), "not supported"),
+        (camera_info("thin_prism"), "not supported"),
         (KALIBR.format(0, "pinhole", "fov"), "not supported"),
         (KALIBR.format(0, "omni", "radtan").replace("[600", "[0.9, 600"), "not a pinhole"),
         (json.dumps(SCALARS | {"covariance": [[1]]}), "covariance"),

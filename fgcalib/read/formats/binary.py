@@ -13,7 +13,14 @@ from numpy.typing import NDArray
 from fgcalib.errors import InputError
 from fgcalib.read.formats.matlab import check_matlab
 from fgcalib.read.formats.text import FilePath, parsing
-from fgcalib.read.limits import MAX_CELLS, MAX_COLUMNS, MAX_FILE_BYTES, MAX_NESTING, check_limit
+from fgcalib.read.limits import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_FILE_BYTES,
+    MAX_NESTING,
+    MAX_POSES,
+    check_limit,
+)
 
 _ZIP = b"PK\x03\x04"
 _NPY = b"\x93NUMPY"
@@ -64,7 +71,9 @@ def load_array(content: bytes, path: FilePath) -> NDArray[Any]:
 
 
 def _load_npy(content: bytes, path: FilePath) -> object:
-    return _plain(_npy_array(content, path), path)
+    array = _npy_array(content, path)
+    check_limit(max(array.shape, default=0) * (array.ndim > 1), MAX_POSES, "poses", path)
+    return _plain(array, path)
 
 
 def _npy_array(content: bytes, path: FilePath) -> NDArray[Any]:

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import yaml
 
 from fgcalib.errors import InputError
-from fgcalib.read.formats.numbers import NUMBER, parse_number, plain_minus
+from fgcalib.read.formats.numbers import NUMBER, parse_number, plain_punctuation
 from fgcalib.read.formats.text import FilePath, line_at, quoted, read_text
 from fgcalib.read.limits import MAX_DOCUMENT_VALUES, MAX_NESTING, check_limit
 
@@ -98,7 +98,7 @@ def _parse_json(text: str, path: FilePath) -> list[object]:
 
 def _scalar(text: str) -> object:
     """By the rules of YAML 1.2: ``1e-3`` is a number; ``no`` and ``12:30`` are text."""
-    number = plain_minus(text)
+    number = plain_punctuation(text)
     if _FLOAT.fullmatch(number):
         return int(number) if _INTEGER.fullmatch(number) else float(number)
     return _CONSTANTS.get(text.lower(), text)

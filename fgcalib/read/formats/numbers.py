@@ -11,22 +11,26 @@ from fgcalib.common.units import unit_named
 NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 
 _PLAIN = re.compile(rf"{NUMBER}|[-+]?(?:nan|inf|infinity)", re.IGNORECASE | re.ASCII)
-_MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-"))
-_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_PLAIN_FORMS = {
+    **dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013"), "-"),
+    **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},
+    **dict(zip(map(ord, "\u3000\u3001\u3010\u3011"), " ,[]", strict=True)),
+}
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.'\u2019\u00a0\u202f])\d{3}(?:\1\d{3})*(?!\1)[.,]\d*")
 _UNIT_IN_BRACKETS = re.compile(r"[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]\s*$")
 SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9}
 
 
-def plain_minus(text: str) -> str:
-    return text if text.isascii() else text.translate(_MINUS_SIGNS)
+def plain_punctuation(text: str) -> str:
+    """With ASCII for typographic minus signs, and for the full-width forms of East Asian text."""
+    return text if text.isascii() else text.translate(_PLAIN_FORMS)
 
 
 def parse_number(cell: str) -> float | None:
     """The value of a cell, with a decimal point or comma; None if it is not a number."""
     if _PLAIN.fullmatch(cell):
         return float(cell)
-    cell = plain_minus(cell).translate(_FULL_WIDTH).strip().removeprefix("'")
+    cell = plain_punctuation(cell).strip().removeprefix("'")
     if grouped := _GROUPED.fullmatch(cell):
         cell = cell.replace(grouped[1], "")
     cell = re.sub(r"(?<=\d)[dD](?=[-+]\d)", "e", cell.replace(",", "."))

@@ -7,7 +7,7 @@ from statistics import median_high
 
 from fgcalib.common.units import unit_named
 from fgcalib.errors import InputError
-from fgcalib.read.formats.numbers import SECONDS, parse_number, plain_minus, split_title
+from fgcalib.read.formats.numbers import SECONDS, parse_number, plain_punctuation, split_title
 from fgcalib.read.formats.text import FilePath
 from fgcalib.read.limits import MAX_COLUMNS, check_limit
 
@@ -28,7 +28,7 @@ _WORD = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^\d\s)\]]*[)\]])?')
 
 def clean_lines(text: str) -> list[str]:
     """Every line, without a label before its numbers, brackets, or a comment after them."""
-    lines = plain_minus(text).split("\n")
+    lines = plain_punctuation(text).split("\n")
     if re.match(r'"?sep=.', lines[0], re.IGNORECASE):
         lines[0] = ""
     labelled = [bool(_LABEL.match(line[:1000])) for line in lines[:30] if re.search(r"\d", line)]
@@ -125,6 +125,14 @@ def first_data_row(sample: list[str], lines: list[str], split: Splitter, path: F
             titles = [cell for cell in cells if cell]
             if len(titles) >= 6 and titles == [str(i) for i in range(len(titles))]:
                 continue  # the header that pandas writes for unnamed columns
+            words = [cell for cell in titles if not stands_for_number(cell)]
+            repeats = max(map(words.count, words[:100]), default=0)
+            if (
+                repeats >= max(3, len(words) - texts)
+                and len(cells) == width
+                and not _is_unit_row(words)
+            ):
+                return index  # one word for each value, such as LOST
             if count and (
                 len(cells) - count <= texts
                 or (2 * count >= numbers and len(cells) == width)

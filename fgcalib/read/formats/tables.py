@@ -3,10 +3,12 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import starmap
 
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices, Mask
+from fgcalib.common.units import unit_named
 from fgcalib.errors import InputError
 from fgcalib.read.formats.binary import is_workbook, refuse_unreadable_kinds, workbook_rows
 from fgcalib.read.formats.numbers import parse_number, split_title
@@ -23,6 +25,7 @@ from fgcalib.read.formats.text import FilePath, decode_text, quoted, read_bytes
 from fgcalib.read.limits import MAX_CELLS, MAX_COLUMNS, check_limit
 
 _TOTAL = re.compile(r"(?i)\W*(total|sum|summe|mean|average)\b")
+_WITH_UNIT = re.compile(r"([-+]?[\d.,]*\d\.?) ?([^\d\s.,]{1,4})")
 _SAMPLE = 60
 
 MORE_VALUES_THAN_TITLES = (
@@ -92,8 +95,11 @@ class Table:
             )
         return found[0] if found else None
 
-    def columns(self, titles: Sequence[Sequence[str]]) -> list[int]:
-        """A column for each set of titles: by the header, or else in this order."""
+    def columns(self, titles: Sequence[Sequence[str]], flag: str = "") -> list[int]:
+        """A column for each set of titles: by the header, or else in this order.
+
+        `flag` is the one that can name the columns instead.
+        """
         found = [self.find(*names) for names in titles]
         if None not in found:
             if self.header and not self.header[-1] and not np.isnan(self.values[:, -1]).all():
@@ -108,7 +114,8 @@ class Table:
         has = f"the header {quoted(','.join(self.header))}" if self.header else "no header"
         raise InputError(
             f"{self.path} has {len(columns)} columns of numbers and {has}. "
-            f"Give it the columns {','.join(names[0] for names in titles)}."
+            f"Give it the columns {','.join(names[0] for names in titles)}"
+            + (f", or name them with {flag}." if flag else ".")
         )
 
 
@@ -120,17 +127,20 @@ def read_table(path: FilePath) -> Table:
     return parse_table(decode_text(content, path), path)
 
 
-def workbook_table(content: bytes, path: FilePath) -> Table:
+def workbook_table(content: bytes, path: FilePath, *, column_units: bool = True) -> Table:
     rows = workbook_rows(content, path)
     if any(sum(map(bool, row)) > 1 for row in rows):
         margin = min(next(i for i, cell in enumerate(row) if cell) for row in rows if any(row))
         lines = ["\t".join(re.sub("[\t\n\r]", " ", cell) for cell in row[margin:]) for row in rows]
-        return parse_table("\n".join(lines), path, "\t")
+        return parse_table("\n".join(lines), path, "\t", column_units=column_units)
     # A CSV file that was opened with the wrong separator has each line in one cell.
-    return parse_table("\n".join("".join(row) for row in rows), path)
+    return parse_table("\n".join("".join(row) for row in rows), path, column_units=column_units)
 
 
-def parse_table(text: str, path: FilePath, separator: str | None = None) -> Table:
+def parse_table(
+    text: str, path: FilePath, separator: str | None = None, *, column_units: bool = True
+) -> Table:
+    """With `column_units`, a unit that follows each number of a column goes into its title."""
     if not text.strip():
         raise InputError(f"{path} is empty. Export it again.")
     lines = clean_lines(text)
@@ -146,15 +156,41 @@ def parse_table(text: str, path: FilePath, separator: str | None = None) -> Tabl
     numbers = np.array(used, np.intp) + 1
     if _TOTAL.match(rows[-1]):
         raise InputError(f"{path}, line {numbers[-1]}: this row sums up the others. Remove it.")
-    values = _read_quickly(rows, split)
+    bare, header = _with_units_in_header(rows, header, split) if column_units else (rows, header)
+    values = _read_quickly(bare, split)
     if values is None:
-        values = _read_cell_by_cell(rows, numbers, split, path)
+        values = _read_cell_by_cell(bare, numbers, split, path)
     check_limit(values.shape[1], MAX_COLUMNS, "columns", path)
     if header:
         missing = len(header) - values.shape[1]
         values = np.pad(values, ((0, 0), (0, max(missing, 0))), constant_values=np.nan)
         header += [""] * -missing
     return Table(path, header, values, numbers, lambda row: split(rows[row]))
+
+
+def _with_units_in_header(
+    rows: list[str], header: list[str] | None, split: Splitter
+) -> tuple[list[str], list[str] | None]:
+    """For cells such as ``12.5 mm``. A cell with another unit than its column's stays text."""
+    matches = [_WITH_UNIT.fullmatch(cell) for cell in split(rows[0])[:MAX_COLUMNS]]
+    units = {n: match[2] for n, match in enumerate(matches) if match and unit_named(match[2])}
+    titles = [*(header or ()), *["value"] * (len(matches) - len(header or ()))]
+    stated = {n: split_title(titles[n])[1] for n in units}
+    # A number without the unit beside numbers with it could be in another.
+    for cells in map(split, rows if units else ()):
+        units = {n: u for n, u in units.items() if not parse_number("".join(cells[n : n + 1]))}
+    if not units or any(stated[n] not in (None, unit_named(unit)) for n, unit in units.items()):
+        return rows, header
+
+    def bare(column: int, cell: str) -> str:
+        match = _WITH_UNIT.fullmatch(cell)
+        cell = match[1] if match and match[2] == units.get(column) else cell
+        return f'"{cell}"' if split.separator in cell else cell
+
+    titles = [
+        f"{t} [{units[n]}]" if n in units and not stated[n] else t for n, t in enumerate(titles)
+    ]
+    return [split.separator.join(starmap(bare, enumerate(split(row)))) for row in rows], titles
 
 
 def _read_quickly(rows: list[str], split: Splitter) -> Array | None:

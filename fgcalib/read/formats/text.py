@@ -4,13 +4,15 @@ import codecs
 import re
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
+
 from fgcalib.errors import InputError
-from fgcalib.read.limits import MAX_FILE_BYTES, check_limit
+from fgcalib.read.limits import MAX_CELLS, MAX_FILE_BYTES, check_limit
 
 FilePath: TypeAlias = str | PathLike[str]
 
@@ -22,6 +24,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _BINARY = re.compile("[\x00-\x08\x0e-\x1a]")
+_EAST_ASIAN = re.compile("[\u3000-\u30ff\uff01-\uff5e°度毫米角位置点姿序号时间]")
+_CHUNK = 2**22
 
 
 def read_bytes(path: FilePath) -> bytes:
@@ -47,6 +51,7 @@ def read_text(path: FilePath) -> str:
 
 
 def decode_text(content: bytes, path: FilePath) -> str:
+    _check_cells(content, path)
     encoding = _wide_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
@@ -56,8 +61,7 @@ def decode_text(content: bytes, path: FilePath) -> str:
                 f"{path} starts as {encoding.upper()} text, but is cut short or is not text. "
                 "Save it again as UTF-8."
             ) from None
-        # Numbers and keys are ASCII in every code page, so a wrong guess only garbles names.
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode(guessed_code_page(content) or "utf-8", errors="replace")
     # Joined files have marks in the middle; DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -69,6 +73,32 @@ def decode_text(content: bytes, path: FilePath) -> str:
             "Check that this is the right file, or save it as UTF-8 text."
         )
     return text
+
+
+def guessed_code_page(content: bytes) -> str | None:
+    """None for Unicode. Numbers and keys are ASCII in each, so a wrong guess only garbles names.
+
+    General detectors need prose. A table shows its code page by its punctuation and its units.
+    """
+    with suppress(UnicodeDecodeError):
+        content.decode(_wide_encoding(content) or "utf-8")
+        return None
+    signs = {"cp1252": 0}
+    for page in ("gbk", "cp932"):
+        with suppress(UnicodeDecodeError):
+            signs[page] = len(_EAST_ASIAN.findall(content.decode(page)[:100_000]))
+    return max(signs, key=signs.__getitem__)
+
+
+def _check_cells(content: bytes, path: FilePath) -> None:
+    """From the bytes alone, because parsing so many would take a gigabyte."""
+    if len(content) < 2 * MAX_CELLS:
+        return
+    is_gap, count = np.isin(np.arange(256), list(b",;\t \r\n")), 0
+    for start in range(0, len(content), _CHUNK):
+        gaps = is_gap[np.frombuffer(content[start : start + _CHUNK + 1], np.uint8)]
+        count += int(np.count_nonzero(gaps[:-1] < gaps[1:]))
+    check_limit(count, MAX_CELLS, "cells", path)
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -11,6 +11,7 @@ from fgcalib.read.formats.numbers import SECONDS, split_title
 from fgcalib.read.formats.text import quoted
 from fgcalib.read.poses.rows import Stated
 
+WAY_OUT = "--columns (or --target-columns)"
 _GROUPS = {
     "": r"position|pos|translation|trans|transl|tvec|t|p|xyz|location|origin",
     "q": r"quaternion|quat|q",
@@ -18,7 +19,7 @@ _GROUPS = {
     "wxyz": r"wxyz",
     "v": r"rotvec|rvec|rodrigues|vector|vec",
     "rpy": r"rpy",
-    "r": r"orientation|ori|rotation|rot|r|euler|angles?|theta",
+    "r": r"orientation|ori|rotation|rot|r|euler|angles?|theta|phi",
     "m": r"m|matrix|mat",
     "cov": r"cov|covariance",
     "tcp": r"tcp",
@@ -26,6 +27,8 @@ _GROUPS = {
 _OTHER_QUANTITY = re.compile(
     r"joints?|vel|velocity|speed|twist|force|torque|wrench|acc|accel|acceleration|std|sigma|error"
 )
+_OTHER_UNIT = re.compile(r"/ ?s| s\W*-|^(n|nm|n m|kn)$")  # rates, forces and torques
+_AXIS = re.compile(r"(t|p|pos|trans|q|quat|r|rot|phi|theta)?([xyzw])")
 _TIME = re.compile(r"(header|ros|unix)?(t|time|stamp|timestamp|ts|secs?|seconds|times|timestamps)")
 
 
@@ -47,6 +50,7 @@ _THREE_AXES = _angle_formats(r"rpy|..trinsic-(?P<first>.).(?!(?P=first)).")
 # The keys that follow x y z; the formats that they allow; whether they name their axes.
 _ROTATIONS: tuple[tuple[str, tuple[str, ...], bool], ...] = (
     *((keys, ("xyz-quat",), False) for keys in ("qx qy qz qw", "rx ry rz rw", "qx qy qz w")),
+    *((f"{scalar} qx qy qz", ("xyz-wxyz",), False) for scalar in ("q0", "qs", "qr", "q4", "s")),
     (_indexed("xyzw", 0, 4), ("xyz-quat",), False),
     (_indexed("wxyz", 0, 4), ("xyz-wxyz",), False),
     *((_grid(g, first, 3, 3), ("xyz-rowmajor",), False) for g in "rm" for first in (0, 1)),
@@ -54,6 +58,7 @@ _ROTATIONS: tuple[tuple[str, tuple[str, ...], bool], ...] = (
     *((_indexed(g, first, 4), _QUATERNIONS, False) for g in "qr" for first in (0, 1)),
     *((keys, ("xyz-rotvec",), False) for keys in ("vx vy vz", "v0 v1 v2", "v1 v2 v3")),
     *((keys, _THREE_AXES, True) for keys in ("roll pitch yaw", "rpy0 rpy1 rpy2")),
+    ("ex ey ez", _THREE_AXES, True),
     ("w p r", ("xyz-rpy",), True),
     ("o a t", ("xyz-intrinsic-zyz",), False),
     ("a b c", _EULER, False),
@@ -69,6 +74,7 @@ _LAYOUTS = (
     (_indexed("tcp", 0, 6).split(), ("xyz-rotvec", *_EULER), False),
     *((_grid(g, n, 3, 4).split(), ("matrix",), False) for g in ("m", "", "r") for n in (0, 1)),
 )
+_POSE_KEYS = frozenset(key for keys, _, _ in _LAYOUTS for key in keys)
 
 
 @dataclass(frozen=True)
@@ -86,9 +92,11 @@ def meaning(title: str) -> tuple[str, str | None]:
     if len(parts := title.rsplit(".", 1)) == 2 and not unit:
         outer, unit = split_title(parts[0])
         words = outer + split_title(parts[1])[0]
-    if not words or any(_OTHER_QUANTITY.fullmatch(word) for word in words):
+    if not words or any(map(_OTHER_QUANTITY.fullmatch, words)) or _OTHER_UNIT.search(unit or ""):
         return "", None
-    if fused := re.fullmatch(r"(t|p|pos|trans|q|quat|r|rot)([xyzw])", words[-1]):
+    if len(words) == 2 and words[1].isdigit() and _AXIS.fullmatch(words[0]):
+        words = words[:1]  # x1, y1, z1: the first marker's
+    if (fused := _AXIS.fullmatch(words[-1])) and fused[1]:
         words = [*words[:-1], *fused.groups()]
     if len(words) > 2 and all(len(word) == 1 and word.isdigit() for word in words[-2:]):
         words = [*words[:-2], words[-2] + words[-1]]
@@ -121,7 +129,8 @@ def _match(titles: tuple[str, ...]) -> NamedColumns | str | None:
     wanted, formats, by_axis = layout
     for key in wanted:
         if len(same := [t for t, k in zip(titles, keys, strict=True) if k == key]) > 1:
-            return f"both {quoted(same[0])} and {quoted(same[1])} could be meant. Keep one pose"
+            both = " and ".join(map(quoted, same[:2]))
+            return f"both {both} could be meant. Choose with {WAY_OUT}"
     pose = [keys.index(key) for key in wanted]
     # The titles rx ry rz are used for any three angles. Only the order rz ry rx implies axes.
     if wanted[3:] == ["rx", "ry", "rz"] and pose[3] > pose[4] > pose[5]:
@@ -138,6 +147,10 @@ def _match(titles: tuple[str, ...]) -> NamedColumns | str | None:
         return f"there are {len(covariance)} covariance columns. Give 36, or the upper 21"
     covariance.sort(key=lambda column: int(keys[column][3:]))
     return NamedColumns(pose, Stated(formats, by_axis, units[0], units[1]), covariance)
+
+
+def is_part_of_pose(title: str) -> bool:
+    return meaning(title)[0] in _POSE_KEYS
 
 
 def named_columns(titles: list[str], where: object) -> NamedColumns | None:

@@ -1,29 +1,28 @@
-"""Poses in robot programs and other labelled text: URScript, KRL, RAPID, Fanuc and HALCON."""
+"""Poses in robot programs: URScript, KRL, RAPID, Fanuc and HALCON."""
 
 import math
 import re
+from itertools import islice
 
 import numpy as np
 
-from fgcalib.errors import InputError
-from fgcalib.read.formats.numbers import NUMBER, parse_number, plain_minus
-from fgcalib.read.formats.text import FilePath, quoted
-from fgcalib.read.poses.columns import named_columns
-from fgcalib.read.poses.rows import PoseRows, Stated, join_rows
+from fgcalib.common.messages import listing
+from fgcalib.errors import InputError, Notice
+from fgcalib.read.formats.numbers import parse_number, plain_punctuation
+from fgcalib.read.formats.text import FilePath, line_at, quoted
+from fgcalib.read.poses.rows import PoseRows, Stated
 from fgcalib.read.poses.tabular import IMAGE_NAME
 
 _UR_POSE = r"\bp\[([^\[\]]*)\]"
 _UR_MOVE = re.compile(r"\bmove[jlp]\s*\(\s*(?:get_inverse_kin\s*\(\s*|pose\s*=\s*)?(.*)")
 _RAPID_POSE = re.compile(r"\[\s*\[([^\[\]]*)\]\s*,\s*\[([^\[\]]*)\]\s*(,\s*\[[^\[\]]*\])?")
-_LABELLED = re.compile(
-    rf"\b([A-Za-z]\w{{0,5}})(?:\s*[=:]\s*|\s+)({NUMBER}|nan)(?: *(mm|m|deg|rad)\b(?! *[=:]))?", re.I
-)
+_RAPID_MOVE = re.compile(r"(?is)\bMove[JLC]\b([^;]*);")
 _HALCON_ORDERS = {0: "xyz-intrinsic-xyz", 2: "xyz-rpy", 4: "xyz-rotvec"}
 
 
 def literal_rows(text: str, path: FilePath) -> PoseRows | None:
     """None if the text is in none of these languages."""
-    text = plain_minus(text)
+    text = plain_punctuation(text)
     if re.search(_UR_POSE, text):
         return _urscript(text, path)
     if re.search(r"\brobtarget\b", text, re.IGNORECASE) or _has_rapid_literal(text):
@@ -46,8 +45,35 @@ def _numbers(text: str, count: int, place: str, separator: str | None = ",") -> 
     return numbers
 
 
+def check_one_frame(frames: list[tuple[int, str]], path: FilePath) -> None:
+    """`frames` has each pose's line, and the tool and the base that it is taught in."""
+    for line, frame in frames:
+        if frame.split() != frames[0][1].split():
+            ours, theirs = (
+                quoted(each) if each else "the default" for each in (frame, frames[0][1])
+            )
+            raise InputError(
+                f"{path}, line {line}: this pose is for {ours}, but the one on line {frames[0][0]} "
+                f"is for {theirs}. Teach all stations with one tool in one frame, or remove the "
+                "others.",
+                code="mixed-frames",
+            )
+
+
+def joint_notices(lines: list[int], path: FilePath) -> list[Notice]:
+    message = (
+        f"{path}: the positions on line {listing(lines)} are joint values, and were left out. If "
+        "you took a view at one, teach it again as a Cartesian pose."
+    )
+    return [Notice("joint-positions", message)] if lines else []
+
+
 def _rows(
-    found: list[tuple[int, list[float]]], stated: Stated, text: str, path: FilePath
+    found: list[tuple[int, list[float]]],
+    stated: Stated,
+    text: str,
+    path: FilePath,
+    joint_lines: list[int],
 ) -> PoseRows:
     if not found:
         raise InputError(f"{path} holds no Cartesian robot poses, only tool or joint values.")
@@ -59,6 +85,7 @@ def _rows(
         [f"{path}, line {line}" for line, _ in found],
         stated,
         image_names=images if len(set(images)) == len(images) == len(found) else None,
+        notices=joint_notices(joint_lines, path),
     )
 
 
@@ -68,9 +95,11 @@ def _urscript(text: str, path: FilePath) -> PoseRows:
     has_moves = _UR_MOVE.search(code)
     tools = set(re.findall(r"set_tcp\s*\(\s*(\w+)", code))
     variables: dict[str, str | None] = {}
-    found = []
+    found, frames, joint_lines, tool = [], [], [], ""
     for number, line in enumerate(code.split("\n"), 1):
         place = f"{path}, line {number}"
+        if setting := re.search(r"set_tcp\s*\((.*)\)", line):
+            tool = "the tool " + (variables.get(setting[1].strip()) or setting[1]).strip("p[] ")
         if assigned := re.match(r"\s*(?:global\s+|local\s+)?(\w+)\s*=\s*(.*)", line):
             literal = re.fullmatch(_UR_POSE, assigned[2].strip())
             if literal or not assigned[2].startswith("["):
@@ -86,52 +115,78 @@ def _urscript(text: str, path: FilePath) -> PoseRows:
             pose = literal[1] if literal else variables.get(name[1]) if name else None
             if pose is not None:
                 found.append((number, _numbers(pose, 6, place)))
+                frames.append((number, tool.replace(", ", ",")))
             elif name and (name[2] or name[1] in variables):
                 raise InputError(
                     f"{place}: the target {quoted(move[1])} is computed, and programs are read, "
                     "not run. Log get_actual_tcp_pose() at each station instead."
                 )
-    return _rows(found, Stated(("xyz-rotvec",), False, "m", "rad", False), text, path)
+            else:
+                joint_lines.append(number)
+    check_one_frame(frames, path)
+    return _rows(found, Stated(("xyz-rotvec",), False, "m", "rad", False), text, path, joint_lines)
 
 
 def _has_rapid_literal(text: str) -> bool:
     # Without the axis configuration it could be a position and quaternion in another format.
-    match = _RAPID_POSE.search(text)
-    return match is not None and [(part or "").count(",") for part in match.groups()] == [2, 3, 4]
+    matches = islice(_RAPID_POSE.finditer(text), 20)
+    return any([(part or "").count(",") for part in m.groups()] == [2, 3, 4] for m in matches)
 
 
 def _rapid(text: str, path: FilePath) -> PoseRows:
     code = re.sub(r"!.*", "", text)
+    joint_lines = [line_at(code, match.start()) for match in re.finditer(r"(?i)\bMoveAbsJ\b", code)]
     code = re.sub(
-        r"(?i)\b(tooldata|wobjdata|loaddata|jointtarget|pose)\s+\w+\s*:=[^;]*",
+        r"(?i)\b((tooldata|wobjdata|loaddata|jointtarget|pose)\s+\w+\s*(\{\d+\}\s*)?:=|MoveAbsJ\b)[^;]*",
         lambda match: "\n" * match[0].count("\n"),
         code,
     )
+    frames, line, position = [], 1, 0
+    for move in _RAPID_MOVE.finditer(code):
+        line, position = line + code.count("\n", position, move.start()), move.start()
+        if frame := re.search(r"(?i),\s*(\w+)\s*,?\s*(?:\\WObj\s*:=\s*(\w+))?\s*$", move[1]):
+            frames.append((line, f"{frame[1]} in {frame[2] or 'wobj0'}".lower()))
+    check_one_frame(frames, path)
     found, line, position = [], 1, 0
     for match in _RAPID_POSE.finditer(code):
         line, position = line + code.count("\n", position, match.start()), match.start()
         place = f"{path}, line {line}"
         found.append((line, _numbers(match[1], 3, place) + _numbers(match[2], 4, place)))
-    return _rows(found, Stated(("xyz-wxyz",), False, "mm", None, False), text, path)
+    return _rows(found, Stated(("xyz-wxyz",), False, "mm", None, False), text, path, joint_lines)
 
 
 def _krl(text: str, path: FilePath) -> PoseRows:
     code = re.sub(r"(?m)(^|\s);.*", r"\1", text)
     has_positions = re.search(r"(?i)\b(E6POS|POS|PTP|LIN)\b", code)
     other = r"TOOL|BASE|LOAD|FDAT" + (r"|\bFRAME\s" if has_positions else "")
-    found = []
+    found, frames, joint_lines, active = [], [], [], dict[str, str]()
+    # An inline form keeps the frames of its point XP1 in FP1.
+    forms = dict(
+        re.findall(r"(?i)\bFDAT +F(\w+) *= *\{ *(TOOL_NO +\d+ *, *BASE_NO +\d+)", code.upper())
+    )
     for number, line in enumerate(code.split("\n"), 1):
         place = f"{path}, line {number}"
+        if setting := re.match(
+            r"\s*(\$TOOL|\$BASE) *=(.*)|\s*BAS *\( *(#TOOL|#BASE) *,(.*)\)", line.upper()
+        ):
+            active[(setting[1] or setting[3])[1:]] = (setting[2] or setting[4]).replace(" ", "")
+        joint_lines += [number] * bool(re.search(r"(?i)\{\s*(?:\w+:\s*)?A1 ", line))
         if re.search(rf"(?i)(\$|\b)({other})(_DATA|\b)", line.partition("{")[0]):
             continue
         for body in re.findall(r"(?i)\{\s*(?:\w+:\s*)?([XYZABC] [^{}]*)", line):
             fields = dict(re.findall(r"(\w+) +([^,]*)", body.upper()))
-            if "_REL" in line.upper() or not set("XYZABC") <= set(fields):
+            if re.search(r"(?i)\bS?(PTP|LIN|CIRC)_REL\b", line) or not set("XYZABC") <= set(fields):
                 raise InputError(
                     f"{place}: this pose is relative or incomplete. Give X, Y, Z, A, B and C."
                 )
             found.append((number, _numbers(",".join(fields[key] for key in "XYZABC"), 6, place)))
-    return _rows(found, Stated(("xyz-intrinsic-zyx",), False, "mm", "deg", False), text, path)
+            name = re.search(r"\bX(\w+) *=", line.upper())
+            frame = forms.get(name[1]) if name else None
+            if frame or not forms:
+                frames.append((number, frame or " ".join(map(" ".join, sorted(active.items())))))
+    check_one_frame(frames, path)
+    stated = Stated(("xyz-intrinsic-zyx",), False, "mm", "deg", False)
+    return _rows(found, stated, text, path, joint_lines)
 
 
 def _halcon(text: str, path: FilePath) -> PoseRows:
@@ -153,28 +208,3 @@ def _halcon(text: str, path: FilePath) -> PoseRows:
         numbers[3:] = [gain * value for value in numbers[3:]]
     stated = Stated((_HALCON_ORDERS[int(code)],), code != 4, "m", "deg")
     return PoseRows(np.array([numbers]), [str(path)], stated)
-
-
-def labelled_rows(text: str, path: FilePath) -> PoseRows | None:
-    """Values that each follow their name, as in ``X = 412.5 mm`` of a Fanuc listing."""
-    records: list[tuple[int, dict[str, float]]] = []
-    for number, line in enumerate(plain_minus(text).split("\n"), 1):
-        if line.lstrip().startswith(("#", "!", "//")):
-            continue
-        line = re.sub(r"(?<=\d),(?=\d)", ".", line)
-        for name, value, unit in _LABELLED.findall(line):
-            if name.lower() in ("x", "tx"):
-                records.append((number, {}))
-            if records:
-                records[-1][1].setdefault(f"{name} [{unit}]", float(value))
-    parts: list[PoseRows] = []
-    for line_number, fields in records:
-        place = f"{path}, line {line_number}"
-        if (named := named_columns(list(fields), place)) is None:
-            if not parts:
-                return None
-            raise InputError(f"{place}: this pose is incomplete. Give it the values of the others.")
-        parts.append(
-            PoseRows(np.array([list(fields.values())])[:, named.pose], [place], named.stated)
-        )
-    return join_rows(parts) if parts else None

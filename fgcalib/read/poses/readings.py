@@ -16,7 +16,7 @@ from fgcalib.common.pose_formats import (
     checked_convention,
 )
 from fgcalib.common.units import METRES, RADIANS
-from fgcalib.errors import InputError
+from fgcalib.errors import InputError, Notice
 from fgcalib.read.formats.numbers import are_covariances
 from fgcalib.read.limits import MAX_CANDIDATE_POSES, check_limit
 from fgcalib.read.poses.layouts import Layout, fitting_layouts
@@ -56,6 +56,9 @@ class PoseReading:
     """Each pose's file and line."""
     lost: Sequence[int] = ()
     """The rows in which a tracker had lost its tool. Each repeats the pose before it."""
+    notices: Sequence[Notice] = ()
+    frames: tuple[str, str] = ("", "")
+    """The file's own names for the parent and the child of its poses as they are written."""
 
 
 def read_poses(
@@ -71,7 +74,7 @@ def read_poses(
     A declared format gives exactly one. `role` picks the side of a file that holds both.
     """
     declared = checked_convention(convention)
-    rows, lost = read_rows(source, role, freedom), np.zeros(0, bool)
+    rows, lost = read_rows(source, role, freedom, convention.columns), np.zeros(0, bool)
     if may_be_lost:
         rows, lost = without_lost(rows)
     refuse_contradicted_units(rows, declared, role)
@@ -112,6 +115,8 @@ def read_poses(
             covariances,
             rows.places,
             np.flatnonzero(lost).tolist(),
+            rows.notices,
+            rows.frames,
         )
     return list(readings.values())
 

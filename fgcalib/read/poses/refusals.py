@@ -61,8 +61,9 @@ def unreadable(rows: PoseRows, declared: PoseConvention, role: Role) -> InputErr
         )
     return InputError(
         f"{first} has {width} numbers, but a pose has 6, 7, 12 or 16, after an optional rising "
-        "index or time. Add a header that names the columns (such as x,y,z,qx,qy,qz,qw), and check "
-        "that commas do not serve as both separator and decimal mark.",
+        "index or time. Name the columns (such as x,y,z,qx,qy,qz,qw) in a header or with "
+        f"{flag('columns', role)}, and check that commas "
+        "do not serve as both separator and decimal mark.",
         code=_CODE,
     )
 

@@ -1,7 +1,7 @@
 """Poses as a file holds them: rows of numbers, and whatever the file says about them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from fgcalib.common.geometry import Array
 from fgcalib.common.pose_formats import SYSTEMATIC_FORMATS
-from fgcalib.errors import InputError
+from fgcalib.errors import InputError, Notice
 
 Role: TypeAlias = Literal["robot", "target", "reference", "base", "link"]
 Freedom: TypeAlias = Literal["articulated", "scara", "planar", "cartesian", "orientation"]
@@ -43,6 +43,9 @@ class PoseRows:
     image_names: list[str] | None = None
     covariances: Array | None = None
     """(N, 21) or (N, 36)."""
+    notices: Sequence[Notice] = ()
+    frames: tuple[str, str] = ("", "")
+    """The file's own names for the parent and the child, if it has any."""
 
     def stating(self, **facts: Any) -> "PoseRows":
         return replace(self, stated=replace(self.stated, **facts))
@@ -78,6 +81,8 @@ def join_rows(parts: list[PoseRows]) -> PoseRows:
         arrays([part.times for part in parts]),
         texts([part.image_names for part in parts]),
         arrays([part.covariances for part in parts]),
+        [notice for part in parts for notice in part.notices],
+        first.frames,
     )
 
 

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
+from fgcalib.common.pose_formats import FORMATS
 from fgcalib.errors import InputError
 from fgcalib.read.formats.binary import (
     is_array_file,
@@ -18,13 +19,24 @@ from fgcalib.read.formats.binary import (
     refuse_unreadable_kinds,
 )
 from fgcalib.read.formats.documents import parse_documents
-from fgcalib.read.formats.tables import parse_table, workbook_table
+from fgcalib.read.formats.numbers import NUMBER
+from fgcalib.read.formats.printed import IncompletePrintError
+from fgcalib.read.formats.selection import selected_part, selected_table
+from fgcalib.read.formats.tables import Table, parse_table, workbook_table
 from fgcalib.read.formats.text import FilePath, decode_text, quoted, read_bytes
 from fgcalib.read.images import natural_key
 from fgcalib.read.limits import MAX_POSES, MAX_VIEWS, check_limit
+from fgcalib.read.poses.labelled import labelled_rows
 from fgcalib.read.poses.layouts import fitting_layouts
-from fgcalib.read.poses.literals import labelled_rows, literal_rows
-from fgcalib.read.poses.rows import Freedom, PoseRows, Role, join_rows, name_families
+from fgcalib.read.poses.literals import literal_rows
+from fgcalib.read.poses.prints import (
+    dumped_messages,
+    echoed_transforms,
+    is_tf_echo,
+    one_transform,
+    printed_document,
+)
+from fgcalib.read.poses.rows import Freedom, PoseRows, Role, Stated, join_rows, name_families
 from fgcalib.read.poses.structured import document_rows, holds_both_sides
 from fgcalib.read.poses.tabular import IMAGE_NAME, table_rows
 
@@ -43,19 +55,40 @@ class PoseText(str):
     __slots__ = ()
 
 
-def read_rows(source: PoseSource, role: Role, freedom: Freedom = "articulated") -> PoseRows:
-    role = "target" if role == "target" else "robot"
+class _Request(NamedTuple):
+    role: Role
+    freedom: Freedom
+    columns: str | None
+    one_pose: bool = False
+    """Whether the file is one of many."""
+
+
+def is_bag(source: PoseSource) -> bool:
+    if not isinstance(source, str | os.PathLike):
+        return False
+    is_folder = os.path.isfile(os.path.join(source, "metadata.yaml"))  # noqa: PTH113, PTH118
+    return is_folder or os.fspath(source).lower().endswith((".bag", ".mcap", ".db3"))
+
+
+def read_rows(
+    source: PoseSource, role: Role, freedom: Freedom = "articulated", columns: str | None = None
+) -> PoseRows:
+    request = _Request("target" if role == "target" else "robot", freedom, columns)
     if isinstance(source, PoseText):
-        return _text_rows(source, Path(f"The pose {quoted(source)}"), role, freedom, one_pose=True)
-    files = pose_files(source, role)
+        return _text_rows(
+            source, Path(f"The pose {quoted(source)}"), request._replace(one_pose=True)
+        )
+    if is_bag(source):
+        return _bag_rows(str(source), columns)
+    files = pose_files(source, request.role, columns)
     if len(files) == 1:
-        return _file_rows(files[0], role, freedom, one_pose=False)
+        return _file_rows(files[0], request)
     parts = []
     # With a folder for each station, all files may have the same name.
     is_named_by_folder = len({file.name for file in files}) == 1
     for file in files:
         name = file.parent.name if is_named_by_folder else file.stem
-        rows = _file_rows(file, role, freedom, one_pose=True)
+        rows = _file_rows(file, request._replace(one_pose=True))
         count = len(rows.numbers)
         names = [name] if count == 1 else [f"{name}:{row}" for row in range(count)]
         parts.append(replace(rows, names=names))
@@ -65,6 +98,8 @@ def read_rows(source: PoseSource, role: Role, freedom: Freedom = "articulated") 
 
 def holds_target_poses(source: PoseSource) -> bool:
     """Whether the source has camera_from_target beside each robot pose, as MoveIt's samples do."""
+    if is_bag(source):
+        return False
     files = pose_files(source, "robot")
     content = read_bytes(files[0])
     if len(files) > 1 or is_array_file(content) or is_workbook(content):
@@ -90,26 +125,98 @@ def _document(text: str, path: Path) -> object:
     return documents[0] if len(documents) == 1 else documents
 
 
-def _file_rows(path: Path, role: Role, freedom: Freedom, *, one_pose: bool) -> PoseRows:
+def _bag_rows(path: str, columns: str | None) -> PoseRows:
+    from fgcalib.read.ros.bags import read_track
+
+    track, origin = read_track(path, columns)
+    check_limit(len(track.times), MAX_POSES, "poses", path)
+    return PoseRows(
+        FORMATS["xyz-quat"].encode(track.poses),
+        [
+            f"{path}, {origin.replace('/', ' ').strip()}, pose {n + 1}"
+            for n in range(len(track.times))
+        ],
+        Stated(("xyz-quat",), length_unit="m"),
+        times=track.times,
+        frames=track.frames,
+    )
+
+
+def _file_rows(path: Path, request: _Request) -> PoseRows:
     content = read_bytes(path)
     refuse_unreadable_kinds(content, path)
     if is_array_file(content):
-        return document_rows(load_arrays(content, path), str(path), role)
+        return _document_rows(load_arrays(content, path), path, request)
     if is_workbook(content):
-        return table_rows(workbook_table(content, path), one_pose=one_pose, freedom=freedom)
-    return _text_rows(decode_text(content, path), path, role, freedom, one_pose=one_pose)
+        return _table_rows(workbook_table(content, path), request)
+    text = decode_text(content, path)
+    del content  # it may be large
+    return _text_rows(text, path, request)
 
 
-def _text_rows(text: str, path: Path, role: Role, freedom: Freedom, *, one_pose: bool) -> PoseRows:
+def _table_rows(table: Table, request: _Request) -> PoseRows:
+    chosen = selected_table(table, request.columns)
+    return table_rows(chosen, one_pose=request.one_pose, freedom=request.freedom)
+
+
+def _document_rows(document: object, path: Path, request: _Request) -> PoseRows:
+    document, columns = one_transform(document, request.columns, path)
+    if columns:
+        document = selected_part(document, columns, path)
+    if isinstance(document, Table):
+        return _table_rows(document, request._replace(columns=None))
+    return document_rows(document, str(path), request.role)
+
+
+def _text_rows(text: str, path: Path, request: _Request) -> PoseRows:
+    if is_tf_echo(text):
+        return _document_rows(echoed_transforms(text, path), path, request)
+    if (messages := dumped_messages(text, path)) is not None:
+        return _document_rows(messages[0] if len(messages) == 1 else messages, path, request)
+    _check_pose_count(text, path)
+    if not _is_document(text, path) and (rows := literal_rows(text, path)):
+        return rows
+    try:
+        rows = _written_rows(text, path, request)
+    except InputError as error:
+        if error.code in ("too-large", "mixed-frames") or not (
+            rows := _printed(text, path, request)
+        ):
+            raise
+        return rows
+    return rows if fitting_layouts(rows, share=0.5) else _printed(text, path, request) or rows
+
+
+def _check_pose_count(text: str, path: Path) -> None:
+    """Before a table with a pose a line is parsed."""
+    if text.count("\n") > MAX_POSES:
+        sample = text[len(text) // 2 :][:10_000].split("\n")[1:-1]
+        if sample and all(len(re.findall(NUMBER, line)) >= 6 for line in sample):
+            count = sum(text.count("\n" + first) for first in "0123456789-+.")
+            check_limit(count + (text[0] in "0123456789-+."), MAX_POSES, "poses", path)
+
+
+def _written_rows(text: str, path: Path, request: _Request) -> PoseRows:
     if _is_document(text, path):
-        return document_rows(_document(text, path), str(path), role)
-    rows = literal_rows(text, path)
-    if rows is None and re.search(r"(?i)\bt?x(\s*[=:]\s*| +)[-+\u2212]?\.?\d", text[:100_000]):
-        rows = labelled_rows(text, path)
-    return rows or table_rows(parse_table(text, path), one_pose=one_pose, freedom=freedom)
+        return _document_rows(_document(text, path), path, request)
+    rows = None if request.columns else labelled_rows(text, path)
+    return rows or _table_rows(parse_table(text, path), request)
 
 
-def pose_files(source: PoseSource, role: Role) -> list[Path]:
+def _printed(text: str, path: Path, request: _Request) -> PoseRows | None:
+    """Its poses, if the text is a program's print. A damaged document or table is not."""
+    if path.suffix.lower() in _DOCUMENT_SUFFIXES or not re.search(r"[\[({]", text):
+        return None
+    try:
+        rows = _document_rows(printed_document(text, path), path, request)
+    except IncompletePrintError:
+        raise
+    except InputError:
+        return None
+    return rows if fitting_layouts(rows) else None
+
+
+def pose_files(source: PoseSource, role: Role, columns: str | None = None) -> list[Path]:
     """A list is taken as it is; a folder or a glob gives its one family of pose files."""
     if not isinstance(source, str | os.PathLike):
         if not source:
@@ -136,7 +243,7 @@ def pose_files(source: PoseSource, role: Role) -> list[Path]:
     files.sort(key=_natural_order)
     if not path.is_dir() and len({re.sub(r"\d+", "", file.name) for file in files}) == 1:
         return files  # a glob may match a grid of stations, which looks like two series
-    return _pose_family(files, path, role)
+    return _pose_family(files, path, _Request(role, "articulated", columns))
 
 
 def _natural_order(path: Path) -> list[Any]:
@@ -148,7 +255,7 @@ def _may_hold_poses(file: Path) -> bool:
     return not is_leftover and not IMAGE_NAME.fullmatch(file.name) and file.is_file()
 
 
-def _pose_family(files: list[Path], source: Path, role: Role) -> list[Path]:
+def _pose_family(files: list[Path], source: Path, request: _Request) -> list[Path]:
     globs = {
         name: pattern
         for pattern, names in name_families(file.name for file in files).items()
@@ -163,7 +270,7 @@ def _pose_family(files: list[Path], source: Path, role: Role) -> list[Path]:
 
     def count_poses(file: Path, one_pose: bool) -> int:
         try:
-            rows = _file_rows(file, role, "articulated", one_pose=one_pose)
+            rows = _file_rows(file, request._replace(one_pose=one_pose))
         except InputError as error:
             errors.append(error)
             return 0

@@ -14,7 +14,7 @@ from fgcalib.read.formats.numbers import as_array, as_number
 from fgcalib.read.formats.text import quoted
 from fgcalib.read.images import natural_key
 from fgcalib.read.limits import MAX_POSES, check_limit
-from fgcalib.read.poses.columns import named_columns, stated_units, time_columns
+from fgcalib.read.poses.columns import WAY_OUT, named_columns, stated_units, time_columns
 from fgcalib.read.poses.layouts import fitting_layouts
 from fgcalib.read.poses.rows import PoseRows, Role, join_rows, name_families, share_of_rigid_rows
 from fgcalib.read.poses.tabular import IMAGE_NAME, IMAGE_TITLE, block_size, summed_times
@@ -46,7 +46,8 @@ def document_rows(document: object, where: str, role: Role) -> PoseRows:
     if rows is None:
         raise InputError(
             f"{where} holds no poses that can be recognised. Give a list of matrices, of rows of "
-            "numbers, or of entries with keys such as x y z qx qy qz qw."
+            "numbers, or of entries with keys such as x y z qx qy qz qw. Or name the keys with "
+            f"{WAY_OUT}."
         )
     if isinstance(document, dict):
         if "FloatMatrix" in document:  # Zivid
@@ -108,7 +109,23 @@ def _sequence(parts: list[PoseRows | None], places: list[str]) -> PoseRows | Non
     return join_rows(found)
 
 
+def _data_frame_rows(node: dict[str, Any]) -> list[dict[str, Any]] | None:
+    """The rows of a table in one of the forms of pandas' `to_json`."""
+    titles, data = node.get("columns"), node.get("data")
+    if isinstance(titles, list) and isinstance(data, list) and all(type(r) is list for r in data):
+        return [dict(zip(map(str, titles), row, strict=False)) for row in data]
+    columns = list(node.values())
+    if len(node) < 6 or not all(
+        isinstance(c, dict) and c.keys() == columns[0].keys() for c in columns
+    ):
+        return None
+    is_by_column = all(map(str.isdigit, columns[0])) and not any(map(str.isdigit, node))
+    return [{k: c[row] for k, c in node.items()} for row in columns[0]] if is_by_column else None
+
+
 def _mapping_rows(node: dict[str, Any], where: str) -> PoseRows | None:
+    if (table := _data_frame_rows(node)) and _record(table[0], where):
+        return _find_poses(table, where)
     keys = [key for key, value in node.items() if isinstance(value, dict | list)]
     # pose_1, pose_2, ... or image names. Programs often sort such keys as text.
     image_keys = [key for key in keys if IMAGE_NAME.fullmatch(key)]
@@ -134,7 +151,7 @@ def _mapping_rows(node: dict[str, Any], where: str) -> PoseRows | None:
     if len(lists) > 1:
         raise InputError(
             f"{where} has poses under several keys ({', '.join(map(quoted, list(lists)[:6]))}). "
-            "Keep only those that are meant."
+            f"Choose with {WAY_OUT}, as in '{re.sub(r'[0-9]+$', '*', next(iter(lists)))}'."
         )
     return next(iter(lists.values()), None)
 

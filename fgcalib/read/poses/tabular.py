@@ -14,7 +14,7 @@ from fgcalib.read.formats.tables import MORE_VALUES_THAN_TITLES, Table
 from fgcalib.read.formats.text import quoted
 from fgcalib.read.images import IMAGE_SUFFIXES
 from fgcalib.read.limits import MAX_POSES, check_limit
-from fgcalib.read.poses.columns import named_columns, stated_units, time_columns
+from fgcalib.read.poses.columns import WAY_OUT, meaning, named_columns, stated_units, time_columns
 from fgcalib.read.poses.lost import is_blank
 from fgcalib.read.poses.partial import completed
 from fgcalib.read.poses.rows import Freedom, PoseRows, as_seconds, share_of_rigid_rows
@@ -37,7 +37,8 @@ def table_rows(
             raise InputError(
                 f"{table.path}: the header {quoted(','.join(titles))} has no complete rotation. "
                 "Add the missing columns: three angles, a quaternion or a matrix. If the robot "
-                "cannot turn, give --robot-type cartesian."
+                f"cannot turn, give --robot-type cartesian. If they have other titles, give "
+                f"{WAY_OUT}."
             )
         return _block_rows(table, one_pose)
     check_limit(len(table.values), MAX_POSES, "poses", table.path)
@@ -51,6 +52,7 @@ def table_rows(
         for column, unit in time_columns(tuple(titles))
         if column in columns and not (named and column in named.pose)
     ]
+    clock = clock or ([] if titles else _untitled_stamp(table, columns))
     image_column = _image_column(table, columns)
     image_names = None if image_column is None else table.texts(image_column)
     if image_names and "" in image_names:
@@ -61,13 +63,40 @@ def table_rows(
     if named:
         numbers, stated = _pose_numbers(table, named.pose), named.stated
     else:
-        others = {image_column, *(column for column, _ in clock)}
-        numbers = _pose_numbers(table, [column for column in columns if column not in others])
+        joints = [n for n, title in enumerate(titles) if "joint" in title.lower()]
+        others = {*joints, image_column, *(column for column, _ in clock)}
+        numbers = _pose_numbers(
+            table, _position_first(titles, [c for c in columns if c not in others])
+        )
         stated = stated_units(titles)
     covariances = None
     if named and named.covariance:
         covariances = table.numbers(named.covariance, is_blank(numbers))
     return PoseRows(numbers, places, stated, None, times, image_names, covariances)
+
+
+def _untitled_stamp(table: Table, columns: list[int]) -> list[tuple[int, float | None]]:
+    """Seconds and nanoseconds before a frame's name, as `ros2 topic echo --csv` begins a row."""
+    stamps = table.values[:, :2]
+    is_stamp = ((stamps % 1 == 0) & (stamps >= 0) & (stamps < (np.inf, 1e9))).all()
+    is_framed = columns[:2] == [0, 1] and 2 not in columns
+    return (
+        [(0, 1.0), (1, 1e-9)]
+        if is_stamp and is_framed and (np.diff(stamps[:, 0]) >= 0).all()
+        else []
+    )
+
+
+def _position_first(titles: list[str], columns: list[int]) -> list[int]:
+    """What the titles do say, where they name no whole pose: x, y and z keep their meaning."""
+    if not titles:
+        return columns
+    keys = {column: meaning(titles[column])[0] for column in columns}
+    position = [[column for column in columns if keys[column] == axis] for axis in "xyz"]
+    if any(len(found) != 1 for found in position):
+        return columns
+    ordered = iter(found[0] for found in position)
+    return [next(ordered) if keys[column] in ("x", "y", "z") else column for column in columns]
 
 
 def _pose_numbers(table: Table, columns: list[int]) -> Array:

@@ -19,6 +19,7 @@ from fgcalib.common.units import (
 )
 from fgcalib.data.recording import IntrinsicsMode, Mount, RobotType
 from fgcalib.errors import InputError
+from fgcalib.read.formats.numbers import as_number
 
 FORMAT = "fgcalib-recording"
 VERSION = 1
@@ -42,12 +43,20 @@ def _index(value: object) -> int:
     return int(value)
 
 
+def _positive(value: object) -> float:
+    number = as_number(value)
+    if number is None or not 0.0 < number < 1e9:
+        raise ValueError("expected a positive number")
+    return number
+
+
 Position = Annotated[Array, Parsed(parse_position)]
 Length = Annotated[float, Parsed(parse_length)]
 Size = Annotated[float, Parsed(parse_size)]
 Seconds = Annotated[float, Parsed(parse_seconds)]
 Name = Annotated[str, Parsed(_name)]
 Index = Annotated[int, Parsed(_index)]
+Positive = Annotated[float, Parsed(_positive)]
 Files = str | list[str]
 
 
@@ -82,6 +91,7 @@ class LinkSection(_Section):
     length_unit: str | None = None
     angle_unit: str | None = None
     invert_poses: bool | None = None
+    columns: str | None = None
     prior: PriorSection | None = None
     axis_offset: Length | None = None
 
@@ -105,6 +115,8 @@ class CameraKeys(_Section):
     target_length_unit: str | None = None
     target_angle_unit: str | None = None
     invert_target_poses: bool | None = None
+    target_columns: str | None = None
+    observation_columns: str | None = None
     unknown_scale: bool = False
     odometry: bool = False
     pairing: Literal["order", "time"] | None = None
@@ -156,7 +168,9 @@ class Description(CameraKeys, TargetKeys):
     length_unit: str | None = None
     angle_unit: str | None = None
     invert_poses: bool | None = None
+    columns: str | None = None
     joints: str | None = None
+    joint_columns: str | None = None
     robot_model: str | None = None
     robot_type: RobotType = "articulated"
     axis_offset: Length | None = None
@@ -167,11 +181,13 @@ class Description(CameraKeys, TargetKeys):
     reference_length_unit: str | None = None
     reference_angle_unit: str | None = None
     invert_reference_poses: bool | None = None
+    reference_columns: str | None = None
     base_poses: Files | None = None
     base_pose_format: str | None = None
     base_length_unit: str | None = None
     base_angle_unit: str | None = None
     invert_base_poses: bool | None = None
+    base_columns: str | None = None
     base_height: Length | None = None
     links: tuple[LinkSection, ...] = ()
     depth_unit: Size | None = None
@@ -179,6 +195,10 @@ class Description(CameraKeys, TargetKeys):
     image_topic: str | None = None
     pose_topic: str | None = None
     camera_info_topic: str | None = None
+    still_seconds: Seconds | None = None
+    still_distance: Size | None = None
+    still_degrees: Positive | None = None
+    still_grey_levels: Positive | None = None
     base_frame: str | None = None
     tool_frame: str | None = None
     work_folder: str | None = None

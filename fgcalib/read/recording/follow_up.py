@@ -39,7 +39,7 @@ def read_new_views(
     if calibrated.intrinsics:
         known["image_size"] = calibrated.intrinsics.width, calibrated.intrinsics.height
     if keys.get("target_poses") and not keys.get("target_pose_format"):
-        known |= {name: inputs.get(name) for name in CONVENTION_KEYS["target"]}
+        known |= {name: inputs.get(name) for name in CONVENTION_KEYS["target"][:4]}
     return read_recording(
         **(known | {key: value for key, value in keys.items() if value is not None})
     )
@@ -89,7 +89,8 @@ def read_new_poses(
             "which. Declare it with --pose-format, as in --pose-format kuka.",
             code="format-ambiguous",
         )
-    return reading.poses, "" if declared.format else reading.description
+    told = [reading.description] * (not declared.format or bool(reading.notices))
+    return reading.poses, ". ".join([*told, *(n.message.rstrip(".") for n in reading.notices)])
 
 
 def _as_calibrated(reading: PoseReading, inputs: Mapping[str, Any]) -> bool:

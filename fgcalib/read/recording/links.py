@@ -95,5 +95,6 @@ def _read(
     freedom = "orientation" if description.orientation_only else freedom
     if described.role == "reference" and described.convention == PoseConvention():
         with suppress(InputError):  # one tracker usually writes both files
-            return read_pose_file(source, _convention(description, "robot"), "reference", freedom)
+            alike = replace(_convention(description, "robot"), columns=None)
+            return read_pose_file(source, alike, "reference", freedom)
     return read_pose_file(source, described.convention, described.role, freedom)

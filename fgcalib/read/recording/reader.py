@@ -21,6 +21,7 @@ from fgcalib.data.recording import (
     View,
 )
 from fgcalib.errors import InputError, Notice
+from fgcalib.read.formats.text import guessed_code_page, read_bytes
 from fgcalib.read.points import read_points
 from fgcalib.read.recording.description import (
     CameraSection,
@@ -58,7 +59,7 @@ def read_recording(path: str | os.PathLike[str] | None = None, /, **keys: Any) -
     robot, link_files = with_link_poses(description, read_robot_side(description))
     camera_sections = list(description.cameras)
     targets = [_target(section, description) for section in description.targets]
-    warnings: list[Notice] = []
+    warnings = [*_encoding_notices(file, description), *(robot.bag.notices if robot.bag else ())]
     cameras = [
         _camera(section, description, robot.bag.intrinsics if robot.bag else None, warnings)
         for section in camera_sections
@@ -72,6 +73,8 @@ def read_recording(path: str | os.PathLike[str] | None = None, /, **keys: Any) -
         views += [replace(view, name=prefix + view.name, camera=index) for view in camera_views]
         if pose_file:
             pose_files[index] = pose_file
+    for read in filter(None, (robot.file, *link_files.values(), *pose_files.values())):
+        warnings += read.notices
     return Recording(
         cameras,
         targets,
@@ -88,8 +91,21 @@ def read_recording(path: str | os.PathLike[str] | None = None, /, **keys: Any) -
         warnings=warnings,
         inputs=inputs,
         link_pose_files=link_files,
+        frame_names=robot.frame_names,
         **_rig_keys(description),
     )
+
+
+def _encoding_notices(file: Path | None, description: Description) -> list[Notice]:
+    named = [s.name for sections in (description.cameras, description.targets) for s in sections]
+    names = [name for name in named if not name.isascii()]
+    if file is None or not names or not (page := guessed_code_page(read_bytes(file))):
+        return []
+    message = (
+        f"{file} is not Unicode, so its names were read in the code page {page}, as "
+        f"{listing(names)}. If that is wrong, save it as UTF-8."
+    )
+    return [Notice("encoding-guessed", message)]
 
 
 def _rig_keys(description: Description) -> dict[str, Any]:
@@ -232,7 +248,8 @@ def _seen_targets(
     seen = {names.index(name): targets[names.index(name)] for name in wanted}
     sections = description.targets
     undeclared = any(sections[i].target is None and not sections[i].points for i in seen)
-    if undeclared and (section.images or section.observations or description.bag):
+    has_bag_images = description.bag and not (section.target_poses or section.target_columns)
+    if undeclared and (section.images or section.observations or has_bag_images):
         raise InputError(
             "The target is missing. Describe the board, as in --target chessboard:9x6:25mm, or "
             "use --target none for a scene without one."

@@ -14,15 +14,14 @@ import numpy as np
 
 from fgcalib.common.geometry import Array, invert, rotation_angle
 from fgcalib.common.messages import degrees, millimetres
-from fgcalib.common.pose_formats import FORMATS, PoseConvention, checked_convention
-from fgcalib.common.units import METRES, RADIANS
+from fgcalib.common.pose_formats import FORMATS, PoseConvention
+from fgcalib.common.units import METRES
 from fgcalib.data.recording import PoseFile, Reading
 from fgcalib.errors import InputError
 from fgcalib.read.poses import PoseReading, PoseSource, read_poses
 from fgcalib.read.poses.rows import Freedom, Role
 from fgcalib.read.recording.description import Description, TargetSection
 from fgcalib.read.recording.merged_poses import merged
-from fgcalib.read.robot.joints import read_joints
 from fgcalib.robot.kinematics import Kinematics
 from fgcalib.robot.station import Station
 
@@ -30,19 +29,19 @@ if TYPE_CHECKING:
     from fgcalib.read.ros.bags import BagRecording
 
 CONVENTION_KEYS = {
-    "robot": ("pose_format", "length_unit", "angle_unit", "invert_poses"),
+    "robot": ("pose_format", "length_unit", "angle_unit", "invert_poses", "columns"),
     **{
         role: (
             f"{role}_pose_format",
             f"{role}_length_unit",
             f"{role}_angle_unit",
             f"invert_{role}_poses",
+            f"{role}_columns",
         )
         for role in ("target", "reference", "base")
     },
     "link": (),
 }
-_LARGEST_RADIANS = 4.0 * np.pi + 0.01
 # A controller's own calibration differs from the nominal model by less than this.
 _MODEL_TOLERANCE = (np.radians(2.0), 0.02)
 
@@ -59,6 +58,7 @@ class RobotSide:
     """Where cameras have `poses` of their own: by the camera's name and the target's, or None."""
     row_names: Sequence[str] = ()
     """Each pose's file stem, key, or row from 0."""
+    frame_names: Mapping[str, str] = field(default_factory=dict)
 
 
 def read_pose_file(
@@ -92,9 +92,9 @@ def read_pose_file(
     @cache
     def all_readings() -> list[Reading]:
         readings = adapted(allowed)
-        if convention != PoseConvention():
+        if convention != (undeclared := PoseConvention(columns=convention.columns)):
             with suppress(InputError):  # too many to try, or readable only as declared
-                readings = adapted(read())
+                readings = adapted(read(undeclared))
         if len({reading.inverted for reading in readings}) > 1:
             return readings
         # The file states its direction, but only the inverse shows a wrong mounting.
@@ -111,7 +111,8 @@ def read_pose_file(
         ]
 
     places = [_without_folder(place) for place in allowed[0].places]
-    return PoseFile(source_name(source), adapted(allowed), all_readings, places), allowed[0]
+    file = PoseFile(source_name(source), adapted(allowed), all_readings, places, allowed[0].notices)
+    return file, allowed[0]
 
 
 def _layout(convention: PoseConvention) -> Hashable:
@@ -133,21 +134,18 @@ def read_robot_side(description: Description) -> RobotSide:
         return _from_bag(description, description.bag)
     if bool(description.joints) != bool(description.robot_model):
         raise InputError("--joints and --robot-model go together: give both or neither.")
-    convention = PoseConvention(
-        description.pose_format,
-        description.length_unit,
-        description.angle_unit,
-        description.invert_poses,
-    )
+    convention = PoseConvention(*(getattr(description, key) for key in CONVENTION_KEYS["robot"]))
     if any(camera.poses for camera in description.cameras):
         return _from_cameras(description, convention)
     if description.joints and description.robot_model:
+        from fgcalib.read.robot.joints import read_joint_values
         from fgcalib.read.robot.model import read_robot_model
 
         kinematics = read_robot_model(
             description.robot_model, description.base_frame, description.tool_frame
         )
-        joints = read_joint_values(description.joints, kinematics, convention)
+        declared = replace(convention, columns=description.joint_columns)
+        joints = read_joint_values(description.joints, kinematics, declared)
         poses = kinematics.forward(joints)
         if description.poses:
             _check_model(poses, description, read_poses(description.poses, convention))
@@ -160,10 +158,24 @@ def read_robot_side(description: Description) -> RobotSide:
             "The robot poses are missing. Give them with --poses, or give --joints with "
             "--robot-model, or --bag, or a recording.yaml."
         )
-    file, reading = read_pose_file(description.poses, convention, "robot", freedom_of(description))
+    return _from_poses(description, description.poses, convention)
+
+
+def _from_poses(
+    description: Description, source: PoseSource, convention: PoseConvention
+) -> RobotSide:
+    file, reading = read_pose_file(source, convention, "robot", freedom_of(description))
     times = [None] * len(reading.poses) if reading.times is None else reading.times.tolist()
     stations = with_reports([Station(np.eye(4), time=time) for time in times], "tool", reading)
-    return RobotSide(file.name, stations, file, reading.image_names, row_names=reading.names)
+    frames = _frame_names(reading.frames, convention.inverted)
+    return RobotSide(
+        file.name, stations, file, reading.image_names, row_names=reading.names, frame_names=frames
+    )
+
+
+def _frame_names(frames: tuple[str, str], inverted: bool | None) -> dict[str, str]:
+    ours = ("tool", "base") if inverted else ("base", "tool")
+    return {frame: name for frame, name in zip(ours, frames, strict=True) if name}
 
 
 def freedom_of(description: Description) -> Freedom:
@@ -216,24 +228,6 @@ def _from_cameras(description: Description, convention: PoseConvention) -> Robot
     return RobotSide(file.name, stations, file, stations_by_file=stations_by_file)
 
 
-def read_joint_values(path: str, kinematics: Kinematics, convention: PoseConvention) -> Array:
-    """In radians and metres. Without a declared unit, the size of the numbers tells it."""
-    joints, convention = read_joints(path), checked_convention(convention)
-    if joints.shape[1] != len(kinematics.joints):
-        raise InputError(
-            f"{path}: its rows have {joints.shape[1]} joint values, but the robot model has "
-            f"{len(kinematics.joints)} joints. Give one value per joint, from base to tool."
-        )
-    revolute = np.array([joint.kind == "revolute" for joint in kinematics.joints])
-    angles, lengths = (
-        np.abs(joints[:, columns]).max(initial=0.0) for columns in (revolute, ~revolute)
-    )
-    angle_unit = convention.angle_unit or ("deg" if angles > _LARGEST_RADIANS else "rad")
-    length_unit = convention.length_unit or ("mm" if lengths > 20.0 else "m")
-    scaled: Array = joints * np.where(revolute, RADIANS[angle_unit], METRES[length_unit])
-    return scaled
-
-
 def _check_model(poses: Array, description: Description, readings: Sequence[PoseReading]) -> None:
     if len(readings[0].poses) != len(poses):
         raise InputError(
@@ -257,7 +251,20 @@ def _check_model(poses: Array, description: Description, readings: Sequence[Pose
 
 def _from_bag(description: Description, path: str) -> RobotSide:
     from fgcalib.read.ros.bags import read_bag
+    from fgcalib.read.ros.pauses import Stillness
 
+    frames = f"{description.base_frame or ''}:{description.tool_frame or ''}"
+    if all(c.target_poses or c.target_columns for c in description.cameras):  # it needs no images
+        columns = description.pose_topic or description.columns or frames
+        return _from_poses(
+            description, path, PoseConvention(inverted=description.invert_poses, columns=columns)
+        )
+    given = {
+        "seconds": description.still_seconds,
+        "distance": description.still_distance,
+        "angle": description.still_degrees and np.radians(description.still_degrees),
+        "grey_levels": description.still_grey_levels,
+    }
     bag = read_bag(
         path,
         image_topic=description.image_topic,
@@ -265,6 +272,11 @@ def _from_bag(description: Description, path: str) -> RobotSide:
         base_frame=description.base_frame,
         tool_frame=description.tool_frame,
         camera_info_topic=description.camera_info_topic,
+        stillness=Stillness(**{key: value for key, value in given.items() if value is not None}),
+        with_path=description.robot_odometry,
     )
     poses = invert(bag.base_from_tool) if description.invert_poses else bag.base_from_tool
-    return RobotSide(source_name(path), [Station(pose) for pose in poses], bag=bag)
+    names = _frame_names(bag.frames, description.invert_poses)
+    if bag.camera_frame:
+        names[description.cameras[0].name] = bag.camera_frame
+    return RobotSide(source_name(path), list(map(Station, poses)), bag=bag, frame_names=names)

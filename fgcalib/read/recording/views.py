@@ -1,7 +1,8 @@
 """A camera's side of a recording: its views, each paired with a station."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import TypeVar
@@ -22,7 +23,7 @@ from fgcalib.read.poses import holds_target_poses
 from fgcalib.read.poses.rows import Freedom
 from fgcalib.read.recording.description import CameraSection, Description
 from fgcalib.read.recording.merged_poses import joined
-from fgcalib.read.recording.stations import RobotSide, read_pose_file
+from fgcalib.read.recording.stations import CONVENTION_KEYS, RobotSide, read_pose_file
 
 # Robot samples closer than this are a trajectory; further apart, they are stations.
 _DENSE_INTERVAL = 0.25  # seconds
@@ -54,14 +55,15 @@ def read_views(
     if section.images:
         files = list_images(section.images)
         check_limit(len(files), MAX_VIEWS, "images", section.images)
-        stations = _image_stations(section, files, robot)
+        files = _named_family(files, robot.image_names)
+        stations = _image_stations(section, files, robot, description)
         views = _image_views([file.name for file in files], files, stations, seen)
         return _with_depth_images(section, views, stations), None
     if robot.bag:
-        return _image_views(
-            robot.bag.names, robot.bag.images, range(len(robot.stations)), seen
-        ), None
+        return _image_views(robot.bag.names, robot.bag.images, robot.bag.rows, seen), None
     source = section.target_poses
+    if source is None and section.target_columns:  # they are beside the robot's
+        source = description.poses or description.bag or description.joints
     if source is None and description.poses and holds_target_poses(description.poses):
         source = description.poses
     if source is None:
@@ -127,10 +129,33 @@ def _paired(section: CameraSection, count: int, noun: str, robot: RobotSide) -> 
     return stations
 
 
-def _image_stations(section: CameraSection, files: list[Path], robot: RobotSide) -> Sequence[int]:
+def _series_of(name: str) -> str:
+    return re.sub(r"[0-9]+", "*", PureWindowsPath(name).stem.casefold())
+
+
+def _named_family(files: list[Path], names: Sequence[str] | None) -> list[Path]:
+    """Without images of another series than the pose file names, such as depth images."""
+    series = set(map(_series_of, names or ()))
+    named = [file for file in files if _series_of(file.name) in series]
+    return named if len(series) == 1 and named else files
+
+
+def _image_stations(
+    section: CameraSection, files: list[Path], robot: RobotSide, description: Description
+) -> Sequence[int]:
     if robot.image_names is None or section.stations is not None:
-        if section.stations is None and (numbered := _by_number(files, robot)):
+        if section.stations is None and (numbered := _by_number(files, robot, description)):
             return numbered
+        counts = Counter(re.sub(r"[0-9]+", "*", file.name) for file in files)
+        fitting = [name for name, count in counts.items() if count == len(robot.stations)]
+        if section.stations is None and len(counts) > 1 and fitting:
+            raise InputError(
+                f"{section.name} has {counted(len(files), 'image')} in several series "
+                f"({listing(counts)}), but {robot.name} has "
+                f"{counted(len(robot.stations), 'pose')}. Choose one, as in "
+                f"--images '{files[0].parent / fitting[0]}'.",
+                code="count-mismatch",
+            )
         return _paired(section, len(files), "image", robot)
     # Stems, since images are often converted after the poses were logged.
     stems = [PureWindowsPath(name).stem.casefold() for name in robot.image_names]
@@ -145,19 +170,33 @@ def _image_stations(section: CameraSection, files: list[Path], robot: RobotSide)
     return [rows[file.stem.casefold()] for file in files]
 
 
-def _by_number(files: list[Path], robot: RobotSide) -> list[int] | None:
-    """Where images are missing, and each of the others has the number of one pose's own file."""
-
-    def number(name: str) -> int | None:
-        found = re.findall(r"[0-9]+", name)
-        return int(found[-1][:100]) if found else None
-
-    rows = {number(name): row for row, name in enumerate(robot.row_names) if not name.isdigit()}
-    numbers = [number(file.stem) for file in files]
-    is_unique = len(rows) == len(robot.stations) > len(files) == len(set(numbers))
-    if not is_unique or None in rows or not rows.keys() >= set(numbers):
+def _by_number(files: list[Path], robot: RobotSide, description: Description) -> list[int] | None:
+    """Where some of a series of numbered images are missing, and the whole series is known."""
+    numbers, count = [_number(file.stem) for file in files], len(robot.stations)
+    is_series = len({_series_of(file.name) for file in files}) == 1
+    if None in numbers or not is_series or not count > len(files) == len(set(numbers)):
         return None
-    return [rows[found] for found in numbers]
+    for whole in _whole_series(numbers, robot, description):
+        rows = {number: row for row, number in enumerate(whole)}
+        if len(rows) == len(whole) == count and None not in rows and rows.keys() >= set(numbers):
+            return [rows[number] for number in numbers]
+    return None
+
+
+def _number(name: str) -> int | None:
+    found = re.findall(r"[0-9]+", name)
+    return int(found[-1][:100]) if found else None
+
+
+def _whole_series(
+    numbers: list[int | None], robot: RobotSide, description: Description
+) -> Iterator[Sequence[int | None]]:
+    """By the poses' own files, by another camera's images, or from the first to the last."""
+    yield [_number(name) for name in robot.row_names if not name.isdigit()]
+    for camera in description.cameras:
+        yield [_number(file.stem) for file in list_images(camera.images)] if camera.images else ()
+    if (first := numbers[0]) in (0, 1) and numbers[-1] == (first or 0) + len(robot.stations) - 1:
+        yield range(first or 0, (first or 0) + len(robot.stations))
 
 
 def _image_views(
@@ -188,7 +227,10 @@ def _observed_views(
     for index, path in _by_target(section, source, seen).items():
         unit = section.target_length_unit
         table = read_observations(
-            path, one_point=seen[index].is_point, unit=unit and (unit_named(unit) or unit)
+            path,
+            one_point=seen[index].is_point,
+            unit=unit and (unit_named(unit) or unit),
+            columns=section.observation_columns,
         )
         observed, board = table.by_view, seen[index].board
         if table.inferred_unit:
@@ -225,12 +267,7 @@ def _pose_views(
     seen: Mapping[int, Target],
     freedom: Freedom,
 ) -> tuple[list[View], PoseFile]:
-    convention = PoseConvention(
-        section.target_pose_format,
-        section.target_length_unit,
-        section.target_angle_unit,
-        section.invert_target_poses,
-    )
+    convention = PoseConvention(*(getattr(section, key) for key in CONVENTION_KEYS["target"]))
     views, files = [], []
     for index, source in sources.items():
         file, reading = read_pose_file(source, convention, "target", freedom)

@@ -13,7 +13,7 @@ from fgcalib.common.messages import listing
 from fgcalib.common.units import METRES, RADIANS, unit_named
 from fgcalib.errors import InputError
 from fgcalib.read.distortion import Fields
-from fgcalib.read.formats.numbers import as_number, plain_minus, split_title
+from fgcalib.read.formats.numbers import as_number, plain_punctuation, split_title
 from fgcalib.read.formats.tables import MORE_VALUES_THAN_TITLES, Table
 from fgcalib.read.formats.text import FilePath, quoted
 from fgcalib.read.limits import MAX_COLUMNS, check_limit
@@ -107,7 +107,7 @@ def _states_convention(title: str) -> bool:
 
 def _key(title: str) -> tuple[str, str | None]:
     """What a title such as ``alpha_i [deg]`` stands for, and its unit."""
-    words, unit = split_title(_PREVIOUS.sub("", plain_minus(title)))
+    words, unit = split_title(_PREVIOUS.sub("", plain_punctuation(title)))
     word = "".join(words)
     return _KEYS.get(word) or _KEYS.get(word.removesuffix("i"), word), None if unit == "i" else unit
 
@@ -215,7 +215,7 @@ def _quantity(value: object, spelling: str, factors: Mapping[str, float], what: 
     if unit is None or unit not in factors:
         raise InputError(f"{what} has the unit {quoted(spelling)}. Use one of {listing(factors)}.")
     is_angle = factors is RADIANS
-    if is_angle and (match := _PI.fullmatch(plain_minus(str(value)).replace(" ", ""))):
+    if is_angle and (match := _PI.fullmatch(plain_punctuation(str(value)).replace(" ", ""))):
         return float(match[1] + (match[2] or "1")) * pi / float(match[3] or 1)
     number = as_number(value)
     if number is None or not np.isfinite(number):

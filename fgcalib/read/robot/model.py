@@ -21,10 +21,10 @@ def read_robot_model(
     refuse_unreadable_kinds(content, path)
     if is_workbook(content):
         text = "\n".join(" ".join(row) for row in workbook_rows(content, path))
-        return dh_from_table(workbook_table(content, path), text)
+        return dh_from_table(workbook_table(content, path, column_units=False), text)
     text = decode_text(content, path)
     if is_urdf(text):
         return Urdf(text, path).chain(base or None, tool or None)
     if str(path).lower().endswith((".json", ".yaml", ".yml")) or _DOCUMENT.search(text):
         return dh_from_document(parse_documents(text, path), path)
-    return dh_from_table(parse_table(text, path), text)
+    return dh_from_table(parse_table(text, path, column_units=False), text)

@@ -1,8 +1,8 @@
-"""ROS 1 and ROS 2 bags: an image and a pose for each time that the robot stands still."""
+"""What is read of a bag: a trajectory, or an image and a pose for each pause of the robot."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from pathlib import Path
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,26 +10,22 @@ from numpy.typing import NDArray
 
 from fgcalib.common.files import Spool
 from fgcalib.common.geometry import Array, mean_pose
-from fgcalib.errors import InputError
-from fgcalib.read.formats.text import FilePath, parsing
+from fgcalib.common.messages import listing
+from fgcalib.errors import InputError, Notice
+from fgcalib.read.formats.text import FilePath
 from fgcalib.read.intrinsics import IntrinsicsFile, intrinsics_from_document
 from fgcalib.read.limits import MAX_VIEWS, check_limit
-from fgcalib.read.ros.images import spooled_image
-from fgcalib.read.ros.motion import (
-    STILL_ANGLE,
-    STILL_DISTANCE,
-    STILL_SECONDS,
-    FrameTree,
-    Track,
-    pose_numbers,
-    still_periods,
-)
+from fgcalib.read.ros.images import spooled_image, thumbnail
+from fgcalib.read.ros.motion import FrameTree, Track, pose_numbers
+from fgcalib.read.ros.pauses import Glimpse, Stillness, path_times, still_images, still_periods
+from fgcalib.read.ros.topics import Bag, frame_of, open_bag
 
 _IMAGES = ("Image", "CompressedImage")
 _POSES = ("PoseStamped", "Pose", "TransformStamped", "PoseWithCovarianceStamped", "Odometry")
 _TF = ("TFMessage", "tfMessage")
-_LARGEST_LATENCY = 2.0
-"""Seconds. A stamp that is further from the time of recording is on another clock."""
+_OTHER_SENSOR = re.compile(r"(?i)depth(?!_to_)|infra|(^|[/_])ir([/_]|$)")
+_GLIMPSE_INTERVAL = 0.09  # seconds
+_USUAL = Stillness()
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +39,20 @@ class BagRecording:
     intrinsics: IntrinsicsFile | None
     description: str
     """The topics and frames that were used."""
+    rows: Sequence[int] = ()
+    """Of `base_from_tool`, for each image."""
+    frames: tuple[str, str] = ("", "")
+    camera_frame: str = ""
+    notices: Sequence[Notice] = ()
+
+
+def read_track(path: FilePath, wanted: str | None) -> tuple[Track, str]:
+    """All poses of a topic, or of tf's ``PARENT:CHILD``, in the messages' own time."""
+    base, is_tf, tool = (wanted or "").partition(":")
+    with open_bag(path) as bag:
+        topic, frames = (None, (base or None, tool or None)) if is_tf else (wanted, (None, None))
+        track, origin = _track(bag, bag.stamp_of, topic, *frames)
+        return replace(track, times=track.times + bag.reader.start_time * 1e-9), origin
 
 
 def read_bag(
@@ -53,80 +63,46 @@ def read_bag(
     base_frame: str | None = None,
     tool_frame: str | None = None,
     camera_info_topic: str | None = None,
+    stillness: Stillness = _USUAL,
+    with_path: bool = False,
 ) -> BagRecording:
-    """Read a .bag, .mcap or .db3 file, or a ROS 2 bag's folder.
+    """Poses come from `pose_topic`, or from tf between the two frames.
 
-    Poses come from `pose_topic`, or from tf between the two frames. What is left out is chosen if
-    the bag has only one candidate.
+    What is left out is chosen if the bag has only one candidate. `with_path` adds poses without an
+    image between the pauses.
     """
-    try:
-        from rosbags.highlevel import AnyReader
-        from rosbags.typesys import Stores, get_typestore
-    except ImportError:
-        raise InputError(
-            f"Reading {path} needs the rosbags package: pip install 'fgcalib[ros]'.",
-            code="missing-extra",
-        ) from None
-    fix = "If the recording was cut short, repair it with `rosbag reindex` or `ros2 bag reindex`."
-    with parsing(path, "a ROS bag", fix):
-        if not (file := Path(path)).exists():
-            raise InputError(f"{path} does not exist. Check the path.")
-        file = file.parent if file.name == "metadata.yaml" else file
-        # Bags from before ROS 2 Iron do not hold their message definitions.
-        with AnyReader([file], default_typestore=get_typestore(Stores.ROS2_HUMBLE)) as reader:
-            bag = _Bag(reader, path)
-            image_topic = bag.choose(_IMAGES, image_topic, "image topic")
-            track, origin = _robot_track(bag, pose_topic, base_frame, tool_frame)
-            intrinsics = _intrinsics(bag, image_topic, camera_info_topic)
-            times, poses, images = _stations(bag, image_topic, track)
-    names = [f"{time:.3f}s" for time in times]
-    return BagRecording(names, poses, images, intrinsics, f"{image_topic} with {origin}")
+    with open_bag(path) as bag:
+        fix = ", or name a topic of a sensor's poses with --target-columns"
+        image_topic = bag.choose(_IMAGES, image_topic, "image topic", fix)
+        track, origin = _track(bag, bag.time_of, pose_topic, base_frame, tool_frame)
+        notices: list[Notice] = []
+        frame = frame_of(next(bag.messages(image_topic))[2])
+        intrinsics = _intrinsics(bag, image_topic, frame, camera_info_topic, notices)
+        chosen = _chosen_images(bag, image_topic, track, stillness, notices)
+        spool, where = Spool(), f"{path}, {image_topic}"
+        images = [
+            spooled_image(spool, bag.deserialize(raw, connection.msgtype), where)
+            for number, (connection, _, raw) in enumerate(bag.raw_messages(image_topic))
+            if number in chosen
+        ]
+    times = [chosen[number] for number in sorted(chosen)]
+    poses, rows = list[Array](), []
+    for earlier, time in zip([times[0], *times], times, strict=False):
+        poses.extend(track.nearest(path_times(track, earlier, time)) if with_path else ())
+        rows.append(len(poses))
+        poses.append(_pose_at(track, time))
+    names, description = [f"{time:.3f}s" for time in times], f"{image_topic} with {origin}"
+    return BagRecording(
+        names, np.array(poses), images, intrinsics, description, rows, track.frames, frame, notices
+    )
 
 
-@dataclass(frozen=True)
-class _Bag:
-    reader: Any
-    path: FilePath
-
-    def topics(self, types: tuple[str, ...]) -> list[str]:
-        connections = (c for c in self.reader.connections if c.msgcount)
-        return sorted({c.topic for c in connections if c.msgtype.rpartition("/")[2] in types})
-
-    def count(self, topic: str) -> int:
-        return sum(c.msgcount for c in self.reader.connections if c.topic == topic)
-
-    def choose(self, types: tuple[str, ...], wanted: str | None, what: str) -> str:
-        topics = self.topics(types)
-        found = [t for t in topics if wanted is None or t.strip("/") == wanted.strip("/")]
-        if len(found) == 1:
-            return found[0]
-        if not topics:
-            present = ", ".join(sorted({c.topic for c in self.reader.connections})) or "none"
-            raise InputError(
-                f"{self.path} has no {what} ({' or '.join(types)}). Its topics are: {present}. "
-                "Record that topic too."
-            )
-        cause = f"has no {what} {wanted}" if wanted else f"has more than one {what}"
-        raise InputError(f"{self.path} {cause}. Name one of: {', '.join(topics)}.")
-
-    def messages(self, *topics: str) -> Iterator[tuple[str, float, Any]]:
-        """Topic, seconds since the bag began, and message."""
-        connections = [c for c in self.reader.connections if c.topic in topics]
-        start = self.reader.start_time
-        for connection, time, raw in self.reader.messages(connections) if connections else ():
-            message = self.reader.deserialize(raw, connection.msgtype)
-            yield connection.topic, (time - start) * 1e-9, message
-
-    def time_of(self, message: Any, recorded: float) -> float:
-        if not hasattr(message, "header"):
-            return recorded
-        stamp = message.header.stamp
-        time = (int(stamp.sec) * 10**9 + int(stamp.nanosec) - self.reader.start_time) * 1e-9
-        return time if abs(time - recorded) < _LARGEST_LATENCY else recorded
-
-
-def _robot_track(
-    bag: _Bag, topic: str | None, base_frame: str | None, tool_frame: str | None
+def _track(
+    bag: Bag,
+    time_of: Callable[[Any, float], float],
+    topic: str | None,
+    base_frame: str | None,
+    tool_frame: str | None,
 ) -> tuple[Track, str]:
     tf_topics = bag.topics(_TF)
     if topic in tf_topics:
@@ -140,83 +116,118 @@ def _robot_track(
                 f"pose topic of: {', '.join(bag.topics(_POSES))}."
             )
         tf_topics = []
+    rows, latencies, frames = [], [], set()
     if topic or not (tf_topics or base_frame or tool_frame):
-        topic = bag.choose(_POSES, topic, "pose topic")
-        rows = [(bag.time_of(m, time), *pose_numbers(m)) for _, time, m in bag.messages(topic)]
-        return Track.of(rows, f"{bag.path}, {topic}"), topic
-    tree = FrameTree(bag.path)
-    for name, time, message in bag.messages(*tf_topics):
-        for edge in message.transforms:
-            tree.add(edge, bag.time_of(edge, time), static=name.endswith("_static"))
-    base, tool = tree.choose(base_frame, tool_frame)
-    return tree.track(base, tool), f"tf from {base} to {tool}"
+        origin = bag.choose(_POSES, topic, "pose topic")
+        for _, recorded, message in bag.messages(origin):
+            rows.append((time_of(message, recorded), *pose_numbers(message)))
+            latencies.append(recorded - rows[-1][0])
+            frames.add((frame_of(message), getattr(message, "child_frame_id", "").lstrip("/")))
+        if len(named := sorted(pair for pair in frames if any(pair))) > 1:
+            raise InputError(
+                f"{bag.path}, {origin}: its poses are of several frames "
+                f"({listing(map(' to '.join, named))}). Record each on a topic of its own.",
+                code="mixed-frames",
+            )
+        track = replace(Track.of(rows, f"{bag.path}, {origin}"), frames=max(frames))
+    else:
+        tree = FrameTree(bag.path)
+        for name, recorded, message in bag.messages(*tf_topics):
+            for edge in message.transforms:
+                tree.add(edge, time := time_of(edge, recorded), static=name.endswith("_static"))
+                latencies.append(recorded - time)
+        track = tree.track(*tree.choose(base_frame, tool_frame))
+        origin = "tf from {} to {}".format(*track.frames)
+    return replace(track, latency=float(np.median(latencies))), origin
 
 
-def _intrinsics(bag: _Bag, image_topic: str, topic: str | None) -> IntrinsicsFile | None:
-    is_named = topic is not None
-    if topic is None:
-        topics = bag.topics(("CameraInfo",))
-        # By convention, camera_info shares its images' namespace. Do not take another camera's.
-        folder = image_topic.removesuffix("/compressed").rpartition("/")[0]
-        beside = [name for name in topics if name.rpartition("/")[0] == folder]
-        if not beside and (not topics or len(bag.topics(_IMAGES)) > 1):
-            return None
-        topic = beside[0] if len(beside) == 1 else None
-    topic = bag.choose(("CameraInfo",), topic, "camera_info topic")
-    _, _, info = next(bag.messages(topic))
-    k, d, p = (getattr(info, key if hasattr(info, key) else key.upper()) for key in "kdp")
-    if not k[0] and not is_named:
-        return None  # how ROS marks a camera that was never calibrated
+def _intrinsics(
+    bag: Bag, image_topic: str, frame: str, topic: str | None, notices: list[Notice]
+) -> IntrinsicsFile | None:
+    """Unless the user has named its topic, a camera_info that cannot be used is only a warning."""
+    if topic is not None:
+        return _camera_info(
+            bag, bag.choose(("CameraInfo",), topic, "camera_info topic"), image_topic
+        )
+    folder = image_topic.removesuffix("/compressed").rpartition("/")[0]
+    infos = {name: next(bag.messages(name))[2] for name in bag.topics(("CameraInfo",))}
+    ours = [
+        name
+        for name, info in infos.items()
+        if (frame_of(info) == frame or not (frame and frame_of(info)))
+        and bool(_OTHER_SENSOR.search(name)) <= bool(_OTHER_SENSOR.search(image_topic))
+    ]
+    # By convention, camera_info shares its images' namespace.
+    beside = [name for name in ours if name.rpartition("/")[0] == folder]
+    is_told = frame and all(frame_of(infos[name]) for name in ours)
+    found = beside or (ours if is_told or len(bag.topics(_IMAGES)) == 1 else [])
+    if len(found) != 1 or not _field(infos[found[0]], "k")[0]:  # zero marks "never calibrated"
+        return None
+    try:
+        return _camera_info(bag, found[0], image_topic)
+    except InputError as error:
+        cause = str(error).partition(". ")[0]
+        notices.append(Notice("intrinsics-ignored", f"{cause}. The intrinsics are estimated."))
+        return None
+
+
+def _field(info: Any, key: str) -> Array:
+    return np.asarray(getattr(info, key if hasattr(info, key) else key.upper()))
+
+
+def _camera_info(bag: Bag, topic: str, image_topic: str) -> IntrinsicsFile:
+    info = next(bag.messages(topic))[2]
+    k, d, p = (_field(info, key) for key in "kdp")
     fields = {"k": k.tolist(), "d": d.tolist(), "distortion_model": info.distortion_model}
     if "image_rect" in image_topic and p[0]:
         fields = {"k": p.reshape(3, 4)[:, :3].tolist(), "distortion_model": "none"}
-    size = {"width": int(info.width), "height": int(info.height)}
-    return intrinsics_from_document(fields | size, f"{bag.path}, {topic}")
+    fields |= {
+        key: int(getattr(info, key)) for key in ("width", "height", "binning_x", "binning_y")
+    }
+    fields["roi"] = {
+        k: int(getattr(info.roi, k)) for k in ("x_offset", "y_offset", "width", "height")
+    }
+    return intrinsics_from_document(fields, f"{bag.path}, {topic}")
 
 
-def _stations(
-    bag: _Bag, topic: str, track: Track
-) -> tuple[list[float], Array, list[Callable[[], NDArray[np.uint8]]]]:
-    periods = still_periods(track)
+def _glimpses(bag: Bag, topic: str) -> Iterator[Glimpse]:
+    last, before = -np.inf, np.empty(0)
+    for number, (connection, recorded, raw) in enumerate(bag.raw_messages(topic)):
+        if recorded - last >= _GLIMPSE_INTERVAL:
+            message = bag.deserialize(raw, connection.msgtype)
+            small = thumbnail(message, f"{bag.path}, {topic}")
+            change = np.abs(small - before).mean() if small.shape == before.shape else 0.0
+            yield Glimpse(number, bag.time_of(message, recorded), recorded, float(change))
+            last, before = recorded, small
+
+
+def _chosen_images(
+    bag: Bag, topic: str, track: Track, limits: Stillness, notices: list[Notice]
+) -> dict[int, float]:
+    periods = still_periods(track, limits)
     # A bag that was written station by station has one pose for each image, and no pauses to see.
     steps = np.diff(track.times)
     if len(track.times) == bag.count(topic) > 1 and np.median(steps) >= 1.0 and not len(periods):
         periods = track.times[:, None] + [-0.1, 0.1]
     check_limit(len(periods), MAX_VIEWS, "pauses", bag.path)
-    spool = Spool()
-    chosen: dict[int, tuple[float, Callable[[], NDArray[np.uint8]]]] = {}
-    best: tuple[int, float, float, Any] | None = None
-
-    def keep_best() -> None:
-        if best is not None:
-            period, _, time, message = best
-            chosen.setdefault(period, (time, spooled_image(spool, message, f"{bag.path}, {topic}")))
-
-    for _, recorded, message in bag.messages(topic) if len(periods) else ():
-        time = bag.time_of(message, recorded)
-        period = int(np.searchsorted(periods[:, 0], time, side="right")) - 1
-        if period < 0 or time > periods[period, 1]:
-            continue
-        # The image furthest from any motion by both clocks, since either may be off.
-        margin = min(
-            min(time, recorded) - periods[period, 0], periods[period, 1] - max(time, recorded)
-        )
-        if best is not None and best[0] != period:
-            keep_best()
-            best = None
-        if best is None or margin > best[1]:
-            best = (period, margin, time, message)
-    keep_best()
+    glimpses = list(_glimpses(bag, topic)) if len(periods) else []
+    chosen, restless = still_images(glimpses, periods, track.latency, limits)
     if not chosen:
-        cause = f"has no image on {topic} during its {len(periods)} pauses"
+        cause = f"has no still image on {topic} during its {len(periods)} pauses"
         raise InputError(
             f"{bag.path}: the robot {cause if len(periods) else 'never stands still'} (within "
-            f"{STILL_DISTANCE * 1e3:g} mm and {np.degrees(STILL_ANGLE):g}° for "
-            f"{STILL_SECONDS:g} s). Record with a pause of a second or more at each station."
+            f"{limits.distance * 1e3:g} mm and {np.degrees(limits.angle):g}° for "
+            f"{limits.seconds:g} s). Record with a pause of a second or more at each station, or "
+            "change --still-distance, --still-degrees, --still-seconds or --still-grey-levels."
         )
-    times, images = zip(*(chosen[period] for period in sorted(chosen)), strict=True)
-    poses = [_pose_at(track, time) for time in times]
-    return list(times), np.array(poses), list(images)
+    if restless:
+        starts = listing(f"{start:.1f}s" for start in restless)
+        message = (
+            f"The images keep changing during the pauses at {starts}, so those were left out. "
+            "Pause for longer, or raise --still-grey-levels."
+        )
+        notices.append(Notice("image-not-still", message))
+    return chosen
 
 
 def _pose_at(track: Track, time: float) -> Array:

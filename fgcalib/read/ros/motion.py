@@ -1,4 +1,4 @@
-"""The robot's motion in a bag: pose messages, the tf tree, and when it stands still."""
+"""The robot's motion in a bag: pose messages and the tf tree."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,12 +11,6 @@ from fgcalib.common.geometry import Array, Mask, invert
 from fgcalib.common.pose_formats import FORMATS
 from fgcalib.errors import InputError
 from fgcalib.read.formats.text import FilePath
-
-STILL_SECONDS = 0.4
-STILL_DISTANCE = 0.2e-3
-STILL_ANGLE = np.radians(0.03)
-_SAME_STATION = 5.0
-"""Pauses in a row that are within this many tolerances of each other are one station."""
 
 
 def pose_numbers(message: Any) -> tuple[float, ...]:
@@ -34,6 +28,10 @@ class Track:
     times: Array
     """(N,), rising."""
     poses: Array
+    frames: tuple[str, str] = ("", "")
+    """The parent and the child, where the messages name them."""
+    latency: float = 0.0
+    """By how much the time of recording is typically later than `times`."""
 
     @staticmethod
     def of(rows: Sequence[tuple[float, ...]], where: str) -> "Track":
@@ -135,28 +133,4 @@ class FrameTree:
             poses = poses @ invert(tracks[frame].nearest(times))
         for frame in (frame for frame in reversed(down) if frame in tracks):
             poses = poses @ tracks[frame].nearest(times)
-        return Track(times, poses)
-
-
-def still_periods(track: Track) -> Array:
-    """Start and end times (N, 2), one period for each station."""
-    # In these units, the largest change of an entry is about the motion in tolerances.
-    scale = np.array([STILL_ANGLE] * 3 + [STILL_DISTANCE])
-    states = (track.poses[:, :3] / scale).reshape(-1, 12)
-    gaps = np.diff(track.times, append=np.inf) > track.longest_step
-    periods: list[tuple[int, int]] = []
-
-    def seconds(period: tuple[int, int]) -> float:
-        return float(track.times[period[1]] - track.times[period[0]])
-
-    first = 0
-    for last in range(len(states)):
-        if not gaps[last] and np.abs(states[last + 1] - states[first]).max() <= 1.0:
-            continue
-        if seconds((first, last)) >= STILL_SECONDS:
-            if periods and np.abs(states[first] - states[periods[-1][0]]).max() <= _SAME_STATION:
-                periods[-1] = max(periods[-1], (first, last), key=seconds)
-            else:
-                periods.append((first, last))
-        first = last + 1
-    return track.times[np.array(periods, np.intp).reshape(-1, 2)]
+        return Track(times, poses, (base, tool))

@@ -22,6 +22,7 @@ UNKNOWN_SIGMA = 10.0
 _ROBOT_FRAMES: Mapping[Parent, str] = {"base": "base", "tool": "tool0"}
 _MOUNT_FORMATS = {(4, 4): "matrix", (7,): "xyz-quat", (6,): "xyz-rpy"}
 _LARGEST_HOUSING = 1.0
+_BODY_FRAME = re.compile(r"(?i)(^|[_/])(link|body|mount|screw)")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,6 +71,9 @@ def place(
     if parent_frame is not None:
         frames[camera.parent] = parent_frame
     is_link = camera.name in frames
+    recorded = result.frame_names.get(camera.name, "")
+    if child_frame is None and recorded and _suits(recorded, camera, mount_from_optical is None):
+        child_frame = recorded
     if child_frame is None:
         child_frame = frames[camera.name] if is_link else _default_child(camera.name, is_optical)
     _check_names(frames[camera.parent], child_frame)
@@ -149,9 +153,16 @@ def _robot_frames(result: Result) -> dict[Parent, str]:
     frames = {frame: frame for frame in result.tree.frames} | dict(_ROBOT_FRAMES)
     for parent in _ROBOT_FRAMES:
         name = inputs.get(f"{parent}_frame") if isinstance(inputs, Mapping) else None
+        name = result.frame_names.get(parent, name)
         if isinstance(name, str):
             frames[parent] = name.lstrip("/")
     return frames
+
+
+def _suits(recorded: str, camera: CameraResult, is_calibrated_frame: bool) -> bool:
+    """Some drivers stamp images with their body frame. The optical pose must not get that name."""
+    is_body = "optical" not in recorded.lower() and bool(_BODY_FRAME.search(recorded))
+    return is_calibrated_frame and (camera.is_body_frame or not is_body)
 
 
 def _default_child(camera: str, is_optical: bool) -> str:
@@ -176,7 +187,7 @@ def _check_names(parent: str, child: str) -> None:
 def _check_meaning(child: str, is_optical: bool, mount: Array) -> None:
     """Refuse a name that, by REP 103, implies other axes than the exported frame has."""
     says_optical = "optical" in child.lower()
-    if is_optical and not says_optical and re.search(r"(?i)(^|[_/])(link|body|mount|screw)", child):
+    if is_optical and not says_optical and _BODY_FRAME.search(child):
         raise InputError(
             f"{child!r} is the name of a body frame (x forward), but the calibration is of the "
             "optical frame (z forward). Add --mount-from-optical with rep103 or with your driver's "

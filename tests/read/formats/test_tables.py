@@ -132,7 +132,7 @@ def test_point_ids_must_be_complete(tmp_path):
 )
 def test_joints(tmp_path, name, content):
     joints = read_joints(saved(tmp_path, content, name))
-    assert joints.tolist() == [[10, -20.5, 30], [11, -21, 31], [15, -22, 32]]
+    assert joints.numbers.tolist() == [[10, -20.5, 30], [11, -21, 31], [15, -22, 32]]
 
 
 def test_an_unreadable_joint_column_is_not_dropped(tmp_path):
