@@ -31,11 +31,11 @@ class Chain:
     """
 
     def __init__(self, *poses: "int | gtsam.Pose3 | Array") -> None:
-        self.links = tuple(_Link(_key_or_pose(pose), False) for pose in poses)
+        self.links = tuple([_Link(_key_or_pose(pose), False) for pose in poses])
 
     @classmethod
     def _of(cls, links: tuple[_Link, ...]) -> "Chain":
-        chain = cls()
+        chain = cls.__new__(cls)
         chain.links = links
         return chain
 

@@ -97,6 +97,8 @@ def fitted_to_view(model: Model, state: State, view: View, seen: Array) -> dict[
 def unestimated_axes(model: Model, state: State, posterior: Posterior[int], frame: int) -> Array:
     """(K, 3): the directions of its parent frame along which a frame follows a held offset."""
     holds = [held for held in model.held_offsets if held.frame in posterior]
+    if not holds:
+        return np.empty((0, 3))
     frames, shifts = list(dict.fromkeys(held.frame for held in holds)), []
     # The frame's regression on the held frames. Their tiny variances need scaling first.
     joint = posterior.joint([frame, *frames])

@@ -44,7 +44,7 @@ def basalt(kind, **more):
         ),
         ("a.py", f"mtx = np.{K!r}\ndist = {D}", 0, []),
         ("ost.txt", OST, 1280, []),
-        ("a.ini", "[cam]\n" + "".join(f"{k.upper()}={v}\n" for k, v in NAMED.items()), 0, []),
+        ("a.ini", "[cam]\n" + "".join(f"{k.upper()}='{v}'\n" for k, v in NAMED.items()), 0, []),
         (
             "a.yaml",
             "".join(f"Camera1.{k}: {v}\n" for k, v in NAMED.items())

@@ -12,7 +12,7 @@ import yaml
 from fgcalib.errors import InputError
 from fgcalib.read.formats.numbers import NUMBER, parse_number, plain_punctuation
 from fgcalib.read.formats.text import FilePath, line_at, quoted, read_text
-from fgcalib.read.limits import MAX_DOCUMENT_VALUES, MAX_NESTING, check_limit
+from fgcalib.read.limits import MAX_DOCUMENT_VALUES, MAX_NESTING, MAX_POSES, check_limit
 
 if TYPE_CHECKING or not hasattr(yaml, "CSafeLoader"):
     from yaml import SafeLoader
@@ -78,7 +78,7 @@ def _parse_json(text: str, path: FilePath) -> list[object]:
             result[key] = value
         return result
 
-    decoder = json.JSONDecoder(object_pairs_hook=mapping, parse_int=_scalar)
+    decoder = json.JSONDecoder(object_pairs_hook=mapping, parse_int=_integer)
     documents: list[object] = []
     position, text = 0, text.rstrip()
     while position < len(text):
@@ -88,12 +88,17 @@ def _parse_json(text: str, path: FilePath) -> list[object]:
         except RecursionError:
             check_limit(MAX_NESTING + 1, MAX_NESTING, "levels of nesting", path)
         documents.append(document)
+        check_limit(len(document) if isinstance(document, list) else 0, MAX_POSES, "entries", path)
     level, depth = documents, 0
     while containers := [node for node in level if isinstance(node, dict | list)]:
         depth += 1
         check_limit(depth, MAX_NESTING, "levels of nesting", path)
         level = [v for node in containers for v in (node.values() if type(node) is dict else node)]
     return documents
+
+
+def _integer(text: str) -> float:
+    return int(text) if len(text) <= 30 else float(text)
 
 
 def _scalar(text: str) -> object:
@@ -184,6 +189,8 @@ class _Loader(SafeLoader):
 
 
 def _parse_yaml(text: str, path: FilePath) -> list[object]:
+    # Each of these marks comes with a value, and counting them takes no time.
+    check_limit(sum(map(text.count, (",", "- ", ": "))), MAX_DOCUMENT_VALUES, "values", path)
     # OpenCV's `%YAML:1.0` is no valid directive, and old versions leave out the `---` after it.
     text = re.sub(r"(?m)^%YAML[: ].*$", "", text)
     # Text copied from a web page has no-break spaces in its indentation and after its colons.

@@ -67,8 +67,9 @@ def printed_entries(text: str, path: FilePath) -> list[Entry]:
     above = ""
     for token in tokens:
         value: object = None
-        if token.kind == "number":
-            value = float(token.text)
+        is_bare = token.kind == "number" or bool(re.fullmatch(f"['\"]{NUMBER}['\"]", token.text))
+        if is_bare:
+            value = float(token.text.strip("'\""))
         elif token.text in _CLOSING:
             value = _bracketed(token, tokens, path, 1)
         elif token.text == "\n":
@@ -82,7 +83,7 @@ def printed_entries(text: str, path: FilePath) -> list[Entry]:
         if isinstance(value, list) and value and all(isinstance(item, str) for item in value):
             words.append(f"[{' '.join(value)}]")  # a unit, or the name of a section
         elif value is not None:
-            label, is_bare = " ".join(words) or above, token.kind == "number"
+            label = " ".join(words) or above
             if is_bare and not label and entries and entries[-1].is_bare:
                 run = entries[-1].value
                 run = run if isinstance(run, list) else [run]

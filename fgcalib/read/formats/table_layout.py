@@ -174,4 +174,4 @@ def _with_unit(title: str, unit: str) -> str:
 def _is_unit_row(cells: list[str]) -> bool:
     words = [word for cell in cells if (word := cell.strip("[]() -").lower())]
     known = [word for word in words if unit_named(word) or word in ("px", *SECONDS)]
-    return 2 * len(known) > len(words)
+    return 2 * len(known) > len(words) or not words

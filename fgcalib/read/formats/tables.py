@@ -143,6 +143,7 @@ def parse_table(
     """With `column_units`, a unit that follows each number of a column goes into its title."""
     if not text.strip():
         raise InputError(f"{path} is empty. Export it again.")
+    _check_width(text, path)
     lines = clean_lines(text)
     used = [i for i, x in enumerate(lines) if x.strip(' \t,;|"\xa0\f-=') and not is_comment(x)]
     sample = [lines[i] for i in used[:: len(used) // _SAMPLE + 1]]
@@ -166,6 +167,15 @@ def parse_table(
         values = np.pad(values, ((0, 0), (0, max(missing, 0))), constant_values=np.nan)
         header += [""] * -missing
     return Table(path, header, values, numbers, lambda row: split(rows[row]))
+
+
+def _check_width(text: str, path: FilePath) -> None:
+    """From a line in the middle, before the whole text is split into cells."""
+    start = text.rfind("\n", 0, len(text) // 2) + 1
+    line = text[start : start + 100 * MAX_COLUMNS].partition("\n")[0]
+    if len(line) > MAX_COLUMNS and not is_comment(line):
+        cells = Splitter(find_separator([line]))(line)
+        check_limit(sum(map(stands_for_number, cells)), MAX_COLUMNS, "columns", path)
 
 
 def _with_units_in_header(

@@ -17,19 +17,21 @@ _UR_POSE = r"\bp\[([^\[\]]*)\]"
 _UR_MOVE = re.compile(r"\bmove[jlp]\s*\(\s*(?:get_inverse_kin\s*\(\s*|pose\s*=\s*)?(.*)")
 _RAPID_POSE = re.compile(r"\[\s*\[([^\[\]]*)\]\s*,\s*\[([^\[\]]*)\]\s*(,\s*\[[^\[\]]*\])?")
 _RAPID_MOVE = re.compile(r"(?is)\bMove[JLC]\b([^;]*);")
+_HEAD = 2**20  # characters, within which a program shows its language
 _HALCON_ORDERS = {0: "xyz-intrinsic-xyz", 2: "xyz-rpy", 4: "xyz-rotvec"}
 
 
 def literal_rows(text: str, path: FilePath) -> PoseRows | None:
     """None if the text is in none of these languages."""
     text = plain_punctuation(text)
-    if re.search(_UR_POSE, text):
+    head = text[:_HEAD]
+    if re.search(_UR_POSE, head):
         return _urscript(text, path)
-    if re.search(r"\brobtarget\b", text, re.IGNORECASE) or _has_rapid_literal(text):
+    if re.search(r"\brobtarget\b", head, re.IGNORECASE) or _has_rapid_literal(head):
         return _rapid(text, path)
-    if re.search(r"(?m)^f +\d+\s*$", text) and re.search(r"(?m)^r\s", text):
+    if re.search(r"(?m)^f +\d+\s*$", head) and re.search(r"(?m)^r\s", head):
         return _halcon(text, path)
-    if re.search(r"\{\s*(?:\w+:\s*)?X +[-+.\d]", text, re.IGNORECASE):
+    if re.search(r"\{\s*(?:\w+:\s*)?X +[-+.\d]", head, re.IGNORECASE):
         return _krl(text, path)
     return None
 

@@ -25,7 +25,12 @@ _UNTITLED = {
 
 def completed(table: Table, freedom: Freedom) -> tuple[Table, str] | None:
     """The table with zeros for what it leaves out, and what it holds. None if it is not partial."""
-    titles = _from_header(table, freedom) if table.header else _from_width(table, freedom)
+    is_titled = any(meaning(title)[0] in (*_POSITION, *_TILTS) for title in table.header or ())
+    titles = _from_header(table, freedom) if table.header else None
+    if not is_titled and (
+        titles is None or named_columns([*titles, *_POSITION], table.path) is None
+    ):
+        titles = _from_width(table, freedom)
     if titles is None:
         return None
     keys = [meaning(title)[0] for title in titles]

@@ -43,6 +43,7 @@ from fgcalib.read.poses.tabular import IMAGE_NAME, table_rows
 PoseSource: TypeAlias = FilePath | Sequence[FilePath]
 
 _DOCUMENT_SUFFIXES = (".yaml", ".yml", ".json", ".jsonl", ".xml", ".samples", ".calib")
+_LONGEST_PRINT = 2**23  # characters
 _DOCUMENT_START = re.compile(
     r"(?:\s*#.*\n)*\s*(?:%YAML|---\s*\n\s*[\w-]+[: ]|<\?xml|[\[\s]*\{\s*[\"']|- +[\w\[-]+[:,] ?"
     r"|\w+: *\n +(?:- |\w+:))"
@@ -179,21 +180,20 @@ def _text_rows(text: str, path: Path, request: _Request) -> PoseRows:
     try:
         rows = _written_rows(text, path, request)
     except InputError as error:
-        if error.code in ("too-large", "mixed-frames") or not (
-            rows := _printed(text, path, request)
-        ):
+        if error.code == "mixed-frames" or not (rows := _printed(text, path, request)):
             raise
         return rows
     return rows if fitting_layouts(rows, share=0.5) else _printed(text, path, request) or rows
 
 
 def _check_pose_count(text: str, path: Path) -> None:
-    """Before a table with a pose a line is parsed."""
-    if text.count("\n") > MAX_POSES:
-        sample = text[len(text) // 2 :][:10_000].split("\n")[1:-1]
-        if sample and all(len(re.findall(NUMBER, line)) >= 6 for line in sample):
-            count = sum(text.count("\n" + first) for first in "0123456789-+.")
-            check_limit(count + (text[0] in "0123456789-+."), MAX_POSES, "poses", path)
+    """Before a table is parsed. It has a pose on each line, or else at most 16 numbers a pose."""
+    if text.count("\n") > MAX_POSES and (
+        sample := text[len(text) // 2 :][:10_000].split("\n")[1:-1]
+    ):
+        width = min(len(re.findall(NUMBER, line)) for line in sample if line or not any(sample))
+        lines = sum(text.count("\n" + first) + text.startswith(first) for first in "0123456789-+.")
+        check_limit(lines if width >= 6 else lines * width / 16, MAX_POSES, "poses", path)
 
 
 def _written_rows(text: str, path: Path, request: _Request) -> PoseRows:
@@ -205,13 +205,14 @@ def _written_rows(text: str, path: Path, request: _Request) -> PoseRows:
 
 def _printed(text: str, path: Path, request: _Request) -> PoseRows | None:
     """Its poses, if the text is a program's print. A damaged document or table is not."""
-    if path.suffix.lower() in _DOCUMENT_SUFFIXES or not re.search(r"[\[({]", text):
+    is_bracketed = len(text) < _LONGEST_PRINT and re.search(r"[\[({]", text)
+    if path.suffix.lower() in _DOCUMENT_SUFFIXES or not is_bracketed:
         return None
     try:
         rows = _document_rows(printed_document(text, path), path, request)
-    except IncompletePrintError:
-        raise
-    except InputError:
+    except InputError as error:
+        if isinstance(error, IncompletePrintError) or error.code == "too-large":
+            raise
         return None
     return rows if fitting_layouts(rows) else None
 

@@ -254,3 +254,37 @@ def test_refusals_name_the_flag(content, tmp_path):
 def test_wrong_columns_are_refused(content, columns, message, tmp_path):
     with pytest.raises(InputError, match=message):
         read_poses(saved(tmp_path, content), PoseConvention(columns=columns))
+
+
+def test_a_long_print_on_one_line_is_no_wide_table(tmp_path):
+    text = repr(list(map(tuple, np.tile(XYZ_QUAT, (60, 1)).tolist())))
+    assert len(read_poses(saved(tmp_path, text))[0].poses) == 300
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "count", "what"),
+    [
+        ("a.csv", "1,2,3,4,5,6\n", 1_000_001, "poses"),
+        ("a.txt", "1 0 0 0\n", 4_000_004, "poses"),
+        ("a.csv", "1," * 999 + "1\n", 50_001, "cells"),
+        ("a.csv", "1,", 3_000_000, "columns"),
+        ("a.yaml", "- 1\n", 5_000_001, "values"),
+        ("a.txt", "a = [", 100, "levels"),
+    ],
+    ids=range(6),
+)
+def test_input_past_a_limit_is_refused_before_it_is_parsed(
+    name, unit, count, what, tmp_path, monkeypatch
+):
+    if what != "levels":
+        monkeypatch.setattr("fgcalib.read.formats.tables.clean_lines", None)
+        monkeypatch.setattr("fgcalib.read.formats.documents._Loader", None)
+    with pytest.raises(InputError, match=what) as caught:
+        read_poses(saved(tmp_path, unit * count, name))
+    assert caught.value.code == "too-large"
+
+
+@pytest.mark.parametrize("header", ["x,y,theta\n-,-,-", "East,North,Kurs"])
+def test_two_planar_rows_are_never_joined_into_one_pose(header, tmp_path):
+    path = saved(tmp_path, f"{header}\n" + lines(UR[:4, :3], ","))
+    assert read_poses(path, freedom="planar")[0].poses[:, :2, 3] == pytest.approx(UR[:4, :2])
