@@ -118,6 +118,12 @@ def _calibrated(
             notices.append(
                 Notice(code, f"{counted(len(left_out), 'pose')} left out: {which}. {cause}")
             )
+    if (length := float(np.linalg.norm(tip))) > PIVOT.max_length:
+        message = (
+            f"The tip is {length:.3g} m from the tool's origin. Check the length unit. If the "
+            "poses are tool_from_base, tip and pivot are exchanged: give --invert-poses."
+        )
+        notices.append(Notice("implausible-mount", message))
     return PivotResult(
         tip=tip,
         pivot=pivot,

@@ -55,8 +55,8 @@ def depth_warnings(result: Result) -> Iterator[Notice]:
                 f"is {millimetres(abs(gap))} too {'far' if gap > 0 else 'near'}, so a point cloud "
                 "does not line up. The camera's pose is for the true depth, "
                 f"(z {'-' if offset > 0 else '+'} {millimetres(abs(offset))}) / "
-                f"{depth.scale.value:.4f}, as `fgcalib locate` applies it. Check the target's size "
-                "first. If that is right, calibrate the camera's depth again."
+                f"{depth.scale.value:.4f}, as `fgcalib locate` applies it. If the "
+                "target's size and the robot's distances are right, calibrate the depth again."
             )
             yield Notice("depth-mismatch", message)
         if (

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 _POSE_FLAGS = {"tool": "--pose", "reference": "--reference-pose", "platform": "--base-pose"}
 
+_FAR = 30.0  # working distances
+
 
 def _numbers(
     count: int, *, lengths: int = 0
@@ -112,6 +114,7 @@ def locate(result: Path, frame: str | None, as_json: bool, **flags: Any) -> None
     fgcalib locate out --pixel 640,480 --height 25mm --pose "0.4 0 0.5 1 0 0 0"
     """
     from fgcalib.apply.frames import Frames
+    from fgcalib.apply.links import Links
     from fgcalib.read.result import load_result
     from fgcalib.write.checks import location_text
     from fgcalib.write.json import json_line
@@ -122,14 +125,18 @@ def locate(result: Path, frame: str | None, as_json: bool, **flags: Any) -> None
     frames = Frames(loaded, reports.pop("tool", None), links=reports)
     _check_reports(loaded, [frame, flags["plane_frame"] or frame], flags)
     located = _located(loaded, frames, frame, flags)
-    for notice in frames.warnings:
+    parent, links = loaded.camera_named(flags["camera"]).parent, Links(loaded)
+    ends = (links.parent_of(end) for end in (frame, flags["plane_frame"] or frame))
+    drifts = any(loaded.tree.crossed(parent, end, "odometry") for end in ends)
+    notices = [notice for notice in frames.warnings if drifts or notice.code != "odometry-drifts"]
+    for notice in notices:
         warn(notice)
     for point in located:
         answer = {
             "frame": frame,
             "point": point.point,
             "covariance": point.covariance,
-            "warnings": frames.warnings,
+            "warnings": notices,
         }
         click.echo(json_line(answer) if as_json else location_text(frame, point))
 
@@ -201,6 +208,7 @@ def _located(
         raise InputError("Give --pixel with one of --plane, --height and --depth, or give --point.")
     if depths and len(depths) != len(pixels):
         raise InputError("Give one --depth for each --pixel.")
+    _check_lengths(result, flags)
     keys = {"to": frame, "camera": camera.name}
     sigma = flags["depth_sigma"] and flags["depth_sigma"][0]
     if not (plane or camera.depth or sigma):
@@ -220,6 +228,21 @@ def _located(
         frames.pixel_at_depth(pixel, depth, pixel_sigma=noise, depth_sigma=sigma, **keys)
         for pixel, (depth,) in zip(pixels, depths, strict=True)
     ]
+
+
+def _check_lengths(result: Result, flags: Mapping[str, Any]) -> None:
+    """Millimetres without their unit are far beyond anything that the camera has seen."""
+    import numpy as np
+
+    reach = max(np.abs(view.reported_base_from_tool[:3, 3]).max() for view in result.views)
+    given = {"depth": flags["depth"], "point": flags["point"], "height": flags["height"] or ()}
+    for name, lengths in given.items():
+        largest = np.abs(lengths).max(initial=0.0)
+        if largest > _FAR * result.working_distance + reach * (name == "height"):
+            raise InputError(
+                f"--{name} has {largest:g} m, but the camera was calibrated at "
+                f"{result.working_distance:.3g} m. Give the unit, as in {largest:g}mm."
+            )
 
 
 def _check_inside(result: Result, camera: str, pixels: Sequence[Sequence[float]]) -> None:

@@ -62,7 +62,10 @@ def checked_recording(recording: Recording) -> Recording:
     if recording.axis_offset is not None and not (
         recording.robot_type in ("scara", "planar") or recording.robot_odometry
     ):
-        raise InputError("--axis-offset is for --robot-type scara or planar. Add that, or drop it.")
+        raise InputError(
+            "--axis-offset is for --robot-type scara or planar, or for --robot-odometry if the "
+            "poses come from wheels. Add that, or drop it."
+        )
     checked_array([recording.axis_offset or 0.0], (1,), "axis_offset")
     if recording.robot_odometry and recording.kinematics:
         raise InputError("--robot-odometry is for poses, not joints. For an arm, use --base-poses.")

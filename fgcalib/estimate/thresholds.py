@@ -161,6 +161,8 @@ class PivotLimits:
     """With less, each millimetre that the tip slips can move the result by twenty."""
     weak_swing: float = radians(6.0)
     """With less, the user is warned."""
+    max_length: float = 0.8
+    """Metres from the origin to the tip. Longer tools are rare, and the user is warned."""
     max_gap_sigmas: float = 5.0
     """Between the tips of two noise models. Noise alone gives about 2."""
     max_scatter_share: float = 0.15

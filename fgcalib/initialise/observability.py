@@ -189,7 +189,7 @@ def _undetermined(
     elif any(tree.links[n].child in movers and o.on_floor for n, o in model.odometry.items()):
         fix = (
             f"Add views at more stops of the {moved}, three or more in all, with headings that "
-            "differ by 20° or more and places that differ by 10 cm or more."
+            "differ by 20° or more. They must not all lie on one circle or on one line."
         )
     elif not is_turn:
         fix = (

@@ -186,7 +186,10 @@ def _mistakes(given: RouteFiles, best: Choice) -> Iterator[tuple[ChainFit, Calib
         for other in others[:_USUAL]:
             readings = {**best.readings, key: other}
             ours, theirs = list(best.readings.values()), list(readings.values())
-            yield given.fitted(readings).fit, contradicted_reading(files, ours, [theirs])
+            error: CalibrationError = contradicted_reading(files, ours, [theirs])
+            if route.rider and key != SENSOR and other.inverted:  # odometry is seldom inverted
+                error = _wrong_mount(route)
+            yield given.fitted(readings).fit, error
     for shift in (1, -1) if len(sightings.seen) > 6 else ():
         terms = [
             Term(p if isinstance(p, int) else np.roll(p, shift, 0), i) for p, i in sightings.terms
@@ -214,6 +217,11 @@ def _wrong_mount(route: Route) -> InputError:
         other = "the files of --poses and --reference-poses are swapped"
     elif route.recording.robot_type == "cartesian":
         other += ", or one axis of the robot or of the image is mirrored"
+    if route.pairs[0].measured:
+        other += (
+            ", or the sensor's are (--invert-target-poses). These fit equally but give different "
+            "results, so go by what your files hold"
+        )
     return InputError(
         f"The views of {route.recording.cameras[route.camera].name} do not fit a camera on the "
         f"{ours} with its target on the {theirs}. They fit the other way round: the mounting is "

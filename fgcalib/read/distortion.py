@@ -9,7 +9,10 @@ from fgcalib.errors import InputError, Notice
 from fgcalib.read.formats.numbers import as_array, as_number
 from fgcalib.read.formats.text import FilePath, quoted
 
-_COEFFICIENTS = r"(?:dist|distortion)(?:coefficients?|coeffs?|coefs?|params|parameters|vector)?|d"
+_COEFFICIENTS = (
+    r"(?:lens)?(?:dist|distortion)(?:coefficients?|coeffs?|coefs?|params|parameters|vector)?"
+    r"|d|kc|畸变系数"
+)
 _OPENCV_ORDER = ("k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6")
 _FISHEYE = re.compile(r"fisheye|equi(distant)?|kb4|.*kannalabrandt.*|opencvfisheye")
 _FIVE_COEFFICIENT_MODELS = (

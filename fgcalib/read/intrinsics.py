@@ -24,6 +24,11 @@ _MATRIX = re.compile(
     r"(?:(?:camera|cam|intrinsics?|calibration|k)(?:matrix|mat|mtx|k)|matrix3x3|intrinsics?|mtx|k|m)"
     r"(\d?|left|right|l|r)"
 )
+_MODEL = re.compile(r"(?im)^\W*(?:(?:\w+[ _])?model|distortion)\W*[:=]\W*([a-z][\w .-]*?)\W*$")
+# As pyrealsense2 prints them.
+_REALSENSE = re.compile(
+    r"\[ *(\d+)x(\d+) +p\[(\S+) (\S+)\] +f\[(\S+) (\S+)\] +([\w ]+?) (\[.*?\]) *\]"
+)
 _SCALARS = (("fx", "px", "fu"), ("fy", "py", "fv"), ("cx", "u0", "ppx"), ("cy", "v0", "ppy"))
 _SIZES = ("resolution", "imagesize", "imagesizewh", "imgsize", "cameraresolution", "size", "dim")
 
@@ -71,7 +76,7 @@ def _written_document(text: str, path: FilePath) -> object:
         documents = parse_documents(without_terminal_lines(text) if is_dump else text, path)
         document = next(iter(documents), None)
         # YAML reads numpy's ``[1 2]`` as a text.
-        is_print = re.search(r"\[ *[-+.\deE]+ +[-+.\d]", text)
+        is_print = re.search(r"[\[:] *[-+.\deE]+ +[-+.\d]", text)
         printed = _printed_document(text, path) if is_print else None
         return printed or document
     if printed := _printed_document(text, path):
@@ -86,14 +91,13 @@ def _printed_document(text: str, path: FilePath) -> list[dict[str, object]] | No
     """Labelled numbers, as in prints, ost.txt and INI files. None if they are no camera."""
     if Path(path).suffix.lower() in (".json", ".yaml", ".yml", ".xml"):
         return None
+    text = _REALSENSE.sub(r"width \1 height \2 cx \3 cy \4 fx \5 fy \6\nmodel: \7\ncoeffs \8", text)
     try:
         records = records_of(printed_entries(text, path))
     except InputError:
         return None
     # A model's name is a word and no number, so it would be missed.
-    if model := re.search(
-        r"(?i)\b(?:(?:distortion|camera|lens)[ _])?model\b\W+([a-z][\w.-]*)", text
-    ):
+    if model := _MODEL.search(text):
         records = [record | {"distortion_model": model[1]} for record in records]
     return records if any(_find_cameras(records, [], [])) else None
 
@@ -167,6 +171,8 @@ def _find_cameras(node: object, names: list[str], around: list[Fields]) -> Itera
             yield from _find_cameras(item, [*names, str(index)], around)
     if not isinstance(node, dict):
         return
+    groups = {key.rpartition(".")[0] for key in node} - {""}
+    own = ["Camera"] * ("Camera.fx" in node)
     node = _without_dots(node)
     fields = Fields(node)
     labels = (fields.get("name"), fields.get("cameraname"), fields.get("cameraid"))
@@ -178,11 +184,16 @@ def _find_cameras(node: object, names: list[str], around: list[Fields]) -> Itera
         if match and matrix is not None and matrix.size >= (4 if "intrinsic" in key else 9):
             found.setdefault(match[1], _Camera([*names, match[1]], scopes, matrix, match[1]))
     scalars = [fields.first(*keys) for keys in _SCALARS]
+    pairs = [as_array(fields.get(key)) for key in ("focallength", "principalpoint")]  # MATLAB
+    if not found and all(pair is not None and pair.size == 2 for pair in pairs):
+        scalars = [number for pair in pairs for number in np.ravel(np.asarray(pair)).tolist()]
     if not found and all(value is not None for value in scalars):
-        found[""] = _Camera(names, scopes, np.array([as_number(v) for v in scalars], float))
+        found[""] = _Camera(
+            [*names, *own], scopes, np.array([as_number(v) for v in scalars], float)
+        )
     yield from found.values()
-    if not found:
-        for key, value in node.items():
+    for key, value in node.items():
+        if not found or key in groups:
             yield from _find_cameras(value, [*names, key], scopes)
 
 

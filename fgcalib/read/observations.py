@@ -50,7 +50,7 @@ def read_observations(
         views = read_ids(table, found[0], "view", MAX_VIEWS)
     if POINT_TITLES in ids:
         points = read_ids(table, found[len(ids) - 1], "point", MAX_POINTS)
-    numbers, inferred = _in_metres(table, found[len(ids) :], kind, unit)
+    numbers, inferred = _in_metres(table, found[len(ids) :], kind, unit, one_point)
     order = np.lexsort((points, views))
     views, points, numbers = views[order], points[order], numbers[order]
     if (repeats := np.flatnonzero((np.diff(views) == 0) & (np.diff(points) == 0))).size:
@@ -62,6 +62,8 @@ def read_observations(
     if kind == "positions":  # a 3D camera writes NaN or zeros where it measured nothing
         is_measured = np.isfinite(numbers).all(axis=1) & numbers.any(axis=1)
         views, points, numbers = views[is_measured], points[is_measured], numbers[is_measured]
+    is_seen = np.isfinite(numbers[:, 0])
+    views, points, numbers = views[is_seen], points[is_seen], numbers[is_seen]
     if not len(views):
         raise InputError(f"{path}: none of its points was measured. Export it again.")
     bounds = [0, *(np.flatnonzero(np.diff(views)) + 1), len(views)]
@@ -88,10 +90,12 @@ def _value_titles(
 
 
 def _in_metres(
-    table: Table, columns: list[int], kind: str, unit: str | None
+    table: Table, columns: list[int], kind: str, unit: str | None, one_point: bool
 ) -> tuple[Array, str | None]:
     if kind == "pixels":
-        return table.numbers(columns), None
+        return table.numbers(
+            columns, np.isnan(table.values[:, columns]).all(axis=1) & one_point
+        ), None
     lengths = columns if kind == "positions" else columns[2:]
     is_missing = np.asarray(np.isnan(table.values[:, lengths]).all(axis=1))
     factors = length_units(table, lengths, unit)

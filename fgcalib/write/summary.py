@@ -33,7 +33,7 @@ def columns(label: str, values: Sequence[float] | Array, digits: int, unit: str)
         "held" if np.isnan(value) else f"{round(float(value), digits) + 0.0:.{digits}f}"
         for value in values
     ]
-    numbers = "".join(f"{text:>12}" for text in texts)
+    numbers = "".join(f" {text:>11}" for text in texts)
     return f"  {label:<17}{numbers} {unit}"
 
 

@@ -63,6 +63,7 @@ def test_it_names_the_pose_that_it_lacks(tmp_path):
         ("--pixel", "1,2", "--height", "5"),
         ("--pixel", "1,2", "--plane", "0,0,0,1"),
         ("--point", "nan,0,1"),
+        ("--point", "20,10,700"),
         ("--point", "0,0,1", "--frame", "nowhere"),
     ],
     ids=" ".join,

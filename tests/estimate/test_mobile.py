@@ -206,3 +206,9 @@ def test_odometry_and_tag_poses_with_their_own_clocks(tmp_path):
     result = quickly(fgcalib.read_recording(**files, robot_odometry=True))
     assert result.camera.clock_offset.value == pytest.approx(0.08, abs=0.005)
     assert_true(result, {"camera": camera})
+
+
+def test_the_wrong_mounting_is_named(tmp_path):
+    path = write_rig(simulated("mobile-base"), tmp_path)
+    recording = fgcalib.read_recording(path, mount="eye-to-hand")
+    assert "--mount eye-in-hand" in refusal("wrong-mount", 2, quickly, recording)

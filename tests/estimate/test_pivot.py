@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import fgcalib
-from fgcalib.common.geometry import log_pose
+from fgcalib.common.geometry import invert, log_pose
 from fgcalib.common.pose_formats import FORMATS
 from fgcalib.simulation.files import write_rig
 from fgcalib.simulation.sights import noisy, pose
@@ -118,3 +118,9 @@ def test_the_tip_serves_surveyed_and_touched_points(tmp_path):
         (tmp_path / "touched.csv").write_text("\n".join(lines))
         flags = "--touched", tmp_path / "touched.csv", "--tip", tmp_path / "pivot.json"
         run("verify", tmp_path / "result.json", path, *flags, status=status)
+
+
+def test_inverted_poses_give_an_implausible_tip():
+    poses, _ = pointer()
+    results = map(fgcalib.calibrate_pivot, (invert(poses), poses))
+    assert "--invert-poses" in warning("implausible-mount", *results)

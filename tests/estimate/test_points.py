@@ -150,3 +150,21 @@ def test_a_wrongly_clicked_point_is_left_out():
     result = quickly(with_view(rig.recording, 5, pixels=rig.recording.views[5].pixels + 25))
     assert [n for n, view in enumerate(result.views) if not view.used] == [5]
     assert_true(result, rig.truth)
+
+
+def test_an_inverted_imu_is_told_of_its_own_flag():
+    recording = simulated("gimbal").recording
+    views = [replace(v, camera_from_target=invert(v.camera_from_target)) for v in recording.views]
+    assert "--invert-target-poses" in refusal(
+        "wrong-mount", 2, quickly, replace(recording, views=views)
+    )
+
+
+def test_a_point_that_was_not_seen_keeps_its_row(tmp_path):
+    rig = simulated("gantry")
+    path = write_rig(rig, tmp_path)
+    pixels = np.array([view.pixels[0] for view in rig.recording.views])
+    pixels[7] = np.nan
+    np.savetxt(tmp_path / "observations.csv", pixels)
+    result = quickly(fgcalib.read_recording(path))
+    assert [n for n, view in enumerate(result.views) if not view.used] == [7]

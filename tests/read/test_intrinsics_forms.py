@@ -120,3 +120,20 @@ def test_a_region_and_binning_move_each_pixel_as_the_sensor_does(tmp_path):
     assert (part.width, part.height) == (400, 300)
     # The first binned pixel covers the sensor's columns 100 and 101, and rows 40 and 41.
     assert part.project(full.unproject(np.array([[100.5, 40.5]]))) == pytest.approx(0.0, abs=1e-6)
+
+
+def test_a_second_camera_beside_orb_slams_first(tmp_path):
+    second = "".join(f"Camera2.{key}: {2 * value}\n" for key, value in NAMED.items())
+    path = saved(
+        tmp_path, "".join(f"Camera.{k}: {v}\n" for k, v in NAMED.items()) + second, "a.yaml"
+    )
+    assert [read_intrinsics(path, name).intrinsics.fx for name in ("camera", "camera2")] == [
+        900,
+        1800,
+    ]
+
+
+def test_realsenses_print(tmp_path):
+    text = f"[ 1280x720  p[630 370]  f[900 910]  Brown Conrady [{' '.join(map(str, D))}] ]"
+    read = read_intrinsics(saved(tmp_path, text)).intrinsics
+    assert (read.height, *read.parameters) == (720, *NAMED.values())

@@ -80,6 +80,8 @@ def printed_entries(text: str, path: FilePath) -> list[Entry]:
             above, words = " ".join(words) or above, []
         elif token.kind != "mark" and not (token.is_call and _is_constructor(token.text)):
             words.append(token.text.strip("'\""))
+        if token.text == "[" and value == {} and not words:
+            raise IncompletePrintError(f"{path}, line {token.line}: this list is empty. Remove it.")
         if isinstance(value, list) and value and all(isinstance(item, str) for item in value):
             words.append(f"[{' '.join(value)}]")  # a unit, or the name of a section
         elif value is not None:

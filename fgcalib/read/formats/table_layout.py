@@ -31,13 +31,18 @@ def clean_lines(text: str) -> list[str]:
     lines = plain_punctuation(text).split("\n")
     if re.match(r'"?sep=.', lines[0], re.IGNORECASE):
         lines[0] = ""
+    # The footer of a pandas print.
+    lines[-3:] = [re.sub(r"^\[\d+ rows x \d+ columns\]$", "", line) for line in lines[-3:]]
     labelled = [bool(_LABEL.match(line[:1000])) for line in lines[:30] if re.search(r"\d", line)]
     if 2 * sum(labelled) > len(labelled):
         lines = [_LABEL.sub("", line) for line in lines]
     head = "\n".join(line[:1000] for line in lines[:30] if not is_comment(line))
     # A number alone in round brackets is negative in a spreadsheet, and must not lose its sign.
     if _BRACKETED_NUMBER.search(head) and not re.search(r"(?<!\w)\(\d+[.,]?\d*\)", head):
-        lines = [_without_brackets(line) for line in lines]
+        # An empty list is a missing row, which must not pass for a blank line.
+        lines = [
+            "null" if re.fullmatch(r"\s*\[\s*\],?\s*", x) else _without_brackets(x) for x in lines
+        ]
     if any(mark in text for mark in ("#", "%", "//")):
         lines = [x if is_comment(x) else _TRAILING_COMMENT.sub("", x) for x in lines]
     return lines

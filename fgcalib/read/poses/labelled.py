@@ -9,15 +9,18 @@ import numpy as np
 
 from fgcalib.errors import InputError
 from fgcalib.read.formats.numbers import NUMBER, plain_punctuation
-from fgcalib.read.formats.text import FilePath
+from fgcalib.read.formats.text import FilePath, quoted
 from fgcalib.read.poses.columns import is_part_of_pose, meaning, named_columns
-from fgcalib.read.poses.literals import check_one_frame, joint_notices
+from fgcalib.read.poses.literals import check_closed, check_one_frame, joint_notices
 from fgcalib.read.poses.rows import PoseRows, join_rows
 
 _LABELLED = re.compile(
     r"\b([A-Za-z]\w{0,5})(?: *[\[(]([^\d\[\]()]{1,8})[\])][\s=:]*|\s*[=:]\s*|\s+)"
     rf"({NUMBER}|nan)(?: *(°|(?:mm|m|deg|rad)\b)(?! *[=:]))?",
     re.IGNORECASE,
+)
+_FAULTY = re.compile(
+    r"\b([A-Za-z]\w{0,5})(?: *[\[(]\D{1,8}[\])])? *[=: ] *(?:\*+|[-+]?\d{1,3}[,.' ]\d{3}[.,]\d+)"
 )
 _HAS_X = re.compile(r"(?i)\bt?x(?: *[\[(]\D{1,8}[\])])?(\s*[=:]\s*| +)[-+]?\.?\d")
 
@@ -39,6 +42,12 @@ def labelled_rows(text: str, path: FilePath) -> PoseRows | None:
         if line.lstrip().startswith(("#", "!", "//")):
             continue
         frame = " ".join(re.findall(r"\bU[FT] *: *\w+", line)) or frame
+        line = re.sub(r'"[^"]*"(?=\])', "", line)  # a position's comment
+        if (fault := _FAULTY.search(line)) and is_part_of_pose(fault[1]):
+            raise InputError(
+                f"{path}, line {number}: {quoted(fault[0])} is no plain number. Write it without "
+                "separators of thousands, or teach the position."
+            )
         for name, before, value, after in _LABELLED.findall(re.sub(r"(?<=\d),(?=\d)", ".", line)):
             joint_lines += [number] * (name.upper() == "J1")
             if is_part_of_pose(title := f"{name} [{before or after}]"):
@@ -59,6 +68,7 @@ def labelled_rows(text: str, path: FilePath) -> PoseRows | None:
             raise InputError(f"{place}: this pose is incomplete. Give it the values of the others.")
         numbers = np.array([list(fields.values())])[:, named.pose]
         parts.append(PoseRows(numbers, [place], named.stated))
+    check_closed(text, "{}", path)
     check_one_frame(frames, path)
     # Joint values beside each pose are no stations of their own.
     taught = joint_lines if frame else []

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
@@ -14,9 +15,9 @@ from fgcalib.read.poses.rows import PoseRows, Stated
 from fgcalib.read.poses.tabular import IMAGE_NAME
 
 _UR_POSE = r"\bp\[([^\[\]]*)\]"
-_UR_MOVE = re.compile(r"\bmove[jlp]\s*\(\s*(?:get_inverse_kin\s*\(\s*|pose\s*=\s*)?(.*)")
+_UR_MOVE = re.compile(r"\bmove[jlp]\s*\(\s*(?:get_inverse_kin\s*\(\s*|.*\bpose\s*=\s*)?(.*)")
 _RAPID_POSE = re.compile(r"\[\s*\[([^\[\]]*)\]\s*,\s*\[([^\[\]]*)\]\s*(,\s*\[[^\[\]]*\])?")
-_RAPID_MOVE = re.compile(r"(?is)\bMove[JLC]\b([^;]*);")
+_RAPID_MOVE = re.compile(r"(?is)\bMove([JLC])(?:DO|AO|GO|Sync)?\b([^;]*);")
 _HEAD = 2**20  # characters, within which a program shows its language
 _HALCON_ORDERS = {0: "xyz-intrinsic-xyz", 2: "xyz-rpy", 4: "xyz-rotvec"}
 
@@ -62,6 +63,14 @@ def check_one_frame(frames: list[tuple[int, str]], path: FilePath) -> None:
             )
 
 
+def check_closed(code: str, brackets: str, path: FilePath) -> None:
+    """A file that was cut short may end within a number."""
+    if (last := code.rfind(brackets[0])) > code.rfind(brackets[1]) or code.rstrip().endswith("="):
+        raise InputError(
+            f"{path}, line {line_at(code, last)}: the file ends within a pose. Copy it again."
+        )
+
+
 def joint_notices(lines: list[int], path: FilePath) -> list[Notice]:
     message = (
         f"{path}: the positions on line {listing(lines)} are joint values, and were left out. If "
@@ -91,6 +100,21 @@ def _rows(
     )
 
 
+def _statements(code: str) -> Iterator[tuple[int, str]]:
+    """With their first line. One may go on over several lines, and each move begins another."""
+    first, statement = 1, ""
+    for number, line in enumerate(code.split("\n"), 1):
+        first, statement = first if statement else number, f"{statement}{line} "
+        if (
+            not re.search(r"\bmove[jlp]\b", statement)
+            or statement.count("(") <= statement.count(")")
+            or number > first + 10
+        ):
+            yield from ((first, part) for part in re.split(r"(?=\bmove[jlp]\s*\()", statement))
+            statement = ""
+    yield first, statement
+
+
 def _urscript(text: str, path: FilePath) -> PoseRows:
     """The targets of the moves; in a file without moves, every pose but the tool's."""
     code = re.sub(r"#.*", "", text)
@@ -98,7 +122,7 @@ def _urscript(text: str, path: FilePath) -> PoseRows:
     tools = set(re.findall(r"set_tcp\s*\(\s*(\w+)", code))
     variables: dict[str, str | None] = {}
     found, frames, joint_lines, tool = [], [], [], ""
-    for number, line in enumerate(code.split("\n"), 1):
+    for number, line in _statements(code):
         place = f"{path}, line {number}"
         if setting := re.search(r"set_tcp\s*\((.*)\)", line):
             tool = "the tool " + (variables.get(setting[1].strip()) or setting[1]).strip("p[] ")
@@ -146,8 +170,18 @@ def _rapid(text: str, path: FilePath) -> PoseRows:
     frames, line, position = [], 1, 0
     for move in _RAPID_MOVE.finditer(code):
         line, position = line + code.count("\n", position, move.start()), move.start()
-        if frame := re.search(r"(?i),\s*(\w+)\s*,?\s*(?:\\WObj\s*:=\s*(\w+))?\s*$", move[1]):
-            frames.append((line, f"{frame[1]} in {frame[2] or 'wobj0'}".lower()))
+        # The tool follows the target (a circle has two), the speed and the zone.
+        bare = re.sub(r"\\\w+(\s*:=\s*\w+)?", "", move[2])
+        for _ in range(3):
+            bare = re.sub(r"[\[(][^\[\]()]*[\])]", "_", bare)
+        arguments = [argument.strip() for argument in bare.split(",") if argument.strip()]
+        work = re.search(r"(?i)\\WObj\s*:=\s*(\w+)", move[2])
+        for tool in arguments[3 + (move[1].upper() == "C") :][:1]:
+            frames.append((line, f"{tool} in {work[1] if work else 'wobj0'}".lower()))
+    check_closed(code, "[]", path)
+    for declared in re.finditer(r"(?i)\brobtarget\s+\w+\s*:=\s*([^;]*)", code):
+        if not _RAPID_POSE.match(declared[1]):
+            _numbers(declared[1], 7, f"{path}, line {line_at(code, declared.start())}")
     check_one_frame(frames, path)
     found, line, position = [], 1, 0
     for match in _RAPID_POSE.finditer(code):
@@ -158,7 +192,8 @@ def _rapid(text: str, path: FilePath) -> PoseRows:
 
 
 def _krl(text: str, path: FilePath) -> PoseRows:
-    code = re.sub(r"(?m)(^|\s);.*", r"\1", text)
+    code = re.sub(r"(?m)(^|\s);.*", r"\1", text).replace("\t", " ")
+    check_closed(code, "{}", path)
     has_positions = re.search(r"(?i)\b(E6POS|POS|PTP|LIN)\b", code)
     other = r"TOOL|BASE|LOAD|FDAT" + (r"|\bFRAME\s" if has_positions else "")
     found, frames, joint_lines, active = [], [], [], dict[str, str]()
@@ -173,7 +208,10 @@ def _krl(text: str, path: FilePath) -> PoseRows:
         ):
             active[(setting[1] or setting[3])[1:]] = (setting[2] or setting[4]).replace(" ", "")
         joint_lines += [number] * bool(re.search(r"(?i)\{\s*(?:\w+:\s*)?A1 ", line))
-        if re.search(rf"(?i)(\$|\b)({other})(_DATA|\b)", line.partition("{")[0]):
+        before = re.sub(
+            r"(?i)\b((E6)?POS) +\w+", r"\1", line.partition("{")[0]
+        )  # it may have any name
+        if re.search(rf"(?i)(\$|\b)({other})(_DATA|\b)", before):
             continue
         for body in re.findall(r"(?i)\{\s*(?:\w+:\s*)?([XYZABC] [^{}]*)", line):
             fields = dict(re.findall(r"(\w+) +([^,]*)", body.upper()))

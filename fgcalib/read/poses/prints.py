@@ -80,8 +80,12 @@ def echoed_transforms(text: str, path: FilePath) -> list[object]:
 def printed_document(text: str, path: FilePath) -> object:
     """The bracketed values of a print, or its labelled records if a pose takes several."""
     entries = printed_entries(text, path)
+    bracketed = {
+        entry.line for entry in entries if _size(entry.value) >= _POSE_NUMBERS and not entry.is_bare
+    }
     for entry in entries:
-        if entry.is_bare and isinstance(entry.value, list) and len(entry.value) > 2:
+        # A log's date and time stand on the line of their pose.
+        if entry.is_bare and _size(entry.value) > 2 and entry.line not in bracketed:
             raise InputError(
                 f"{path}, line {entry.line}: these numbers have no brackets. Add them."
             )

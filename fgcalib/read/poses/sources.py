@@ -175,6 +175,7 @@ def _text_rows(text: str, path: Path, request: _Request) -> PoseRows:
     if (messages := dumped_messages(text, path)) is not None:
         return _document_rows(messages[0] if len(messages) == 1 else messages, path, request)
     _check_pose_count(text, path)
+    text = re.sub(r"(?m)^\(0, (\[.*\])\)$", r"\1", text)  # a status code, as xArm's calls return
     if not _is_document(text, path) and (rows := literal_rows(text, path)):
         return rows
     try:
@@ -206,7 +207,8 @@ def _written_rows(text: str, path: Path, request: _Request) -> PoseRows:
 def _printed(text: str, path: Path, request: _Request) -> PoseRows | None:
     """Its poses, if the text is a program's print. A damaged document or table is not."""
     is_bracketed = len(text) < _LONGEST_PRINT and re.search(r"[\[({]", text)
-    if path.suffix.lower() in _DOCUMENT_SUFFIXES or not is_bracketed:
+    is_declared = path.suffix.lower() in _DOCUMENT_SUFFIXES or text.startswith(("%YAML", "---"))
+    if is_declared or not is_bracketed:
         return None
     try:
         rows = _document_rows(printed_document(text, path), path, request)

@@ -127,6 +127,9 @@ def _mapping_rows(node: dict[str, Any], where: str) -> PoseRows | None:
     if (table := _data_frame_rows(node)) and _record(table[0], where):
         return _find_poses(table, where)
     keys = [key for key, value in node.items() if isinstance(value, dict | list)]
+    # An empty entry of a numbered series must be reported, or the later ones would shift.
+    series = {re.sub(r"\d+", "*", key) for key in keys} - set(keys)
+    keys += [k for k, value in node.items() if value is None and re.sub(r"\d+", "*", k) in series]
     # pose_1, pose_2, ... or image names. Programs often sort such keys as text.
     image_keys = [key for key in keys if IMAGE_NAME.fullmatch(key)]
     families = name_families(key for key in keys if not _NO_POSE.search(key.lower()))

@@ -81,7 +81,8 @@ def with_link_poses(
             raise InputError(
                 f"{files[link.child].name} has {counted(len(reading.poses), 'pose')}, but "
                 f"{robot.name} has {len(robot.stations)}. Give one for each station, in the same "
-                f"order. Repeat a pose for as long as the {link.child} stands still.",
+                f"order. Repeat a pose for as long as the {link.child} stands still, and "
+                "write nan where it is not known.",
                 code="count-mismatch",
             )
         robot = replace(robot, stations=with_reports(robot.stations, link.child, reading))

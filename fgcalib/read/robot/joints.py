@@ -4,14 +4,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fgcalib.common.geometry import Array
 from fgcalib.common.messages import listing
 from fgcalib.common.pose_formats import PoseConvention, checked_convention
-from fgcalib.common.units import METRES, RADIANS
+from fgcalib.common.units import METRES, RADIANS, unit_named
 from fgcalib.errors import InputError
 from fgcalib.read.formats.binary import is_array_file, load_arrays
 from fgcalib.read.formats.documents import parse_documents
@@ -26,15 +26,16 @@ from fgcalib.robot.kinematics import Kinematics
 
 _LABEL = re.compile(
     r"(pose|view|station|image|frame|sample|point|row)?(id|index|idx|no|nr|number|name|file)?"
-    r"|i|n|t|time|stamp|timestamp|unnamed0"
+    r"|序号|i|n|t|time|stamp|timestamp|unnamed0"
 )
-_NUMBERED = re.compile(r"(?:j|q|a|joint|axis|theta|actualq)(\d\d?)")
+_NUMBERED = re.compile(r"(?:j|q|a|.*joint|.*axis|theta|actualq|关节|軸)(\d\d?)")
 _JOINT_KEY = re.compile(
     r"(actual)?(joints?|q)(pos|poses?|positions?|angles?|values?|states?)?|positions?"
 )
+_NAMES_KEY = re.compile(r"(joints?_?)?(names?|order)?")
 _NO_POSITION = {"vel", "velocity", "speed", "effort", "torque", "current", "acceleration"}
 _LARGEST = {"revolute": 4.0 * np.pi + 0.01, "prismatic": 20.0}  # radians and metres
-_ARM = ("shoulder", "elbow", "wrist")
+_ARM = ("pan", "shoulder", "elbow", "wrist")
 _FLAG = "--joint-columns"
 
 
@@ -86,7 +87,8 @@ def read_joints(
     """`names` are those of the model's joints."""
     source = _table_or_document(path)
     if columns and not isinstance(source, Table):
-        source = selected_part(source, columns, path)
+        part = selected_part(source, columns, path)
+        source = part if isinstance(part, Table) else {**_context(source), "joints": part}
     elif isinstance(source, Table):
         source = selected_table(_with_names_as_titles(source), columns)
     table = source if isinstance(source, Table) else _document_table(source, path)
@@ -125,12 +127,12 @@ def _with_names_as_titles(table: Table) -> Table:
 
 def _document_table(document: object, path: FilePath) -> Table:
     rows = _document_rows(document)
-    is_regular = rows and all(row.keys() == rows[0].keys() for row in rows)
+    is_regular = rows and rows[0] and all(row.keys() == rows[0].keys() for row in rows)
     values = as_array([list(map(row.get, rows[0])) for row in rows]) if is_regular else None
     if values is None or values.ndim != 2 or not np.isfinite(values).all():
         raise InputError(
-            f"{path} must hold equally long rows of finite joint values. If it holds more, name "
-            f"their key with {_FLAG}."
+            f"{path} must hold equally long rows of finite joint values, one for each name. If it "
+            f"holds more, name their key with {_FLAG}."
         )
     lines = np.arange(1, len(rows) + 1)
     return Table(path, list(rows[0]), values, lines, lambda row: list(map(str, values[row])))
@@ -144,15 +146,33 @@ def _document_rows(node: object, unit: str | None = None) -> list[dict[str, obje
         return [{f"j{n + 1} [{unit or ''}]": as_number(item) for n, item in enumerate(node)}]
     if not isinstance(node, dict):
         return []
-    names = node.get("name", node.get("joint_names"))
-    keys = [key for key in node if _JOINT_KEY.fullmatch("".join(split_title(key)[0]))]
-    keys = keys or [key for key, value in node.items() if isinstance(value, list | dict)]
+    context = _context(node)
+    names, unit = context.get("names"), context.get("unit", unit)
+    others = [key for key, value in node.items() if value is not names and key != "unit"]
+    keys = [key for key in others if _JOINT_KEY.fullmatch("".join(split_title(key)[0]))]
+    keys = keys or [key for key in others if isinstance(node[key], list | dict)]
     if len(keys) != 1:
         return [] if keys else [{f"{k} [{unit}]" if unit else k: v for k, v in node.items()}]
     rows = _document_rows(node[keys[0]], split_title(keys[0])[1] or unit)
-    if isinstance(names, list) and all(len(row) == len(names) for row in rows):
-        return [dict(zip(map(str, names), row.values(), strict=True)) for row in rows]
-    return rows
+    if not names:
+        return rows
+    titles = [f"{name} [{unit}]" if unit else name for name in names]
+    return [
+        dict(zip(titles, row.values(), strict=True)) if len(row) == len(titles) else {}
+        for row in rows
+    ]
+
+
+def _context(node: object) -> dict[str, Any]:
+    """The joints' names and their unit, where a document has them beside the values."""
+    context: dict[str, Any] = {}
+    for key, value in node.items() if isinstance(node, dict) else ():
+        is_named = isinstance(value, list) and value and as_array(value) is None
+        if is_named and _NAMES_KEY.fullmatch(key.lower()) and all(type(v) is str for v in value):
+            context["names"] = value
+        elif "unit" in key.lower() and unit_named(str(value)) in RADIANS:
+            context["unit"] = unit_named(value)
+    return context
 
 
 def _named_columns(table: Table, names: Sequence[str]) -> list[int]:
@@ -163,8 +183,10 @@ def _named_columns(table: Table, names: Sequence[str]) -> list[int]:
         else {}
     )
     titles = {c: words for c, words in titles.items() if not _NO_POSITION & set(words)}
+    wanted = [split_title(name)[0] for name in names]
+    bare = [[word for word in words if word != "joint"] for words in wanted]
     found = []
-    for words in (split_title(name)[0] for name in names):
+    for words in bare if all(words and words in titles.values() for words in bare) else wanted:
         exact = [c for c, title in titles.items() if title == words]
         within = (
             c for c, title in titles.items() if f" {' '.join(words)} " in f" {' '.join(title)} "
@@ -201,6 +223,8 @@ def _joint_columns(table: Table, *, is_chosen: bool) -> list[int]:
             # An untitled column further right is an extra value. Keep it, so it is reported.
             first = joints.index(True)
             kept = [c for c in columns[first:] if not titles[c] or not _LABEL.fullmatch(titles[c])]
+            if "".join(titles[c] for c in columns[first:]) == "slurbt":  # Yaskawa's T is no time
+                return columns[first:]
             if not is_chosen:
                 _check_order([table.header[column] for column in kept], table.path)
             return kept

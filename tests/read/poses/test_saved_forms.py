@@ -82,6 +82,13 @@ FORMS = {
     "pandas split": json.dumps(
         {"columns": TITLES, "index": [*range(5)], "data": XYZ_QUAT.tolist()}
     ),
+    "a log": filled(f"2031-01-02 10:00:0{{i}},123 INFO pose {{i}}: [{SIX}]", UR),
+    "a status before the pose": filled(f"(0, [{SIX}])", FANUC),
+    "a pandas print": "x y z rx ry rz\n"
+    + filled("{i} " + SIX.replace(",", " "), UR)
+    + "\n[5 rows x 6 columns]\n",
+    "URScript on one line": filled(f"movel(a=1, pose=p[{SIX}])", UR).replace("\n", " "),
+    "URScript on many lines": filled(f"movel(\n  p[{SIX}],\n  a=1)", UR),
     "rospy": filled(POSE, XYZ_QUAT),
     "rclpy": filled(
         (
@@ -288,3 +295,24 @@ def test_input_past_a_limit_is_refused_before_it_is_parsed(
 def test_two_planar_rows_are_never_joined_into_one_pose(header, tmp_path):
     path = saved(tmp_path, f"{header}\n" + lines(UR[:4, :3], ","))
     assert read_poses(path, freedom="planar")[0].poses[:, :2, 3] == pytest.approx(UR[:4, :2])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (PROGRAMS["RAPID"][0].rpartition("],[0,0")[0][:-9], "ends within a pose"),
+        (PROGRAMS["KRL without forms"][0][:-9], "ends within a pose"),
+        (PROGRAMS["Fanuc"][0][:-15], "ends within a pose"),
+        (PROGRAMS["Fanuc"][0] + "P[9]{ X = ******** mm };", "teach the position"),
+        (PROGRAMS["RAPID"][0] + "CONST robtarget a:=[b,[1,0,0,0]];", "programs are read"),
+        (PROGRAMS["RAPID"][0] + "MoveLDO Offs(a,0,0,1),v1,fine,t2,do1,1;", "'t2 in wobj0'"),
+        ("X: 1,412.5 Y: 2 Z: 3 W: 4 P: 5 R: 6", "thousands"),
+        ("X: 1 412.5 Y: 2 Z: 3 W: 4 P: 5 R: 6", "thousands"),
+        (filled(f"[{SIX}]", UR).replace("\n", "\n[]\n", 1), "line 2"),
+        ("---\n" + filled(f"p{{i}}: [{SIX}]", UR) + "p0:\n", "p0 is not a complete pose"),
+    ],
+    ids=range(10),
+)
+def test_no_pose_is_dropped_or_cut_short(content, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        read_poses(saved(tmp_path, content))

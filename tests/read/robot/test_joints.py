@@ -59,9 +59,13 @@ def read(folder, content, name="q.csv", columns=None, arm=ARM):
         ("q.json", json.dumps({"joint_pose": [0.1, -0.2, 0.015], "O_T_EE": [0] * 16}), None),
         ("q.json", json.dumps({"a": [0.1, -0.2, 0.015], "b": [0, 0, 0]}), "a"),
         ("q.csv", "elbow,lift,shoulder\n-0.2,0.015,0.1", "shoulder,elbow,lift"),
+        ("q.csv", "elbow,quill,shoulder\n-0.2,0.015,0.1", None),
+        ("q.csv", "fr3_joint2,fr3_joint3,fr3_joint1\n-0.2,0.015,0.1", None),
+        ("q.json", json.dumps({"names": [*JOINTS][::-1], "stops": [[0.015, -0.2, 0.1]]}), None),
+        ("q.json", json.dumps({"joints": [*JOINTS][::-1], "a": [0.015, -0.2, 0.1], "b": []}), "a"),
         ("q.csv", "9,-0.2,0.015,0.1", "4,2,3"),
     ],
-    ids=range(11),
+    ids=range(15),
 )
 def test_names_and_units_decide(name, content, columns, tmp_path):
     np.testing.assert_allclose(read(tmp_path, content, name, columns), [[0.1, -0.2, 0.015]])
@@ -71,7 +75,7 @@ def test_names_and_units_decide(name, content, columns, tmp_path):
     ("content", "message"),
     [
         ("elbow_joint,quill,sholder_joint\n1,2,3", "no column for 'shoulder_joint'"),
-        ("elbow,lift,shoulder\n1,2,3", "not in the order of an arm.*--joint-columns"),
+        ("r_elbow,lift,r_shoulder\n1,2,3", "not in the order of an arm.*--joint-columns"),
         ("j1,j2,j3 [deg]\n1,2,3", "quill are in deg"),
         ("1.5,2,3,4", "4 joint values.*--joint-columns"),
     ],
