@@ -93,9 +93,8 @@ def _in_metres(
     table: Table, columns: list[int], kind: str, unit: str | None, one_point: bool
 ) -> tuple[Array, str | None]:
     if kind == "pixels":
-        return table.numbers(
-            columns, np.isnan(table.values[:, columns]).all(axis=1) & one_point
-        ), None
+        is_unseen = np.asarray(np.isnan(table.values[:, columns]).all(axis=1) & one_point)
+        return table.numbers(columns, is_unseen), None
     lengths = columns if kind == "positions" else columns[2:]
     is_missing = np.asarray(np.isnan(table.values[:, lengths]).all(axis=1))
     factors = length_units(table, lengths, unit)
