@@ -18,7 +18,7 @@ _TOKEN = re.compile(
     rf"|(?P<number>(?:{NUMBER}|-?(?i:nan|inf))(?![\w.]))"
     r"|(?P<word>\w[\w.]*(?:\[\d+\](?= *[:=]))?)|(?P<mark>[\[\](){}:=\n])"
 )
-_KEY = re.compile(r"(?:[a-z_]\w*|[A-Z]):(?: |$)")
+_KEY = re.compile(r"(?!WARN|ERROR|INFO)[\"']?\w[\w.-]*[\"']?:(?: |$)")
 _CLOSING = {"[": "]", "(": ")", "{": "}"}
 
 

@@ -1,15 +1,13 @@
 """A camera's side of a recording: its views, each paired with a station."""
 
-import re
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
-from fgcalib.common.messages import counted, listing
+from fgcalib.common.messages import counted
 from fgcalib.common.pose_formats import PoseConvention
 from fgcalib.common.units import unit_named
 from fgcalib.data.image import ImageSource
@@ -23,6 +21,7 @@ from fgcalib.read.poses import holds_target_poses
 from fgcalib.read.poses.rows import Freedom
 from fgcalib.read.recording.description import CameraSection, Description
 from fgcalib.read.recording.merged_poses import joined
+from fgcalib.read.recording.pairing import image_stations, named_series, paired_in_order
 from fgcalib.read.recording.stations import CONVENTION_KEYS, RobotSide, read_pose_file
 
 # Robot samples closer than this are a trajectory; further apart, they are stations.
@@ -55,8 +54,8 @@ def read_views(
     if section.images:
         files = list_images(section.images)
         check_limit(len(files), MAX_VIEWS, "images", section.images)
-        files = _named_family(files, robot.image_names)
-        stations = _image_stations(section, files, robot, description)
+        files = named_series(files, robot.image_names)
+        stations = image_stations(section, files, robot, description)
         views = _image_views([file.name for file in files], files, stations, seen)
         return _with_depth_images(section, views, stations), None
     if robot.bag:
@@ -103,100 +102,6 @@ def _by_target(
             f"`{{{next(iter(seen.values())).name}: FILE}}`."
         )
     return dict.fromkeys(seen, source)
-
-
-def _paired(section: CameraSection, count: int, noun: str, robot: RobotSide) -> Sequence[int]:
-    """The station of each of `count` images or target poses, in order."""
-    stations = range(len(robot.stations)) if section.stations is None else section.stations
-    if count != len(stations):
-        other = (
-            f"{robot.name} has {counted(len(stations), 'pose')}"
-            if section.stations is None
-            else f"its `stations` lists {len(stations)}"
-        )
-        raise InputError(
-            f"{section.name} has {counted(count, noun)}, but {other}. They pair one to one in "
-            "natural order: remove the extra ones, add an image-name column to the poses, or "
-            "list each one's pose row under `stations` in a recording.yaml. Poses with timestamps "
-            "can be paired with --pairing time.",
-            code="count-mismatch",
-        )
-    if max(stations) >= len(robot.stations):
-        raise InputError(
-            f"{section.name}: `stations` has {max(stations)}, but {robot.name} has only rows 0 "
-            f"to {len(robot.stations) - 1}."
-        )
-    return stations
-
-
-def _series_of(name: str) -> str:
-    return re.sub(r"[0-9]+", "*", PureWindowsPath(name).stem.casefold())
-
-
-def _named_family(files: list[Path], names: Sequence[str] | None) -> list[Path]:
-    """Without images of another series than the pose file names, such as depth images."""
-    series = set(map(_series_of, names or ()))
-    named = [file for file in files if _series_of(file.name) in series]
-    return named if len(series) == 1 and named else files
-
-
-def _image_stations(
-    section: CameraSection, files: list[Path], robot: RobotSide, description: Description
-) -> Sequence[int]:
-    if robot.image_names is None or section.stations is not None:
-        if section.stations is None and (numbered := _by_number(files, robot, description)):
-            return numbered
-        counts = Counter(re.sub(r"[0-9]+", "*", file.name) for file in files)
-        fitting = [name for name, count in counts.items() if count == len(robot.stations)]
-        if section.stations is None and len(counts) > 1 and fitting:
-            raise InputError(
-                f"{section.name} has {counted(len(files), 'image')} in several series "
-                f"({listing(counts)}), but {robot.name} has "
-                f"{counted(len(robot.stations), 'pose')}. Choose one, as in "
-                f"--images '{files[0].parent / fitting[0]}'.",
-                code="count-mismatch",
-            )
-        return _paired(section, len(files), "image", robot)
-    # Stems, since images are often converted after the poses were logged.
-    stems = [PureWindowsPath(name).stem.casefold() for name in robot.image_names]
-    rows = {stem: row for row, stem in enumerate(stems)}
-    unnamed = [file.name for file in files if file.stem.casefold() not in rows]
-    if unnamed or len(rows) < len(stems):
-        problem = f"has no row for {listing(unnamed)}" if unnamed else "names an image twice"
-        raise InputError(
-            f"{robot.name}: its image-name column {problem}. Give each image one row.",
-            code="count-mismatch",
-        )
-    return [rows[file.stem.casefold()] for file in files]
-
-
-def _by_number(files: list[Path], robot: RobotSide, description: Description) -> list[int] | None:
-    """Where some of a series of numbered images are missing, and the whole series is known."""
-    numbers, count = [_number(file.stem) for file in files], len(robot.stations)
-    is_series = len({_series_of(file.name) for file in files}) == 1
-    if None in numbers or not is_series or not count > len(files) == len(set(numbers)):
-        return None
-    for whole in _whole_series(numbers, robot, description):
-        rows = {number: row for row, number in enumerate(whole)}
-        if len(rows) == len(whole) == count and None not in rows and rows.keys() >= set(numbers):
-            return [rows[number] for number in numbers]
-    return None
-
-
-def _number(name: str) -> int | None:
-    found = re.findall(r"[0-9]+", name)
-    return int(found[-1][:100]) if found else None
-
-
-def _whole_series(
-    numbers: list[int | None], robot: RobotSide, description: Description
-) -> Iterator[Sequence[int | None]]:
-    """By the poses' own files, by another camera's images, or from the first to the last."""
-    yield [_number(name) for name in robot.row_names if not name.isdigit()]
-    for camera in description.cameras:
-        yield [_number(file.stem) for file in list_images(camera.images)] if camera.images else ()
-    if (first := numbers[0]) in (0, 1) and numbers[-1] == (first or 0) + len(robot.stations) - 1:
-        yield range(first or 0, (first or 0) + len(robot.stations))
 
 
 def _image_views(
@@ -297,7 +202,7 @@ def _pose_stations(
 ) -> Sequence[int]:
     count = len(file.readings[0].poses)
     if not section.poses:
-        return _paired(section, count, "target pose", robot)
+        return paired_in_order(section, count, "target pose", robot)
     key = section.name, target.name if isinstance(section.poses, dict) else None
     stations = robot.stations_by_file.get(key, [])
     if len(stations) != count:

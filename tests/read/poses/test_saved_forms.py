@@ -316,3 +316,8 @@ def test_two_planar_rows_are_never_joined_into_one_pose(header, tmp_path):
 def test_no_pose_is_dropped_or_cut_short(content, message, tmp_path):
     with pytest.raises(InputError, match=message):
         read_poses(saved(tmp_path, content))
+
+
+def test_keys_beside_a_message_still_count(tmp_path):
+    text = "Units: mm\n" + filled(POSE, XYZ_QUAT[:1] * (1e3, 1e3, 1e3, 1, 1, 1, 1))
+    assert {r.convention.length_unit for r in read_poses(saved(tmp_path, text))} == {"mm"}
