@@ -68,6 +68,8 @@ def _from_header(table: Table, freedom: Freedom) -> list[str] | None:
 
 def _from_width(table: Table, freedom: Freedom) -> list[str] | None:
     columns = table.number_columns()
+    if not columns:
+        return None
     numbers = table.values[:, columns]
     flat = numbers.ravel()
     for size in (16, 12):  # a matrix is often written as rows of three or four
@@ -75,7 +77,7 @@ def _from_width(table: Table, freedom: Freedom) -> list[str] | None:
             return None
     for layout in map(str.split, _UNTITLED.get(freedom, ())):
         lead = len(columns) - len(layout)
-        is_unit = np.nanmedian(np.abs(np.linalg.norm(numbers[:, -4:], axis=1) - 1.0)) < 0.02
+        is_unit = np.mean(np.abs(np.linalg.norm(numbers[:, -4:], axis=1) - 1.0) < 0.02) > 0.5
         if (lead == 0 or (lead == 1 and counts_up(numbers[:, 0]))) and (
             layout[0] != "q0" or is_unit
         ):

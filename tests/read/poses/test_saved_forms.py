@@ -1,9 +1,14 @@
 """Poses as terminals, pendants and Python print them, and `--columns` for all else."""
 
 import json
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from fgcalib.common.pose_formats import PoseConvention
 from fgcalib.errors import InputError
@@ -321,3 +326,20 @@ def test_no_pose_is_dropped_or_cut_short(content, message, tmp_path):
 def test_keys_beside_a_message_still_count(tmp_path):
     text = "Units: mm\n" + filled(POSE, XYZ_QUAT[:1] * (1e3, 1e3, 1e3, 1, 1, 1, 1))
     assert {r.convention.length_unit for r in read_poses(saved(tmp_path, text))} == {"mm"}
+
+
+TEXTS = [form for form in FORMS.values() if isinstance(form, str)] + [TWO_TOOLS, json.dumps(NESTED)]
+
+
+@given(
+    st.sampled_from(TEXTS + [program for program, _, _ in PROGRAMS.values()]),
+    st.integers(0, 400),
+    st.integers(0, 60),
+    st.text("[](){}:=,'\" \n-.1ex", max_size=4),
+    st.none() | st.text("xyz=,_*.-129", max_size=8),
+)
+@settings(max_examples=300, deadline=None, derandomize=True)
+def test_damage_and_any_columns_give_poses_or_a_message(text, start, length, inserted, columns):
+    with TemporaryDirectory() as folder, suppress(InputError):
+        path = saved(Path(folder), text[:start] + inserted + text[start + length :])
+        assert np.isfinite(read_poses(path, PoseConvention(columns=columns))[0].poses).all()
