@@ -104,17 +104,13 @@ class ChainFit(NamedTuple):
         return float(np.quantile(self.misfits, 0.6))
 
 
-def fit_chain(sightings: Sightings, start: ChainFit | None = None) -> ChainFit:
-    """The unknowns that fit best, from a `start` if there is one."""
+def fit_chain(sightings: Sightings) -> ChainFit:
+    """The unknowns that fit best."""
     keys, count = sightings.unknowns, len(sightings.seen)
-    if start is None:
-        few = sightings.subset(spread_subset(count, _SEARCHED_VIEWS))
-        poses, stretch = _descended(few, *_starts(few), _WIDE_STEPS, is_wide=True)
-        best = np.argsort(_gaps(few, poses, stretch).costs)[:_FINALISTS]
-        poses, stretch = poses[best], stretch[best]
-    else:
-        poses = np.array([start.poses[key] for key in keys]).reshape(1, len(keys), 4, 4)
-        stretch = np.array([start.stretch])
+    few = sightings.subset(spread_subset(count, _SEARCHED_VIEWS))
+    poses, stretch = _descended(few, *_starts(few), _WIDE_STEPS, is_wide=True)
+    best = np.argsort(_gaps(few, poses, stretch).costs)[:_FINALISTS]
+    poses, stretch = poses[best], stretch[best]
     many = sightings.subset(spread_subset(count, _REFINED_VIEWS))
     poses, stretch = _descended(many, poses, stretch, _FINE_STEPS, is_wide=False)
     gaps = _gaps(sightings, poses, stretch)

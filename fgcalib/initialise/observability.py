@@ -130,10 +130,8 @@ def _expected(recording: Recording, model: Model, frames: Sequence[int]) -> Iter
     frames = sorted(set(frames) - scenes, key=lambda key: (kind_of(key) is Key.LINK, key))
     riders = [key for key in frames if model.frame_of(key)[1] == "tool"]
     tips = [k for k in riders if kind_of(k) is Key.TARGET and model.targets[index_of(k)].is_point]
-    (spreads, axes), is_on_floor = (
-        rotation_spread(poses),
-        0 in model.odometry and model.odometry[0].on_floor,
-    )
+    spreads, axes = rotation_spread(poses)
+    is_on_floor = 0 in model.odometry and model.odometry[0].on_floor
     if recording.robot_type == "cartesian" and spreads[2] > MOTION.max_planar_tilt:
         raise InputError(
             f"The robot was declared never to turn, but its poses turn by {degrees(spreads[2])}. "

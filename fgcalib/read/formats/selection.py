@@ -9,6 +9,7 @@ import numpy as np
 from fgcalib.common.messages import listing
 from fgcalib.errors import InputError
 from fgcalib.read.formats.numbers import as_array, as_number, plain_punctuation, split_title
+from fgcalib.read.formats.table_layout import with_unit
 from fgcalib.read.formats.tables import Table
 from fgcalib.read.formats.text import FilePath, quoted
 
@@ -68,8 +69,7 @@ def _matching(entry: str, header: Sequence[str]) -> list[int]:
 
 
 def _retitled(title: str, written: str) -> str:
-    unit = split_title(written)[1]
-    return f"{title} [{unit}]" if unit and not split_title(title)[1] else title
+    return with_unit(title, split_title(written)[1] or "")
 
 
 def _unknown(table: Table, entry: str, count: int) -> InputError:

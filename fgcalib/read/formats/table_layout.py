@@ -168,11 +168,11 @@ def find_header(
                 units = [cell.strip("[]() ") for cell in cells]
                 break
             units += [""] * len(cells)
-            return list(map(_with_unit, cells, units)), line
+            return list(map(with_unit, cells, units)), line
     return None, None
 
 
-def _with_unit(title: str, unit: str) -> str:
+def with_unit(title: str, unit: str) -> str:
     return f"{title} [{unit}]" if unit and not split_title(title)[1] else title
 
 
