@@ -21,6 +21,7 @@ NUMBER = re.compile(r"-?\d+\.\d+")
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
+@pytest.mark.slow
 @every_page
 def test_examples_run(page, tmp_path, monkeypatch):
     """`bash` and `python` blocks run in order; `sh` and `py` ones need the reader's own files."""
@@ -41,6 +42,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
             )
 
 
+@pytest.mark.slow
 def test_the_tour_runs_on_its_recording_and_prints_what_it_shows(tmp_path, monkeypatch):
     public_recording("kuka_2")
     (tmp_path / "kuka_2").symlink_to((recordings.DATA / "kuka_2").resolve())

@@ -47,6 +47,7 @@ def test_from_files_to_report_and_exports(name, tmp_path):
     assert json.loads(verdict)["valid"]
 
 
+@pytest.mark.slow
 def test_online_agrees_with_batch_and_resumes(name, tmp_path):
     rig, journal = simulated(name), tmp_path / "journal.jsonl"
     views = prepared(rig.recording)[1]

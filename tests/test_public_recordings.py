@@ -16,6 +16,8 @@ from fgcalib.estimate.start import initialise
 from support.public_data import detected_recording, public_recording
 from support.runs import QUICK, codes, quickly
 
+pytestmark = pytest.mark.slow
+
 # Camera positions in millimetres, and how far two sound fits of that recording may differ.
 REFERENCES = {
     "kuka_2": ((14.4, -108.1, -81.6), 1.0),

@@ -41,6 +41,7 @@ def test_diff_tells_a_knock_from_another_recording():
         assert not fgcalib.diff(result, quickly(knocked(new, 0.004 * axis)))[0].agrees
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["kuka_2", "kuka_3"])
 def test_real_views_are_valid_until_the_tool_frame_shifts(name):
     public_recording(name)

@@ -58,6 +58,7 @@ def test_a_scaras_mirrored_images_get_a_note_at_one_height_and_a_refusal_at_seve
     refusal("mirrored", 2, quickly, scara((0.3, 0.4), True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("printed", "declared"), [(":legacy", ""), ("", ":legacy")])
 def test_the_other_charuco_layout_is_named_unless_a_view_rules_it_out(printed, declared):
     spec, rng = "charuco:19x16:10mm:7.5mm:DICT_4X4_250", np.random.default_rng(0)

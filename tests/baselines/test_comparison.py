@@ -127,6 +127,7 @@ def test_the_main_path_does_not_import_the_baselines():
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
+@pytest.mark.slow
 def test_views_from_before_a_slip_are_predicted_with_the_poses_of_their_time():
     robot = {"robot_rotation_noise": 2e-4, "robot_translation_noise": 2e-4}
     recording = fgcalib.simulate(

@@ -42,6 +42,7 @@ def test_every_public_name_exists():
     assert all(getattr(fgcalib, name).__name__ == name for name in fgcalib.__all__)
 
 
+@pytest.mark.slow
 def test_the_demo_holds_its_truth(demo):
     folder, output = demo
     assert "The truth lies inside the claimed 95% region" in output

@@ -72,6 +72,7 @@ def test_bad_input(flags, tmp_path):
     located(calibrated("gantry"), tmp_path, *flags, status=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["3d-camera", "3D camera and a ball"])
 def test_the_covariance_of_a_measured_point_holds_over_repeated_noise(name):
     values = []

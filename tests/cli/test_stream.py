@@ -63,6 +63,7 @@ _VALUES = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.sampled_from(VIEW_KEYS + REQUEST_KEYS), _VALUES), max_size=5))
 def test_no_value_ends_the_stream(changes):
     view = json.loads(json_line(SimulatedCell(0).view()))

@@ -7,6 +7,8 @@ from fgcalib.read.images import list_images
 from fgcalib.targets import parse_target
 from support.public_data import public_recording
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("folder", "spec", "stride", "most_rms"),

@@ -8,6 +8,7 @@ from support.board_views import view
 CHARUCO = "charuco:7x6:25mm:18mm:DICT_5X5_250"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("real", "declared"),
     [

@@ -74,6 +74,7 @@ def test_the_summary_and_the_report_show_the_motion(tmp_path):
     assert "Position of target" in page and "Position of camera" not in page
 
 
+@pytest.mark.slow
 def test_the_creeping_board_of_a_real_recording():
     result = fgcalib.calibrate(detected_recording("ur3e_88_views"))
     assert "moved-during-recording" in codes(result)
@@ -81,6 +82,7 @@ def test_the_creeping_board_of_a_real_recording():
     assert result.validation.best.pixels <= 1.0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["kuka_2", "kuka_3"])
 def test_real_recordings_in_which_nothing_moved(name):
     assert not quickly(detected_recording(name)).changes

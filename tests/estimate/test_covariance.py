@@ -8,6 +8,8 @@ from benchmarks import rigs
 from benchmarks.truth import distances, nees
 from support.runs import mean_nees, reported, solved
 
+pytestmark = pytest.mark.slow
+
 
 def assert_consistent(mean, dimensions, runs):
     """Within the 99.8% range of a mean of chi-squares."""

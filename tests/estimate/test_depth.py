@@ -70,6 +70,7 @@ def test_useless_depth_images_are_refused(code, image):
     refusal(code, 2, quickly, replace(recording, views=views))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scale", "offset"), [(1.0, 0.0), (1.015, -0.004)])
 def test_colour_and_depth_from_mujoco(scale, offset, tmp_path):
     scene = rendered()

@@ -56,6 +56,7 @@ def test_the_maps_jacobian():
     np.testing.assert_allclose(jacobian, numerical, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_map_halves_the_error_at_new_poses_as_validation_claims():
     errors, claimed = [], []
     for _, simulation, result in map(arm, range(4)):

@@ -18,6 +18,7 @@ from support.rigs import assert_true, calibrated, part, simulated, with_reports
 from support.runs import codes, quickly, reported
 
 
+@pytest.mark.slow
 def test_the_wheels_errors_are_found():
     wheels = Wheels(radius_error=0.0, baseline_error=0.02)
     rig = simulated(MobileBase(wheels=wheels))
@@ -33,6 +34,7 @@ def test_the_wheels_errors_are_found():
     assert_true(result, rig.truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("driving", ["shortest", "forward", "detours"])
 def test_drift_is_never_a_motion_or_a_wrong_print(driving):
     for seed in range(3):
@@ -56,6 +58,7 @@ def test_a_slip_costs_one_step():
     assert_true(result, rig.truth)
 
 
+@pytest.mark.slow
 def test_a_long_stream_outlives_a_slip_and_its_window():
     rig = simulated(MobileBase(views=70, sight=Sight(sensor="poses")))
     online, views = prepared(slipped(rig.recording, 40))
@@ -90,6 +93,7 @@ def test_a_fixed_camera_that_watches_a_board_on_the_base():
     assert error.is_inside(0.999)
 
 
+@pytest.mark.slow
 def test_a_scene_takes_its_scale_from_the_wheels():
     rig, rng = (
         simulated(MobileBase(sight=Sight(sensor="poses", pose_noise=(0, 0)))),
@@ -155,6 +159,7 @@ def test_odometry_as_x_y_theta(name, header, units, tmp_path):
     assert_true(result, rig.truth)
 
 
+@pytest.mark.slow
 def test_poses_along_a_detour_tell_the_way():
     rig = simulated(MobileBase(views=60))
     fewer = replace(rig.recording, views=rig.recording.views[::3])
@@ -179,6 +184,7 @@ def test_tags_along_a_corridor_are_each_seen_for_a_while():
     assert_true(quickly(replace(rig.recording, views=views, targets=targets)), rig.truth)
 
 
+@pytest.mark.slow
 def test_odometry_and_tag_poses_with_their_own_clocks(tmp_path):
     rng, times = np.random.default_rng(0), np.arange(0.0, 60.0, 0.02)
     speeds, rates = 0.3 * np.sin(0.7 * times), 0.4 * np.sin(1.1 * times) + 0.2 * np.sin(2.7 * times)

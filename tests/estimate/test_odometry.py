@@ -36,6 +36,7 @@ def test_the_biases_jacobian():
     assert np.abs(log_pose(pose)).max() > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bias", [0.0, 0.25])
 def test_the_covariance_covers_errors_that_follow_the_motion(bias, tmp_path):
     results = [calibrated(odometry(seed, bias), tmp_path) for seed in range(12)]
@@ -66,6 +67,7 @@ def test_short_noisy_steps_do_not_shrink_an_unknown_scale(seed, tmp_path):
     assert covers(result) and scale.value == pytest.approx(2.0, abs=3.5 * scale.sigma)
 
 
+@pytest.mark.slow
 def test_inverted_robot_poses_fit_too_and_get_a_warning_whose_advice_works(tmp_path):
     rig = odometry(0, noise=(1e-5, 1e-5))
     inverted = rig._replace(robot=invert(rig.robot))

@@ -27,6 +27,7 @@ def nees(result, tip):
     return (result.tip - tip) @ np.linalg.solve(result.tip_covariance, result.tip - tip)
 
 
+@pytest.mark.slow
 def test_the_covariance_holds_over_repeated_noise():
     values = [nees(fgcalib.calibrate_pivot(poses), tip) for poses, tip in map(pointer, range(30))]
     assert np.mean(np.less(values, 7.81)) >= 0.88
@@ -67,6 +68,7 @@ def test_a_file_of_version_1_opens_whole(tmp_path):
     assert json.loads((tmp_path / "again.json").read_text()) == json.loads(FIXTURE.read_text())
 
 
+@pytest.mark.slow
 def test_a_touched_point_has_the_tips_and_the_poses_uncertainty():
     tracker = Tracker(distortion=0.0)
     values = []

@@ -11,6 +11,8 @@ from benchmarks.truth import camera_nees
 from fgcalib.common.geometry import exp_pose, invert, pose_difference, transform
 from support.runs import QUICK, quickly
 
+pytestmark = pytest.mark.slow
+
 REAL_ARM = ("systematic", "eye-in-hand")
 
 

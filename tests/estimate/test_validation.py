@@ -20,6 +20,7 @@ def errors(result):
     return [e.metres for e in (found.plain_model, found.without_correction, found.with_correction)]
 
 
+@pytest.mark.slow
 def test_folds_of_the_linear_system_predict_as_refitted_ones_do(monkeypatch):
     recording = simulated(RIG, 65, 0).recording
     refitted = errors(fgcalib.calibrate(recording))
@@ -29,6 +30,7 @@ def test_folds_of_the_linear_system_predict_as_refitted_ones_do(monkeypatch):
     assert stepped != refitted and stepped == pytest.approx(refitted, rel=0.1)
 
 
+@pytest.mark.slow
 def test_folds_in_forked_workers_give_the_same(tmp_path):
     write_simulation(simulated(RIG, 20, 0), tmp_path)
     command = [sys.executable, "-m", "fgcalib", "calibrate", tmp_path, "-o", tmp_path / "out"]

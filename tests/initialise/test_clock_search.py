@@ -54,11 +54,13 @@ def test_two_in_five_poses_are_outliers(tmp_path):
     assert_found(timed(rig, tmp_path, ROBOT_TIMES, times), -0.6)
 
 
+@pytest.mark.slow
 def test_positions_decide_among_the_peaks_of_a_rotation_that_repeats(tmp_path):
     times = np.arange(0.0, 16.0, 0.1)
     assert_found(timed(streams(times, 17.0, repeats_after=7.0), tmp_path, ROBOT_TIMES, times), 17.0)
 
 
+@pytest.mark.slow
 def test_angles_in_an_unusual_order(tmp_path):
     times = np.arange(1.0, 15.0, 0.1)
     conventions = ("xyz-intrinsic-zyz", "mm", "deg"), ("xyz-intrinsic-zyx", "m", "rad")
@@ -66,6 +68,7 @@ def test_angles_in_an_unusual_order(tmp_path):
     assert_found(timed(rig, tmp_path, ROBOT_TIMES, times), 2.0)
 
 
+@pytest.mark.slow
 def test_a_given_offset_is_refined_and_a_wrong_one_is_named(tmp_path):
     times = np.arange(1.0, 15.0, 0.1)
     given = streams(times, 3.0), tmp_path, ROBOT_TIMES, times
@@ -82,12 +85,14 @@ def test_a_given_offset_serves_where_poses_are_too_few_to_search(tmp_path):
     assert_found(timed(*given, clock_offset=1.5), 1.5)
 
 
+@pytest.mark.slow
 def test_another_motion_has_no_offset(tmp_path):
     times = np.arange(1.0, 30.0, 0.1)
     rig = streams(times, 0.0)._replace(seen=streams(times, 0.0, seed=5).seen)
     refusal("no-clock-offset", 3, timed, rig, tmp_path, ROBOT_TIMES, times)
 
 
+@pytest.mark.slow
 def test_streams_that_start_together_get_no_warning_about_their_ends(tmp_path):
     result = timed(streams(ROBOT_TIMES[::4], 0.0), tmp_path, ROBOT_TIMES, ROBOT_TIMES[::4])
     assert "no-robot-pose" not in codes(result)

@@ -23,6 +23,7 @@ def test_mistake(name, label):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "label"),
     [
@@ -42,6 +43,7 @@ def test_three_views_are_not_contradicted_by_a_chance_fit():
     assert camera_nees(quickly(simulation.recording), simulation) < 22.5
 
 
+@pytest.mark.slow
 def test_clean_recordings_raise_no_alarm():
     assert mistakes.false_alarms(10) == 0
 

@@ -24,6 +24,7 @@ def test_a_wrong_position_column_is_blamed_on_positions(tmp_path):
     assert "the rotations agree to 0.1" in message and "positions are off" in message
 
 
+@pytest.mark.slow
 def test_unrelated_rotations_are_blamed_on_rotations(tmp_path):
     rig = RIG._replace(robot=rig_of(orbit(1)).robot)
     assert "rotations are off" in refusal("inconsistent-poses", 2, calibrated, rig, tmp_path)
@@ -69,6 +70,7 @@ def test_flipping_twice_changes_nothing_and_once_mirrors_the_tilt():
     np.testing.assert_allclose(with_tilt_flipped(pose)[:3, :3], pose[:3, :3].T, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flips", [[4], range(0, 24, 2)])
 def test_flipped_markers_are_left_out_by_their_line(flips, tmp_path):
     rig = rig_of(orbit(count=24))

@@ -10,11 +10,13 @@ from support.codes import refusal, warning
 from support.pose_inputs import ON_TOOL, calibrated, covers, keys_in, orbit, rig_of, with_positions
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2000, 2048))
 def test_the_result_covers_the_truth_or_the_refusal_names_the_flag_that_leads_to_one(seed):
     assert outcome(seed).verdict in ("right", "asked"), outcome(seed)
 
 
+@pytest.mark.slow
 def test_quaternions_and_matrices_seldom_need_a_question():
     rigs = {seed: pose_rig(seed) for seed in range(2000, 2120)}
     unique = ("matrix", "xyz-quat", "xyz-wxyz")

@@ -39,6 +39,7 @@ def test_the_clocks_jacobian():
     np.testing.assert_allclose(jacobian[:, 0], TWIST, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_large_offset_is_found_despite_gaps_and_disorder():
     recording = simulate(
         Scenario(views=12, sensor="trajectory", clock_offset=-1.6e9 + 0.035)

@@ -19,6 +19,8 @@ from support.codes import refusal
 from support.live_runs import PATIENCE, LiveRun, absent, assert_right, tour
 from support.live_sessions import SteeredRobot, running, until
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<img src=x onerror=document.title='broken'>"
 TOKEN = "0123456789abcdef"
 OFFLINE = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]

@@ -25,6 +25,8 @@ from support.rendered_depth import mujoco_or_skip
 from support.ros_node import Node
 from support.runs import quickly
 
+pytestmark = pytest.mark.slow
+
 ROS_PYTHON = os.environ.get("FGCALIB_ROS_PYTHON")
 
 

@@ -19,6 +19,7 @@ from support.runs import quickly
 DIRECT = {"no_proxy": "*"}
 
 
+@pytest.mark.slow
 def test_a_tracked_camera_and_a_tracked_board_from_pyigtl(tmp_path):
     stops, rng = tour(10), np.random.default_rng(0)
     markers = exp_pose(rng.normal(size=(10, 6)) * 0.2)  # the board moves at each stop
@@ -46,6 +47,7 @@ def test_a_tracked_camera_and_a_tracked_board_from_pyigtl(tmp_path):
         assert_right(result, stops.truth)
 
 
+@pytest.mark.slow
 def test_a_ur_arm_with_a_network_camera_reconnects_and_finishes_within_tolerance(tmp_path):
     stops = tour(14, mount="eye-to-hand")
     arm, camera = MockUr(), MjpegCamera(stops.images[0])
@@ -81,6 +83,7 @@ def test_a_ur_arm_with_a_network_camera_reconnects_and_finishes_within_tolerance
     assert_right(result, stops.truth)
 
 
+@pytest.mark.slow
 @isolated  # ur_rtde knows only the standard port
 def test_the_mock_speaks_rtde_as_ur_rtde_understands_it():
     if not find_spec("rtde_receive"):
@@ -98,6 +101,7 @@ def test_the_mock_speaks_rtde_as_ur_rtde_understands_it():
     assert np.allclose(json.loads(output.splitlines()[-1]), FORMATS["ur"].encode(pose))
 
 
+@pytest.mark.slow
 def test_bytes_of_another_protocol_start_the_connection_again(tmp_path):
     stops = tour()
     names = "--image-topic", "Video", "--tool-frame", "Tool"
@@ -118,6 +122,7 @@ def test_bytes_of_another_protocol_start_the_connection_again(tmp_path):
             server.connections[-1].recv(1)
 
 
+@pytest.mark.slow
 def test_a_watch_reports_a_knock_at_one_repeated_pose(tmp_path):
     stops = tour(14)
     recording = fgcalib.recording_from_arrays(

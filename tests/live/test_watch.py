@@ -31,6 +31,7 @@ def alarms(prior, recording, visits):
     return said
 
 
+@pytest.mark.slow
 def test_a_sound_rig_raises_no_alarm():
     assert not any(alarms(*calibrated(), ((number, 0.0) for number in range(30, 70))))
 
@@ -47,6 +48,7 @@ def test_creep_is_named_before_it_reaches_3_mm(numbers):
     assert not said[0] and said[-1] and "creep" in next(filter(None, said))
 
 
+@pytest.mark.slow
 def test_on_a_real_arm():
     recording = detected_recording("kuka_2")
     prior = quickly(replace(recording, views=recording.views[::2]))

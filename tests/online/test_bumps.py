@@ -39,6 +39,7 @@ def test_a_bump_is_named_and_followed(short_window, tmp_path, mount, what, tange
     assert cell.nees(result) < 25
 
 
+@pytest.mark.slow
 def test_when_both_move_it_starts_again():
     cell = SimulatedCell(2, target=None)
     online = cell.calibrator()
@@ -61,6 +62,7 @@ def test_a_robot_that_cycles_through_its_poses_still_shows_a_bump():
     assert cell.nees(updates[-1]) < 20
 
 
+@pytest.mark.slow
 def test_views_that_fit_nothing_are_no_bump(short_window):
     cell = SimulatedCell(4, target=None)
     online = cell.calibrator()

@@ -39,6 +39,7 @@ def test_marginalised_views_keep_their_information(short_window, monkeypatch, mo
     assert cell.nees(result) < 20
 
 
+@pytest.mark.slow
 def test_the_solver_stays_bounded_and_follows_the_noise(short_window):
     cell = SimulatedCell(2)
     online = cell.calibrator()
@@ -216,6 +217,7 @@ def test_a_marker_without_an_id_is_pinned_at_first_sight():
     assert codes(online.add(np.eye(4), image=image[:200]))[0] == "wrong-image-size"
 
 
+@pytest.mark.slow
 def test_dense_views_with_like_errors_are_flagged():
     cell = SimulatedCell(9, target=None)
     online, error = cell.calibrator(), np.zeros(6)
@@ -226,6 +228,7 @@ def test_dense_views_with_like_errors_are_flagged():
     assert {"correlated-views", "moved-during-recording"} & set(codes(update))
 
 
+@pytest.mark.slow
 def test_tracked_points_become_landmarks_and_leave_again(monkeypatch):
     from fgcalib.online import landmarks, schedule
 

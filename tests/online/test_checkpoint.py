@@ -40,6 +40,7 @@ RECORDINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RECORDINGS)
 def test_every_rig_goes_on_from_a_checkpoint_as_if_never_stopped(name, tmp_path, replayed):
     (model, views), path = prepared(RECORDINGS[name]()), tmp_path / "journal"
@@ -57,6 +58,7 @@ def test_every_rig_goes_on_from_a_checkpoint_as_if_never_stopped(name, tmp_path,
     assert_agree(answer.cameras[0], expected.cameras[0], 1e-4, 1e-6)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_of_anything_else_is_ignored(tmp_path, replayed):
     cell, path = SimulatedCell(target=None), tmp_path / "journal"
     with cell.calibrator(journal=path) as online:

@@ -41,6 +41,7 @@ def test_an_early_wrong_view_is_dropped_once_others_show_it():
     assert dropped(0.0) == ([], [])
 
 
+@pytest.mark.slow
 def test_a_long_stream_lists_only_its_latest_views():
     online, views = fgcalib.OnlineCalibrator(), pose_views(105)
     for view in views[:10]:

@@ -17,6 +17,7 @@ def started():
     return cell, online
 
 
+@pytest.mark.slow
 def test_the_expected_gain_comes_true(started):
     cell, online = started
     ranked = online.suggest([next(cell.poses) for _ in range(40)])

@@ -1,9 +1,13 @@
+import pytest
+
 import fgcalib
 from benchmarks import recordings
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.online.replay import prepared
 from support.public_data import public_recording
 from support.streams import assert_agree, codes
+
+pytestmark = pytest.mark.slow
 
 
 def test_kuka_2_ends_where_the_batch_run_does():

@@ -39,6 +39,7 @@ def test_a_view_of_several_cameras_must_name_its_own():
         assert update.status == "rejected" and "camera2" in update.warnings[0].message
 
 
+@pytest.mark.slow
 def test_joint_values_calibrate_the_links_and_resume_from_a_journal(tmp_path):
     simulation = fgcalib.simulate(fgcalib.Scenario(robot="ur5e", views=34))
     recording = part(simulation.recording, 0, 24)
@@ -54,6 +55,7 @@ def test_joint_values_calibrate_the_links_and_resume_from_a_journal(tmp_path):
     assert quickly(fgcalib.read_recording(tmp_path / "journal")).correction.kinematics
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("short_window")
 def test_the_error_map_outlives_the_views_that_taught_it():
     simulation = simulated(REAL_ARM, 85, 0)
@@ -84,6 +86,7 @@ def test_a_bent_board_is_measured():
     assert result.targets[0].shape.flatness == pytest.approx(flatness, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1], ids=["camera", "target"])
 def test_creep_is_followed_after_the_first_views_are_marginalised(seed):
     simulation = moving_rig(("independent", "eye-in-hand"), 260, seed, CREEP)

@@ -22,6 +22,7 @@ from support.live_runs import LENS, TARGET
 from support.runs import codes, quickly, run, solved
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mount", ["eye-in-hand", "eye-to-hand"])
 def test_planned_poses_beat_random_ones_as_predicted(mount):
     sizes, nees = zip(*(compared("independent", mount, s) for s in (100, 101, 102)), strict=True)
@@ -40,6 +41,7 @@ def detected_share(truth, mount, poses):
     return np.mean([len(detect_image(image, board).pixels) == 42 for image in images])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fields", [{}, {"robot": "scara"}, {"mount": "eye-to-hand", "robot": "planar"}], ids=str
 )
@@ -56,6 +58,7 @@ def test_from_a_rough_result_the_board_is_found_at_every_pose(fields):
         assert (np.ptp(poses[:-1, 2, 3]) < 0.005) == (fields["robot"] == "planar")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mount", ["eye-in-hand", "eye-to-hand"])
 def test_from_one_image_without_knowing_the_camera(mount, tmp_path):
     board, pose = fgcalib.parse_target(TARGET), exp_pose([2.8, 0.3, 0, 0.4, 0.3, 0])
@@ -85,6 +88,7 @@ def test_from_one_image_without_knowing_the_camera(mount, tmp_path):
     assert np.median(rotation_angle(invert(pose) @ poses)) > np.radians(30.0)
 
 
+@pytest.mark.slow
 def test_with_a_robot_model_every_pose_is_within_its_limits(tmp_path):
     simulation = simulated(robot="ur5e")
     rough = quickly(replace(simulation.recording, kinematics=None))
@@ -128,6 +132,7 @@ def test_the_order_is_short():
     assert np.allclose(circle[order], np.exp(0.25j * np.arange(20)))
 
 
+@pytest.mark.slow
 def test_a_pose_sensor_is_planned_for_and_other_rigs_or_narrow_limits_are_refused():
     notice = fgcalib.plan(solved(views=12, sensor="poses")[1], 15).warnings[0]
     assert notice.code == "plan-assumed" and "field of view" in notice.message

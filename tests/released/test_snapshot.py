@@ -50,6 +50,7 @@ def test_export_formats(release):
     assert interfaces.export_formats(result, [*released, "absent"]) == released
 
 
+@pytest.mark.slow
 def test_exit_statuses(release, behaviour):
     assert differences(snapshot(release)["exit statuses"], behaviour[0]) == []
 

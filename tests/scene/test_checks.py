@@ -20,6 +20,7 @@ def with_bars(recording, truth, *bars):
     return replace(recording, targets=[replace(recording.targets[0], scale_bars=made)])
 
 
+@pytest.mark.slow
 def test_the_covariance_matches_the_scatter_with_false_matches():
     scenes = [tracked_scene(seed, points=25, stray_share=0.1) for seed in range(16)]
     results = [fgcalib.calibrate(recording, QUICK) for recording, _ in scenes]

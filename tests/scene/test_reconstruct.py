@@ -49,6 +49,7 @@ def filmed(tmp_path_factory):
     return recording, detect_targets(recording), truth
 
 
+@pytest.mark.slow
 def test_images_calibrate_and_the_one_left_out_is_named(filmed):
     _, detected, truth = filmed
     result = fgcalib.calibrate(detected, QUICK)

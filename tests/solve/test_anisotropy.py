@@ -32,6 +32,7 @@ def test_two_levels_remain_for_isotropic_errors_and_for_few_views(views, spread)
     np.testing.assert_allclose(covariance, np.diag(np.diag(covariance)[[0, 0, 0, 3, 3, 3]]))
 
 
+@pytest.mark.slow
 def test_an_endoscope_is_placed_better_than_with_two_levels():
     rig = list(RIGS)[1]
     (plain_error, _), (error, _) = np.mean([errors_of(rig, seed) for seed in range(8)], axis=0)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 import fgcalib
 from benchmarks.truth import camera_nees
@@ -28,6 +29,7 @@ def dropped(result):
     return [n for n, v in enumerate(result.views) if not v.used]
 
 
+@pytest.mark.slow
 def test_noisier_pixels_alone_drop_no_view_and_the_covariance_holds(monkeypatch):
     pairs = [with_noisy_views(seed) for seed in range(8)]
     results = [quickly(recording) for _, recording in pairs]

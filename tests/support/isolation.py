@@ -51,6 +51,8 @@ def isolated(test):
                 "pytest",
                 "-q",
                 "--tb=short",
+                "-m",
+                "slow or not slow",
                 "-p",
                 "no:cacheprovider",
                 name,

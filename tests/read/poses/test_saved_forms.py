@@ -331,6 +331,7 @@ def test_keys_beside_a_message_still_count(tmp_path):
 TEXTS = [form for form in FORMS.values() if isinstance(form, str)] + [TWO_TOOLS, json.dumps(NESTED)]
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from(TEXTS + [program for program, _, _ in PROGRAMS.values()]),
     st.integers(0, 400),

@@ -120,6 +120,7 @@ values = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @given(changes=st.dictionaries(st.sampled_from(sorted(KEYS)), values, max_size=2))
 def test_any_description_raises_only_input_errors(folder, changes):
     try:

@@ -266,6 +266,7 @@ JOINTS = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.sampled_from([YAML, JSON, CSV, TEXTBOOK, URDF]), st.lists(EDITS, min_size=1, max_size=3))
 def test_damaged_files_raise_only_input_errors(tmp_path, text, edits):

@@ -308,6 +308,7 @@ def test_a_bag_without_images_is_a_source_of_poses(tmp_path):
         assert recording.views[20].time == pytest.approx(START + 1.0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_public_bags_open():
     folder = public_recording("bags")
     keys = {"pose_topic": "groundtruth", "target_columns": "S-PTAM", "odometry": True}
