@@ -29,7 +29,7 @@ SCENARIOS = {
     "poses": {"sensor": "poses", "robot": "ur5e"},
     "trajectory": {"sensor": "trajectory"},
     "scara": {"robot": "scara"},
-    "scene": {"target": "none"},
+    "scene": {"sensor": "scene"},
     "slip": {"slip_translation": 0.01, "slip_rotation": 0.01},
 }
 
