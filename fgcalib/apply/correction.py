@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from fgcalib.apply.thresholds import VALIDITY
 from fgcalib.common.geometry import Array, exp_pose, invert, pose_difference
+from fgcalib.common.messages import listing
 from fgcalib.common.statistics import isotropic
 from fgcalib.data.checks import checked_array, checked_pose
-from fgcalib.data.result import Correction, KinematicCalibration, Result
+from fgcalib.data.result import Correction, KinematicCalibration, LinkResult, Result
 from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.robot.error_map import squared_distances
 
@@ -40,49 +41,65 @@ class RobotBelief:
 
     pose: CorrectedPose
     jacobian: Array | None
-    """6×K, by the result's variable "robot"."""
+    """6×K, by the parameters of the link's errors."""
     noise_covariance: Array
 
 
 def correct(
-    result: Result, base_from_tool: ArrayLike | None = None, *, joints: ArrayLike | None = None
+    result: Result,
+    base_from_tool: ArrayLike | None = None,
+    *,
+    joints: ArrayLike | None = None,
+    link: str = "tool",
 ) -> CorrectedPose:
     """The true pose for a reported `base_from_tool` (4×4), or for `joints` in radians and metres.
 
     A result without a correction returns the pose itself, with the robot's estimated accuracy.
+    `link` names the child of another reported link, such as a second arm's tool.
     """
-    return robot_belief(result, base_from_tool, joints).pose
+    return robot_belief(result, moving_link(result, link), base_from_tool, joints).pose
 
 
-def command_for(result: Result, base_from_tool: ArrayLike) -> CorrectedPose:
+def command_for(result: Result, base_from_tool: ArrayLike, *, link: str = "tool") -> CorrectedPose:
     """The inverse of `correct`: what to command so that the tool truly reaches this pose.
 
     The command is the answer's `reported_base_from_tool`, or its `joints`.
     """
     wanted = checked_pose(base_from_tool, "base_from_tool")
-    if result.correction and (kinematics := result.correction.kinematics):
-        return correct(result, joints=_joints_for(kinematics, wanted, corrected=True))
-    reached = correct(result, wanted)
+    if kinematics := moving_link(result, link).kinematics:
+        return correct(result, joints=_joints_for(kinematics, wanted, corrected=True), link=link)
+    reached = correct(result, wanted, link=link)
     for _ in range(20):
         if np.abs(pose_difference(reached.base_from_tool, wanted)).max() < 1e-11:
             break
         reached = correct(
-            result, wanted @ invert(reached.base_from_tool) @ reached.reported_base_from_tool
+            result,
+            wanted @ invert(reached.base_from_tool) @ reached.reported_base_from_tool,
+            link=link,
         )
     return reached
 
 
-def kinematics_of(result: Result) -> KinematicCalibration:
-    if result.correction is None or result.correction.kinematics is None:
+def moving_link(result: Result, child: str) -> LinkResult:
+    if child not in result.moving_links:
+        raise InputError(
+            f"No reported link leads to {child!r}. There are: {listing(result.moving_links)}."
+        )
+    return result.moving_links[child]
+
+
+def kinematics_of(link: LinkResult) -> KinematicCalibration:
+    if link.kinematics is None:
         raise InputError(
             "This result has no kinematics, so it takes poses, not joint values. Calibrate with "
             "--joints and --robot-model to get them."
         )
-    return result.correction.kinematics
+    return link.kinematics
 
 
 def robot_belief(
     result: Result,
+    link: LinkResult,
     base_from_tool: ArrayLike | None,
     joints: ArrayLike | None,
     *,
@@ -91,25 +108,23 @@ def robot_belief(
     """Without `apply` the pose stays as reported, and the covariance covers the robot's error."""
     if (base_from_tool is None) == (joints is None):
         raise InputError("Give either the robot's base_from_tool or its joints.")
-    if any(link.child == "tool" for link in result.links):
+    if link.odometry:
         raise InputError(
             "This robot's poses drift, so no single one can be corrected. The result gives the "
             "wheels' errors, and Frames goes on from the last stop."
         )
-    correction = result.correction
-    kinematics = correction.kinematics if correction else None
-    values = None
+    kinematics, values = link.kinematics, None
     if joints is None:
         reported = checked_pose(base_from_tool, "base_from_tool")
     else:
-        nominal = kinematics_of(result).nominal
+        nominal = kinematics_of(link).nominal
         values = checked_array(joints, (len(nominal.joints),), "joints")
         reported = nominal.forward(values)
-    applies, correction = apply and correction is not None, result.robot_model
+    applies, correction = apply and link.correction is not None, link.error_model
     if correction is None or (kinematics and not applies):
-        noise = robot_noise(result, None)
+        noise = whole_noise_of(link)
         return RobotBelief(CorrectedPose(reported, noise, reported, values), None, noise)
-    noise = robot_noise(result, correction)
+    noise = remaining_noise(link)
     if kinematics:
         from fgcalib.robot.link_errors import LinkErrors
 
@@ -136,7 +151,7 @@ def robot_belief(
         if not applies:  # the error that the map knows is then left in the pose
             known = jacobian @ correction.parameters
             pose, noise = reported, noise + np.outer(known, known)
-    covariance = jacobian @ result.posterior.marginal("robot") @ jacobian.T + noise
+    covariance = jacobian @ result.posterior.marginal(link.error_variable) @ jacobian.T + noise
     warnings = (_outside_notice(correction),) if outside else ()
     return RobotBelief(CorrectedPose(pose, covariance, reported, values, warnings), jacobian, noise)
 
@@ -151,16 +166,17 @@ def robot_model_of(correction: Correction) -> "RobotModel":
     return LinkErrors.named(correction.kinematics.nominal, correction.kinematics.errors)
 
 
-def robot_noise(result: Result, model: Correction | None) -> Array:
-    """The covariance of the robot's error that this model leaves, or of all without one."""
-    if model is None:
-        given, levels = (
-            result.noise.robot_covariance,
-            (result.noise.robot_rotation, result.noise.robot_translation),
-        )
-    else:
-        given, levels = model.noise_covariance, (model.rotation_noise, model.translation_noise)
-    return isotropic(*levels) if given is None else given
+def whole_noise_of(link: LinkResult) -> Array:
+    """The covariance of a reported link's error. It is zero if the reports were trusted."""
+    return np.zeros((6, 6)) if link.noise_covariance is None else link.noise_covariance
+
+
+def remaining_noise(link: LinkResult) -> Array:
+    """The part of that which the model of its errors leaves."""
+    if (model := link.error_model) is None:
+        return whole_noise_of(link)
+    given = model.noise_covariance
+    return isotropic(model.rotation_noise, model.translation_noise) if given is None else given
 
 
 def _outside_notice(correction: Correction) -> Notice:

@@ -1,16 +1,18 @@
 """How far two results are apart."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
+from fgcalib.apply.correction import whole_noise_of
 from fgcalib.apply.thresholds import VALIDITY
 from fgcalib.common.geometry import Array, adjoint, invert, pose_difference
 from fgcalib.common.messages import listing
 from fgcalib.common.sampling import spread_subset
 from fgcalib.common.significance import SIGNIFICANCE
-from fgcalib.common.statistics import isotropic, smallest_detectable
+from fgcalib.common.statistics import isotropic, per_axis_sigmas, smallest_detectable
 from fgcalib.data.result import CameraResult, Result
 from fgcalib.errors import InputError
 from fgcalib.robot.error_map import rigid_fit_gains
@@ -52,31 +54,38 @@ def diff(first: Result, second: Result) -> list[Difference]:
         )
     # With kinematics the poses are for the corrected arm, so the floor does not cancel.
     floor_cancels = (
-        len({bool(r.correction and r.correction.kinematics) for r in (first, second)}) == 1
+        len({tuple(c for c, k in r.moving_links.items() if k.kinematics) for r in (first, second)})
+        == 1
     )
-    offsets = _offsets_between_regions(first, second)
+    offsets: dict[str, Array] = defaultdict(lambda: np.zeros((6, 6)))
+    for child in first.moving_links.keys() & second.moving_links.keys():
+        both = _offsets_between_regions(first, second, child)
+        offsets[child] += both[:6, :6]
+        offsets[first.moving_links[child].parent] += both[6:, 6:]
     # A learned map's size is only roughly known, which gives the difference long tails.
-    margin = VALIDITY.variance_margin if offsets.any() else 1.0
-    return [_difference(c, others[c.name], offsets, floor_cancels, margin) for c in common]
-
-
-def _offsets_between_regions(first: Result, second: Result) -> Array:
-    """The 12×12 covariance by which the robot's tool and base seem to differ between the two.
-
-    Each result absorbs the robot's mean error over its own poses.
-    """
-    maps = [
-        r.robot_model.error_map
-        for r in (first, second)
-        if r.robot_model and r.robot_model.error_map
+    margin = VALIDITY.variance_margin if any(map(np.any, offsets.values())) else 1.0
+    return [
+        _difference(c, others[c.name], offsets[c.parent], floor_cancels, margin) for c in common
     ]
+
+
+def _offsets_between_regions(first: Result, second: Result, child: str) -> Array:
+    """The 12×12 covariance by which a link's child and parent seem to differ between the two.
+
+    Each result absorbs the link's mean error over its own poses.
+    """
+    links = [result.moving_links[child] for result in (first, second)]
+    maps = [k.error_model.error_map for k in links if k.error_model and k.error_model.error_map]
     poses, gains = [], []
-    for sign, result in ((1.0, first), (-1.0, second)):
-        used = [view.reported_base_from_tool for view in result.views if view.used]
-        if not (maps and used and result.noise.robot_rotation):
+    for sign, result, link in zip((1.0, -1.0), (first, second), links, strict=True):
+        reports = (
+            {"tool": v.reported_base_from_tool, **v.reported_links} for v in result.views if v.used
+        )
+        used, sigmas = [poses[child] for poses in reports], per_axis_sigmas(whole_noise_of(link))
+        if not (maps and used and sigmas[0]):
             return np.zeros((12, 12))
         poses.append(np.array(used)[spread_subset(len(used), _REGION_POSES)])
-        noise = isotropic(result.noise.robot_rotation, result.noise.robot_translation)
+        noise = isotropic(*sigmas)
         gains += list(sign * rigid_fit_gains(poses[-1], np.diag(1.0 / np.diag(noise))))
     every, gain = np.concatenate(poses), np.hstack(gains)
     covariances = [gain @ fit.kernel.covariance(every, every) @ gain.T for fit in maps]
@@ -105,8 +114,8 @@ def _difference(
         else camera.covariance
         for camera in (first, second)
     ]
-    parent, to_camera = slice(6) if first.parent == "tool" else slice(6, 12), adjoint(invert(pose))
-    regions = to_camera @ offsets[parent, parent] @ to_camera.T
+    to_camera = adjoint(invert(pose))
+    regions = to_camera @ offsets @ to_camera.T
     covariance = margin * kept @ (spreads[0] + carried @ spreads[1] @ carried.T + regions) @ kept.T
     # A held direction cannot show a knock, and is not counted.
     information = kept.T @ np.linalg.solve(covariance, kept) + 1e14 * (np.eye(6) - kept.T @ kept)

@@ -7,23 +7,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fgcalib.apply.correction import robot_belief
+from fgcalib.apply.correction import moving_link, robot_belief
 from fgcalib.apply.linear import Linear, covariance_of
-from fgcalib.apply.links import (
-    ROBOT_NOISE,
-    Links,
-    bump,
-    driven,
-    last_stop,
-    reported_link,
-    robot_link,
-)
+from fgcalib.apply.links import Links, believed_link, bump, driven, last_stop, noise_name
 from fgcalib.apply.rays import at_depth, on_plane, pixel_ray
 from fgcalib.common.geometry import Array
-from fgcalib.common.messages import directions, listing
+from fgcalib.common.messages import directions
 from fgcalib.common.statistics import root_of
 from fgcalib.data.checks import checked_array, checked_pose
-from fgcalib.data.result import CameraResult, LinkResult, Result
+from fgcalib.data.result import CameraResult, LinkResult, OdometryResult, Result
 from fgcalib.errors import InputError, Notice
 
 
@@ -47,9 +39,10 @@ class Frames:
     Args:
         base_from_tool: as the robot reports it. Needed only to cross from tool to base.
         joints: instead, for a result with kinematics.
-        corrected: apply the result's correction to the robot pose, if it has one.
+        corrected: apply the result's corrections to the reported poses, where it has some.
         links: likewise, the reported pose of each further link by its child's name, such as
             "reference" or "platform".
+        link_joints: instead, for those with kinematics.
     """
 
     def __init__(
@@ -60,32 +53,33 @@ class Frames:
         joints: ArrayLike | None = None,
         corrected: bool = True,
         links: Mapping[str, ArrayLike] | None = None,
+        link_joints: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         self._result, self._links = result, Links(result)
         self._reported: dict[str, Linear] = {}
         self._notices: list[Notice] = []
-        known = {link.child: link for link in result.links if link.kind != "fixed"}
-        reports = dict(links or {})
-        if "tool" in known and base_from_tool is not None:
-            reports["tool"] = base_from_tool
-        elif base_from_tool is not None or joints is not None:
-            robot = robot_belief(result, base_from_tool, joints, apply=corrected)
-            self._reported["tool"] = robot_link(
-                robot, {ROBOT_NOISE: root_of(robot.noise_covariance)}
-            )
-            self._notices += robot.pose.warnings
-        for child, given in reports.items():
-            if child not in known:
-                raise InputError(
-                    f"No reported link leads to {child!r}. There are: {listing(known) or 'none'}."
+        poses, values = (
+            {"tool": base_from_tool, **(links or {})},
+            {"tool": joints, **(link_joints or {})},
+        )
+        for child in {**poses, **values}:
+            link, pose, angles = moving_link(result, child), poses.get(child), values.get(child)
+            report = (
+                None
+                if pose is None
+                else checked_pose(
+                    pose, f"the pose of {child}" if child != "tool" else "base_from_tool"
                 )
-            self._reported[child] = self._link(
-                known[child], checked_pose(given, f"the pose of {child}")
             )
+            if link.odometry and report is not None:
+                self._reported[child] = self._driven(link, link.odometry, report)
+            elif report is not None or angles is not None:
+                belief = robot_belief(result, link, report, angles, apply=corrected)
+                noise = {noise_name(child): root_of(belief.noise_covariance)}
+                self._reported[child] = believed_link(link, belief, noise)
+                self._notices += belief.pose.warnings
 
-    def _link(self, link: LinkResult, report: Array) -> Linear:
-        if (odometry := link.odometry) is None:
-            return reported_link(link, report)
+    def _driven(self, link: LinkResult, odometry: OdometryResult, report: Array) -> Linear:
         message = (
             f"Poses in the {link.parent} frame go on from the calibration's last stop, by the "
             "shortest way. They mean nothing if the odometry was reset since, and are less sure "

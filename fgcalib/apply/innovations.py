@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgcalib.apply.correction import RobotBelief, robot_noise
+from fgcalib.apply.correction import RobotBelief, remaining_noise
 from fgcalib.apply.linear import covariance_of, stacked_slopes
-from fgcalib.apply.links import ROBOT_NOISE
+from fgcalib.apply.links import noise_name
 from fgcalib.apply.predictions import Prediction
 from fgcalib.common.geometry import Array, pose_difference
-from fgcalib.data.result import Result
+from fgcalib.data.result import LinkResult, Result
 from fgcalib.robot.repeats import first_visits
 
 
@@ -38,9 +38,11 @@ class Innovations(NamedTuple):
 
 
 def innovations(
-    result: Result, predictions: Sequence[Prediction], robots: Mapping[int, RobotBelief]
+    result: Result,
+    predictions: Sequence[Prediction],
+    beliefs: Mapping[str, Mapping[int, RobotBelief]],
 ) -> Innovations:
-    """`robots` are the predictions' robot poses, by station."""
+    """`beliefs` are the predictions' reported poses, by link and station."""
     count, size = len(predictions), 6 * len(predictions)
     gaps = np.array([pose_difference(p.expected.value, p.measured.value) for p in predictions])
     slopes = stacked_slopes(
@@ -49,12 +51,16 @@ def innovations(
             for p in predictions
         ]
     )
-    by_station = {n: slopes.pop(name) for n in robots if (name := f"{ROBOT_NOISE} {n}") in slopes}
-    joint = covariance_of(result, slopes, size)
-    if by_station:
-        reported = np.array([robots[n].pose.reported_base_from_tool for n in by_station])
-        by_robot = np.hstack(list(by_station.values()))
-        joint += by_robot @ _robot_errors(result, reported) @ by_robot.T
+    joint = np.zeros((size, size))
+    for child, poses in beliefs.items():
+        by_station = {
+            n: slopes.pop(name) for n in poses if (name := noise_name(child, n)) in slopes
+        }
+        if by_station:
+            reported = np.array([poses[n].pose.reported_base_from_tool for n in by_station])
+            by_link = np.hstack(list(by_station.values()))
+            joint += by_link @ _link_errors(result.moving_links[child], reported) @ by_link.T
+    joint += covariance_of(result, slopes, size)
     alone = joint.reshape(count, 6, count, 6)[np.arange(count), :, np.arange(count)]
     weights = np.linalg.inv(joint)
     shifts = []
@@ -75,11 +81,11 @@ def innovations(
     )
 
 
-def _robot_errors(result: Result, reported: Array) -> Array:
+def _link_errors(link: LinkResult, reported: Array) -> Array:
     """(6N, 6N): the covariance of what the result's variables do not describe."""
-    model, firsts = result.robot_model, first_visits(dict(enumerate(reported)))
+    model, firsts = link.error_model, first_visits(dict(enumerate(reported)))
     places = np.array([firsts.get(number, number) for number in range(len(reported))])
-    errors = np.kron(places[:, None] == places, robot_noise(result, model))
+    errors = np.kron(places[:, None] == places, remaining_noise(link))
     if model and model.error_map:
         errors = errors + model.error_map.unexplained_jointly(reported)
     return np.asarray(errors)

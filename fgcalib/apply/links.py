@@ -13,8 +13,6 @@ from fgcalib.data.result import LinkResult, OdometryResult, Result
 from fgcalib.errors import InputError
 from fgcalib.robot.odometry import ON_FLOOR, odometry_step
 
-ROBOT_NOISE = "robot noise"
-
 
 class Links:
     """The fixed poses of a result. Given the reported ones too, it joins any two frames."""
@@ -47,17 +45,18 @@ class Links:
 
     def chain(self, to: str, source: str, reported: Mapping[str, Linear]) -> Linear:
         """``to_from_source``. `reported` has links by their child's name."""
-        chain, path = Linear(np.eye(4), {}), self.tree.path(*map(self.parent_of, (to, source)))
+        chain, ends = Linear(np.eye(4), {}), (self.parent_of(to), self.parent_of(source))
         if to == source:
             return chain
-        if to in self._mounted:
-            chain = self._mounted[to][1].inverse()
-        for number, inverted in path:
+
+        def pose_of(number: int) -> Linear:
             link = self.tree.links[number]
-            pose = (self._fixed if link.kind == "fixed" else reported).get(link.child)
-            if pose is None:
+            if (pose := {**self._fixed, **reported}.get(link.child)) is None:
                 raise _missing(link.child, link.kind == "fixed", to, source)
-            chain @= pose.inverse() if inverted else pose
+            return pose
+
+        start = self._mounted[to][1].inverse() if to in self._mounted else chain
+        chain = self.tree.walk(start, *ends, pose_of)
         return chain @ self._mounted[source][1] if source in self._mounted else chain
 
 
@@ -79,16 +78,14 @@ def _missing(child: str, is_fixed: bool, to: str, source: str) -> InputError:
     )
 
 
-def robot_link(robot: RobotBelief, noise: Mapping[str, Array]) -> Linear:
-    slopes = {} if robot.jacobian is None else {"robot": robot.jacobian}
-    return Linear(robot.pose.base_from_tool, {**slopes, **noise})
+def noise_name(child: str, station: object = "") -> str:
+    """Of the error that a link's report has at a station."""
+    return f"noise of {child} {station}"
 
 
-def reported_link(link: LinkResult, report: Array, moment: object = "") -> Linear:
-    """Reports of one `moment` have the same noise."""
-    if link.noise_covariance is None:
-        return Linear(report, {})
-    return Linear(report, {f"noise of {link.child} {moment}": root_of(link.noise_covariance)})
+def believed_link(link: LinkResult, belief: RobotBelief, noise: Mapping[str, Array]) -> Linear:
+    slopes = {} if belief.jacobian is None else {link.error_variable: belief.jacobian}
+    return Linear(belief.pose.base_from_tool, {**slopes, **noise})
 
 
 def last_stop(child: str, odometry: OdometryResult) -> Linear:

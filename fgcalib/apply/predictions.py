@@ -1,5 +1,6 @@
 """What a stored result expects new views to measure."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,11 +9,11 @@ import numpy as np
 
 from fgcalib.apply.correction import RobotBelief, robot_belief
 from fgcalib.apply.linear import Linear
-from fgcalib.apply.links import ROBOT_NOISE, Links, bump, driven, reported_link, robot_link
+from fgcalib.apply.links import Links, believed_link, bump, driven, noise_name
 from fgcalib.apply.measure import Measured, camera_of, target_of
 from fgcalib.common.geometry import Array
 from fgcalib.data.recording import Recording
-from fgcalib.data.result import Result
+from fgcalib.data.result import LinkResult, Result
 from fgcalib.errors import InputError, Notice
 from fgcalib.robot.odometry import Odometry
 from fgcalib.robot.station import Station
@@ -21,7 +22,7 @@ from fgcalib.robot.station import Station
 class Prediction(NamedTuple):
     view: int
     expected: Linear
-    """camera_from_target. The robot's noise at station N is named `ROBOT_NOISE` and N."""
+    """camera_from_target. Each report's error is a noise of its own: see `noise_name`."""
     measured: Linear
     """The nearest of the view's poses."""
     choice: int
@@ -33,8 +34,8 @@ class Predictor:
     def __init__(self, result: Result, recording: Recording, *, corrected: bool) -> None:
         self._result, self._recording, self._corrected = result, recording, corrected
         self._links = Links(result)
-        self.robots: dict[int, RobotBelief] = {}
-        """By station."""
+        self.beliefs: dict[str, dict[int, RobotBelief]] = defaultdict(dict)
+        """By the child of a reported link, and by station."""
         self._odometry = {
             link.child: Odometry.of(np.array([s.report(link.child) for s in recording.stations]))
             for link in result.links
@@ -43,7 +44,7 @@ class Predictor:
 
     @property
     def warnings(self) -> list[Notice]:
-        return [notice for robot in self.robots.values() for notice in robot.pose.warnings]
+        return [n for link in self.beliefs.values() for b in link.values() for n in b.pose.warnings]
 
     def predictions(self, measured: Mapping[int, Measured]) -> list[Prediction]:
         result, recording, links = self._result, self._recording, self._links
@@ -77,11 +78,11 @@ class Predictor:
 
     def _at(self, number: int, origin: int) -> dict[str, Linear]:
         """The reported links at a station. One that drifts counts from its report at `origin`."""
-        station, reported = self._recording.stations[number], {}
-        for link in (link for link in self._result.links if link.kind != "fixed"):
-            child = link.child
+        reported = {}
+        for child, link in self._result.moving_links.items():
             if link.odometry is None:
-                reported[child] = reported_link(link, station.report(child), number)
+                noise: dict[str, Array] = {noise_name(child, number): np.eye(6)}
+                reported[child] = believed_link(link, self._belief(link, number), noise)
                 continue
             stops = self._odometry[child]
             first, last = stops.stop_at(origin), stops.stop_at(number)
@@ -89,20 +90,27 @@ class Predictor:
             if first != last:
                 pose @= driven(child, link.odometry, stops.path(first, last), (first, last))
             reported[child] = pose @ bump(child, link.odometry, last)
-        if "tool" not in reported:
-            if number not in self.robots:
-                self.robots[number] = self._robot(station)
-            noise: dict[str, Array] = {f"{ROBOT_NOISE} {number}": np.eye(6)}
-            reported["tool"] = robot_link(self.robots[number], noise)
         return reported
 
-    def _robot(self, station: Station) -> RobotBelief:
-        model = self._result.correction
-        if model and model.kinematics and station.joints is not None:
-            return robot_belief(self._result, None, station.joints, apply=self._corrected)
-        return robot_belief(self._result, station.base_from_tool, None, apply=self._corrected)
+    def _belief(self, link: LinkResult, number: int) -> RobotBelief:
+        if number not in self.beliefs[link.child]:
+            given = pose_or_joints(link, self._recording.stations[number])
+            # With kinematics, the result's poses refer to the corrected arm.
+            apply = self._corrected or bool(link.kinematics)
+            self.beliefs[link.child][number] = robot_belief(self._result, link, *given, apply=apply)
+        return self.beliefs[link.child][number]
+
+
+def pose_or_joints(link: LinkResult, station: Station) -> tuple[Array | None, Array | None]:
+    """A link's joint values if both it and the station have them, or else its pose."""
+    own = station.of_link(link.child)
+    has_joints = link.kinematics and own.joints is not None
+    return (None, own.joints) if has_joints else (own.base_from_tool, None)
 
 
 def sharpest_predictor(result: Result, recording: Recording) -> Predictor:
-    """With the robot's systematic error predicted, even if that is not worth applying."""
-    return Predictor(replace(result, correction=result.robot_model), recording, corrected=True)
+    """With each link's systematic error predicted, even if that is not worth applying."""
+    links = [replace(link, correction=link.error_model) for link in result.links]
+    return Predictor(
+        replace(result, correction=result.robot_model, links=links), recording, corrected=True
+    )

@@ -7,7 +7,7 @@ import gtsam
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fgcalib.apply.correction import robot_belief, robot_model_of
+from fgcalib.apply.correction import moving_link, robot_belief, robot_model_of
 from fgcalib.common.geometry import Array
 from fgcalib.common.messages import listing
 from fgcalib.common.statistics import whitening_of
@@ -31,8 +31,9 @@ def gtsam_prior(
             "robot" is the vector that `robot_pose_factor` needs.
     """
     means = _means(result)
-    if "robot" not in means:  # its errors are independent, and need no variable
-        keys = {name: key for name, key in keys.items() if name != "robot"}
+    # A link whose errors are independent needs no variable.
+    needless = {link.error_variable for link in result.moving_links.values()} - means.keys()
+    keys = {name: key for name, key in keys.items() if name not in needless}
     if unknown := [name for name in keys if name not in means or name not in result.posterior]:
         usable = [name for name in means if name in result.posterior]
         raise InputError(f"There is no variable {unknown[0]!r}. Use some of: {listing(usable, 6)}.")
@@ -50,6 +51,7 @@ def robot_pose_factor(
     base_from_tool: ArrayLike | None = None,
     *,
     joints: ArrayLike | None = None,
+    link: str = "tool",
 ) -> gtsam.NonlinearFactor:
     """Ties your variable for the robot's true pose to the pose that it reports.
 
@@ -60,19 +62,21 @@ def robot_pose_factor(
         keys: those that you gave `gtsam_prior`, with one for "robot".
         pose_key: of a `gtsam.Pose3`. `correct` gives a first value for it.
         joints: instead of `base_from_tool`, for a result with kinematics.
+        link: the child of another reported link. Its variable is "robot:" and that name.
     """
-    model = result.robot_model
-    belief = robot_belief(replace(result, correction=model), base_from_tool, joints)
+    reported = moving_link(result, link)
+    model, name = reported.error_model, reported.error_variable
+    belief = robot_belief(result, replace(reported, correction=model), base_from_tool, joints)
     if not np.diag(belief.noise_covariance).all():
         raise InputError("This result took the robot for exact. Use its pose as a constant.")
     whitening, pose = whitening_of(belief.noise_covariance), belief.pose
     if model is None:
         return pose_factor(Chain(pose_key), pose.base_from_tool, whitening)
-    if "robot" not in keys:
-        raise InputError('Give `gtsam_prior` a key for "robot" too, and pass the same keys here.')
+    if name not in keys:
+        raise InputError(f'Give `gtsam_prior` a key for "{name}" too, and pass the same keys here.')
     station = Station(pose.reported_base_from_tool, pose.joints)
     predict = robot_model_of(model).predictors([station], model.parameters)[0]
-    return pose_factor(Chain(pose_key), PoseModel(int(keys["robot"]), predict), whitening)
+    return pose_factor(Chain(pose_key), PoseModel(int(keys[name]), predict), whitening)
 
 
 def _means(result: Result) -> dict[str, Array]:
@@ -93,6 +97,7 @@ def _means(result: Result) -> dict[str, Array]:
     for cloud in result.landmarks:
         points = zip(cloud.ids, cloud.points, strict=True)
         means |= {f"landmark:{cloud.target}:{number}": point for number, point in points}
-    if result.robot_model:
-        means["robot"] = result.robot_model.parameters
+    for link in result.moving_links.values():
+        if link.error_model:
+            means[link.error_variable] = link.error_model.parameters
     return means

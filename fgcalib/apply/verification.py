@@ -11,7 +11,7 @@ from fgcalib.apply.frames import Frames
 from fgcalib.apply.innovations import CommonShift, innovations
 from fgcalib.apply.linear import Linear, covariance_of
 from fgcalib.apply.measure import Measured, camera_of, measure_view
-from fgcalib.apply.predictions import Prediction, Predictor, sharpest_predictor
+from fgcalib.apply.predictions import Prediction, Predictor, pose_or_joints, sharpest_predictor
 from fgcalib.apply.thresholds import VALIDITY
 from fgcalib.common.geometry import Array, invert, rotation_angle, transform
 from fgcalib.common.messages import counted, degrees, listing, millimetres
@@ -118,8 +118,7 @@ def verify(
     )  # checks them
     _check_same_rig(result, recording)
     recording, found = _best_reading(result, recording, touched)
-    # With kinematics, the result's poses refer to the corrected arm.
-    corrected = corrected or bool(result.correction and result.correction.kinematics)
+
     checks, notices = _checks(result, recording, found, touched, corrected)
     if found and not checks and not touched:
         raise UndeterminedError(
@@ -158,7 +157,7 @@ def _jointly(
     views = predictor.predictions(measured)
     # The cost grows with the cube of the views, so a long recording is judged in parts.
     parts = [
-        innovations(result, views[n : n + _JOINT_VIEWS], predictor.robots)
+        innovations(result, views[n : n + _JOINT_VIEWS], predictor.beliefs)
         for n in range(0, len(views), _JOINT_VIEWS)
     ]
     evidence = _Evidence(
@@ -244,11 +243,17 @@ def _checks(
     for index in sorted({point.view for point in touched} & measured.keys()):
         view = recording.views[index]
         station, camera = recording.stations[view.station or 0], camera_of(result, recording, view)
-        has_joints = (
-            station.joints is not None and result.correction and result.correction.kinematics
+        given = {
+            child: pose_or_joints(link, station) for child, link in result.moving_links.items()
+        }
+        frames = Frames(
+            result,
+            corrected=corrected or any(link.kinematics for link in result.moving_links.values()),
+            links={child: pose for child, (pose, _) in given.items() if pose is not None},
+            link_joints={
+                child: joints for child, (_, joints) in given.items() if joints is not None
+            },
         )
-        pose, joints = (None, station.joints) if has_joints else (station.base_from_tool, None)
-        frames = Frames(result, pose, joints=joints, corrected=corrected, links=station.links)
         notices = [*notices, *frames.warnings]
         points = [point for point in touched if point.view == index]
         checks += _touch_checks(result, view, measured[index], frames, camera, points)

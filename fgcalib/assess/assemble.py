@@ -8,10 +8,9 @@ import numpy as np
 
 from fgcalib.assess.changes import changes_of
 from fgcalib.assess.depth import depth_error
-from fgcalib.assess.describe_robot import correction_of
 from fgcalib.assess.frames import is_body_frame
-from fgcalib.assess.links import held_axes, link_results
-from fgcalib.common.geometry import Array, adjoint, invert
+from fgcalib.assess.links import held_axes, link_result, link_results, whole_noise
+from fgcalib.common.geometry import adjoint, invert
 from fgcalib.common.statistics import per_axis_sigmas
 from fgcalib.data.depth import RAY_PIXELS
 from fgcalib.data.posterior import Posterior
@@ -65,9 +64,6 @@ def assemble(
     posterior: Posterior[int],
     turns: Mapping[int, int],
     warnings: Sequence[Notice],
-    robot_covariance: Array,
-    *,
-    corrects: bool,
 ) -> Result:
     model, state = problem.model, problem.state
     cameras = [camera_result(problem, posterior, index) for index in range(len(model.cameras))]
@@ -77,10 +73,10 @@ def assemble(
         for index, view in enumerate(recording.views)
     ]
     mounts = {model.tree.mount(camera.parent) for camera in cameras}
-    correction = correction_of(problem, posterior)
+    robot = link_result(problem, posterior, model.links[0])
     return Result(
-        correction=correction if corrects else None,
-        unapplied_correction=None if corrects else correction,
+        correction=robot.correction,
+        unapplied_correction=robot.unapplied_correction,
         mount=mounts.pop() if len(mounts) == 1 else "mixed",
         cameras=cameras,
         targets=[
@@ -88,7 +84,7 @@ def assemble(
             for index in range(len(model.targets))
             if Key.TARGET(index) in posterior
         ],
-        noise=noise_of(problem, robot_covariance),
+        noise=noise_of(problem),
         changes=changes_of(model, state, posterior),
         reprojection_rms=ReprojectionRms(
             corrected_poses=_pooled([(v.rms, v.points - len(v.stray_points)) for v in views]),
@@ -107,12 +103,12 @@ def assemble(
     )
 
 
-def noise_of(problem: Problem, robot_covariance: Array) -> Noise:
+def noise_of(problem: Problem) -> Noise:
     model = problem.model
-    uncertain = model.robot_poses == "uncertain" and 0 not in model.odometry
-    if model.orientation_only:
-        robot_covariance = robot_covariance * np.kron(np.diag([1.0, 0.0]), np.ones((3, 3)))
-    rotation, translation = per_axis_sigmas(robot_covariance) if uncertain else (0.0, 0.0)
+    robot_covariance = whole_noise(problem, model.links[0])
+    rotation, translation = (
+        (0.0, 0.0) if robot_covariance is None else per_axis_sigmas(robot_covariance)
+    )
     seeing = [n for n, camera in enumerate(model.cameras) if not camera.measures_points]
     seeing = [camera for camera in seeing if Key.INTRINSICS(camera) in problem.state]
     seeing = [camera for camera in seeing if NoiseGroup("pixel", camera) in problem.noise]
@@ -120,7 +116,7 @@ def noise_of(problem: Problem, robot_covariance: Array) -> Noise:
         pixel=_pooled([(problem.noise[NoiseGroup("pixel", camera)], 1) for camera in seeing]),
         robot_rotation=rotation,
         robot_translation=translation,
-        robot_covariance=robot_covariance if uncertain else None,
+        robot_covariance=robot_covariance,
     )
 
 
@@ -131,18 +127,19 @@ def variable_name(model: Model, key: int) -> str:
         return f"{label}:{model.cameras[index].name}"
     if kind in (Key.TARGET, Key.SHAPE):
         return f"{label}:{model.targets[index].name}"
-    if kind in (Key.LINK, Key.WHEELS):
+    if kind in (Key.LINK, Key.WHEELS) or (kind is Key.ROBOT and index):
         return f"{label}:{model.tree.links[index].child}"
     if kind in (Key.STOP, Key.REPORT):
         link, station = moment_of(key)
-        return f"{label}:{model.tree.links[link].child}:{station}"
+        is_robot = kind is Key.REPORT and not link
+        return f"station:{station}" if is_robot else f"{label}:{model.links[link].child}:{station}"
     if kind is Key.EARLIER:
         frame, station = earlier_of(key)
         return f"{label}:{variable_name(model, frame)}:{station}"
     if kind is Key.LANDMARK:
         target, point_id = landmark_of(key)
         return f"{label}:{model.targets[target].name}:{point_id}"
-    if kind is Key.CLOCK and model.robot is None:
+    if kind is Key.CLOCK and not model.has_link_errors:
         return "robot"  # its released name
     return label if kind in (Key.ROBOT, Key.CLOCK) else f"{label}:{index}"
 
@@ -286,12 +283,9 @@ def _view_result(
     model, state = problem.model, problem.state
     view = model.views.get(index, view)
     assert view.station is not None
-    key = model.link_key(0, view.station)
-    links = {
-        model.tree.links[number].child: model.link_key(number, view.station)
-        for number in model.tree.numbers("reported", "odometry")[1:]
-    }
-    is_used = index in model.views and model.robot_poses == "uncertain" and model.stations_of(view)
+    key = model.links[0].key(view.station)
+    links = {link.child: link.key(view.station) for link in model.moving_links[1:]}
+    is_used = index in model.views and not model.is_trusted and model.stations_of(view)
     ids = np.empty(0, np.intp) if view.point_ids is None else view.point_ids
     return ViewResult(
         name=view.name,

@@ -1,6 +1,6 @@
 """What moved in its mount during a recording, when, and by how much."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from fgcalib.assess.thresholds import WARNINGS
 from fgcalib.common.geometry import Array, exp_pose, rotation_angle
 from fgcalib.common.messages import degrees, millimetres
-from fgcalib.common.statistics import isotropic, per_axis_sigmas
+from fgcalib.common.statistics import per_axis_sigmas
 from fgcalib.data.posterior import Posterior
 from fgcalib.data.result import Change, Quantity, Result
 from fgcalib.errors import Notice
@@ -70,16 +70,18 @@ def _length(vector: Array, covariance: Array) -> Quantity:
 
 
 def is_notable_creep(
-    rotation: float, translation: float, distance: float, robot_covariance: Array
+    rotation: float, translation: float, distance: float, link_noise: Sequence[Array]
 ) -> bool:
-    """Whether it is large beside the robot's own error, and so more than its warming up."""
-    usual = per_axis_sigmas(robot_covariance)
+    """Whether it is large beside the links' own errors, and so more than their warming up."""
+    usual = per_axis_sigmas(sum(link_noise, np.zeros((6, 6))))
     limit = WARNINGS.creep_over_robot_error * np.hypot(usual[0] * distance, usual[1])
     return bool(np.hypot(rotation * distance, translation) > limit)
 
 
 def is_notable(change: Change, result: Result) -> bool:
-    noise = isotropic(result.noise.robot_rotation, result.noise.robot_translation)
+    noise = [
+        k.noise_covariance for k in result.moving_links.values() if k.noise_covariance is not None
+    ]
     sizes = change.rotation.value, change.translation.value
     return change.kind == "jump" or is_notable_creep(*sizes, result.working_distance, noise)
 

@@ -1,4 +1,4 @@
-"""A solution's robot model in the result's terms."""
+"""The model of a link's errors, in the result's terms."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from fgcalib.common.statistics import per_axis_sigmas
 from fgcalib.data.posterior import Posterior
 from fgcalib.data.result import Correction, KinematicCalibration, Quantity
 from fgcalib.graph.keys import Key
+from fgcalib.links.reported import ReportedLink
 from fgcalib.robot.error_map import ErrorMap
 from fgcalib.robot.link_errors import LinkErrors
 from fgcalib.solve.problem import Problem
@@ -14,18 +15,20 @@ _IDENTIFIED = 0.25  # of the prior variance: the views have at least halved the 
 _LISTED_WEIGHT = 0.15
 
 
-def correction_of(problem: Problem, posterior: Posterior[int]) -> Correction | None:
-    robot = problem.model.robot
-    if not isinstance(robot, ErrorMap | LinkErrors):
+def correction_of(
+    problem: Problem, posterior: Posterior[int], link: ReportedLink
+) -> Correction | None:
+    errors = link.errors
+    if not isinstance(errors, ErrorMap | LinkErrors):
         return None
-    noise = problem.model.robot_noise(problem.noise)
+    noise = link.noise(problem.model, problem.noise)
     rotation, translation = per_axis_sigmas(noise)
     return Correction(
-        error_map=robot if isinstance(robot, ErrorMap) else None,
-        kinematics=_kinematics(problem, posterior, robot)
-        if isinstance(robot, LinkErrors)
+        error_map=errors if isinstance(errors, ErrorMap) else None,
+        kinematics=_kinematics(problem, posterior, link, errors)
+        if isinstance(errors, LinkErrors)
         else None,
-        parameters=problem.state[Key.ROBOT(0)],
+        parameters=problem.state[Key.ROBOT(link.number)],
         rotation_noise=rotation,
         translation_noise=translation,
         noise_covariance=noise,
@@ -33,12 +36,13 @@ def correction_of(problem: Problem, posterior: Posterior[int]) -> Correction | N
 
 
 def _kinematics(
-    problem: Problem, posterior: Posterior[int], robot: LinkErrors
+    problem: Problem, posterior: Posterior[int], link: ReportedLink, robot: LinkErrors
 ) -> KinematicCalibration:
-    errors, covariance = problem.state[Key.ROBOT(0)], posterior.marginal(Key.ROBOT(0))
+    key, model = Key.ROBOT(link.number), problem.model
+    errors, covariance = problem.state[key], posterior.marginal(key)
     names = [parameter.name for parameter in robot.parameters]
     shares, combinations = np.linalg.eigh(covariance / np.outer(robot.sigmas, robot.sigmas))
-    stations = [problem.model.stations[index] for index in problem.model.used_stations()]
+    stations = [model.stations[index].of_link(link.child) for index in link.stations(model)]
     return KinematicCalibration(
         nominal=robot.nominal,
         corrected=robot.corrected(errors),

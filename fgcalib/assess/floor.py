@@ -24,6 +24,4 @@ def is_at_floor(result: Result, camera: CameraResult, part: slice) -> bool:
     Without a correction the floor is only an allowance, which more views may rule out.
     """
     reach = REGION_95 * worst_direction(camera.covariance[part, part])[0]
-    return (
-        result.correction is not None and floor_reach(camera, part) > WARNINGS.floor_share * reach
-    )
+    return result.has_correction and floor_reach(camera, part) > WARNINGS.floor_share * reach

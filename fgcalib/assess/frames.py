@@ -10,6 +10,7 @@ from fgcalib.errors import Notice
 from fgcalib.graph.keys import Key, State
 from fgcalib.graph.model import Model
 from fgcalib.initialise.motion import viewing_direction
+from fgcalib.links.odometry import drifting_links
 from fgcalib.targets.markers import Charuco
 
 
@@ -27,7 +28,7 @@ def _implausible_mount(model: Model, state: State, index: int) -> Notice | None:
     is_placed = Key.TARGET(view.target) in state and not (
         model.is_scene(view) or model.held_offsets
     )
-    is_arm = len(model.tree.links) == 1 and not model.odometry
+    is_arm = len(model.tree.links) == 1 and not drifting_links(model)
     if not (is_placed and is_arm and model.stations_of(view)) or camera.drifts:
         return None
     board = model.targets[view.target].board
@@ -72,7 +73,7 @@ def _body_frame(model: Model, _: State, camera: int) -> Notice | None:
 def _looking_up(model: Model, state: State, index: int) -> Notice | None:
     """At one height, mirrored images fit a camera that looks the other way just as well."""
     camera = model.cameras[index]
-    is_flat = model.held_offsets and not (model.orientation_only or model.odometry)
+    is_flat = model.held_offsets and not (model.orientation_only or drifting_links(model))
     if not is_flat or Key.INTRINSICS(index) not in state or camera.parent not in OTHER_PARENT:
         return None
     poses: Array = np.array([model.stations[n].base_from_tool for n in model.used_stations()])

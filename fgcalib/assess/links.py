@@ -1,10 +1,12 @@
 """A solution's links in the result's terms, and the warnings about them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from fgcalib.assess.describe_robot import correction_of
 from fgcalib.assess.thresholds import WARNINGS
 from fgcalib.common.geometry import Array, pose_difference
 from fgcalib.common.messages import directions, listing, millimetres
@@ -14,9 +16,11 @@ from fgcalib.data.recording import Recording
 from fgcalib.data.result import LinkResult, OdometryResult, Quantity
 from fgcalib.errors import Notice
 from fgcalib.graph.keys import Key, index_of, kind_of
-from fgcalib.graph.model import Model
-from fgcalib.graph.noise import floor_groups, link_groups, noise_covariance, odometry_groups
-from fgcalib.graph.predict import dead_reckoned, unestimated_axes
+from fgcalib.graph.model import LinkModel, Model
+from fgcalib.graph.noise import floor_groups, odometry_groups
+from fgcalib.graph.predict import unestimated_axes
+from fgcalib.links.odometry import OdometryLink, drifting_links
+from fgcalib.links.reported import ReportedLink, reported_links
 from fgcalib.robot.odometry import WHEEL_SIGMAS
 from fgcalib.solve.problem import Problem
 
@@ -27,41 +31,52 @@ def held_axes(problem: Problem, posterior: Posterior[int], frame: int) -> Array 
 
 
 def link_results(problem: Problem, posterior: Posterior[int]) -> list[LinkResult]:
+    """The robot's own link is listed only if it drifts. Else the result's fields describe it."""
+    listed = (link for link in problem.model.links if link.number or link.kind == "odometry")
+    return [link_result(problem, posterior, link) for link in listed]
+
+
+def link_result(problem: Problem, posterior: Posterior[int], link: LinkModel) -> LinkResult:
     """A fixed link that no view depends on has no pose."""
-    model, results = problem.model, []
-    for number, link in enumerate(model.tree.links):
-        key, groups = Key.LINK(number), link_groups(number)
-        is_estimated, has_noise = (
-            key in posterior,
-            link.kind == "reported" and groups[0] in problem.noise,
+    result = LinkResult(parent=link.parent, child=link.child, kind=link.kind)
+    if isinstance(link, OdometryLink):
+        return replace(result, odometry=_odometry(problem, posterior, link))
+    if isinstance(link, ReportedLink):
+        correction = correction_of(problem, posterior, link)
+        return replace(
+            result,
+            noise_covariance=whole_noise(problem, link),
+            correction=correction if link.corrects else None,
+            unapplied_correction=None if link.corrects else correction,
         )
-        if number or link.kind == "odometry":
-            result = LinkResult(
-                parent=link.parent,
-                child=link.child,
-                kind=link.kind,
-                parent_from_child=problem.state[key] if is_estimated else None,
-                covariance=posterior.marginal(key) if is_estimated else None,
-                unestimated_axes=held_axes(problem, posterior, key) if is_estimated else None,
-                noise_covariance=noise_covariance(groups, problem.noise, model.noise_shapes)
-                if has_noise and model.robot_poses == "uncertain"
-                else None,
-                odometry=_odometry(problem, posterior, number)
-                if number in model.odometry
-                else None,
-            )
-            results.append(result)
-    return results
+    if (key := Key.LINK(link.number)) not in posterior:
+        return result
+    return replace(
+        result,
+        parent_from_child=problem.state[key],
+        covariance=posterior.marginal(key),
+        unestimated_axes=held_axes(problem, posterior, key),
+    )
 
 
-def _odometry(problem: Problem, posterior: Posterior[int], link: int) -> OdometryResult:
-    model, noise, key = problem.model, problem.noise, Key.WHEELS(link)
-    odometry = model.odometry[link]
+def whole_noise(problem: Problem, link: LinkModel) -> Array | None:
+    """Of a reported link before any correction, with zeros for what the rig does not measure."""
+    if not isinstance(link, ReportedLink):
+        return None
+    measured = np.repeat([group not in problem.model.unmeasured_noise for group in link.groups], 3)
+    return np.asarray(link.whole_noise(problem.model, problem.noise) * np.outer(measured, measured))
+
+
+def _odometry(problem: Problem, posterior: Posterior[int], link: OdometryLink) -> OdometryResult:
+    odometry, noise, key = link.odometry, problem.noise, Key.WHEELS(link.number)
     sigmas = np.sqrt(np.diag(posterior.marginal(key))) if key in posterior else WHEEL_SIGMAS
     values = problem.state[key] + (1.0, 1.0, 0.0, 0.0)
     distance, turn, veer, shift = map(Quantity, values.tolist(), sigmas.tolist())
-    (rotation, translation), (tilt, height) = odometry_groups(link), floor_groups(link)
-    last = odometry.stops_for(model.used_stations())[-1]
+    (rotation, translation), (tilt, height) = (
+        odometry_groups(link.number),
+        floor_groups(link.number),
+    )
+    last = link.stops(problem.model)[-1]
     return OdometryResult(
         distance_scale=distance,
         turn_scale=turn,
@@ -72,7 +87,7 @@ def _odometry(problem: Problem, posterior: Posterior[int], link: int) -> Odometr
         floor_noise=(noise[tilt], noise[height]) if odometry.on_floor else None,
         driving=odometry.driving,
         last_station=last,
-        last_pose=problem.state[model.link_key(link, last)],
+        last_pose=problem.state[link.key(last)],
         last_report=odometry.reports[last],
     )
 
@@ -80,8 +95,8 @@ def _odometry(problem: Problem, posterior: Posterior[int], link: int) -> Odometr
 def link_warnings(problem: Problem) -> Iterator[Notice]:
     model = problem.model
     yield from _held_warnings(model)
-    for link in model.odometry:
-        child, excess = model.tree.links[link].child, problem.state[Key.WHEELS(link)][0]
+    for link in drifting_links(model):
+        child, excess = link.child, problem.state[Key.WHEELS(link.number)][0]
         if jumps := [f"pose {stop + 1}" for stop in _jumps(problem, link)]:
             message = (
                 f"The odometry of the {child} jumps before {listing(jumps)}, so those steps were "
@@ -95,8 +110,8 @@ def link_warnings(problem: Problem) -> Iterator[Notice]:
                 "target's declared size. If that is right, multiply the wheels' radius by this."
             )
             yield Notice("odometry-scale", message)
-    for link in model.tree.numbers("reported"):
-        groups = [group for group in link_groups(link) if group in model.declared_noise]
+    for reported in reported_links(model):
+        groups = [group for group in reported.groups if group in model.declared_noise]
         growth = max(
             (
                 problem.noise[g] / model.declared_noise[g]
@@ -107,17 +122,18 @@ def link_warnings(problem: Problem) -> Iterator[Notice]:
         )
         if growth > WARNINGS.declared_noise_growth:
             message = (
-                f"The poses of the {model.tree.links[link].child} scatter about {growth:.1f} times "
+                f"The poses of the {reported.child} scatter about {growth:.1f} times "
                 "as much as their covariances say. The result uses the larger noise. Check that "
                 "those are in radians and metres, with the rotation first."
             )
             yield Notice("covariance-too-small", message)
 
 
-def drift_warnings(recording: Recording, model: Model, robot_covariance: Array) -> list[Notice]:
+def drift_warnings(recording: Recording, problem: Problem) -> list[Notice]:
     """For a mobile base whose poses were taken as absolute, and do not fit as such."""
-    is_poor = per_axis_sigmas(robot_covariance)[1] > WARNINGS.drift_noise
-    if recording.robot_type != "planar" or model.odometry or not (model.steps or is_poor):
+    model, noise = problem.model, whole_noise(problem, problem.model.links[0])
+    is_poor = noise is not None and per_axis_sigmas(noise)[1] > WARNINGS.drift_noise
+    if recording.robot_type != "planar" or drifting_links(model) or not (model.steps or is_poor):
         return []
     message = (
         "The base's poses do not keep to one fixed frame. If they are wheel odometry, that is its "
@@ -126,13 +142,13 @@ def drift_warnings(recording: Recording, model: Model, robot_covariance: Array) 
     return [Notice("possible-drift", message)]
 
 
-def _jumps(problem: Problem, link: int) -> Iterator[int]:
+def _jumps(problem: Problem, link: OdometryLink) -> Iterator[int]:
     """The stops after steps that are too far off for a path that the reports do not show."""
-    model, state, odometry = problem.model, problem.state, problem.model.odometry[link]
-    for earlier, stop in pairwise(odometry.stops_for(model.used_stations())):
-        if stop in odometry.slips:
-            expected = dead_reckoned(model, state, link, earlier, stop)
-            gap = pose_difference(expected, state[model.link_key(link, stop)])
+    model, state = problem.model, problem.state
+    for earlier, stop in pairwise(link.stops(model)):
+        if stop in link.odometry.slips:
+            expected = link.expected(model, state, stop, {link.key(earlier)})
+            gap = pose_difference(expected, state[link.key(stop)])
             if (np.linalg.norm(gap.reshape(2, 3), axis=1) > WARNINGS.odometry_jump).any():
                 yield stop
 

@@ -17,7 +17,7 @@ def result_of(estimated: Estimated) -> Result:
         *outlier_warnings(problem.model),
         *estimated.warnings,
         *rig_warnings(problem),
-        *drift_warnings(recording, problem.model, estimated.robot_covariance),
+        *drift_warnings(recording, problem),
     ]
     result = assemble(
         recording,
@@ -25,8 +25,6 @@ def result_of(estimated: Estimated) -> Result:
         estimated.solution.posterior,
         estimated.start.turns,
         warnings,
-        estimated.robot_covariance,
-        corrects=estimated.corrects,
     )
     squares = {index: error.pixels for index, error in estimated.view_errors.items()}
     views = [

@@ -1,7 +1,7 @@
 """The warnings about a solution."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from fgcalib.assess.frames import frame_warnings
 from fgcalib.assess.links import link_warnings
 from fgcalib.assess.thresholds import WARNINGS
 from fgcalib.common.messages import counted, degrees, listing, millimetres
-from fgcalib.common.statistics import REGION_95, worst_direction
+from fgcalib.common.statistics import REGION_95, per_axis_sigmas, worst_direction
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording
 from fgcalib.data.result import CameraResult, Result
@@ -75,7 +75,7 @@ def outlier_warnings(model: Model) -> list[Notice]:
 
 def rig_warnings(problem: Problem) -> list[Notice]:
     model, state, notices = problem.model, problem.state, []
-    if model.robot_poses == "held":
+    if model.is_trusted:
         message = "The robot poses were trusted, so the covariance leaves out the robot's error."
         notices.append(Notice("robot-trusted", message))
     notices += link_warnings(problem)
@@ -97,7 +97,7 @@ def rig_warnings(problem: Problem) -> list[Notice]:
             )
             notices.append(Notice("high-pixel-noise", message))
         alone = len({view.station for view in model.views.values()}) == len(model.views)
-        absolute = not camera.drifts and model.robot_poses == "uncertain" and model.sees_whole_poses
+        absolute = not camera.drifts and not model.is_trusted and model.sees_whole_poses
         if view.pixels is None and view.covariance is None and alone and absolute:
             message = (
                 f"{camera.name}: its translation noise cannot be told from the robot's, and its "
@@ -110,7 +110,7 @@ def rig_warnings(problem: Problem) -> list[Notice]:
 
 def with_overall_warnings(result: Result, options: Options) -> Result:
     """The result with the warnings about it as a whole, and whether it is within tolerance."""
-    failures = tolerance_failures(result.cameras, options, is_floor_shown=bool(result.correction))
+    failures = tolerance_failures(result.cameras, options, is_floor_shown=result.has_correction)
     return replace(
         result,
         warnings=[
@@ -124,24 +124,27 @@ def with_overall_warnings(result: Result, options: Options) -> Result:
     )
 
 
-def _robot_warnings(result: Result) -> list[Notice]:
-    noise = result.noise
-    if (
-        noise.robot_rotation < WARNINGS.robot_rotation_noise
-        and noise.robot_translation < WARNINGS.robot_translation_noise
-    ):
-        return []
+def _robot_warnings(result: Result) -> Iterator[Notice]:
     advice = (
         "It may be the sensor's noise instead, as in the tilt of a small marker. Else check"
         if any(camera.lens is None for camera in result.cameras)
         else "Check"
     )
-    message = (
-        f"The robot poses disagree with the views by {millimetres(noise.robot_translation)} and "
-        f"{degrees(noise.robot_rotation)} per axis, which is too much for an arm. {advice} that "
-        "the robot stood still for each view and that nothing is loose."
-    )
-    return [Notice("high-robot-noise", message)]
+    for link in result.moving_links.values():
+        if link.noise_covariance is None:
+            continue
+        rotation, translation = per_axis_sigmas(link.noise_covariance)
+        if (
+            rotation >= WARNINGS.robot_rotation_noise
+            or translation >= WARNINGS.robot_translation_noise
+        ):
+            poses = "robot poses" if link.child == "tool" else f"poses of the {link.child}"
+            message = (
+                f"The {poses} disagree with the views by {millimetres(translation)} and "
+                f"{degrees(rotation)} per axis, which is too much for an arm. {advice} that "
+                "the robot stood still for each view and that nothing is loose."
+            )
+            yield Notice("high-robot-noise", message)
 
 
 def tolerance_failures(

@@ -18,13 +18,7 @@ from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key, landmark_key
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseGroup
-from fgcalib.graph.predict import (
-    camera_intrinsics,
-    pixel_residuals,
-    predicted_pose,
-    reported_pose,
-    target_points,
-)
+from fgcalib.graph.predict import camera_intrinsics, pixel_residuals, predicted_pose, target_points
 from fgcalib.initialise.chains import has_closed_form
 from fgcalib.initialise.pnp import MIN_POINTS
 from fgcalib.solve.noise import noise_floor
@@ -124,7 +118,7 @@ def _sample(recording: Recording, solution: Solution, chosen: Sequence[int]) -> 
             view = replace(view, point_ids=ids, pixels=pixels, camera_from_target=start)
         views.append(view)
     stations = [
-        replace(station, base_from_tool=reported_pose(model, state, index), time=None)
+        replace(station, base_from_tool=model.links[0].report(model, state, index), time=None)
         for index, station in model.stations.items()
     ]
     intrinsics, ids, points = None, np.empty(0, np.intp), np.empty((0, 3))
@@ -161,7 +155,7 @@ def without_robot(sample: Sample) -> Sample:
     )
     views = {n: view for n, view in views.items() if len(np.asarray(view.pixels)) >= MIN_POINTS}
     camera = replace(sample.camera, intrinsics=sample.camera.intrinsics or sample.intrinsics)
-    model = Model([camera], [replace(sample.target, point_sigma=None)], {}, views, "unused")
+    model = Model([camera], [replace(sample.target, point_sigma=None)], {}, views)
     landmarks = [landmark_key(0, point_id) for point_id in sample.point_ids.tolist()]
     start = {Key.VIEW(number): pose for number, pose in enumerate(sample.seen)}
     start |= dict(zip(landmarks, sample.points, strict=True))

@@ -57,7 +57,7 @@ def correct(
         apply = correction.command_for if inverse else correction.correct
         answers = [apply(loaded, pose) for pose in stack]
     else:
-        nominal = correction.kinematics_of(loaded).nominal
+        nominal = correction.kinematics_of(loaded.moving_links["tool"]).nominal
         values = read_joint_values(str(joints), nominal, convention)
         answers = [correction.correct(loaded, joints=row) for row in values]
     for answer in answers:

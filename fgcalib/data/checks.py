@@ -6,15 +6,17 @@ from typing import Any, get_args
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, make_pose, nearest_rotation
+from fgcalib.common.geometry import Array, make_pose, nearest_rotation, pose_difference
 from fgcalib.common.schema import Shaped, is_rigid
 from fgcalib.data.depth import as_rays, measuring_points
 from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.recording import Camera, Link, PosePrior, Recording, RobotType, Target, View
 from fgcalib.errors import InputError
+from fgcalib.robot.kinematics import Kinematics
 from fgcalib.robot.station import Station
 
 MAX_POINT_ID = 2**40 - 1
+_SAME_MODEL = 0.02  # radians and metres: far more than a controller's own calibration changes
 
 
 def checked_array(value: object, shape: tuple[int | None, ...], what: str) -> Array:
@@ -147,6 +149,7 @@ def checked_station(tree: FrameTree, station: Station, what: str) -> Station:
     unknown = {*station.links, *station.covariances, *station.lost} - set(children)
     if unknown or "tool" in station.links:
         raise InputError(f"{what}: the rig has no reported link to {min(unknown or ['tool'])!r}.")
+    station = _with_forward_kinematics(tree, station, what)
     if missing := set(children[1:]) - set(station.links) - set(station.lost):
         raise InputError(f"{what}: the pose of {min(missing)!r} is missing from its links.")
     return replace(
@@ -161,6 +164,37 @@ def checked_station(tree: FrameTree, station: Station, what: str) -> Station:
             for child, covariance in station.covariances.items()
         },
     )
+
+
+def _with_forward_kinematics(tree: FrameTree, station: Station, what: str) -> Station:
+    """With the pose of each further link that has a robot model, from its joint values."""
+    models = {link.child: link.kinematics for link in tree.links[1:] if link.kinematics}
+    if differing := station.link_joints.keys() ^ models.keys():
+        raise InputError(
+            f"{what}: the link to {min(differing)!r} needs both a robot model and joint values, or "
+            "neither."
+        )
+    for child, model in models.items():
+        place = f"{what}, joints of {child}"
+        values = checked_array(station.link_joints[child], (len(model.joints),), place)
+        given = station.links.get(child)
+        station = replace(
+            station.reporting(child, pose_of_joints(model, values, given, f"{what}, {child}")),
+            link_joints={**station.link_joints, child: values},
+        )
+    return station
+
+
+def pose_of_joints(model: Kinematics, values: Array, given: object, what: str) -> Array:
+    """The model's pose. Raises if a pose is `given` too, and is not that one."""
+    pose = model.forward(values)
+    gap = 0.0 if given is None else pose_difference(pose, checked_pose(given, what))
+    if np.abs(gap).max() > _SAME_MODEL:
+        raise InputError(
+            f"{what} is not where the robot model puts the tool for these joints. Give "
+            "the joints in radians and metres, in the model's order, and check its tool frame."
+        )
+    return pose
 
 
 def _checked_link(link: Link) -> Link:

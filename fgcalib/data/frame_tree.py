@@ -1,17 +1,27 @@
 """The rig as a graph of frames, and the links that lie between two of them."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple, get_args
+from typing import TYPE_CHECKING, NamedTuple, Protocol, Self, TypeVar, get_args
 
 from fgcalib.common.messages import listing
 from fgcalib.data.recording import Link, LinkKind, Mount, Recording
 from fgcalib.errors import InputError, UndeterminedError
+from fgcalib.robot.kinematics import Kinematics
 
 if TYPE_CHECKING:
     import networkx as nx
+
+
+class _Transform(Protocol):
+    def inverse(self) -> Self: ...
+
+    def __matmul__(self, other: Self, /) -> Self: ...
+
+
+Transform = TypeVar("Transform", bound=_Transform)
 
 
 class Hop(NamedTuple):
@@ -24,8 +34,14 @@ class Hop(NamedTuple):
 class FrameTree:
     """The links of a rig. Link 0 is the robot's own, from "base" to "tool"."""
 
-    def __init__(self, links: Sequence[Link] = (), robot_odometry: bool = False) -> None:
-        self.links = (Link("base", "tool", "odometry" if robot_odometry else "reported"), *links)
+    def __init__(
+        self,
+        links: Sequence[Link] = (),
+        robot_odometry: bool = False,
+        kinematics: Kinematics | None = None,
+    ) -> None:
+        kind: LinkKind = "odometry" if robot_odometry else "reported"
+        self.links = (Link("base", "tool", kind, kinematics=kinematics), *links)
         # An arm alone needs no networkx, which takes as long to import as its solve takes.
         self._paths: dict[tuple[str, str], tuple[Hop, ...]] = {
             ("base", "tool"): (Hop(0, False),),
@@ -34,7 +50,7 @@ class FrameTree:
 
     @classmethod
     def of(cls, recording: Recording) -> "FrameTree":
-        return cls(recording.links, recording.robot_odometry)
+        return cls(recording.links, recording.robot_odometry, recording.kinematics)
 
     @property
     def frames(self) -> list[str]:
@@ -64,6 +80,15 @@ class FrameTree:
             numbers = ((self._graph.edges[edge]["number"], edge[0]) for edge in edges)
             self._paths[to, source] = tuple(Hop(n, self.links[n].child == f) for n, f in numbers)
         return self._paths[to, source]
+
+    def walk(
+        self, start: Transform, to: str, source: str, pose_of: Callable[[int], Transform]
+    ) -> Transform:
+        """``start @ to_from_source``. `pose_of` gives each link on the way, by its number."""
+        for number, inverted in self.path(to, source):
+            pose = pose_of(number)
+            start = start @ (pose.inverse() if inverted else pose)
+        return start
 
     def crossed(self, to: str, source: str, *kinds: LinkKind) -> list[int]:
         """The numbers of the links of these kinds between two frames."""
@@ -96,6 +121,10 @@ class FrameTree:
                 raise InputError(
                     f"The link to {link.child} is reported, so it takes no prior and no "
                     "axis_offset. Leave that out, or leave out its poses."
+                )
+            if link.kinematics and link.kind != "reported" and link.child != "tool":
+                raise InputError(
+                    f"The link to {link.child} has a robot model, so its kind must be reported."
                 )
         child, parents = Counter(link.child for link in self.links).most_common(1)[0]
         is_simple = self._graph.number_of_edges() == len(self.links)

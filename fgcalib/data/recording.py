@@ -12,12 +12,12 @@ from fgcalib.common.geometry import Array, Indices
 from fgcalib.common.schema import Matrix, Point, Pose, PoseCovariance
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.errors import Notice
+from fgcalib.robot.kinematics import Kinematics
 from fgcalib.robot.station import Station
 
 if TYPE_CHECKING:
     from fgcalib.data.image import ImageSource
     from fgcalib.data.intrinsics import Intrinsics
-    from fgcalib.robot.kinematics import Kinematics
     from fgcalib.targets import Board
 
 Parent: TypeAlias = Literal["tool", "base"] | str
@@ -56,6 +56,8 @@ class Link:
     """On a fixed link's parent_from_child."""
     axis_offset: float | None = None
     """A fixed link's measured height, where its parent only turns about the vertical."""
+    kinematics: Kinematics | None = None
+    """A reported link's nominal model. It is calibrated from each station's `link_joints`."""
 
 
 @dataclass(frozen=True, eq=False)

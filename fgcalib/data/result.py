@@ -11,6 +11,7 @@ import numpy as np
 from fgcalib.common.geometry import Array
 from fgcalib.common.messages import listing
 from fgcalib.common.schema import Matrix, Point, Points, Pose, PoseCovariance, Vector
+from fgcalib.common.statistics import isotropic
 from fgcalib.data.depth import RAY_PIXELS, ray_lens
 from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.intrinsics import Intrinsics
@@ -190,6 +191,33 @@ class OdometryResult:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class KinematicCalibration:
+    nominal: Kinematics
+    corrected: Kinematics
+    errors: Mapping[str, Quantity]
+    """Each joint frame's error, in the order of the variable "robot"."""
+    identified: Sequence[Mapping[str, float]]
+    """The combinations that the views determine, best first: weights on errors over priors."""
+    joint_values: Matrix
+    """Where the robot was calibrated."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Correction:
+    """What `correct` applies: an error map, or calibrated kinematics."""
+
+    error_map: ErrorMap | None = None
+    kinematics: KinematicCalibration | None = None
+    parameters: Vector
+    """The value of the variable "robot": the map's weights, or the links' errors."""
+    rotation_noise: float
+    """What remains of the robot's error per axis, as is `translation_noise`."""
+    translation_noise: float
+    noise_covariance: PoseCovariance | None = None
+    """Those two by direction."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class LinkResult:
     """A link of the rig. The robot's own is listed only if it drifts."""
 
@@ -201,8 +229,25 @@ class LinkResult:
     covariance: PoseCovariance | None = None
     unestimated_axes: Points | None = None
     noise_covariance: PoseCovariance | None = None
-    """Of the poses of a reported link."""
+    """Of the poses of a reported link, before any correction."""
     odometry: OdometryResult | None = None
+    correction: Correction | None = None
+    """Of a reported link, as is the next. They mean what a result's own mean for its robot."""
+    unapplied_correction: Correction | None = None
+
+    @property
+    def error_model(self) -> Correction | None:
+        """The model of the link's error that the covariances allow for, applied or not."""
+        return self.correction or self.unapplied_correction
+
+    @property
+    def kinematics(self) -> KinematicCalibration | None:
+        return self.correction.kinematics if self.correction else None
+
+    @property
+    def error_variable(self) -> str:
+        """The name of that model's parameters among the result's variables."""
+        return "robot" if self.child == "tool" else f"robot:{self.child}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -319,33 +364,6 @@ class Validation:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class KinematicCalibration:
-    nominal: Kinematics
-    corrected: Kinematics
-    errors: Mapping[str, Quantity]
-    """Each joint frame's error, in the order of the variable "robot"."""
-    identified: Sequence[Mapping[str, float]]
-    """The combinations that the views determine, best first: weights on errors over priors."""
-    joint_values: Matrix
-    """Where the robot was calibrated."""
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Correction:
-    """What `correct` applies: an error map, or calibrated kinematics."""
-
-    error_map: ErrorMap | None = None
-    kinematics: KinematicCalibration | None = None
-    parameters: Vector
-    """The value of the variable "robot": the map's weights, or the links' errors."""
-    rotation_noise: float
-    """What remains of the robot's error per axis, as is `translation_noise`."""
-    translation_noise: float
-    noise_covariance: PoseCovariance | None = None
-    """Those two by direction."""
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
     """A calibration with its uncertainty."""
 
@@ -393,6 +411,27 @@ class Result:
     def robot_model(self) -> Correction | None:
         """The model of the robot's error that the covariances allow for, applied or not."""
         return self.correction or self.unapplied_correction
+
+    @cached_property
+    def moving_links(self) -> Mapping[str, LinkResult]:
+        """Each link whose poses are reported, by its child's name. The robot's own is one."""
+        noise = self.noise.robot_covariance
+        if noise is None:
+            noise = isotropic(self.noise.robot_rotation, self.noise.robot_translation)
+        robot = LinkResult(
+            parent="base",
+            child="tool",
+            kind="reported",
+            noise_covariance=noise,
+            correction=self.correction,
+            unapplied_correction=self.unapplied_correction,
+        )
+        return {link.child: link for link in (robot, *self.links) if link.kind != "fixed"}
+
+    @property
+    def has_correction(self) -> bool:
+        """Whether any link has one."""
+        return any(link.correction for link in self.moving_links.values())
 
     def camera_named(self, name: str | None) -> CameraResult:
         """None will do if there is only one."""

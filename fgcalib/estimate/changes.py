@@ -14,13 +14,13 @@ from fgcalib.estimate.change_search import Candidate, movable_frames
 from fgcalib.estimate.thresholds import CHANGES
 from fgcalib.graph.keys import Key, kind_of
 from fgcalib.graph.model import Model, Step
-from fgcalib.graph.noise import ROBOT_GROUPS, creep_groups, noise_covariance
+from fgcalib.graph.noise import creep_groups, noise_covariance
 from fgcalib.graph.predict import (
     camera_intrinsics,
+    expected_state,
     frame_motion,
     measured_pose,
     predicted_pose,
-    reported_state,
     target_points,
     working_distance,
 )
@@ -41,10 +41,9 @@ def can_move(model: Model) -> bool:
     """
     views = model.views.values()
     return (
-        model.robot_poses == "uncertain"
+        all(link.is_steady for link in model.links)
         and model.clock is None
         and model.sees_whole_poses
-        and not model.odometry
         and not any(view.earlier_station is not None or model.has_landmarks(view) for view in views)
     )
 
@@ -184,7 +183,7 @@ def _restored(
     model = replace(problem.model, views=dict(sorted({**problem.model.views, **views}.items())))
     for view in views.values():
         for moment in set(model.stations_of(view)) - set(solution.model.used_stations()):
-            state |= reported_state(model, state, [moment], corrected=True)
+            state |= expected_state(model, state, moment, (), range(len(model.links)))
     seen = {index: _seen(model, state, index) for index in views}
     rigid = replace(model, flexible=False)
     state |= {Key.VIEW(index): pose for index, pose in seen.items() if model.flexible}
@@ -234,7 +233,7 @@ def _restored(
 
 def _pose_noise(solution: Solution) -> tuple[float, float]:
     """Of the robot and the sensors together, which the views may not tell apart."""
-    sources = {ROBOT_GROUPS, *solution.linear.system.pose_factors}
+    sources = solution.linear.system.pose_factors
     levels, shapes = solution.problem.noise, solution.model.noise_shapes
     return per_axis_sigmas(np.sum([noise_covariance(g, levels, shapes) for g in sources], axis=0))
 

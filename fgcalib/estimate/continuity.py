@@ -3,6 +3,7 @@
 import numpy as np
 
 from fgcalib.common.geometry import invert, rotation_angle
+from fgcalib.data.recording import View
 from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.graph.model import Model
 
@@ -13,16 +14,18 @@ def is_continuous(model: Model) -> bool:
         return True
     if any(view.pixels is not None for view in model.views.values()):
         return False
-    paths: dict[tuple[int, int], list[int]] = {}
+    paths: dict[tuple[int, int], list[View]] = {}
     for view in model.views.values():
-        paths.setdefault((view.camera, view.target), []).append(view.station or 0)
-    longest: list[int] = max(paths.values(), key=len)
-    stations = sorted(set(map(model.first_visit, longest)))
+        paths.setdefault((view.camera, view.target), []).append(view)
+    longest: list[View] = max(paths.values(), key=len)
+    stations = sorted({model.first_visit(view.station or 0) for view in longest})
     if len(stations) < MODEL_CHOICE.min_continuous_stations:
         return False
-    poses = np.array([model.stations[station].base_from_tool for station in stations])
+    reports = [link.reports(model, stations) for link in model.moving_links]
     step, far = (
-        np.median(rotation_angle(invert(poses) @ np.roll(poses, shift, axis=0)))
-        for shift in (1, len(poses) // 3)
+        np.median(
+            sum(rotation_angle(invert(poses) @ np.roll(poses, shift, 0)) for poses in reports)
+        )
+        for shift in (1, len(stations) // 3)
     )
     return bool(step < MODEL_CHOICE.continuous_step_share * far)

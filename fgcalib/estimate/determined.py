@@ -22,7 +22,7 @@ def check_determined(start: Start, solution: Solution) -> list[Notice]:
     """Raises `UndeterminedError`, or returns the warnings about weak data."""
     model, recording = solution.model, start.recording
     notices = []
-    noise = solution.problem.noise[ROBOT_ROTATION] if model.robot_poses == "uncertain" else 0.0
+    noise = solution.problem.noise.get(ROBOT_ROTATION, 0.0)
     for root in start.roots:
         kept = [n for n, i in enumerate(root.views) if i in model.views or (root.motions and not n)]
         loop = root.subset(kept).loop(reported_poses(recording))

@@ -7,9 +7,7 @@ import numpy as np
 
 from fgcalib.common.geometry import Array, pose_difference
 from fgcalib.common.sampling import spread_subset
-from fgcalib.common.statistics import per_axis_sigmas
 from fgcalib.data.options import Options
-from fgcalib.estimate.thresholds import TYPICAL_NOISE
 from fgcalib.graph.keys import Key, State
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import (
@@ -17,12 +15,11 @@ from fgcalib.graph.noise import (
     ROBOT_TRANSLATION,
     NoiseGroup,
     depth_groups,
-    floor_groups,
-    link_groups,
-    odometry_groups,
     sensor_groups,
 )
 from fgcalib.graph.predict import measured_pose, pixel_residuals, predicted_pose
+from fgcalib.links.reported import measured_links, reported_links
+from fgcalib.links.thresholds import TYPICAL_NOISE
 from fgcalib.solve.noise import noise_floor
 from fgcalib.solve.point_outliers import median_pixel_noise
 
@@ -33,17 +30,9 @@ def with_noise_priors(model: Model) -> Model:
     """With a prior on each level that the views may hardly show, and the declared levels."""
     typical: dict[NoiseGroup, float] = {}
     declared: dict[NoiseGroup, float] = {}
-    reported = model.tree.numbers("reported")
-    for link in reported:
-        child, groups = model.tree.links[link].child, link_groups(link)
-        stations = (model.stations[number] for number in model.used_stations())
-        if given := [s.covariances[child] for s in stations if child in s.covariances]:
-            declared.update(zip(groups, per_axis_sigmas(np.mean(given, axis=0)), strict=True))
-        elif len(reported) > 1 or model.odometry or not model.sees_whole_poses:
-            typical.update(zip(groups, TYPICAL_NOISE.pose, strict=True))
-    for link in model.odometry:
-        typical.update(zip(odometry_groups(link), TYPICAL_NOISE.odometry, strict=True))
-        typical.update(zip(floor_groups(link), TYPICAL_NOISE.floor, strict=True))
+    for link in model.links:
+        typical |= link.noise_priors(model)
+        declared |= link.declared_noise(model)
     for camera in {view.camera for view in model.views.values() if view.depths is not None}:
         typical |= dict.fromkeys(depth_groups(camera), TYPICAL_NOISE.depth)
     return replace(model, typical_noise=typical | declared, declared_noise=declared)
@@ -62,10 +51,7 @@ def first_noise(model: Model, state: State) -> dict[NoiseGroup, float]:
     """Noise levels of the size of the start's residuals."""
     gaps: dict[tuple[NoiseGroup, NoiseGroup], list[Array]] = defaultdict(list)
     distances: dict[NoiseGroup, list[Array]] = defaultdict(list)
-    robot, as_reported = (
-        (ROBOT_ROTATION, ROBOT_TRANSLATION),
-        replace(model, robot_poses="held", flexible=False),
-    )
+    links, as_reported = reported_links(model), model.as_reported()
     for camera in range(len(model.cameras)):
         indices = [index for index, view in model.views.items() if view.camera == camera]
         for index in (indices[number] for number in spread_subset(len(indices), _NOISE_SAMPLES)):
@@ -77,19 +63,17 @@ def first_noise(model: Model, state: State) -> dict[NoiseGroup, float]:
                     else state[Key.VIEW(index)]
                 )
                 gap = pose_difference(seen, predicted_pose(as_reported, state, index))
-                gaps[sensor_groups(camera)].append(gap / 2.0)
-                gaps[robot].append(gap / 2.0)
+                for groups in (sensor_groups(camera), *(link.groups for link in links)):
+                    gaps[groups].append(gap / 2.0)
             if view.pixels is not None:
                 distances[NoiseGroup("pixel", camera)].append(
                     np.hypot(*pixel_residuals(model, state, index).T)
                 )
-    stations = model.used_stations()
-    if distances and stations and 0 not in model.odometry:
-        reported = np.array([model.stations[index].base_from_tool for index in stations])
-        gaps[robot].extend(
-            pose_difference(reported, np.array([state[Key.STATION(index)] for index in stations]))
-        )
-    noise = dict.fromkeys(robot, 0.0)
+    for link in measured_links(model) if distances else ():
+        stations = link.stations(model)
+        fitted = np.array([state[link.key(station)] for station in stations])
+        gaps[link.groups].extend(pose_difference(link.reports(model, stations), fitted))
+    noise = {group: 0.0 for link in links for group in link.groups}
     for groups, differences in gaps.items():
         sizes = 1.5 * np.median(np.abs(differences).reshape(-1, 2, 3), axis=(0, 2))
         noise.update(zip(groups, sizes.tolist(), strict=True))

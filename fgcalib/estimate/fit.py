@@ -19,7 +19,7 @@ from fgcalib.estimate.start import Start, initialise
 from fgcalib.estimate.survey import check_surveys
 from fgcalib.estimate.thresholds import DETERMINED
 from fgcalib.graph.keys import Key
-from fgcalib.graph.noise import ROBOT_TRANSLATION, NoiseGroup
+from fgcalib.graph.noise import NoiseGroup
 from fgcalib.graph.predict import camera_intrinsics
 from fgcalib.initialise.lens import contradicts_prior, without_supplied_intrinsics
 from fgcalib.initialise.timing import naming_offsets
@@ -87,8 +87,7 @@ def _hidden_size_error(recording: Recording, options: Options, poor: Fit) -> Inp
 
 def _noise_excess(solution: Solution) -> float:
     """The largest ratio of a noise level to its limit for a sound recording."""
-    noise = dict(solution.problem.noise)
-    noise[ROBOT_TRANSLATION] *= not solution.model.orientation_only
+    noise = {**solution.problem.noise, **dict.fromkeys(solution.model.unmeasured_noise, 0.0)}
     for index, camera in enumerate(solution.model.cameras):
         if camera.measures_points:  # its pixels are not those of an image
             noise.pop(NoiseGroup("pixel", index), None)

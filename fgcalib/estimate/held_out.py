@@ -1,7 +1,6 @@
 """How well a solution predicts views that it has not seen."""
 
-from bisect import bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,10 +14,9 @@ from fgcalib.graph.keys import Key, State, landmark_key
 from fgcalib.graph.model import Model
 from fgcalib.graph.predict import (
     camera_intrinsics,
-    dead_reckoned,
+    expected_state,
     measured_pose,
     predicted_pose,
-    reported_state,
     target_points,
 )
 from fgcalib.initialise.pnp import locate
@@ -46,9 +44,9 @@ class _Prediction(NamedTuple):
 
 
 def held_out_errors(
-    solution: Solution, everything: Model, views: Iterable[int], *, corrected: bool
+    solution: Solution, everything: Model, views: Iterable[int], corrected: Container[int] = ()
 ) -> dict[int, PredictionError]:
-    """Predict these views of `everything` from their robot poses alone."""
+    """Predict these views of `everything` from the reports alone. `corrected` has links."""
     model = replace(
         solution.model,
         stations=everything.stations,
@@ -58,15 +56,10 @@ def held_out_errors(
     )
     state, errors = dict(solution.state), dict[int, PredictionError]()
     alike: dict[tuple[int, int], dict[int, _Prediction]] = {}
+    known = set(solution.linear.system.graph.keys())
     for index in views:
-        stations = model.stations_of(model.views[index])
-        state |= reported_state(model, solution.state, stations, corrected=corrected)
-        for link, odometry in model.odometry.items():
-            known = odometry.stops_for(solution.model.used_stations())
-            for station in stations:
-                before = known[max(bisect_right(known, station) - 1, 0)]
-                pose = dead_reckoned(model, solution.state, link, before, station)
-                state[model.link_key(link, station)] = pose
+        for station in model.stations_of(model.views[index]):
+            state |= expected_state(model, solution.state, station, known, corrected)
         answer = _view_error(solution, model, state, index)
         if isinstance(answer, _Prediction):
             alike.setdefault((model.views[index].camera, len(answer.pixels)), {})[index] = answer

@@ -39,10 +39,10 @@ def _as_large_as_noise(problem: Problem, camera: int) -> OdometryBias | None:
         for index, view in model.views.items()
         if view.camera == camera and view.earlier_station is not None
     ]
-    if len(views) < MODEL_CHOICE.min_bias_steps or model.robot_poses != "uncertain":
+    if len(views) < MODEL_CHOICE.min_bias_steps or model.is_trusted:
         return None
     # As the robot reports them: a measured step contains the error that it is to explain.
-    reported = replace(model, robot_poses="held")
+    reported = model.as_reported()
     steps = log_pose(np.array([predicted_pose(reported, problem.state, n) for n in views]))
     sizes = np.sqrt(np.mean(steps.reshape(-1, 2, 3) ** 2, axis=(0, 2))) + 1e-9
     noise = np.array([problem.noise[group] for group in sensor_groups(camera)])

@@ -8,16 +8,19 @@ import numpy as np
 from fgcalib.common.geometry import Array, invert, make_pose
 from fgcalib.common.messages import counted, degrees, direction, millimetres
 from fgcalib.common.statistics import isotropic
+from fgcalib.data.frame_tree import ARM
 from fgcalib.data.recording import Camera, PosePrior, Target, View
 from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.estimate.first_noise import with_noise_priors
-from fgcalib.estimate.thresholds import PIVOT, TYPICAL_NOISE
+from fgcalib.estimate.thresholds import PIVOT
 from fgcalib.estimate.widen import widen
 from fgcalib.graph.keys import Key
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import ROBOT_GROUPS, ROBOT_ROTATION, ROBOT_TRANSLATION, noise_covariance
 from fgcalib.initialise.motion import rotation_spread
 from fgcalib.initialise.pivot import PivotFit
+from fgcalib.links.kinds import links_of
+from fgcalib.links.thresholds import TYPICAL_NOISE
 from fgcalib.robot.repeats import first_visits
 from fgcalib.robot.station import Station
 from fgcalib.solve.batch import solve, solve_again
@@ -87,10 +90,11 @@ def _with_marker_noise(stations: dict[int, Station], start: PivotFit) -> Solutio
         [Target("pivot", board=parse_target("point"))],
         stations,
         views,
+        links_of(ARM),
         first_visits=first_visits(dict(zip(stations, poses, strict=True))),
     )
     state = {Key.CAMERA(0): tip, Key.TARGET(0): pivot}
-    state |= {Key.STATION(row): pose for row, pose in zip(stations, poses, strict=True)}
+    state |= {Key.REPORT.at(0, row): pose for row, pose in zip(stations, poses, strict=True)}
     levels = TYPICAL_NOISE.pose[0], max(start.typical / 2.0, 10.0 * _EXACT)
     model = with_noise_priors(model)
     noise = {**dict(zip(ROBOT_GROUPS, levels, strict=True)), **model.declared_noise}

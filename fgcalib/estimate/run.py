@@ -1,22 +1,23 @@
 """The one estimator: fit a recording, choose its model, and check that against the data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from fgcalib.common.geometry import Array
 from fgcalib.common.progress import Progress, silent
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording
 from fgcalib.data.result import Validation
 from fgcalib.errors import Notice, UndeterminedError
+from fgcalib.estimate.continuity import is_continuous
 from fgcalib.estimate.determined import check_cameras
 from fgcalib.estimate.fit import fit
 from fgcalib.estimate.held_out import PredictionError
-from fgcalib.estimate.selection import choose_model, offers_correction, robot_choice
+from fgcalib.estimate.selection import choose_model
 from fgcalib.estimate.start import Start
 from fgcalib.estimate.validation import validate
 from fgcalib.estimate.widen import covering_declared, has_known_correlations, widen
-from fgcalib.graph.noise import ROBOT_GROUPS, noise_covariance
+from fgcalib.links.reported import ReportedLink, reported_links
+from fgcalib.links.systematic import error_choices
 from fgcalib.solve.problem import Solution
 
 _NOT_VALIDATED = Notice(
@@ -30,11 +31,9 @@ _NOT_VALIDATED = Notice(
 class Estimated:
     start: Start
     solution: Solution
-    robot_covariance: Array
-    """Of the robot's whole error, before any correction."""
+
     warnings: Sequence[Notice]
-    corrects: bool = False
-    """Whether the solution's robot model is worth applying."""
+
     validation: Validation | None = None
     view_errors: Mapping[int, PredictionError] = field(default_factory=dict)
     """The held-out errors by view."""
@@ -45,7 +44,9 @@ def estimate(
 ) -> Estimated:
     """Of a detected recording. `expected_stations` is for a stream, which will bring more."""
     fitted = fit(recording, options)
-    choice = replace(robot_choice(fitted, options), expected_stations=expected_stations)
+    choice = error_choices(
+        fitted.solution.problem, maps=options.error_map, expected_stations=expected_stations
+    )
     chosen = choose_model(fitted.solution, choice)
     solution, widening = chosen.final, 1.0
     if solution.model.steps:  # the last poses now rest on fewer views
@@ -53,19 +54,23 @@ def estimate(
     if not options.quick or has_known_correlations(solution):
         solution, widening = widen(solution, fitted.solution)
     solution = replace(solution, posterior=covering_declared(solution.problem, solution.posterior))
-    corrects = offers_correction(chosen) and (options.error_map or choice.links is not None)
-    estimated = Estimated(
-        fitted.start, solution, chosen.robot_covariance, fitted.warnings, corrects
+    # Along one path, a sensor's slow errors pass for a link's.
+    is_offered = not is_continuous(solution.model)
+    solution = _correcting_only(
+        solution, lambda link: is_offered and bool(options.error_map or link.kinematics)
     )
+    estimated = Estimated(fitted.start, solution, fitted.warnings)
     if options.quick:
         return estimated
     try:
-        validated = validate(fitted.solution, chosen, choice, corrects, progress)
+        validated = validate(fitted.solution, chosen, choice, solution.model, progress)
     except UndeterminedError:
         return replace(estimated, warnings=[*fitted.warnings, _NOT_VALIDATED])
+    if not validated.gains:
+        solution = _correcting_only(solution, lambda link: bool(link.kinematics))
     return replace(
         estimated,
-        corrects=validated.validation.with_correction is not None,
+        solution=solution,
         validation=replace(validated.validation, widening=widening),
         view_errors=validated.view_errors,
     )
@@ -74,5 +79,13 @@ def estimate(
 def estimate_plainly(recording: Recording, options: Options) -> Estimated:
     """With Ulrich and Hillemann's model: a perfect board, and independent, isotropic errors."""
     fitted = fit(recording, options)
-    covariance = noise_covariance(ROBOT_GROUPS, fitted.solution.problem.noise, {})
-    return Estimated(fitted.start, fitted.solution, covariance, fitted.warnings)
+
+    return Estimated(fitted.start, fitted.solution, fitted.warnings)
+
+
+def _correcting_only(solution: Solution, keeps: Callable[[ReportedLink], bool]) -> Solution:
+    """With the correction of the other links withdrawn."""
+    model = solution.model
+    for link in reported_links(model):
+        model = model.with_link(replace(link, corrects=link.corrects and keeps(link)))
+    return replace(solution, problem=replace(solution.problem, model=model))

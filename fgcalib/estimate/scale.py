@@ -12,17 +12,17 @@ from fgcalib.common.statistics import student_limit
 from fgcalib.data.recording import Recording, View
 from fgcalib.errors import InputError, Notice
 from fgcalib.estimate.continuity import is_continuous
-from fgcalib.estimate.remote_centre import travels_by_insertion
 from fgcalib.estimate.start import Start
 from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key, index_of, kind_of
-from fgcalib.graph.noise import ROBOT_TRANSLATION
 from fgcalib.graph.predict import working_distance
 from fgcalib.graph.priors import board_radius, board_shape
 from fgcalib.initialise.pairs import Pair
 from fgcalib.initialise.refusals import no_scale, rescaled_spec, wrong_scale
 from fgcalib.initialise.thresholds import MISFIT
+from fgcalib.links.remote_centre import travels_by_insertion
+from fgcalib.links.reported import measured_links
 from fgcalib.solve.batch import solve
 from fgcalib.solve.linear import LinearSystem
 from fgcalib.solve.noise import estimate_noise
@@ -74,7 +74,7 @@ def with_free_scales(problem: Problem, keys: list[int]) -> Problem:
 def check_scale(start: Start, solution: Solution) -> tuple[Solution, list[Notice]]:
     """Free each scale that the robot clearly contradicts. Refuses a gross mismatch."""
     recording, keys = start.recording, scale_keys(solution.problem)
-    if not keys or solution.model.robot_poses != "uncertain" or not solution.model.sees_whole_poses:
+    if not keys or not measured_links(solution.model) or not solution.model.sees_whole_poses:
         return solution, []
     # Without travel, a sensor's noise would pass for it, and tell any scale.
     tested = [k for k in keys if kind_of(k) is Key.SHAPE or index_of(k) in start.scaled_cameras]
@@ -111,7 +111,8 @@ def _measured_errors(
     trial = with_free_scales(solution.problem, keys)
     system = LinearSystem(build_graph(trial.model.thinned(_TRIAL_POINTS), trial.state, trial.noise))
     linear = estimate_noise(system)[1]  # even held levels: the test is only as good as they are
-    count, steps = system.observations[ROBOT_TRANSLATION], linear.steps()
+    count = max(system.observations[link.groups[1]] for link in measured_links(trial.model))
+    steps = linear.steps()
     limit = student_limit(max(count - 7, 1), SIGNIFICANCE.wrong_scale)
     errors = {}
     for key in keys:

@@ -3,14 +3,13 @@
 Full, quick and online calibrations all choose it here.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, invert
 from fgcalib.common.statistics import isotropic, per_axis_sigmas
-from fgcalib.data.options import Options
 from fgcalib.estimate.change_search import Candidate, candidates
 from fgcalib.estimate.changes import (
     can_move,
@@ -22,83 +21,40 @@ from fgcalib.estimate.changes import (
     without_jump,
 )
 from fgcalib.estimate.continuity import is_continuous
-from fgcalib.estimate.driving import with_likeliest_driving
-from fgcalib.estimate.fit import Fit
-from fgcalib.estimate.learn_map import MAX_ANCHORS, LearnedMap, learn_map
-from fgcalib.estimate.map_basis import map_of
 from fgcalib.estimate.odometry import with_needed_biases
-from fgcalib.estimate.remote_centre import with_remote_centre
 from fgcalib.estimate.thresholds import CHANGES, MODEL_CHOICE
 from fgcalib.estimate.warp import with_needed_warps
-from fgcalib.graph.keys import Key
-from fgcalib.graph.model import RobotModel
-from fgcalib.graph.noise import ROBOT_GROUPS, noise_covariance
+from fgcalib.graph.noise import noise_covariance
 from fgcalib.graph.predict import working_distance
-from fgcalib.robot.error_map import Kernel
-from fgcalib.robot.link_errors import LinkErrors
-from fgcalib.solve.anisotropy import estimate_anisotropy
+from fgcalib.links.driving import with_likeliest_driving
+from fgcalib.links.learn_map import LearnedMap
+from fgcalib.links.remote_centre import with_remote_centres
+from fgcalib.links.systematic import ErrorChoices, with_link_errors
 from fgcalib.solve.batch import solve_again, with_anisotropy
-from fgcalib.solve.linear import LinearSolution
-from fgcalib.solve.problem import Problem, Solution
-
-
-@dataclass(frozen=True)
-class RobotChoice:
-    """How the robot's systematic error may be modelled."""
-
-    links: LinkErrors | None = None
-    min_map_evidence: float = np.inf
-    expected_stations: int = 0
-    """How many a stream may bring, so that its map has a size that it can afford."""
-    may_be_hidden: bool = False
-    """Whether the sensors' own noise can hide it, so that no evidence is no proof against it."""
+from fgcalib.solve.problem import Solution
 
 
 @dataclass(frozen=True, eq=False)
 class ChosenModel:
     base: Solution
-    """With the boards' shapes and the motions in time, but no model of the robot."""
+    """With the boards' shapes and the motions in time, but no model of the links' errors."""
     isotropic: Solution
-    """With the robot's model, before the noise differs by direction, which could hide a motion."""
-    robot_covariance: Array
-    """Of the robot's whole error, before any correction."""
-    learned: LearnedMap | None = None
+    """With that model, before the noise differs by direction, which could hide a motion."""
+    learned: Mapping[int, LearnedMap]
+    """By link."""
 
     @cached_property
     def final(self) -> Solution:
         shaped = with_anisotropy(self.isotropic)
-        if self.isotropic.model.robot is None or _is_far_from_isotropic(shaped):
+        if not self.isotropic.model.has_link_errors or _is_far_from_isotropic(shaped):
             return shaped
         return self.isotropic
 
 
-def robot_choice(fitted: Fit, options: Options) -> RobotChoice:
-    model, kinematics = fitted.solution.model, fitted.start.recording.kinematics
-    drifts = any(camera.drifts for camera in model.cameras)
-    if model.robot_poses != "uncertain" or (model.clock and drifts):
-        return RobotChoice()
-    if kinematics and not model.clock:
-        return RobotChoice(LinkErrors.separable(kinematics))
-    if not model.sees_whole_poses or ROBOT_GROUPS[0] in model.declared_noise:
-        return RobotChoice()
-    if model.doubtful_scales:
-        return RobotChoice(min_map_evidence=-np.inf)
-    poses = set(map(model.first_visit, model.used_stations()))
-    if not options.error_map or len(poses) < MODEL_CHOICE.min_map_stations:
-        return RobotChoice()
-    if options.robot_rotation_noise and options.robot_translation_noise:
-        return RobotChoice(min_map_evidence=MODEL_CHOICE.min_correction_evidence)
-    doublings = max(np.log2(min(len(poses), MAX_ANCHORS) / MODEL_CHOICE.few_map_stations), 0.0)
-    return RobotChoice(
-        min_map_evidence=MODEL_CHOICE.map_evidence_per_doubling * doublings,
-        may_be_hidden=all(v.pixels is None and v.covariance is None for v in model.views.values()),
-    )
-
-
-def choose_model(plain: Solution, choice: RobotChoice) -> ChosenModel:
+def choose_model(plain: Solution, choice: ErrorChoices) -> ChosenModel:
     """From the solution with a perfect board, a still rig and independent, isotropic errors."""
     base = with_needed_biases(with_needed_warps(with_likeliest_driving(plain)))
-    base = base if choice.links else with_remote_centre(base)
+    base = with_remote_centres(base)
     if not can_move(base.model):
         return with_robot(base, choice)
     chosen = with_robot(with_rejected_stretch(base), choice)
@@ -107,7 +63,7 @@ def choose_model(plain: Solution, choice: RobotChoice) -> ChosenModel:
     return chosen if is_far or is_continuous(base.model) else with_changes(chosen, choice)
 
 
-def with_changes(chosen: ChosenModel, choice: RobotChoice, prior_age: float = 0.0) -> ChosenModel:
+def with_changes(chosen: ChosenModel, choice: ErrorChoices, prior_age: float = 0.0) -> ChosenModel:
     """Add the jumps and the creep that the views show, the most probable first."""
     for _ in range(CHANGES.max_changes):
         found = candidates(chosen.isotropic.problem, chosen.isotropic.linear, prior_age)
@@ -126,69 +82,10 @@ def with_changes(chosen: ChosenModel, choice: RobotChoice, prior_age: float = 0.
 
 
 def with_robot(
-    base: Solution, choice: RobotChoice, earlier: LearnedMap | None = None
+    base: Solution, choice: ErrorChoices, earlier: Mapping[int, LearnedMap] | None = None
 ) -> ChosenModel:
-    """Add the robot's systematic error. An `earlier` map of the same views is a start."""
-    total = estimate_anisotropy(base.linear, base.problem.held_noise)
-    covariance = base.model.robot_noise(total.noise, total.system.shapes)
-    solution, learned = base, None
-    if choice.links:
-        solution = _with_links(base, choice.links)
-    elif choice.min_map_evidence < np.inf:
-        learned = learn_map(base, earlier)
-        if used := learned if _is_coarse(total) else _weighed(learned, choice, base):
-            is_accurate = per_axis_sigmas(covariance)[0] < MODEL_CHOICE.accurate_robot_rotation
-            fit = base.linear if is_accurate else total
-            error_map = map_of(used, fit, choice.expected_stations)
-            problem = _with_robot_model(base.problem, error_map)
-            solution = solve_again(replace(problem, noise={**problem.noise, **used.noise}))
-    return ChosenModel(base, solution, covariance, learned)
-
-
-def _is_coarse(fit: LinearSolution) -> bool:
-    """Whether the robot has much play. Its joints then have offsets too, which no view shows."""
-    model, shapes = fit.system.graph.model, fit.system.shapes
-    sensors = [groups for groups in fit.system.pose_factors if groups != ROBOT_GROUPS]
-    robot, *others = (
-        per_axis_sigmas(noise_covariance(groups, fit.noise, shapes))[0]
-        for groups in (ROBOT_GROUPS, *sensors)
-    )
-    least = max(
-        MODEL_CHOICE.coarse_robot_rotation, MODEL_CHOICE.coarse_ratio * max(others, default=0)
-    )
-    return robot > least and model.remote_centre is None
-
-
-def _weighed(learned: LearnedMap, choice: RobotChoice, base: Solution) -> LearnedMap | None:
-    """The map if the views show it. One that may be hidden has its variance times its chance."""
-    if not choice.may_be_hidden:
-        return learned if learned.evidence > choice.min_map_evidence else None
-    if learned.evidence > MODEL_CHOICE.min_correction_evidence:
-        return learned
-    chance = 1.0 / (1.0 + np.exp(min(-learned.evidence, 50.0)) / MODEL_CHOICE.hidden_map_odds)
-    if chance < MODEL_CHOICE.min_map_chance:
-        return None
-    scales, amplitudes = learned.kernel.values[:2], learned.kernel.amplitudes
-    amplitudes = chance**0.5 * np.minimum(amplitudes, np.resize(MODEL_CHOICE.max_hidden_map, 5))
-    noise = {
-        group: float(np.sqrt(chance * level**2 + (1.0 - chance) * base.problem.noise[group] ** 2))
-        for group, level in learned.noise.items()
-    }
-    # The first links move a fixed camera most. Errors of theirs would show more than the wrist's.
-    base_share = 1.0 / (1.0 + np.exp(-learned.evidence))
-    kernel = Kernel.of([*scales, *amplitudes], learned.kernel.centre)
-    return learned._replace(kernel=kernel, noise=noise, base_share=float(base_share))
-
-
-def offers_correction(chosen: ChosenModel) -> bool:
-    """Whether the robot model is worth applying, as far as that is known without validation."""
-    if is_continuous(
-        chosen.base.model
-    ):  # along one path, a sensor's slow errors pass for the robot's
-        return False
-    if chosen.learned:
-        return chosen.learned.evidence > MODEL_CHOICE.min_correction_evidence
-    return isinstance(chosen.isotropic.model.robot, LinkErrors)
+    """Add the links' systematic errors. `earlier` maps of the same views are a start."""
+    return ChosenModel(base, *with_link_errors(base, choice, earlier or {}))
 
 
 def _is_far_from_isotropic(solution: Solution) -> bool:
@@ -201,28 +98,8 @@ def _is_far_from_isotropic(solution: Solution) -> bool:
     return bool(max(volumes, default=1.0) ** (1 / 12) > MODEL_CHOICE.min_anisotropic_gain)
 
 
-def _with_links(base: Solution, links: LinkErrors) -> Solution:
-    """With the arm's base placed so that fixed poses also fit the robot's poses as reported.
-
-    The views cannot tell where the base is, so its prior decides.
-    """
-    model, solution = base.model, solve_again(_with_robot_model(base.problem, links))
-    fixed = [Key.CAMERA(n) for n, camera in enumerate(model.cameras) if camera.parent == "base"]
-    fixed += [Key.TARGET(n) for n, target in enumerate(model.targets) if target.parent == "base"]
-    key = next((key for key in fixed if key in base.posterior), None)
-    if key is None:
-        return solution
-    links = links.with_base_at(base.state[key] @ invert(solution.state[key]))
-    return solve_again(replace(solution.problem, model=replace(solution.model, robot=links)))
-
-
-def _with_robot_model(problem: Problem, robot: RobotModel) -> Problem:
-    state = {**problem.state, Key.ROBOT(0): np.zeros(len(robot.sigmas))}
-    return replace(problem, model=replace(problem.model, robot=robot), state=state)
-
-
 def _with_change(
-    chosen: ChosenModel, found: list[Candidate], choice: RobotChoice, prior_age: float
+    chosen: ChosenModel, found: list[Candidate], choice: ErrorChoices, prior_age: float
 ) -> ChosenModel:
     """Add the best candidate, for each frame that the views cannot rule out.
 
@@ -253,7 +130,7 @@ def _evidence(found: list[Candidate]) -> float:
 
 
 def _unmasked(
-    chosen: ChosenModel, found: list[Candidate], choice: RobotChoice, prior_age: float
+    chosen: ChosenModel, found: list[Candidate], choice: ErrorChoices, prior_age: float
 ) -> list[Candidate]:
     """Among few stations a jump hides in the noise that it makes, so search again without it."""
     jumps = [candidate for candidate in found if candidate.station is not None]

@@ -26,11 +26,12 @@ from fgcalib.initialise.odometry import earlier_views
 from fgcalib.initialise.pairing import explain_outliers
 from fgcalib.initialise.pairs import Pair, pairs_of
 from fgcalib.initialise.rig import Rig, place_rig
-from fgcalib.initialise.routes import reports_of
 from fgcalib.initialise.timing import Timing, naming_offsets, pair_by_time, resample
 from fgcalib.initialise.travel import estimate_scale
+from fgcalib.links.kinds import links_of
+from fgcalib.links.odometry import drifting_links
 from fgcalib.robot.clock import Clock
-from fgcalib.robot.odometry import WHEEL_SIGMAS, Odometry
+from fgcalib.robot.odometry import WHEEL_SIGMAS
 from fgcalib.robot.repeats import first_visits
 from fgcalib.scene.landmarks import start_landmarks
 from fgcalib.scene.scale import scale_scenes
@@ -105,12 +106,13 @@ def _start(
             robot = pair.robot_poses(recording)
             rejected |= explain_outliers(recording, pair, robot, rig.fits[pair])
             _choose(recording, pair, rig, by_view, views, seen, turns)
+    tree = FrameTree.of(recording)
     model = Model(
         recording.cameras,
         recording.targets,
         dict(enumerate(recording.stations)),
         {index: views[index] for index in sorted(views) if index not in rejected},
-        robot_poses="held" if options.trust_robot else "uncertain",
+        links_of(tree, recording.stations, trusted=options.trust_robot),
         clock=clock,
         shapes={
             index: board_shape(target.board.points, scale=True, warp=True, scale_sigma=_PRINT_SCALE)
@@ -118,11 +120,7 @@ def _start(
             if target.board and target.point_sigma
         },
         held_offsets=rig.held_offsets,
-        tree=(tree := FrameTree.of(recording)),
-        odometry={
-            link: Odometry.of(reports_of(recording)[tree.links[link].child])
-            for link in tree.numbers("odometry")
-        },
+        tree=tree,
         orientation_only=recording.orientation_only,
     )
     if clock is None:  # a trajectory's covariance is widened by other means
@@ -183,7 +181,7 @@ def _shares_stations(model: Model) -> bool:
     views = [v for v in model.views.values() if v.pixels is not None]
     stations = [station for view in views for station in model.stations_of(view)]
     on_boards = not any(model.has_landmarks(v) or model.targets[v.target].is_point for v in views)
-    return on_boards and model.robot_poses == "uncertain" and len(set(stations)) < len(views) - 2
+    return on_boards and not model.is_trusted and len(set(stations)) < len(views) - 2
 
 
 def _motions(recording: Recording, pair: Pair, rig: Rig) -> dict[int, View]:
@@ -224,10 +222,10 @@ def _state(model: Model, rig: Rig, seen: Mapping[int, Array]) -> dict[int, Array
     state = dict(rig.poses)
     for station in model.stations:
         state |= model.reports_at(station)
-    for link, odometry in model.odometry.items():
-        walked = rig.drifting[model.tree.links[link].child]
-        state |= {model.link_key(link, stop): walked[stop] for stop in odometry.reports}
-        state[Key.WHEELS(link)] = np.zeros(len(WHEEL_SIGMAS))
+    for link in drifting_links(model):
+        walked = rig.drifting[link.child]
+        state |= {link.key(stop): walked[stop] for stop in link.odometry.reports}
+        state[Key.WHEELS(link.number)] = np.zeros(len(WHEEL_SIGMAS))
     for view in model.views.values():
         if view.depths is not None and np.isfinite(view.depths).any():
             state[Key.DEPTH(view.camera)] = np.zeros(2)
@@ -244,7 +242,7 @@ def _state(model: Model, rig: Rig, seen: Mapping[int, Array]) -> dict[int, Array
         state |= {landmark_key(index, number): point for number, point in enumerate(board.points)}
     for index, view in reversed(list(model.views.items())):
         has_pose = view.pixels is not None and not model.targets[view.target].is_point
-        if has_pose and model.robot_poses == "uncertain":
+        if has_pose and not model.is_trusted:
             origin = invert(state[Key.TARGET(view.target)]) if model.is_scene(view) else np.eye(4)
             state |= fitted_to_view(model, state, view, seen[index] @ origin)
     return state

@@ -13,11 +13,13 @@ from fgcalib.errors import UndeterminedError
 from fgcalib.estimate.continuity import is_continuous
 from fgcalib.estimate.determined import check_cameras
 from fgcalib.estimate.held_out import PredictionError, held_out_errors, pooled
-from fgcalib.estimate.selection import ChosenModel, RobotChoice, with_robot
+from fgcalib.estimate.selection import ChosenModel, with_robot
 from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.graph.keys import retracted
 from fgcalib.graph.model import Model
-from fgcalib.robot.error_map import ErrorMap
+from fgcalib.links.odometry import drifting_links
+from fgcalib.links.reported import reported_links
+from fgcalib.links.systematic import ErrorChoices
 from fgcalib.solve.batch import solve_again
 from fgcalib.solve.point_outliers import find_outliers
 from fgcalib.solve.problem import Solution
@@ -58,15 +60,29 @@ class Validated:
     validation: Validation
     view_errors: Mapping[int, PredictionError]
     """By view, of the result as it is best used."""
+    gains: bool
+    """Whether the corrections make the errors clearly smaller."""
 
 
 def validate(
-    plain: Solution, chosen: ChosenModel, choice: RobotChoice, corrects: bool, progress: Progress
+    plain: Solution,
+    chosen: ChosenModel,
+    choice: ErrorChoices,
+    everything: Model,
+    progress: Progress,
 ) -> Validated:
-    """Raises `UndeterminedError` if the views without a fold determine no calibration."""
-    everything, folds = chosen.final.model, folds_of(chosen.final.model)
-    has_map = isinstance(everything.robot, ErrorMap)
-    choice = replace(choice, min_map_evidence=-np.inf if has_map else np.inf)
+    """`everything` is the final model, whose links say which corrections are on offer.
+
+    Raises `UndeterminedError` if the views without a fold determine no calibration.
+    """
+    folds = folds_of(everything)
+    offered = [link for link in reported_links(everything) if link.corrects]
+    corrects = {link.number for link in offered}
+    choice = {
+        number: replace(options, min_map_evidence=-np.inf)
+        for number, options in choice.items()
+        if everything.links[number].errors
+    }
     is_large = _is_large(plain.model)
 
     def errors_of(number: int) -> tuple[_Errors, _Errors, _Errors]:
@@ -80,13 +96,13 @@ def validate(
         # The plain model may lack views that only a jump explains.
         in_plain = [index for index in fold if index in plain.model.views]
         return (
-            held_out_errors(plain_refit, plain.model, in_plain, corrected=False),
-            held_out_errors(final, everything, fold, corrected=False),
-            held_out_errors(final, everything, fold, corrected=True) if corrects else {},
+            held_out_errors(plain_refit, plain.model, in_plain),
+            held_out_errors(final, everything, fold),
+            held_out_errors(final, everything, fold, corrects) if corrects else {},
         )
 
     of_plain, uncorrected, corrected = _Errors(), _Errors(), _Errors()
-    is_slow = everything.robot is not None and not is_large  # else a fork costs as much as it gains
+    is_slow = everything.has_link_errors and not is_large  # else a fork costs as much as it gains
     with computed_aside(errors_of, len(folds), may_fork=is_slow) as answers:
         progress("Validating", 0, len(folds))
         for number, errors in enumerate(answers, 1):
@@ -94,20 +110,21 @@ def validate(
                 known.update(new)
             progress("Validating", number, len(folds))
     needed = (1.0 - MODEL_CHOICE.min_correction_gain) * _size(pooled(uncorrected))
-    gains = choice.links is not None or (corrects and _size(pooled(corrected)) < needed)
+    gains = bool(corrects) and _size(pooled(corrected)) < needed
+    is_applied = gains or any(link.kinematics for link in offered)
     validation = Validation(
         folds=len(folds),
         without_correction=pooled(uncorrected),
-        with_correction=pooled(corrected) if gains else None,
+        with_correction=pooled(corrected) if is_applied else None,
         plain_model=pooled(of_plain),
     )
-    return Validated(validation, corrected if gains else uncorrected)
+    return Validated(validation, corrected if is_applied else uncorrected, gains)
 
 
 def _is_large(model: Model) -> bool:
     """Whether a fold hardly changes the noise levels and the kernel, or the linearisation."""
     has_landmarks = any(map(model.has_landmarks, model.views.values()))
-    is_plain = not (has_landmarks or model.odometry or model.clock)
+    is_plain = not (has_landmarks or drifting_links(model) or model.clock)
     return is_plain and len(set(time_ranks(model).values())) > MODEL_CHOICE.max_refitted_stations
 
 

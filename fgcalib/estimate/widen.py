@@ -83,7 +83,7 @@ def _one_sided_shifts(solution: Solution) -> Iterator[Array]:
         if (
             key in posterior
             and not model.orientation_only
-            and model.robot_poses == "uncertain"
+            and not model.is_trusted
             and not model.cameras[camera].drifts
         ):
             slope = count / 2.0 / solution.state[key][0]  # of the cost

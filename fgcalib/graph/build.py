@@ -1,7 +1,7 @@
 """The graph builder."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
@@ -29,13 +29,10 @@ from fgcalib.graph.noise import (
     NoiseLevels,
     PoseGroups,
     creep_groups,
-    link_groups,
     noise_root,
     sensor_groups,
 )
-from fgcalib.graph.odometry import stop_factors
 from fgcalib.graph.priors import intrinsics_covariance
-from fgcalib.robot.odometry import WHEEL_SIGMAS
 
 _HELD_SIGMA = 1e-7  # metres and radians
 _SCALE_SHARE = 3.0
@@ -56,6 +53,7 @@ class Graph:
         self.factors = gtsam.NonlinearFactorGraph()
         self.labels: list[FactorLabel] = []
         self._whitenings: dict[PoseGroups, Array] = {}
+        self._without_prior: set[int] = set()
 
     def keys(self) -> list[int]:
         """The variables that the factors touch, sorted."""
@@ -64,57 +62,13 @@ class Graph:
     def values(self) -> gtsam.Values:
         return to_values(self.state, self.keys())
 
-    def _add(self, factor: gtsam.NonlinearFactor, label: FactorLabel) -> None:
+    def add(self, factor: gtsam.NonlinearFactor, label: FactorLabel) -> None:
         self.factors.add(factor)
         self.labels.append(label)
 
-    def add_stations(self, indices: Sequence[int]) -> None:
-        """Tie the true poses of the reported links to their reports."""
-        if self.model.robot_poses == "uncertain" and indices:
-            for link in self.model.tree.numbers("reported"):
-                self._add_reports(link, indices)
-
-    def _add_reports(self, link: int, indices: Sequence[int]) -> None:
-        model, groups = self.model, link_groups(link)
-        child, stations = model.tree.links[link].child, [model.stations[n] for n in indices]
-        robot = None if link else model.robot
-        predictors = robot and robot.predictors(stations, self.state[Key.ROBOT(0)])
-        delays = model.clock and model.clock.predictors(stations, self.state[Key.CLOCK(0)])
-        for number, index in enumerate(indices):
-            key, weight = model.link_key(link, index), model.weight_of(index)
-            reported, given = (
-                stations[number].report(child),
-                stations[number].covariances.get(child),
-            )
-            is_given = given is not None and groups[0] in model.declared_noise
-            whitening = self.whitening(groups, given if is_given else None) * np.sqrt(weight)
-            if robot and index in model.extrapolations:
-                whitening /= np.sqrt(model.extrapolations[index].variance_ratio)
-            if is_centred := model.remote_centre is not None and not link:
-                whitening = whitening @ model.to_noise_frame([index])[0]
-            if predictors or delays:
-                expected = PoseModel(Key.ROBOT(0), predictors[number]) if predictors else reported
-                delay = PoseModel(Key.CLOCK(0), delays[number]) if delays else None
-                factor = pose_factor(Chain(key), expected, whitening, correction=delay)
-            elif is_given or is_centred or groups in model.noise_shapes:  # GTSAM takes no such root
-                factor = pose_factor(Chain(key), reported, whitening)
-            else:
-                noise_model = gtsam.noiseModel.Diagonal.Sigmas(1.0 / np.diag(whitening), False)
-                factor = gtsam.PriorFactorPose3(key, gtsam.Pose3(reported), noise_model)
-            self._add(factor, FactorLabel("link" if link else "station", index, groups, 0, weight))
-
-    def add_odometry(self, stations: Sequence[int]) -> None:
-        """Chain the stops at these stations, for each link that drifts."""
-        for link, odometry in self.model.odometry.items():
-            stops = odometry.stops_for(stations)
-            weights = odometry.floor_weights(stops) if stops else ()
-            for earlier, stop, weight in zip([None, *stops], stops, weights, strict=False):
-                self.add_stop(link, stop, earlier, weight)
-
-    def add_stop(self, link: int, stop: int, earlier: int | None, floor_weight: float) -> None:
-        model, state = self.model, self.state
-        for pair in stop_factors(model, state, self.noise, link, stop, earlier, floor_weight):
-            self._add(*pair)
+    def add_links(self, until: int | None = None) -> None:
+        for link in self.model.links:
+            link.add_to(self, until)
 
     def add_views(self, indices: Iterable[int], *, stay_together: bool = False) -> None:
         """Add what the cameras measured. Factors that `stay_together` can share their work."""
@@ -124,7 +78,7 @@ class Graph:
             view = self.model.views[index]
             if view.depths is not None and Key.DEPTH(view.camera) in self.state:
                 for pair in depth_factors(self.model, self.noise, index):
-                    self._add(*pair)
+                    self.add(*pair)
             if view.pixels is None:
                 self._add_pose_view(index, view, camera_from_target(self.model, index))
             elif self.model.has_landmarks(view):
@@ -146,7 +100,7 @@ class Graph:
             factor = track_factor(
                 key, chains, lens, intrinsics, np.array(pixels), self.noise[group], **self._loss
             )
-            self._add(factor, FactorLabel("track", key, (group,), 2 * len(pixels)))
+            self.add(factor, FactorLabel("track", key, (group,), 2 * len(pixels)))
 
     def _intrinsics(self, camera: int) -> int | Array:
         key = Key.INTRINSICS(camera)
@@ -178,12 +132,12 @@ class Graph:
             **self._loss,
         )
         for index, factor, (chain, _, pixels, _) in zip(indices, factors, views, strict=True):
-            self._add(factor, FactorLabel("view", index, (group,), pixels.size))
+            self.add(factor, FactorLabel("view", index, (group,), pixels.size))
             if self.model.flexible:
                 groups = sensor_groups(first.camera)
                 flex = chain.inverse() @ through_rig(self.model, self.model.views[index])
                 factor = pose_factor(flex, np.eye(4), self.whitening(groups))
-                self._add(factor, FactorLabel("pose", index, groups))
+                self.add(factor, FactorLabel("pose", index, groups))
 
     def whitening(self, groups: PoseGroups, given: Array | None = None) -> Array:
         """Of one source's poses, or of one whose covariance is `given`, at the estimated level."""
@@ -218,7 +172,7 @@ class Graph:
             correction=PoseModel(Key.BIAS(view.camera), bias.predictor(index)) if bias else None,
             scale_key=scale_key,
         )
-        self._add(factor, FactorLabel("pose", index, groups, weight=weight))
+        self.add(factor, FactorLabel("pose", index, groups, weight=weight))
 
     def add_priors(self) -> None:
         """Add what is known beforehand of the variables that are in the graph so far."""
@@ -226,21 +180,21 @@ class Graph:
         known = set(self.model.prior.origin) if self.model.prior else set()
         known |= {frame for frame in self.model.steps if known & set(self.model.poses_of(frame))}
         self._add_board_priors(set(self.keys()) - known)
-        present = set(self.keys()) - known
+        present = self._without_prior = set(self.keys()) - known
+
         if self.model.prior:
-            self._add(self.model.prior.factor(), FactorLabel("prior", min(known)))
+            self.add(self.model.prior.factor(), FactorLabel("prior", min(known)))
         for index, camera in enumerate(self.model.cameras):
             if Key.INTRINSICS(index) in present:
                 mean = self.model.intrinsics(index).parameters
-                self._add_prior(Key.INTRINSICS(index), mean, intrinsics_covariance(camera))
+                self.add_prior(Key.INTRINSICS(index), mean, intrinsics_covariance(camera))
             if Key.SCALE(index) in present:  # only so that no travel at all is not singular
                 scale = self.state[Key.SCALE(index)]
-                self._add_prior(Key.SCALE(index), scale, np.diag(_SCALE_SHARE * scale) ** 2)
+                self.add_prior(Key.SCALE(index), scale, np.diag(_SCALE_SHARE * scale) ** 2)
             if camera.prior and Key.CAMERA(index) in present:
-                self._add_prior(Key.CAMERA(index), camera.prior.pose, camera.prior.covariance)
-        for index, link in enumerate(self.model.tree.links):
-            if link.prior and Key.LINK(index) in present:
-                self._add_prior(Key.LINK(index), link.prior.pose, link.prior.covariance)
+                self.add_prior(Key.CAMERA(index), camera.prior.pose, camera.prior.covariance)
+        for link in self.model.links:
+            link.add_priors(self)
         for index, target in enumerate(self.model.targets):
             if Key.TARGET(index) in present:
                 self._add_target_priors(index)
@@ -249,18 +203,16 @@ class Graph:
                 if not bar.check_only and present.issuperset(ends):
                     noise_model = gtsam.noiseModel.Isotropic.Sigma(1, bar.sigma)
                     factor = gtsam.RangeFactor3(*ends, bar.length, noise_model)
-                    self._add(factor, FactorLabel("survey", number))
+                    self.add(factor, FactorLabel("survey", number))
         for key, sigmas in self._error_sigmas().items():
             if key in present:
-                self._add_prior(key, np.zeros(len(sigmas)), np.diag(sigmas**2))
-        if self.model.robot and Key.ROBOT(0) in present:
-            robot = self.model.robot
-            self._add_prior(Key.ROBOT(0), robot.means, np.diag(robot.sigmas**2))
+                self.add_prior(key, np.zeros(len(sigmas)), np.diag(sigmas**2))
+
         for held in self.model.held_offsets:
             key, whitening = held.frame, held.axis[None] / _HELD_SIGMA
             if key in present:
                 factor = point_factor(Chain(key), np.zeros(3), held.offset * held.axis, whitening)
-                self._add(factor, FactorLabel("prior", key))
+                self.add(factor, FactorLabel("prior", key))
 
     def _error_sigmas(self) -> dict[int, Array]:
         """By key of each systematic error that is expected to be zero."""
@@ -268,7 +220,7 @@ class Graph:
         sigmas = {Key.SHAPE(index): shape.sigmas for index, shape in model.shapes.items()}
         sigmas |= {Key.CLOCK(0): model.clock.sigmas} if model.clock else {}
         sigmas |= {Key.BIAS(index): bias.sigmas for index, bias in model.odometry_biases.items()}
-        sigmas |= {Key.WHEELS(link): WHEEL_SIGMAS for link in model.odometry}
+
         return sigmas | {Key.DEPTH(index): DEPTH_SIGMAS for index in range(len(model.cameras))}
 
     def _add_steps(self) -> None:
@@ -283,28 +235,34 @@ class Graph:
                     sigmas = np.array([self.noise[group] for group in groups]) * step.duration**0.5
                 noise_model = gtsam.noiseModel.Diagonal.Sigmas(np.repeat(sigmas, 3), False)
                 factor = gtsam.BetweenFactorPose3(*ends, gtsam.Pose3(), noise_model)
-                self._add(factor, FactorLabel("step", frame, groups))
+                self.add(factor, FactorLabel("step", frame, groups))
 
-    def _add_prior(self, key: int, mean: Array, covariance: Array) -> None:
+    def needs_prior(self, key: int) -> bool:
+        """Whether the variable is in the graph, and earlier views have not replaced its prior."""
+        return key in self._without_prior
+
+    def add_prior(self, key: int, mean: Array, covariance: Array) -> None:
+        if not self.needs_prior(key):
+            return
         noise_model = gtsam.noiseModel.Gaussian.SqrtInformation(whitening_of(covariance), False)
         if mean.ndim == 2:
             factor = gtsam.PriorFactorPose3(key, gtsam.Pose3(mean), noise_model)
         else:
             factor = gtsam.PriorFactorVector(key, mean, noise_model)
-        self._add(factor, FactorLabel("prior", key))
+        self.add(factor, FactorLabel("prior", key))
 
     def _add_target_priors(self, index: int) -> None:
         target, key = self.model.targets[index], Key.TARGET(index)
         if target.prior:
-            self._add_prior(key, target.prior.pose, target.prior.covariance)
+            self.add_prior(key, target.prior.pose, target.prior.covariance)
         if target.is_point:  # nothing measures its orientation
             upright = pose_factor(Chain(key), self.state[key], np.eye(3, 6) / _HELD_SIGMA)
-            self._add(upright, FactorLabel("prior", key))
+            self.add(upright, FactorLabel("prior", key))
         for number, point in enumerate(target.surveyed_points):
             further = 0.0 if point.covariance is None else point.covariance
             whitening = whitening_of(point.sigma**2 * np.eye(3) + further)
             factor = point_factor(Chain(key), point.in_target, point.in_parent, whitening)
-            self._add(factor, FactorLabel("survey", number))
+            self.add(factor, FactorLabel("survey", number))
 
     def _add_board_priors(self, present: set[int]) -> None:
         """Keep a board's freed points near its drawing, as deformed by its shape."""
@@ -320,15 +278,12 @@ class Graph:
                         key, np.eye(3), shape, -basis[:, point_id].T, np.zeros(3), noise_model
                     )
                     origin = to_values({key: point, shape: np.zeros(len(basis))}, (key, shape))
-                    self._add(
-                        gtsam.LinearContainerFactor(linear, origin), FactorLabel("prior", key)
-                    )
+                    self.add(gtsam.LinearContainerFactor(linear, origin), FactorLabel("prior", key))
 
 
 def build_graph(model: Model, state: State, noise: NoiseLevels) -> Graph:
     graph = Graph(model, state, noise)
     graph.add_views(model.views, stay_together=True)
-    graph.add_stations(model.used_stations())
-    graph.add_odometry(model.used_stations())
+    graph.add_links()
     graph.add_priors()
     return graph

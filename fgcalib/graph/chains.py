@@ -26,12 +26,4 @@ def through_rig(model: Model, view: View) -> Chain:
 
 def between(model: Model, to: str, source: str, station: int) -> Chain:
     """``to_from_source`` of two frames of the rig, at this station."""
-    chain = Chain()
-    for number, inverted in model.tree.path(to, source):
-        link = model.tree.links[number]
-        if model.robot_poses == "held" and link.kind != "fixed":
-            hop = Chain(model.stations[station].report(link.child))
-        else:
-            hop = Chain(model.link_key(number, station))
-        chain @= hop.inverse() if inverted else hop
-    return chain
+    return model.tree.walk(Chain(), to, source, lambda n: model.links[n].pose(model, station))

@@ -12,7 +12,8 @@ from fgcalib.data.checks import MAX_POINT_ID
 State: TypeAlias = Mapping[int, Array]
 """A value for every variable, held ones too: 4×4 for a pose, else a vector."""
 
-_KIND_SHIFT = 56  # as gtsam.Symbol, so that GTSAM prints keys as x0, s12
+# A key's top byte tells its kind. It is below every letter, so no gtsam.Symbol is one of ours.
+_KIND_SHIFT, _BELOW_LETTERS = 56, ord("a") - 1
 _TARGET_SHIFT = MAX_POINT_ID.bit_length()
 
 
@@ -25,14 +26,13 @@ class Key(Enum):
     """parent_from_target, by target."""
     EARLIER = "e"
     """A camera's or a target's pose before it moved. See `earlier_key`."""
-    STATION = "s"
-    """The true base_from_tool, by station."""
+    REPORT = "s"
+    """The true pose of a reported link, by link and station. See `at`."""
     LINK = "f"
     """parent_from_child of a fixed link, by link."""
-    REPORT = "t"
-    """The true pose of a further reported link at a station. See `moment_key`."""
+
     STOP = "u"
-    """The true pose of a link that drifts, at a stop. See `moment_key`."""
+    """The true pose of a link that drifts, by link and stop."""
     WHEELS = "w"
     """The systematic error of a link that drifts, by link."""
     DEPTH = "d"
@@ -43,7 +43,7 @@ class Key(Enum):
     LANDMARK = "l"
     """A point in its target's frame. See `landmark_key`."""
     ROBOT = "r"
-    """The robot model's parameters; the index is 0."""
+    """The parameters of a reported link's systematic error, by link."""
     CLOCK = "c"
     """Corrections to the cameras' clock offsets; the index is 0."""
     BIAS = "o"
@@ -54,15 +54,21 @@ class Key(Enum):
     """camera_from_target, by view, where the rig does not determine it."""
 
     def __call__(self, index: int) -> int:
-        return ord(self._value_) << _KIND_SHIFT | int(index)
+        return ord(self._value_) - _BELOW_LETTERS << _KIND_SHIFT | int(index)
+
+    def at(self, owner: int, station: int) -> int:
+        """The key of a variable that exists for each station."""
+        return self(owner << _TARGET_SHIFT | int(station))
 
 
-MOMENT_KINDS = Key.STATION, Key.REPORT, Key.STOP
+FRAME_KINDS = Key.CAMERA, Key.TARGET, Key.LINK
+"""Of the variables for a frame's fixed pose in its parent."""
+MOMENT_KINDS = Key.REPORT, Key.STOP
 """Of the variables for a reported link at one moment."""
 
 
 def kind_of(key: int) -> Key:
-    return Key(chr(key >> _KIND_SHIFT))
+    return Key(chr((key >> _KIND_SHIFT) + _BELOW_LETTERS))
 
 
 def index_of(key: int) -> int:
@@ -78,19 +84,15 @@ def landmark_of(key: int) -> tuple[int, int]:
     return index_of(key) >> _TARGET_SHIFT, key & MAX_POINT_ID
 
 
-def moment_key(kind: Key, link: int, station: int) -> int:
-    return kind(link << _TARGET_SHIFT | int(station))
-
-
 def moment_of(key: int) -> tuple[int, int]:
-    """The link and the station, also of a robot's own station."""
+    """The owner and the station."""
     return index_of(key) >> _TARGET_SHIFT, key & MAX_POINT_ID
 
 
 def earlier_key(frame: int, station: int) -> int:
     """The pose of the camera or target with the key `frame`, just before this station."""
     number = 2 * index_of(frame) + (kind_of(frame) is Key.TARGET)
-    return Key.EARLIER(number << _TARGET_SHIFT | int(station))
+    return Key.EARLIER.at(number, station)
 
 
 def earlier_of(key: int) -> tuple[int, int]:

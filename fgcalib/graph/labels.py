@@ -11,8 +11,7 @@ class FactorLabel(NamedTuple):
     """What a factor stands for."""
 
     kind: Literal[
-        "station",
-        "link",
+        "report",
         "odometry",
         "floor",
         "view",
@@ -38,7 +37,7 @@ class FactorLabel(NamedTuple):
 
     @property
     def is_of_station(self) -> bool:
-        return self.kind in ("station", "link")
+        return self.kind == "report"
 
 
 LabelledFactor: TypeAlias = tuple[gtsam.NonlinearFactor, FactorLabel]

@@ -1,10 +1,11 @@
 """Which variables a calibration has, and which of them are held."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections import Counter, defaultdict
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, Protocol
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -12,40 +13,22 @@ from fgcalib.common.geometry import Array, Indices, Mask
 from fgcalib.common.sampling import spread_subset
 from fgcalib.data.frame_tree import ARM, FrameTree
 from fgcalib.data.intrinsics import Intrinsics
-from fgcalib.data.recording import Camera, Target, View
+from fgcalib.data.recording import Camera, Link, Target, View
+from fgcalib.factors import Chain
 from fgcalib.graph.gaussian import GaussianPrior
-from fgcalib.graph.keys import Key, earlier_key, index_of, kind_of, moment_key
+from fgcalib.graph.keys import Key, State, earlier_key, index_of, kind_of
 from fgcalib.graph.noise import (
-    ROBOT_GROUPS,
     NoiseLevels,
     NoiseShapes,
-    noise_covariance,
+    link_groups,
     sensor_groups,
 )
 from fgcalib.robot.clock import Clock
-from fgcalib.robot.odometry import Odometry
 from fgcalib.robot.odometry_bias import OdometryBias
-from fgcalib.robot.remote_centre import RemoteCentre
 from fgcalib.robot.station import Predictor, Station
 
-
-class RobotModel(Protocol):
-    """Explains part of the robot's error by a parameter vector: a map, or links."""
-
-    @property
-    def sigmas(self) -> Array:
-        """Of each parameter's prior."""
-
-    @property
-    def means(self) -> Array:
-        """Likewise."""
-
-    @property
-    def constant(self) -> slice:
-        """The parameters for offsets of the robot's frames, which no view can show."""
-
-    def predictors(self, stations: Sequence[Station], near: Array) -> list[Predictor]:
-        """For a `PoseModel` of each station, good for parameters `near` these."""
+if TYPE_CHECKING:
+    from fgcalib.graph.build import Graph
 
 
 class Shape(NamedTuple):
@@ -77,13 +60,110 @@ class Step(NamedTuple):
     """The prior on a jump's rotation and translation, per axis."""
 
 
-class Extrapolation(NamedTuple):
-    """For a station beyond the error map's anchors, where the map explains less of the error."""
+class RobotModel(Protocol):
+    """Explains part of a link's error by a parameter vector: a map, or links."""
 
-    variance_ratio: float
-    """Its noise over the usual one."""
-    weight: float = 1.0
-    """Below 1 where other such stations share that error."""
+    @property
+    def sigmas(self) -> Array:
+        """Of each parameter's prior."""
+
+    @property
+    def means(self) -> Array:
+        """Likewise."""
+
+    @property
+    def constant(self) -> slice:
+        """The parameters for offsets of its two frames, which no view can show."""
+
+    def predictors(self, stations: Sequence[Station], near: Array) -> list[Predictor]:
+        """For a `PoseModel` of each station, good for parameters `near` these."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinkModel(Link, ABC):
+    """A link as a part of the graph: it gives its pose at a station, and adds its own factors."""
+
+    number: int
+    errors: RobotModel | None = None
+
+    is_steady: ClassVar[bool] = True
+    """Whether its errors keep one size, so that a knock to the rig can be told from them."""
+    is_trusted: ClassVar[bool] = False
+    """Whether its reports are taken as exact."""
+
+    @abstractmethod
+    def key(self, station: int) -> int:
+        """Of its pose at this station."""
+
+    def pose(self, model: "Model", station: int) -> Chain:
+        return Chain(self.key(station))
+
+    def stations(self, model: "Model") -> list[int]:
+        """Those at which the graph needs its pose."""
+        return model.stations_on(self.number)
+
+    def add_to(self, graph: "Graph", until: int | None = None) -> None:
+        """Add what is reported of its poses. A link that drifts is chained on `until` a station."""
+        return
+
+    def add_next(self, graph: "Graph", known: Container[int]) -> None:
+        """`add_to` for a stream's next station, where the variables `known` have an estimate."""
+        self.add_to(graph)
+
+    def add_priors(self, graph: "Graph") -> None:
+        return
+
+    def noise_priors(self, model: "Model") -> NoiseLevels:
+        """The typical value of each of its noise levels that the views may hardly show."""
+        return {}
+
+    def declared_noise(self, model: "Model") -> NoiseLevels:
+        """The levels that its reports' own covariances amount to."""
+        return {}
+
+    def reports(self, model: "Model", stations: Iterable[int]) -> Array:
+        """(N, 4, 4), as they were recorded."""
+        return np.array([model.stations[station].report(self.child) for station in stations])
+
+    def report(self, model: "Model", state: State, station: int) -> Array:
+        """What was reported, at the estimated time if the clocks differ."""
+        pose = model.stations[station].report(self.child)
+        if model.clock is None:
+            return pose
+        offsets = state[Key.CLOCK(0)]
+        return pose @ model.clock.predictors([model.stations[station]], offsets)[0](offsets)[0]
+
+    def expected(self, model: "Model", state: State, station: int, known: Container[int]) -> Array:
+        """Its pose before a view is taken there, where the variables `known` have an estimate."""
+        return self.report(model, state, station)
+
+    def corrected(self, model: "Model", state: State, station: int, known: Container[int]) -> Array:
+        """`expected`, without the systematic error."""
+        return self.expected(model, state, station, known)
+
+    def trusted(self) -> "LinkModel":
+        """The link with its reports taken as exact."""
+        return self
+
+    def without_steps(self, stations: Collection[int]) -> Self:
+        """If it drifts: without the steps that lead to these stations."""
+        return self
+
+    def reaching(self, stations: Mapping[int, Station]) -> Self:
+        """The link for these further stations of a stream."""
+        return self
+
+    def extrapolated(self, model: "Model", noise: NoiseLevels) -> Self:
+        """With more noise at those of the model's stations that its error map does not cover."""
+        return self
+
+    def joined(self, other: Self) -> Self:
+        """With what a copy of it has learned about further stations."""
+        return self
+
+    def since(self, station: int) -> Self:
+        """Without the earlier stations, which a prior replaces."""
+        return self
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,13 +176,13 @@ class Model:
     stations: Mapping[int, Station]
     views: Mapping[int, View]
     """The usable ones, with symmetric boards turned the right way."""
-    robot_poses: Literal["uncertain", "held", "unused"] = "uncertain"
-    """Without the robot ("unused"), each view has a pose of its own."""
+    links: Sequence[LinkModel] = ()
+    """As the `tree` numbers them. Without any, each view has a pose of its own."""
     doubtful_scales: tuple[int, ...] = ()
     """The keys of scales that are estimated, though the declared ones may be right."""
     flexible: bool = False
     """Each view of a board has a pose of its own, tied to the rig's by the sensor noise."""
-    robot: RobotModel | None = None
+
     clock: Clock | None = None
     """For views that are placed on the robot's trajectory by their time."""
     odometry_biases: Mapping[int, OdometryBias] = field(default_factory=dict)
@@ -121,52 +201,34 @@ class Model:
     noise_shapes: NoiseShapes = field(default_factory=dict)
     steps: Mapping[int, Sequence[Step]] = field(default_factory=dict)
     """By key of a camera or target that moves in its mount, in order of time."""
-    extrapolations: Mapping[int, Extrapolation] = field(default_factory=dict)
-    """By station."""
+
     prior: GaussianPrior | None = None
     """What earlier views say. It replaces the other priors of its variables."""
     tree: FrameTree = ARM
-    odometry: Mapping[int, Odometry] = field(default_factory=dict)
-    """By link that drifts."""
-    remote_centre: RemoteCentre | None = None
-    """The robot's noise levels and their shape are then for that frame, and not for the tool's."""
+
     orientation_only: bool = False
     typical_noise: NoiseLevels = field(default_factory=dict)
     """The centre of a wide prior, for each level that the views may hardly show."""
     declared_noise: NoiseLevels = field(default_factory=dict)
     """The levels that reports' own covariances amount to. The estimate is never lower."""
 
-    def link_key(self, link: int, station: int) -> int:
-        """The key of a link's pose at this station."""
-        if link in self.odometry:
-            return moment_key(Key.STOP, link, self.odometry[link].stop_at(station))
-        if self.tree.links[link].kind == "fixed":
-            return Key.LINK(link)
-        return moment_key(Key.REPORT if link else Key.STATION, link, station)
+    @cached_property
+    def moving_links(self) -> list[LinkModel]:
+        return [link for link in self.links if link.kind != "fixed"]
+
+    @property
+    def is_trusted(self) -> bool:
+        """Whether reports are taken as exact."""
+        return any(link.is_trusted for link in self.links)
+
+    @property
+    def has_link_errors(self) -> bool:
+        return any(link.errors for link in self.links)
 
     def reports_at(self, station: int) -> dict[int, Array]:
-        """Each reported link's key at this station, with its report."""
-        return {
-            self.link_key(number, station): self.stations[station].report(link.child)
-            for number, link in enumerate(self.tree.links)
-            if link.kind != "fixed"
-        }
-
-    def to_noise_frame(self, stations: Sequence[int]) -> Array:
-        """(N, 6, 6): what carries the robot's error from the tool frame to that of its noise."""
-        if self.remote_centre is None:
-            return np.broadcast_to(np.eye(6), (len(stations), 6, 6))
-        poses = np.array([self.stations[station].base_from_tool for station in stations])
-        return self.remote_centre.from_tool(poses)
-
-    def robot_noise(self, levels: NoiseLevels, shapes: NoiseShapes | None = None) -> Array:
-        """Its covariance in the tool frame, as the mean over the stations."""
-        shapes = self.noise_shapes if shapes is None else shapes
-        covariance = noise_covariance(ROBOT_GROUPS, levels, shapes)
-        if self.remote_centre is None or not self.stations:
-            return covariance
-        to_tool = np.linalg.inv(self.to_noise_frame(list(self.stations)))
-        return np.asarray((to_tool @ covariance @ to_tool.swapaxes(1, 2)).mean(axis=0))
+        """Each moving link's key at this station, with its report."""
+        reported = self.stations[station]
+        return {link.key(station): reported.report(link.child) for link in self.moving_links}
 
     def frame_of(self, key: int) -> tuple[str, str]:
         """The name of a camera, a target or a fixed link's child, and that of its parent."""
@@ -186,13 +248,14 @@ class Model:
         if not self.orientation_only:
             return {}
         sensors = (sensor_groups(camera)[1] for camera in range(len(self.cameras)))
-        return {ROBOT_GROUPS[1]: 100.0, **dict.fromkeys(sensors, 1.0)}
+        links = (link_groups(number)[1] for number in self.tree.numbers("reported"))
+        return dict.fromkeys(links, 100.0) | dict.fromkeys(sensors, 1.0)
 
     @property
     def sees_whole_poses(self) -> bool:
-        """Whether views show all six dimensions of the robot's error, station by station."""
+        """Whether views show all six dimensions of a link's error, station by station."""
         sees_point = any(target.is_point for target in self.targets)
-        return not (sees_point or self.orientation_only or 0 in self.odometry)
+        return bool(self.tree.numbers("reported")) and not (sees_point or self.orientation_only)
 
     def frame_at(self, frame: int, station: float) -> int:
         """The key of a camera's or a target's pose at this station."""
@@ -213,8 +276,7 @@ class Model:
 
     def weight_of(self, station: int) -> float:
         """The station's weight: one over the number of stations that share its error."""
-        weight = self.extrapolations[station].weight if station in self.extrapolations else 1.0
-        return weight / max(self._visits[self.first_visit(station)], 1)
+        return 1.0 / max(self._visits[self.first_visit(station)], 1)
 
     def intrinsics(self, camera: int) -> Intrinsics:
         intrinsics = self.cameras[camera].intrinsics
@@ -238,7 +300,7 @@ class Model:
     def has_pose_variable(self, view: View) -> bool:
         """Whether the view's camera_from_target is a variable."""
         flexes = self.flexible and view.pixels is not None and not self.has_landmarks(view)
-        return flexes or self.robot_poses == "unused"
+        return flexes or not self.links
 
     def is_scene(self, view: View) -> bool:
         """Whether the view's points are landmarks in the target's parent frame itself."""
@@ -249,11 +311,35 @@ class Model:
         assert view.station is not None
         if view.earlier_station is not None:
             return [view.earlier_station, view.station]
-        moves = self.robot_poses != "unused" and self.tree.moves(*self.parents_of(view))
+        moves = self.links and self.tree.moves(*self.parents_of(view))
         return [view.station] if moves else []
 
     def used_stations(self) -> list[int]:
         return sorted({index for view in self.views.values() for index in self.stations_of(view)})
+
+    def stations_on(self, link: int) -> list[int]:
+        """Those of the views that depend on this link."""
+        return self._stations_by_link.get(link, [])
+
+    @cached_property
+    def _stations_by_link(self) -> dict[int, list[int]]:
+        found = defaultdict[int, set[int]](set)
+        for view in self.views.values():
+            for link in self.links_of(view):
+                found[link.number].update(self.stations_of(view))
+        return {number: sorted(stations) for number, stations in found.items()}
+
+    def links_of(self, view: View) -> list[LinkModel]:
+        """The moving links between the view's camera and its target."""
+        crossed = self.tree.crossed(*self.parents_of(view), "reported", "odometry")
+        return [link for link in self.moving_links if link.number in crossed]
+
+    def with_link(self, link: LinkModel) -> "Model":
+        return replace(self, links=[link if k.number == link.number else k for k in self.links])
+
+    def as_reported(self) -> "Model":
+        """With every report taken as exact, and a rig that does not flex."""
+        return replace(self, links=[link.trusted() for link in self.links], flexible=False)
 
     def without_views(self, indices: Sequence[int] | set[int]) -> "Model":
         gone = set(indices)

@@ -28,7 +28,7 @@ class NoiseGroup(NamedTuple):
     """Observations that share one standard deviation."""
 
     kind: NoiseKind
-    source: int | None = None
+    source: int
     """A camera's index, or a link's; for creep, the key of the frame that creeps."""
 
 
@@ -41,20 +41,18 @@ NoiseShapes: TypeAlias = Mapping[PoseGroups, Array]
 """For noise that differs by direction: a lower triangle U, such that U times the levels is the
 Cholesky factor of the 6×6 covariance. Without one, U is the identity."""
 
-ROBOT_ROTATION = NoiseGroup("robot_rotation")
-ROBOT_TRANSLATION = NoiseGroup("robot_translation")
-ROBOT_GROUPS = ROBOT_ROTATION, ROBOT_TRANSLATION
-
 
 def sensor_groups(camera: int) -> PoseGroups:
     return NoiseGroup("sensor_rotation", camera), NoiseGroup("sensor_translation", camera)
 
 
 def link_groups(link: int) -> PoseGroups:
-    """Of a reported link. The robot's own are `ROBOT_GROUPS`."""
-    return ROBOT_ROTATION._replace(source=link or None), ROBOT_TRANSLATION._replace(
-        source=link or None
-    )
+    """Of a reported link."""
+    return NoiseGroup("robot_rotation", link), NoiseGroup("robot_translation", link)
+
+
+ROBOT_GROUPS = ROBOT_ROTATION, ROBOT_TRANSLATION = link_groups(0)
+"""Of the link from base to tool, which options and results call the robot."""
 
 
 def odometry_groups(link: int) -> PoseGroups:

@@ -1,6 +1,7 @@
 """What a state expects the views to show."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
+from itertools import product
 
 import numpy as np
 
@@ -52,45 +53,35 @@ def pixel_residuals(model: Model, state: State, index: int) -> Array:
     return lens.project(in_camera, state[Key.INTRINSICS(view.camera)]) - view.pixels
 
 
-def expected_robot_pose(model: Model, state: State, station: int) -> Array:
-    """A station's base_from_tool from the robot's report and its model, without the views."""
-    if model.robot is None:
-        return reported_pose(model, state, station)
-    parameters = state[Key.ROBOT(0)]
-    pose = model.robot.predictors([model.stations[station]], parameters)[0](parameters)[0]
-    return pose @ _delay(model, state, station) if model.clock else pose
+def reported_state(model: Model, state: State, stations: Iterable[int]) -> dict[int, Array]:
+    """Each moving link at these stations as it was reported."""
+    pairs = product(stations, model.moving_links)
+    return {link.key(station): link.report(model, state, station) for station, link in pairs}
 
 
-def reported_state(
-    model: Model, state: State, stations: Iterable[int], *, corrected: bool = False
+def expected_state(
+    model: Model, state: State, station: int, known: Container[int], corrected: Container[int] = ()
 ) -> dict[int, Array]:
-    """Each reported link at these stations as it was reported, or as its model expects it."""
-    poses: dict[int, Array] = {}
-    for station in stations:
-        poses |= model.reports_at(station)
-        place = expected_robot_pose if corrected else reported_pose
-        poses[model.link_key(0, station)] = place(model, state, station)
-    return poses
+    """Each moving link before a view is taken at this station.
 
-
-def dead_reckoned(model: Model, state: State, link: int, known: int, station: int) -> Array:
-    """The pose of a link that drifts, from its estimate at the `known` stop before this station."""
-    odometry, pose = model.odometry[link], state[model.link_key(link, known)]
-    if (stop := odometry.stop_at(station)) == known:
-        return pose
-    return np.asarray(pose @ odometry.step(known, stop, state[Key.WHEELS(link)]).motion)
+    The variables `known` have an estimate. `corrected` has the links whose error is taken out.
+    """
+    return {
+        link.key(station): (link.corrected if link.number in corrected else link.expected)(
+            model, state, station, known
+        )
+        for link in model.moving_links
+    }
 
 
 def fitted_to_view(model: Model, state: State, view: View, seen: Array) -> dict[int, Array]:
     """The value for one reported link that makes the view's camera_from_target what was `seen`.
 
-    That is the robot's own link if the view depends on it. Pixels are much stiffer than a report,
-    so an optimiser starts best from there.
+    Pixels are much stiffer than a report, so an optimiser starts best from there.
     """
-    links = model.tree.crossed(*model.parents_of(view), "reported", "odometry")
-    if not links:
+    if not (links := model.links_of(view)):
         return {}
-    key = model.link_key(min(links), view.station or 0)
+    key = links[0].key(view.station or 0)
     return {key: through_rig(model, view).solved_for(key, state, seen)}
 
 
@@ -125,12 +116,6 @@ def _is_tip(model: Model, frame: int) -> bool:
     return kind_of(frame) is Key.TARGET and model.targets[index_of(frame)].is_point
 
 
-def _delay(model: Model, state: State, station: int) -> Array:
-    assert model.clock
-    offsets = state[Key.CLOCK(0)]
-    return model.clock.predictors([model.stations[station]], offsets)[0](offsets)[0]
-
-
 def frame_motion(
     state: State, posterior: Posterior[int], earlier: int, later: int
 ) -> tuple[Array, Array]:
@@ -146,9 +131,14 @@ def floor_covariance(model: Model, posterior: Posterior[int]) -> Array:
     More views do not reduce it.
     """
     covariance = posterior.shared_covariance
-    if model.robot is None or Key.ROBOT(0) not in posterior:
+    parts = [
+        np.r_[posterior.slices[Key.ROBOT(link.number)]][link.errors.constant]
+        for link in model.links
+        if link.errors and Key.ROBOT(link.number) in posterior
+    ]
+    if not parts:
         return np.zeros_like(covariance)
-    rows = np.r_[posterior.slices[Key.ROBOT(0)]][model.robot.constant]
+    rows = np.concatenate(parts)
     cross = covariance[rows]
     floor: Array = cross.T @ np.linalg.solve(cross[:, rows], cross)
     return floor
@@ -156,12 +146,6 @@ def floor_covariance(model: Model, posterior: Posterior[int]) -> Array:
 
 def camera_intrinsics(model: Model, state: State, camera: int) -> Intrinsics:
     return model.intrinsics(camera).with_parameters(state[Key.INTRINSICS(camera)])
-
-
-def reported_pose(model: Model, state: State, station: int) -> Array:
-    """What the robot said, at the estimated time if the clocks differ."""
-    pose = model.stations[station].base_from_tool
-    return pose @ _delay(model, state, station) if model.clock else pose
 
 
 def working_distance(model: Model, state: State) -> float:

@@ -66,7 +66,7 @@ def locate_targets(recording: Recording, known: Mapping[int, Intrinsics]) -> Loc
         else:
             boards[index] = view
 
-    model = Model(recording.cameras, recording.targets, {}, boards, robot_poses="unused")
+    model = Model(recording.cameras, recording.targets, {}, boards)
     cameras = list(recording.cameras)
     intrinsics = {
         index: camera.intrinsics for index, camera in enumerate(cameras) if camera.intrinsics

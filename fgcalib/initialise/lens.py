@@ -212,7 +212,6 @@ def _refine(model: Model, index: int, camera: Camera, views: list[View]) -> Lens
         [replace(target, point_sigma=None) for target in model.targets],
         {},
         {number: views[number] for number in found},
-        robot_poses="unused",
     )
     key, state = (
         Key.INTRINSICS(index),

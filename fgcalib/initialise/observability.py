@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from fgcalib.graph.keys import Key, State, index_of, kind_of, to_values
 from fgcalib.graph.model import HeldOffset, Model
 from fgcalib.initialise.motion import planar_axis, rotation_spread
 from fgcalib.initialise.thresholds import MOTION, ROUTES
+from fgcalib.links.odometry import drifting_links
 
 _VIEWS = 60  # of each camera and target
 
@@ -74,7 +74,7 @@ def _design(model: Model, state: State, reach: float) -> _Design:
     groups = defaultdict[tuple[int, int], list[View]](list)
     for view in model.views.values():
         groups[view.camera, view.target].append(view)
-    reported = replace(model, robot_poses="held")
+    reported = model.as_reported()
     chains = []
     for views in groups.values():
         chosen = [views[number] for number in spread_subset(len(views), _VIEWS)]
@@ -131,7 +131,8 @@ def _expected(recording: Recording, model: Model, frames: Sequence[int]) -> Iter
     riders = [key for key in frames if model.frame_of(key)[1] == "tool"]
     tips = [k for k in riders if kind_of(k) is Key.TARGET and model.targets[index_of(k)].is_point]
     spreads, axes = rotation_spread(poses)
-    is_on_floor = 0 in model.odometry and model.odometry[0].on_floor
+    drifting = {link.number: link.odometry for link in drifting_links(model)}
+    is_on_floor = 0 in drifting and drifting[0].on_floor
     if recording.robot_type == "cartesian" and spreads[2] > MOTION.max_planar_tilt:
         raise InputError(
             f"The robot was declared never to turn, but its poses turn by {degrees(spreads[2])}. "
@@ -158,7 +159,7 @@ def _expected(recording: Recording, model: Model, frames: Sequence[int]) -> Iter
         carriers = [
             n for n in tree.numbers("reported", "odometry") if tree.links[n].child == parent
         ]
-        if carriers and (height is not None or (carriers[0] and carriers[0] in model.odometry)):
+        if carriers and (height is not None or (carriers[0] and carriers[0] in drifting)):
             turns = np.array([model.stations[n].report(parent) for n in model.used_stations()])
             axis = rotation_spread(turns)[1][0] if rotation_spread(turns)[0][1] else np.eye(3)[2]
             yield HeldOffset(key, axis, height or 0.0)
@@ -184,7 +185,7 @@ def _undetermined(
     moved = " or the ".join(sorted(movers))
     if not movers:
         fix = "No reported link moves these frames against each other. Give one of them a prior."
-    elif any(tree.links[n].child in movers and o.on_floor for n, o in model.odometry.items()):
+    elif any(link.child in movers and link.odometry.on_floor for link in drifting_links(model)):
         fix = (
             f"Add views at more stops of the {moved}, three or more in all, with headings that "
             "differ by 20° or more. They must not all lie on one circle or on one line."

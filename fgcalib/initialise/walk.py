@@ -66,7 +66,6 @@ def walk(
 
 
 def _chain(tree: FrameTree, pair: Pair, parents: tuple[str, str]) -> Chain:
-    chain = Chain(Key.CAMERA(pair.camera)).inverse()
-    for number, inverted in tree.path(*parents):
-        chain @= Chain(Key.LINK(number)).inverse() if inverted else Chain(Key.LINK(number))
+    camera = Chain(Key.CAMERA(pair.camera)).inverse()
+    chain = tree.walk(camera, *parents, lambda number: Chain(Key.LINK(number)))
     return chain @ Chain(Key.TARGET(pair.target))

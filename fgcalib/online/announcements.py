@@ -12,6 +12,7 @@ from fgcalib.graph.keys import Key, index_of, kind_of
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import creep_groups
 from fgcalib.graph.predict import working_distance
+from fgcalib.links.reported import reported_links
 from fgcalib.online.keyframes import Keyframe, stations_of
 from fgcalib.online.thresholds import BUMPS
 from fgcalib.online.window import Window
@@ -83,7 +84,9 @@ class Announcer:
             motion = invert(origin) @ window.state[frame]
             sizes = float(rotation_angle(motion)), float(np.linalg.norm(motion[:3, 3]))
             if creep_groups(frame)[0] in window.noise and is_notable_creep(
-                *sizes, working_distance(model, window.state), window.robot_covariance
+                *sizes,
+                working_distance(model, window.state),
+                [link.whole_noise(model, window.noise) for link in reported_links(model)],
             ):
                 size = _size(origin, window.state[frame])
                 parts.append(f"The {_label(model, frame)} has crept by {size} since view {number}.")

@@ -1,6 +1,6 @@
 """What is known at one moment: the shared variables, their covariance and the noise levels."""
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,7 +12,8 @@ from fgcalib.graph.chains import through_rig
 from fgcalib.graph.keys import Key, State
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseLevels
-from fgcalib.graph.predict import dead_reckoned, fitted_to_view
+from fgcalib.graph.predict import expected_state, fitted_to_view
+from fgcalib.links.odometry import drifting_links
 from fgcalib.online.keyframes import Keyframe, with_keyframes
 
 
@@ -32,34 +33,16 @@ class Belief:
 
     def slipping(self, keyframe: Keyframe) -> "Belief | None":
         """Without the odometry's steps that lead to this view. None if it needs no new step."""
-        model = self.model_of([keyframe])
-        slipped = {
-            link: replace(odometry, slips={*odometry.slips, odometry.stop_at(keyframe.station)})
-            for link, odometry in model.odometry.items()
-            if model.link_key(link, keyframe.station) not in self.posterior
-        }
-        model = replace(self.model, odometry={**model.odometry, **slipped})
-        return replace(self, model=model) if slipped else None
-
-
-def expected_links(model: Model, state: State, station: int) -> dict[int, Array]:
-    """Each reported link at a station of the model. Odometry goes on from the stop before it."""
-    links = model.reports_at(station)
-    for link, odometry in model.odometry.items():
-        if (known := known_stop(model, state, link, odometry.stop_at(station))) is not None:
-            links[model.link_key(link, station)] = dead_reckoned(model, state, link, known, station)
-    return links
-
-
-def known_stop(model: Model, known: Container[int], link: int, stop: int) -> int | None:
-    """The latest stop up to this one whose key is `known`."""
-    stops = (earlier for earlier in reversed(list(model.odometry[link].reports)) if earlier <= stop)
-    return next((earlier for earlier in stops if model.link_key(link, earlier) in known), None)
+        model = reached = self.model_of([keyframe])
+        for link in drifting_links(reached):
+            if link.key(keyframe.station) not in self.posterior:
+                model = model.with_link(link.without_steps([keyframe.station]))
+        return None if model is reached else replace(self, model=model)
 
 
 def _rig_at(model: Model, state: State, keyframe: Keyframe) -> tuple[Model, dict[int, Array]]:
     model = with_keyframes(model, [keyframe])
-    return model, {**state, **expected_links(model, state, keyframe.station)}
+    return model, {**state, **expected_state(model, state, keyframe.station, state)}
 
 
 def expected_pose(model: Model, state: State, keyframe: Keyframe) -> Array:
@@ -82,7 +65,8 @@ def local_state(model: Model, state: State, keyframe: Keyframe) -> dict[int, Arr
     if not model.stations_of(view):
         return values
     model, state = _rig_at(model, state, keyframe)
-    values |= {key: state[key] for key in model.reports_at(keyframe.station)}
+    keys = [link.key(keyframe.station) for link in model.moving_links if link.stations(model)]
+    values |= {key: state[key] for key in keys}
     return values | fitted_to_view(model, state, view, seen)
 
 
@@ -96,7 +80,7 @@ class RobotSight(NamedTuple):
     @classmethod
     def of(cls, model: Model, state: State, keyframe: Keyframe) -> "RobotSight":
         model, state = _rig_at(model, state, keyframe)
-        key = model.link_key(0, keyframe.station)
+        key = model.links[0].key(keyframe.station)
         head, inverted, tail = through_rig(model, keyframe.view).around(key)
         drift = state[key] @ invert(keyframe.reported)
         if inverted:

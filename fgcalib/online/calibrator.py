@@ -206,6 +206,7 @@ class OnlineCalibrator:
         positions: ArrayLike | None = None,
         depths: ArrayLike | None = None,
         depth_image: Any = None,
+        link_joints: Mapping[str, ArrayLike] | None = None,
     ) -> Update:
         """Hand over a view: one of `image`, `pixels`, `positions` and `camera_from_target`.
 
@@ -225,6 +226,7 @@ class OnlineCalibrator:
             pose_covariances: 6×6 of each reported pose that has one, by "tool" or a link's child.
             positions: (N, 3), a 3D camera's points in its own frame.
             depths: (N,), the measured z at the `pixels`. With an `image`, give a `depth_image`.
+            link_joints: instead of `links`, for those that have a robot model.
 
         Raises:
             InputError: the journal cannot be written.
@@ -252,6 +254,7 @@ class OnlineCalibrator:
                 positions=positions,
                 depths=depths,
                 depth_image=depth_image,
+                link_joints=link_joints,
             )
             entry, keyframe = self._checked(taken)
         except InputError as error:
@@ -333,7 +336,7 @@ class OnlineCalibrator:
                 if Key.TARGET(index) in posterior
             ],
             links=link_results(problem, posterior) if shown else (),
-            noise=noise_of(problem, window.robot_covariance),
+            noise=noise_of(problem),
             views=self._count,
             within_tolerance=within,
             warnings=[*warnings, *tracker.warnings],

@@ -13,11 +13,11 @@ from fgcalib.graph.predict import camera_intrinsics, floor_covariance, target_po
 from fgcalib.graph.visibility import MARGIN, STEEPEST, facing, in_image, needed_share
 from fgcalib.initialise.motion import rotation_spread
 from fgcalib.initialise.thresholds import MOTION
+from fgcalib.links.odometry import drifting_links
 from fgcalib.online.belief import Belief, RobotSight, expected_pose
 from fgcalib.online.innovation import linearised, new_variables
 from fgcalib.online.keyframes import Keyframe
 from fgcalib.online.visited import Visited
-from fgcalib.robot.link_errors import LinkErrors
 from fgcalib.robot.remote_centre import RemoteCentre, find_remote_centre
 from fgcalib.robot.station import Station
 
@@ -52,7 +52,7 @@ def example_view(rig: Recording, belief: Belief, keyframes: Sequence[Keyframe]) 
     if moving:
         view = replace(min(reversed(moving), key=lambda k: k.view.camera).view, depths=None)
         return Keyframe(0, replace(keyframes[-1].robot, covariances={}), view).at_station(later)
-    if len(model.tree.links) > 1 or model.odometry:
+    if len(model.tree.links) > 1 or drifting_links(model):
         raise UndeterminedError(
             "No view so far shows a target that the robot moves relative to its camera.",
             code="too-few-views",
@@ -107,8 +107,8 @@ def rank(
         belief.model,
         belief.state,
     )
-    if isinstance(model.robot, LinkErrors):  # a pose does not tell its joint values
-        belief = replace(belief, model=replace(model, robot=None))
+    if model.links[0].kinematics:  # a pose does not tell its joint values
+        belief = replace(belief, model=model.with_link(replace(model.links[0], errors=None)))
     sides = {1.0}
     if keyframes and example.pixels is not None:
         earlier = [expected_pose(model, state, k.at_station(future.station)) for k in keyframes]

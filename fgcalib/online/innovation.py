@@ -9,8 +9,7 @@ from fgcalib.common.geometry import Array, invert, rotation_angle
 from fgcalib.errors import Notice
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import Key, State, dimension, retracted
-from fgcalib.online.belief import Belief, expected_pose, known_stop, local_state
-from fgcalib.online.extrapolation import extrapolations
+from fgcalib.online.belief import Belief, expected_pose, local_state
 from fgcalib.online.keyframes import Keyframe
 from fgcalib.online.locate import LocatedKeyframe, locate_keyframe, locate_near_prediction
 from fgcalib.targets.board import Symmetry
@@ -86,8 +85,8 @@ def new_variables(belief: Belief, keyframe: Keyframe) -> dict[int, Array]:
 
 def linearised(belief: Belief, keyframe: Keyframe, local: State) -> Innovation:
     model, shared = belief.model_of([keyframe]), belief.posterior
-    beyond = extrapolations(model, belief.noise, {keyframe.station: keyframe.reported})
-    model = replace(model, extrapolations=beyond, first_visits={})
+    links = [link.extrapolated(model, belief.noise) for link in model.links]
+    model = replace(model, links=links, first_visits={})
     graph = Graph(model, {**belief.state, **local}, belief.noise, robust=False)
     graph.add_views([keyframe.number])
     view_rows = sum(
@@ -95,11 +94,8 @@ def linearised(belief: Belief, keyframe: Keyframe, local: State) -> Innovation:
         for number, label in enumerate(graph.labels)
         if label.kind != "pose" or keyframe.view.pixels is None
     )
-    for link, odometry in model.odometry.items():
-        if model.link_key(link, stop := odometry.stop_at(keyframe.station)) in local:
-            weight = odometry.floor_weights(list(odometry.reports))[-1]
-            graph.add_stop(link, stop, known_stop(model, shared, link, stop), weight)
-    graph.add_stations(model.stations_of(keyframe.view))
+    for link in reversed(model.links):
+        link.add_next(graph, shared)
     by_local, by_shared, b = _dense_system(graph, list(local), belief)
     spread = np.eye(len(b)) + by_shared @ shared.shared_covariance @ by_shared.T
     step, residuals = _fitted(by_local, b, spread)

@@ -7,9 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from fgcalib.common.geometry import pose_difference
 from fgcalib.common.messages import listing
-from fgcalib.data.checks import checked_array, checked_pose, checked_station, checked_view
+from fgcalib.data.checks import (
+    checked_array,
+    checked_pose,
+    checked_station,
+    checked_view,
+    pose_of_joints,
+)
 from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.image import Image
 from fgcalib.data.image_size import check_inside
@@ -29,7 +34,6 @@ _PARTNERS = {
     "depths": ("pixels",),
     "depth_image": ("image",),
 }
-_SAME_MODEL = 0.02  # radians and metres: far more than a controller's own calibration changes
 
 
 def take(
@@ -44,6 +48,7 @@ def take(
         camera_index=_index("camera", [camera.name for camera in rig.cameras], given["camera"]),
         target_index=_index("target", [target.name for target in rig.targets], given["target"]),
         links=_links(given) or None,
+        link_joints=_by_child(given["link_joints"], "link_joints") or None,
         pose_covariances=_by_child(given["pose_covariances"], "pose_covariances") or None,
     )
     sees_points = settings.listed().targets[entry.target_index].sees_points
@@ -93,7 +98,7 @@ def _by_child(value: object, what: str) -> dict[str, Any]:
     if value is not None and not (
         isinstance(value, Mapping) and all(isinstance(k, str) for k in value)
     ):
-        raise InputError(f"{what} must give a matrix for each link, by the name of its child.")
+        raise InputError(f"{what} must give an array for each link, by the name of its child.")
     return dict(value or {})
 
 
@@ -119,15 +124,7 @@ def _robot(rig: Recording, base_from_tool: object, joints: object) -> Station:
     if joints is None:
         raise InputError("This stream has a robot model, so each view needs its joints.")
     values = checked_array(joints, (len(rig.kinematics.joints),), "joints")
-    pose = rig.kinematics.forward(values)
-    if base_from_tool is not None:
-        gap = pose_difference(pose, checked_pose(base_from_tool, "base_from_tool"))
-        if np.abs(gap).max() > _SAME_MODEL:
-            raise InputError(
-                "base_from_tool is not where the robot model puts the tool for these joints. Give "
-                "the joints in radians and metres, in the model's order, and check its tool frame."
-            )
-    return Station(pose, values)
+    return Station(pose_of_joints(rig.kinematics, values, base_from_tool, "base_from_tool"), values)
 
 
 def _index(kind: str, names: list[str], name: object) -> int:
@@ -140,7 +137,7 @@ def _index(kind: str, names: list[str], name: object) -> int:
 def checked(rig: Recording, entry: JournalEntry) -> tuple[JournalEntry, View]:
     """The entry with its arrays converted, and its view."""
     robot = entry.robot
-    if rig.links or robot.links or robot.covariances:
+    if rig.links or robot.links or robot.covariances or robot.link_joints:
         robot = checked_station(FrameTree.of(rig), robot, f"view {entry.view}")
     view = checked_view(replace(rig, stations=[robot]), entry.as_view(0))
     view = view if view.depths is None else view_with_depths(rig, view)
@@ -159,6 +156,7 @@ def checked(rig: Recording, entry: JournalEntry) -> tuple[JournalEntry, View]:
         positions=view.positions,
         depths=np.nan_to_num(np.asarray(view.depths)) if has_depths else None,
         links=robot.links or None,
+        link_joints=robot.link_joints or None,
         pose_covariances=robot.covariances or None,
         camera_from_target=view.camera_from_target,
         covariance=view.covariance,

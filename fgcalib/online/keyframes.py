@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
 
 from fgcalib.common.geometry import Array, Mask
 from fgcalib.data.recording import Recording, View
@@ -62,15 +61,12 @@ def with_consecutive_stations(keyframes: Sequence[Keyframe]) -> list[Keyframe]:
 
 
 def with_keyframes(model: Model, keyframes: Sequence[Keyframe]) -> Model:
-    odometry = dict(model.odometry)
-    for link, keyframe in product(odometry, keyframes):
-        report = keyframe.robot.report(model.tree.links[link].child)
-        odometry[link] = odometry[link].including(keyframe.station, report)
+    stations = {keyframe.station: keyframe.robot for keyframe in reversed(keyframes)}
     return replace(
         model,
-        odometry=odometry,
+        links=[link.reaching(stations) for link in model.links],
         views={keyframe.number: keyframe.view for keyframe in keyframes},
-        stations={keyframe.station: keyframe.robot for keyframe in reversed(keyframes)},
+        stations=stations,
         view_noise={},
         outliers={k.number: k.outliers for k in keyframes if k.outliers is not None},
     )

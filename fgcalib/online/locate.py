@@ -97,11 +97,10 @@ def _refitted(belief: Belief, keyframe: Keyframe, pose: Array, limit: float) -> 
     index, lens = keyframe.view.camera, Key.INTRINSICS(keyframe.view.camera)
     model = replace(
         belief.model_of([keyframe]),
-        robot_poses="unused",
+        links=(),
         flexible=False,
         steps={},
         prior=None,
-        odometry={},
     )
     if lens in belief.posterior:
         camera = replace(

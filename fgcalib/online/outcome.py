@@ -46,7 +46,7 @@ def result_of(
         with_keyframes(window.problem().model, listed),
         with_keyframes(window.model, used),
     )
-    model = replace(model, stations=whole.stations, odometry=whole.odometry)
+    model = replace(model, stations=whole.stations, links=whole.links)
     posterior = LinearSystem(build_graph(model, state, window.noise)).solve(window.noise).posterior
     rejected = {indices[n]: why for n, why in reasons.items() if indices[n] not in model.views}
     problem = Problem(model, state, window.noise, rejected=rejected)
@@ -72,6 +72,4 @@ def result_of(
         posterior,
         turns,
         warnings,
-        window.robot_covariance,
-        corrects=window.corrects,
     )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fgcalib.apply.correction import robot_model_of, robot_noise
+from fgcalib.apply.correction import remaining_noise, robot_model_of
 from fgcalib.common.geometry import Array
 from fgcalib.common.statistics import isotropic
 from fgcalib.data.frame_tree import FrameTree
@@ -18,20 +18,22 @@ from fgcalib.graph.gaussian import GaussianPrior
 from fgcalib.graph.keys import Key
 from fgcalib.graph.model import HeldOffset, Model
 from fgcalib.graph.noise import (
-    ROBOT_GROUPS,
     NoiseGroup,
     PoseGroups,
     depth_groups,
     floor_groups,
     levels_and_shape,
-    link_groups,
     odometry_groups,
     sensor_groups,
 )
 from fgcalib.graph.priors import board_shape
 from fgcalib.initialise.chains import has_closed_form
+from fgcalib.links.kinds import links_of
+from fgcalib.links.odometry import OdometryLink
+from fgcalib.links.reported import ReportedLink
 from fgcalib.online.window import Window
 from fgcalib.read.journal import CameraSettings, RigSettings
+from fgcalib.robot.kinematics import Kinematics
 from fgcalib.robot.odometry import Odometry
 from fgcalib.solve.noise import noise_floor
 
@@ -58,13 +60,19 @@ def with_prior(settings: RigSettings, prior: Result) -> RigSettings:
     slim = replace(
         prior, views=[], landmarks=(), provenance={}, warnings=[], changes=(), validation=None
     )
-    calibrated = prior.correction and prior.correction.kinematics
+    links = [replace(k, kinematics=_nominal_kinematics(prior, k.child)) for k in settings.links]
     return replace(
         settings,
         cameras=cameras,
-        kinematics=calibrated.nominal if calibrated else None,
+        kinematics=_nominal_kinematics(prior, "tool"),
+        links=links,
         prior=replace(slim, posterior=Posterior(sizes, [], covariance, *nothing)),
     )
+
+
+def _nominal_kinematics(prior: Result, child: str) -> Kinematics | None:
+    link = prior.moving_links.get(child)
+    return link.kinematics.nominal if link and link.kinematics else None
 
 
 def _faults(settings: RigSettings, rig: Recording, prior: Result) -> Iterator[str]:
@@ -90,8 +98,9 @@ def _faults(settings: RigSettings, rig: Recording, prior: Result) -> Iterator[st
             (lens.width, lens.height),
         ):
             yield f"it is for {lens.width}x{lens.height} images"
-    if settings.kinematics and not (prior.correction and prior.correction.kinematics):
-        yield "it has no calibrated kinematics"
+    for link in FrameTree.of(rig).links:
+        if link.kinematics and not _nominal_kinematics(prior, link.child):
+            yield "it has no calibrated kinematics"
     if not prior.noise.robot_rotation and not rig.robot_odometry:
         yield "it takes the robot for exact"
     if any(
@@ -134,7 +143,7 @@ def _with_lens(given: CameraSettings, earlier: CameraResult) -> CameraSettings:
 
 
 def _variables(prior: Result, rig: Recording) -> dict[int, str]:
-    names = {Key.ROBOT(0): "robot"} if prior.robot_model else {}
+    names: dict[int, str] = {}
     for index, camera in enumerate(_cameras(prior, rig)):
         kinds = Key.CAMERA, Key.INTRINSICS, Key.SCALE, Key.DEPTH
         names |= {kind(index): f"{kind.name.lower()}:{camera.name}" for kind in kinds}
@@ -142,7 +151,9 @@ def _variables(prior: Result, rig: Recording) -> dict[int, str]:
         names |= {
             kind(index): f"{kind.name.lower()}:{target.name}" for kind in (Key.TARGET, Key.SHAPE)
         }
-    for index, link in enumerate(prior.tree.links):
+    for index, link in enumerate(FrameTree.of(rig).links):
+        if (earlier := prior.moving_links.get(link.child)) and earlier.error_model:
+            names[Key.ROBOT(index)] = earlier.error_variable
         names |= {
             kind(index): f"{kind.name.lower()}:{link.child}" for kind in (Key.LINK, Key.WHEELS)
         }
@@ -159,9 +170,9 @@ def _held(frame: int, pose: Array, axes: Array | None) -> list[HeldOffset]:
 def earlier_window(prior: Result, rig: Recording) -> Window:
     """What the earlier result knew, with all its correlations."""
     names, earlier = _variables(prior, rig), _cameras(prior, rig)
-    robot = prior.robot_model if Key.ROBOT(0) in names else None
-    state: dict[int, Array] = {Key.ROBOT(0): robot.parameters} if robot else {}
-    covariances: dict[PoseGroups, Array] = {ROBOT_GROUPS: robot_noise(prior, robot)}
+    state: dict[int, Array] = {}
+    covariances: dict[PoseGroups, Array] = {}
+    tree = FrameTree.of(rig)
     noise = {}
     held: list[HeldOffset] = []
     for index, camera in enumerate(earlier):
@@ -179,21 +190,31 @@ def earlier_window(prior: Result, rig: Recording) -> Window:
             plain = isotropic(camera.rotation_noise, camera.translation_noise or 0.0)
             covariances[sensor_groups(index)] = plain if given is None else given
         elif not camera.lens:  # its poses came with covariances, and today's may not
-            covariances[sensor_groups(index)] = covariances[ROBOT_GROUPS]
+            covariances[sensor_groups(index)] = remaining_noise(prior.moving_links["tool"])
         if camera.scale:
             state[Key.SCALE(index)] = np.array([camera.scale.value])
         if not held:
             held = _held(Key.CAMERA(index), camera.parent_from_camera, camera.held_axes)
-    odometry, numbers = {}, {link.child: n for n, link in enumerate(prior.tree.links)}
-    for link, number in ((link, numbers[link.child]) for link in prior.links):
-        if link.parent_from_child is not None:
-            state[Key.LINK(number)] = link.parent_from_child
-            held += _held(Key.LINK(number), link.parent_from_child, link.unestimated_axes)
-        if link.noise_covariance is not None:
-            covariances[link_groups(number)] = link.noise_covariance
-        if drift := link.odometry:
+    links, results = links_of(tree), {k.child: k for k in prior.links} | dict(prior.moving_links)
+    for number, link in enumerate(links):
+        found = results[link.child]
+        if found.parent_from_child is not None:
+            state[Key.LINK(number)] = found.parent_from_child
+            held += _held(Key.LINK(number), found.parent_from_child, found.unestimated_axes)
+        if isinstance(link, ReportedLink):
+            covariances[link.groups] = remaining_noise(found)
+        if isinstance(link, ReportedLink) and (errors := found.error_model):
+            state[Key.ROBOT(number)] = errors.parameters
+            links[number] = replace(
+                link,
+                errors=robot_model_of(errors),
+                uncorrected_noise=found.noise_covariance,
+                corrects=errors is found.correction,
+            )
+        if isinstance(link, OdometryLink) and (drift := found.odometry):
             state[Key.WHEELS(number)] = drift.parameters
-            odometry[number] = Odometry({}, drift.floor_noise is not None, drift.driving)
+            odometry = Odometry({}, drift.floor_noise is not None, drift.driving)
+            links[number] = replace(link, odometry=odometry)
             levels = drift.rotation_noise, drift.translation_noise
             noise.update(zip(odometry_groups(number), levels, strict=True))
             noise.update(zip(floor_groups(number), drift.floor_noise or levels, strict=True))
@@ -203,9 +224,9 @@ def earlier_window(prior: Result, rig: Recording) -> Window:
         if rig.targets[index].is_point and target.parent == "tool":
             held += _held(Key.TARGET(index), target.parent_from_target, target.unestimated_axes)
         if Key.SHAPE(index) in names and board and target.shape:
-            found = target.shape.coefficients
-            shapes[index] = board_shape(board.points, scale="scale" in found, warp="twist" in found)
-            state[Key.SHAPE(index)] = np.array([found[name] for name in shapes[index].names])
+            modes = target.shape.coefficients
+            shapes[index] = board_shape(board.points, scale="scale" in modes, warp="twist" in modes)
+            state[Key.SHAPE(index)] = np.array([modes[name] for name in shapes[index].names])
     for groups, covariance in covariances.items():
         # A result has zeros for the noise of what the rig does not measure.
         unmeasured = np.diag(np.diag(covariance) == 0.0)
@@ -220,12 +241,11 @@ def earlier_window(prior: Result, rig: Recording) -> Window:
         rig.targets,
         {},
         {},
+        links,
         flexible=any(camera.intrinsics and camera.rotation_noise for camera in earlier),
-        robot=robot_model_of(robot) if robot else None,
         shapes=shapes,
         held_offsets=held,
-        tree=FrameTree.of(rig),
-        odometry=odometry,
+        tree=tree,
         orientation_only=rig.orientation_only,
         anisotropic=bool(noise_shapes),
         noise_shapes=noise_shapes,
@@ -234,7 +254,5 @@ def earlier_window(prior: Result, rig: Recording) -> Window:
         ),
     )
     model, noise = with_noise_priors(model), noise | dict(model.unmeasured_noise)
-    corrects = robot is not None and robot is prior.correction
-    return Window(
-        model, state, noise, [], robot_noise(prior, None), corrects, _PRIOR_STATIONS, noise
-    )
+
+    return Window(model, state, noise, [], _PRIOR_STATIONS, noise)

@@ -84,6 +84,7 @@ def _arguments(recording: Recording, view: View) -> dict[str, Any]:
         "target": recording.targets[view.target].name,
     }
     arguments |= {"links": station.links, "pose_covariances": station.covariances}
+    arguments |= {"link_joints": station.link_joints}
     if view.positions is not None:
         return arguments | {"points": view.point_ids, "positions": view.positions}
     if view.pixels is not None:

@@ -13,7 +13,7 @@ from fgcalib.estimate.change_search import movable_frames
 from fgcalib.estimate.changes import can_move, unmoved_frames, with_rejected_stretch, without_jump
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.run import estimate
-from fgcalib.estimate.selection import RobotChoice, with_changes, with_robot
+from fgcalib.estimate.selection import with_changes, with_robot
 from fgcalib.graph.keys import Key, index_of, kind_of
 from fgcalib.graph.noise import (
     NoiseGroup,
@@ -22,7 +22,6 @@ from fgcalib.graph.noise import (
 )
 from fgcalib.graph.predict import predicted_pose
 from fgcalib.online.belief import local_state
-from fgcalib.online.extrapolation import extrapolations
 from fgcalib.online.keyframes import (
     Keyframe,
     as_recording,
@@ -75,7 +74,7 @@ def from_views(rig: Recording, keyframes: Sequence[Keyframe]) -> Review:
         for key, value in estimated.solution.state.items()
     }
     noise = estimated.solution.problem.noise
-    window = Window(model, state, noise, used, estimated.robot_covariance, estimated.corrects)
+    window = Window(model, state, noise, used)
     if is_scene:
         fewer, used = fewer_landmarks(state, used)
         window = replace(window, state=fewer, keyframes=used)
@@ -96,14 +95,12 @@ def continued(window: Window, extra: Sequence[Keyframe], reasons: Mapping[int, N
         state = local_state(window.model, window.state, keyframe) | dict(window.state)
         window = replace(window, state=state, keyframes=in_order([keyframe], window.keyframes))
     keyframes = in_order(contested, window.keyframes)
-    poses = {keyframe.station: keyframe.reported for keyframe in keyframes}
+    whole = with_keyframes(window.model, keyframes)
     reports = {keyframe.station: keyframe.reports for keyframe in window.keyframes}
     model = replace(
-        window.problem().model,
-        stations=with_keyframes(window.model, keyframes).stations,
-        first_visits=first_visits(reports),
-        extrapolations=extrapolations(window.model, window.noise, poses),
+        window.problem().model, stations=whole.stations, first_visits=first_visits(reports)
     )
+    model = replace(model, links=[link.extrapolated(whole, window.noise) for link in model.links])
     creep = {group for frame in movable_frames(model) for group in creep_groups(frame)}
     noise = {
         group: level * (_CREEP_DECAY if group in creep else 1.0)
@@ -125,8 +122,8 @@ def continued(window: Window, extra: Sequence[Keyframe], reasons: Mapping[int, N
         # A prior from many views is about as old as a third of them.
         age = window.marginalised_stations / 3.0
         age = min(age, _CREEP_MEMORY) if creep & set(noise) else age
-        chosen = with_robot(with_rejected_stretch(_with_decided_jumps(solution)), RobotChoice())
-        solution = with_changes(chosen, RobotChoice(), age).final
+        chosen = with_robot(with_rejected_stretch(_with_decided_jumps(solution)), {})
+        solution = with_changes(chosen, {}, age).final
     return Review(_solved(window, keyframes, solution), solution.problem.rejected)
 
 
@@ -151,7 +148,7 @@ def _solved(window: Window, keyframes: Sequence[Keyframe], solution: Solution) -
     # The stations of rejected views must not pile up.
     own = {key for keyframe in used for key in model.reports_at(keyframe.station)}
     own |= {Key.VIEW(keyframe.number) for keyframe in used}
-    local = Key.STATION, Key.REPORT, Key.VIEW
+    local = Key.REPORT, Key.VIEW
     state = {key: value for key, value in state.items() if kind_of(key) not in local or key in own}
     if model.prior:
         shaped = {
@@ -165,9 +162,7 @@ def _solved(window: Window, keyframes: Sequence[Keyframe], solution: Solution) -
             for g, level in noise.items()
         }
     window = replace(window, model=model, state=state, noise=noise, keyframes=used)
-    if model.robot is None:
-        covariance = model.robot_noise(noise)
-        window = replace(window, robot_covariance=covariance)
+
     growth = noise_growth(noise, window.prior_noise or noise)
     if model.prior and growth > TRACKING.noise_growth:
         model = replace(model, prior=model.prior.weakened(growth))

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from fgcalib.common.geometry import pose_difference
-from fgcalib.estimate.learn_map import learn_map
-from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.initialise.thresholds import MISFIT
+from fgcalib.links.learn_map import learn_map
+from fgcalib.links.reported import measured_links
+from fgcalib.links.systematic import may_have_map
+from fgcalib.links.thresholds import LINKS
 from fgcalib.online.landmarks import out_of_sight
 from fgcalib.online.thresholds import TRACKING
 from fgcalib.online.window import FEW_VIEWS, Window, thinned
@@ -50,18 +52,24 @@ class Schedule:
         return window, is_uncertain or not window.is_scene
 
     def _needs_new_map(self, window: Window) -> bool:
-        model = window.model
-        if isinstance(model.robot, ErrorMap):
-            poses = np.array([keyframe.reported for keyframe in window.keyframes])
-            is_sparse = 2 * len(model.robot.anchors) < len(window.stations)
-            share = np.median(model.robot.explained_shares(poses))
-            return bool(is_sparse or share < TRACKING.min_explained_share)
-        has_no_map = not model.sees_whole_poses or model.declared_noise
-        if model.robot or has_no_map or window.count < 2 * self._map_sought_at:
+        model = window.problem().model
+        links = measured_links(model)
+        for link in links:
+            if isinstance(link.errors, ErrorMap):
+                stations = link.stations(model)
+                share = np.median(link.errors.explained_shares(link.reports(model, stations)))
+                if (
+                    2 * len(link.errors.anchors) < len(stations)
+                    or share < TRACKING.min_explained_share
+                ):
+                    return True
+        unmapped = [link for link in links if may_have_map(model, link) and not link.errors]
+        if not unmapped or window.count < 2 * self._map_sought_at:
             return False
-        self._map_sought_at = window.count
-        learned = learn_map(solve_again(window.problem()))
-        return learned.evidence > MODEL_CHOICE.min_correction_evidence
+        self._map_sought_at, solution = window.count, solve_again(window.problem())
+        return any(
+            learn_map(solution, k).evidence > LINKS.min_correction_evidence for k in unmapped
+        )
 
     def shortened(self, window: Window) -> Window:
         """With the older views marginalised, if it is nearly full."""

@@ -9,6 +9,7 @@ import numpy as np
 from fgcalib.common.geometry import Array
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import Key, State, dimension, kind_of, moment_of, to_values
+from fgcalib.links.odometry import drifting_links
 from fgcalib.online.belief import Belief, shared_posterior
 from fgcalib.online.innovation import Innovation
 from fgcalib.online.keyframes import Keyframe, in_order, with_keyframes
@@ -79,7 +80,7 @@ class Smoother:
 
     def _update(self, factors: gtsam.NonlinearFactorGraph, new: State) -> Belief:
         for key, value in new.items():
-            if kind_of(key) in (Key.STATION, Key.REPORT, Key.VIEW):
+            if kind_of(key) in (Key.REPORT, Key.VIEW):
                 self._local.append(key)
             else:
                 self._sizes = dict(sorted({**self._sizes, key: dimension(value)}.items()))
@@ -103,7 +104,7 @@ class Smoother:
                 else np.array(self._isam.calculateEstimateVector(key))
             )
         posterior = shared_posterior(self._sizes, self._covariance())
-        model = window.problem().model if window.model.odometry else window.model
+        model = window.problem().model if drifting_links(window.model) else window.model
         return Belief(with_keyframes(model, []), state, posterior, window.noise, window.count)
 
     def _covariance(self) -> Array:
@@ -121,20 +122,15 @@ class Smoother:
 
 
 def with_innovation(window: Window, innovation: Innovation) -> Window:
-    beyond = {**window.model.extrapolations, **innovation.graph.model.extrapolations}
-    keyframes = [*window.keyframes, innovation.keyframe]
-    # The innovation's odometry is the smoother's, which may have lost the window's first stops.
-    odometry = {
-        link: replace(own, slips={*own.slips, *innovation.graph.model.odometry[link].slips})
-        for link, own in (
-            with_keyframes(window.model, keyframes).odometry if window.model.odometry else {}
-        ).items()
-    }
+    keyframes, newest = [*window.keyframes, innovation.keyframe], innovation.graph.model
+    # The innovation's links are the smoother's, which may have lost the window's first stops.
+    links = [
+        link.reaching(newest.stations).joined(newer)
+        for link, newer in zip(window.problem().model.links, newest.links, strict=True)
+    ]
+    state = {**innovation.local, **window.state}
     return replace(
-        window,
-        model=replace(window.model, extrapolations=beyond, odometry=odometry),
-        state={**innovation.local, **window.state},
-        keyframes=keyframes,
+        window, model=replace(window.model, links=links), state=state, keyframes=keyframes
     )
 
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import gtsam
 import numpy as np
 
-from fgcalib.common.geometry import Array, invert
+from fgcalib.common.geometry import invert
 from fgcalib.common.statistics import worst_direction
 from fgcalib.data.recording import Recording, View
 from fgcalib.estimate.thresholds import DETERMINED
 from fgcalib.graph.build import Graph
 from fgcalib.graph.gaussian import GaussianPrior
-from fgcalib.graph.keys import Key, State, earlier_key, kind_of
+from fgcalib.graph.keys import MOMENT_KINDS, Key, State, earlier_key, kind_of, moment_of
 from fgcalib.graph.model import Model, Step
 from fgcalib.graph.noise import NoiseLevels, creep_groups
 from fgcalib.graph.predict import camera_intrinsics, target_points, working_distance
@@ -36,9 +36,7 @@ class Window:
     state: State
     noise: NoiseLevels
     keyframes: Sequence[Keyframe]
-    robot_covariance: Array
-    """Of the robot's whole error, before any correction."""
-    corrects: bool = False
+
     marginalised_stations: int = 0
     prior_noise: NoiseLevels | None = None
     """The levels that the model's prior was made with."""
@@ -58,13 +56,12 @@ class Window:
     def problem(self) -> Problem:
         return Problem(with_keyframes(self.model, self.keyframes), self.state, self.noise)
 
-    def graph(self, *, robust: bool = True, up_to: Sequence[int] = ()) -> Graph:
-        """Odometry is chained on to the stations `up_to`."""
+    def graph(self, *, robust: bool = True, until: int | None = None) -> Graph:
+        """A link that drifts is chained on `until` a station."""
         graph = Graph(self.problem().model, self.state, self.noise, robust=robust)
         for keyframe in self.keyframes:  # one by one, so that no factor joins two stations
             graph.add_views([keyframe.number])
-        graph.add_stations(graph.model.used_stations())
-        graph.add_odometry([*graph.model.used_stations(), *up_to])
+        graph.add_links(until)
         graph.add_priors()
         return graph
 
@@ -73,7 +70,8 @@ class Window:
         state = {**self.state, **{key: shared[key] for key in shared.keys() & self.state.keys()}}
         keyframes = [_relocated(self.model, state, keyframe) for keyframe in self.keyframes]
         for keyframe in reversed(keyframes):
-            is_older = self.model.link_key(0, keyframe.station) not in shared
+            links = self.model.links_of(keyframe.view) or self.model.moving_links
+            is_older = links[0].key(keyframe.station) not in shared
             if is_older and _has_located_points(self.model, keyframe.view):
                 state |= local_state(self.model, state, keyframe)
         return replace(self, state=state, keyframes=keyframes)
@@ -111,26 +109,12 @@ class Window:
             if step.station <= first_kept
         }
         model = self.problem().model
-        odometry = {n: link.since(link.stop_at(first_kept)) for n, link in model.odometry.items()}
         kept = model.reports_at(first_kept)
-        gone = {
-            *past,
-            *landmarks,
-            *(
-                key
-                for station in stations_of(old)
-                for key in model.reports_at(station)
-                if key not in kept
-            ),
-            *(
-                model.link_key(number, stop)
-                for number, link in model.odometry.items()
-                for stop in link.reports.keys() - odometry[number].reports.keys()
-            ),
-            *(Key.VIEW(k.number) for k in old),
-        }
+        moments = (key for key in self.state if kind_of(key) in MOMENT_KINDS and key not in kept)
+        gone = {*past, *landmarks, *(Key.VIEW(k.number) for k in old)}
+        gone |= {key for key in moments if moment_of(key)[1] < first_kept}
         graph, factors = (
-            replace(self, model=model, keyframes=old).graph(up_to=[first_kept]),
+            replace(self, model=model, keyframes=old).graph(until=first_kept),
             gtsam.NonlinearFactorGraph(),
         )
         for number, label in enumerate(graph.labels):
@@ -147,10 +131,7 @@ class Window:
             model=replace(
                 self.model,
                 steps=steps,
-                odometry=odometry,
-                extrapolations={
-                    n: e for n, e in self.model.extrapolations.items() if n >= first_kept
-                },
+                links=[link.since(first_kept) for link in model.links],
                 prior=GaussianPrior.from_factors(factors, self.state, gone),
             ),
             state={key: value for key, value in self.state.items() if key not in gone},

@@ -6,6 +6,7 @@ import numpy as np
 
 from fgcalib.common.geometry import Array, exp_pose, transform
 from fgcalib.common.statistics import root_of
+from fgcalib.data.frame_tree import ARM
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording, View
 from fgcalib.errors import CalibrationError, UndeterminedError
@@ -14,6 +15,7 @@ from fgcalib.graph.keys import Key
 from fgcalib.graph.model import HeldOffset, Model
 from fgcalib.graph.noise import ROBOT_GROUPS, NoiseGroup, levels_and_shape, sensor_groups
 from fgcalib.graph.visibility import in_image
+from fgcalib.links.kinds import links_of
 from fgcalib.pipeline import calibrate
 from fgcalib.planning.cell import Cell
 from fgcalib.robot.station import Station
@@ -54,11 +56,17 @@ def information_of(cell: Cell, poses: Array) -> tuple[Array, Array, slice]:
         dict(enumerate(_exact_views(cell, poses))),
     )
     model = Model(
-        cell.rig.cameras, cell.rig.targets, stations, views, held_offsets=held, noise_shapes=shapes
+        cell.rig.cameras,
+        cell.rig.targets,
+        stations,
+        views,
+        links_of(ARM),
+        held_offsets=held,
+        noise_shapes=shapes,
     )
     state = {Key.CAMERA(0): camera, Key.TARGET(0): target, Key.INTRINSICS(0): lens.parameters}
     system = LinearSystem(
-        build_graph(model, state | {Key.STATION(n): p for n, p in enumerate(poses)}, noise)
+        build_graph(model, state | {Key.REPORT.at(0, n): p for n, p in enumerate(poses)}, noise)
     )
     solution = system.solve(noise)
     information = np.zeros((len(poses) + 1, *solution.shared_covariance.shape))

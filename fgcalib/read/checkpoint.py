@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-_PACKAGES = ("data", "errors", "graph", "online", "read", "robot", "targets")
+_PACKAGES = ("data", "errors", "graph", "links", "online", "read", "robot", "sensors", "targets")
 _NUMBER_KINDS = "biuf"
 _BLOCK = 2**20
 COLLECTIONS = {"tuple": tuple, "set": set, "frozenset": frozenset}

@@ -198,6 +198,7 @@ class JournalEntry:
     positions: Points | None = None
     depths: Vector | None = None
     """Zero where there is none."""
+    link_joints: Mapping[str, Vector] | None = None
 
     @property
     def robot(self) -> Station:
@@ -206,6 +207,7 @@ class JournalEntry:
             self.joints,
             links=self.links or {},
             covariances=self.pose_covariances or {},
+            link_joints=self.link_joints or {},
         )
 
     def as_view(self, station: int) -> View:

@@ -18,7 +18,13 @@ VIEW_KEYS = (
 )
 # A program written for an earlier release may have keys of its own by these names. They are read
 # only where they look like ours.
-_PLAIN_KEYS = {"links": dict, "positions": list, "depths": list, "depth_image": str}
+_PLAIN_KEYS = {
+    "links": dict,
+    "positions": list,
+    "depths": list,
+    "depth_image": str,
+    "link_joints": dict,
+}
 # Only a rig with several cameras or targets, or with a robot model, reads these.
 RIG_KEYS = ("camera", "target", "joints")
 REQUEST_KEYS = ("suggest", "candidates")

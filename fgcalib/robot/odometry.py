@@ -14,6 +14,7 @@ import gtsam
 import numpy as np
 
 from fgcalib.common.geometry import Array, adjoint, exp_pose, invert, log_pose, pose_difference
+from fgcalib.robot.station import Predictor
 
 Driving: TypeAlias = Literal["shortest", "forward", "sideways"]
 """How a base gets to a stop that no arc leads to: it turns towards it, drives there and turns
@@ -47,6 +48,24 @@ class OdometryStep(NamedTuple):
 
     def covariance(self, rotation: float, translation: float) -> Array:
         return np.asarray(rotation**2 * self.noises[0] + translation**2 * self.noises[1])
+
+    def whitening(self, rotation: float, translation: float, on_floor: bool) -> Array:
+        """Of the entries that drift. The heading is first, so each row has mostly one noise."""
+        rows = drifting_rows(on_floor)
+        covariance = rows @ self.covariance(rotation, translation) @ rows.T
+        return np.asarray(np.linalg.solve(np.linalg.cholesky(covariance), rows))
+
+    def predictor(self, near: Array) -> Predictor:
+        """For errors of the wheels `near` those that it was made with."""
+        return lambda wheels: (
+            self.motion @ exp_pose(self.by_wheels @ (wheels - near)),
+            self.by_wheels,
+        )
+
+
+def drifting_rows(on_floor: bool) -> Array:
+    """What picks the entries of a tangent vector that drift."""
+    return np.eye(6)[ON_FLOOR] if on_floor else np.eye(6)
 
 
 def is_on_floor(poses: Array) -> bool:

@@ -25,10 +25,28 @@ class Station:
     """6×6 of each report that has one, by the child's name: "tool" for `base_from_tool`."""
     lost: Collection[str] = field(default=(), kw_only=True)
     """The children that the tracker did not see. Their poses here mean nothing."""
+    link_joints: Mapping[str, Array] = field(default_factory=dict, kw_only=True)
+    """The joint values of each further link that has `kinematics`, by the child's name."""
 
     def report(self, child: str) -> Array:
         """The reported pose of this frame in its parent."""
         return self.base_from_tool if child == "tool" else self.links[child]
+
+    def of_link(self, child: str) -> "Station":
+        """The station as if the link to this frame were the only one."""
+        if child == "tool":
+            return self
+        return Station(self.links[child], self.link_joints.get(child), self.time)
+
+    def with_only(self, children: Collection[str]) -> "Station":
+        """Without what is reported of other links than those to these frames."""
+        return replace(
+            self,
+            links={child: pose for child, pose in self.links.items() if child in children},
+            covariances={child: c for child, c in self.covariances.items() if child in children},
+            lost=[child for child in self.lost if child in children],
+            link_joints={child: q for child, q in self.link_joints.items() if child in children},
+        )
 
     def reporting(self, child: str, pose: Array) -> "Station":
         if child == "tool":

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fgcalib.common.geometry import Array
-from fgcalib.graph.keys import Key, kind_of, landmark_of
-from fgcalib.graph.noise import ROBOT_TRANSLATION
+from fgcalib.graph.keys import Key, kind_of, landmark_of, moment_of
+from fgcalib.graph.noise import link_groups
 from fgcalib.solve.problem import Solution
 
 
@@ -22,13 +22,14 @@ class ScaleRisk(NamedTuple):
 def scale_risks(solution: Solution) -> list[ScaleRisk]:
     """For each target whose points are variables."""
     posterior = solution.linear.posterior
-    stations = [part for key, part in posterior.slices.items() if kind_of(key) is Key.STATION]
+    stations = {key: part for key, part in posterior.slices.items() if kind_of(key) is Key.REPORT}
     landmarks = [key for key in posterior.local if kind_of(key) is Key.LANDMARK]
     if not stations or not landmarks:
         return []
-    columns = np.concatenate([np.arange(part.start + 3, part.stop) for part in stations])
+    columns = np.concatenate([np.arange(part.start + 3, part.stop) for part in stations.values()])
+    levels = [solution.problem.noise[link_groups(moment_of(key)[0])[1]] for key in stations]
     # How everything follows one standard deviation of each reported coordinate.
-    follows = posterior.shared_covariance[:, columns] / solution.problem.noise[ROBOT_TRANSLATION]
+    follows = posterior.shared_covariance[:, columns] / np.repeat(levels, 3)
     targets, risks = np.array([landmark_of(key)[0] for key in landmarks]), []
     points = np.array([solution.state[key] for key in landmarks])
     for target in np.unique(targets).tolist():

@@ -98,7 +98,7 @@ def estimate_anisotropy(solution: LinearSolution, held: Collection[NoiseGroup]) 
         groups for groups in sources if moments[groups].is_anisotropic(SIGNIFICANCE.anisotropy)
     ]
     shaped = solution
-    if not needed and not model.robot:
+    if not needed and not model.has_link_errors:
         shaped, needed = _probed(solution, moments)
     if not needed and not solution.system.shapes:
         return solution

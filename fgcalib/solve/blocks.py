@@ -10,20 +10,24 @@ from fgcalib.graph.keys import Key, kind_of, moment_of
 
 
 def local_blocks(keys: list[int], factor_keys: list[list[int]]) -> list[list[int]]:
-    """The most numerous variables, in small blocks that no factor joins to each other."""
+    """The most numerous variables, in small blocks that no factor joins to each other.
+
+    Those are the landmarks, or else the variables of each station, or else the stops.
+    """
     kinds = {key: kind_of(key) for key in keys}
-    kind = next((k for k in (Key.LANDMARK, Key.STATION) if k in kinds.values()), Key.STOP)
-    chosen = {key for key in keys if kinds[key] is kind}
+    kind = next((k for k in (Key.LANDMARK, Key.REPORT) if k in kinds.values()), Key.STOP)
+    owners = {
+        key: moment_of(key)[1] if kind is Key.REPORT else key for key in keys if kinds[key] is kind
+    }
+    chosen = set(owners.values())
     for joined in factor_keys:
-        chosen.difference_update([key for key in sorted(joined) if key in chosen][1:])
-    blocks = {key: [key] for key in sorted(chosen)}
+        chosen.difference_update(sorted(chosen & {owners[k] for k in joined if k in owners})[1:])
+    blocks: dict[int, list[int]] = {owner: [] for owner in sorted(chosen)}
+    for key, owner in owners.items():
+        blocks.get(owner, []).append(key)
     for joined in [] if kind is Key.LANDMARK else factor_keys:
-        for station in chosen.intersection(joined):
-            blocks[station] += [
-                key for key in joined if kinds[key] is Key.VIEW and key not in blocks[station]
-            ]
-    for key in (key for key in keys if kinds[key] is Key.REPORT and kind is Key.STATION):
-        blocks.get(Key.STATION(moment_of(key)[1]), []).append(key)
+        for owner in chosen & {owners[k] for k in joined if k in owners}:
+            blocks[owner] += [k for k in joined if kinds[k] is Key.VIEW and k not in blocks[owner]]
     return list(blocks.values())
 
 

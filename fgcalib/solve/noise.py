@@ -9,8 +9,9 @@ from fgcalib.solve.linear import LinearSolution, LinearSystem
 
 _ROUNDS = 60
 _TOLERANCE = 1e-3
-# With a robot model, motions or flex each round costs far more, and the levels are known less
-# well. Rough levels also do for a trial that leaves factors out.
+# In a large system each round costs far more, and the levels are known less well. Rough levels also
+# do for a trial that leaves factors out.
+_FEW_GROUPS, _FEW_UNKNOWNS = 4, 32
 _EXTENDED_TOLERANCE = 0.02
 _MAX_STEP = np.log(4.0)
 _PRIOR_WIDTH = np.log(3.0)  # one σ of the prior about a typical level
@@ -45,11 +46,8 @@ def estimate_noise(
     groups = [g for g in system.group_rows if g not in {*held, *shaped, *model.unmeasured_noise}]
     floors = np.array([model.declared_noise.get(g, noise_floor(g)) for g in groups])
     gains, previous = np.ones(len(groups)), np.zeros(len(groups))
-    tolerance = (
-        _EXTENDED_TOLERANCE
-        if model.robot or model.clock or model.steps or model.odometry or model.flexible or left_out
-        else _TOLERANCE
-    )
+    is_large = len(groups) > _FEW_GROUPS or system.shared.shape[1] > _FEW_UNKNOWNS
+    tolerance = _EXTENDED_TOLERANCE if is_large or model.clock or left_out else _TOLERANCE
     solution = system.solve(noise, left_out)
     for _ in range(_ROUNDS if groups else 0):
         redundancies = solution.redundancies()

@@ -1,15 +1,12 @@
 """The rule for views whose poses are outliers."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices
 from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.common.statistics import pose_chi_square_limit
-from fgcalib.graph.keys import moment_of
 from fgcalib.graph.model import Model
-from fgcalib.graph.noise import NoiseGroup, NoiseLevels, odometry_groups
+from fgcalib.graph.noise import NoiseGroup, NoiseLevels, link_groups, odometry_groups
 from fgcalib.solve.linear import LinearSolution
 from fgcalib.solve.noise import estimate_noise
 from fgcalib.solve.thresholds import OUTLIERS
@@ -29,23 +26,25 @@ def outlier_views(model: Model, solution: LinearSolution) -> dict[int, str]:
     """The views whose pose the others contradict most, if any, with the reason."""
     if found := _outliers(solution, "pose"):
         return _reasons(found)
-    stations = _reasons(_outliers(solution, "station") or _outliers(solution, "link"))
-    return {
-        index: stations[station]
-        for index, view in model.views.items()
-        for station in model.stations_of(view)
-        if station in stations
-    }
+    reasons: dict[int, str] = {}
+    for link in model.moving_links:
+        stations = _reasons(_outliers(solution, "report", link_groups(link.number)[0]))
+        reasons |= {
+            index: stations[station]
+            for index, view in (model.views.items() if stations else ())
+            for station in model.stations_of(view)
+            if station in stations and link in model.links_of(view)
+        }
+    return reasons
 
 
 def with_slips(model: Model, solution: LinearSolution) -> Model | None:
     """The model without odometry's steps that the views contradict most. None if there are none."""
-    odometry = dict(model.odometry)
-    for link, drifting in odometry.items():
-        found = _outliers(solution, "odometry", odometry_groups(link)[0])
-        slips = {*drifting.slips, *(moment_of(key)[1] for key in found)}
-        odometry[link] = replace(drifting, slips=slips) if found else drifting
-    return None if odometry == model.odometry else replace(model, odometry=odometry)
+    slipped = model
+    for link in model.moving_links:
+        if found := _outliers(solution, "odometry", odometry_groups(link.number)[0]):
+            slipped = slipped.with_link(link.without_steps(found))
+    return None if slipped is model else slipped
 
 
 def _reasons(chi_squares: dict[int, float]) -> dict[int, str]:

@@ -17,8 +17,10 @@ def write_result(result: Result, folder: Path, source: Path | None) -> Path:
     So a folder never mixes two runs, wherever the writing is interrupted.
     """
     inputs = result.provenance.get("inputs", {})
-    used = {Path(path).resolve() for path in (source, inputs.get("robot_model")) if path}
+    models = [section.get("robot_model") for section in (inputs, *inputs.get("links", ()))]
+    used = {Path(path).resolve() for path in (source, *models) if path}
     earlier = [folder / _REPORT, folder / _ROBOT_MODEL, *folder.glob("landmarks*.ply")]
+    earlier += folder.glob(_ROBOT_MODEL.replace(".", "_[0-9]*."))
     is_output = (folder / "result.json").exists() and folder.resolve() not in used
     if is_output and is_written_by_fgcalib(folder / _DESCRIPTION):
         earlier.append(folder / _DESCRIPTION)
@@ -52,14 +54,19 @@ def write_output(
         written.append(folder / f"landmarks{f'_{number + 1}' if number else ''}.ply")
         write_ply(cloud, written[-1])
     inputs = result.provenance["inputs"]
-    if result.correction and (kinematics := result.correction.kinematics):
-        from fgcalib.write.robot_model import write_robot_model
+    sections = {"tool": inputs} | {link["child"]: link for link in inputs.get("links", ())}
+    for number, (child, link) in enumerate(result.moving_links.items()):
+        if kinematics := link.kinematics:
+            from fgcalib.write.robot_model import write_robot_model
 
-        model = Path(inputs["robot_model"]) if "robot_model" in inputs else None
-        written.append(folder / _ROBOT_MODEL)
-        write_robot_model(
-            kinematics.corrected, written[-1], source=model, nominal=kinematics.nominal
-        )
+            model, path = sections.get(child, {}).get("robot_model"), folder / _ROBOT_MODEL
+            written.append(path.with_stem(f"{path.stem}_{number + 1}") if number else path)
+            write_robot_model(
+                kinematics.corrected,
+                written[-1],
+                source=model and Path(model),
+                nominal=kinematics.nominal,
+            )
     description = folder / _DESCRIPTION
     is_source = source is not None and source.resolve() in (description.resolve(), folder.resolve())
     if inputs and not is_source and write_description(inputs, description):

@@ -104,11 +104,25 @@ def _link_lines(link: LinkResult) -> list[str]:
     return [f"{heading}, {link.kind}", *rows, ""] if rows else []
 
 
+def _correction_facts(link: LinkResult) -> dict[str, str]:
+    if (found := link.kinematics) is None:
+        return {}
+    return {
+        "Kinematics": f"{len(found.identified)} combinations of {len(found.errors)} parameters identified"
+    }
+
+
 def link_facts(link: LinkResult) -> Iterator[tuple[str, str]]:
     """What was estimated of a reported link."""
     if link.noise_covariance is not None:
         rotation, translation = per_axis_sigmas(link.noise_covariance)
         yield "Noise", f"{millimetres(translation)}, {degrees(rotation)} per axis"
+    if link.correction and link.correction.error_map:
+        yield (
+            "Correction",
+            f"an error map, which leaves {millimetres(link.correction.translation_noise)}",
+        )
+    yield from _correction_facts(link).items()
     if (odometry := link.odometry) is None:
         return
     errors = {
@@ -234,11 +248,7 @@ def summarise(result: Result) -> str:
                 f"{bar.estimate.value * 1e3:.2f} ± {bar.estimate.sigma * 1e3:.2f} mm, "
                 f"measured {bar.length * 1e3:.2f} mm"
             )
-    if result.correction and (kinematics := result.correction.kinematics):
-        rows["Kinematics"] = (
-            f"{len(kinematics.identified)} combinations of {len(kinematics.errors)} "
-            "parameters identified"
-        )
+    rows |= _correction_facts(result.moving_links["tool"])
     lines += [f"{label:<15} {text}" for label, text in rows.items()]
     slight = [describe(c, result) for c in result.changes if not is_notable(c, result)]
     lines += [paragraph(f"{'Slight motion':<15} {text}", " " * 16) for text in slight]

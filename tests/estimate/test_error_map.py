@@ -12,14 +12,15 @@ from benchmarks.truth import camera_nees, distances, split_arm
 from fgcalib.common.geometry import exp_pose, pose_difference
 from fgcalib.estimate.fit import fit
 from fgcalib.estimate.held_out import held_out_errors
-from fgcalib.estimate.learn_map import learn_map
-from fgcalib.estimate.map_basis import map_of
-from fgcalib.estimate.map_likelihood import MapLikelihood
 from fgcalib.estimate.prepare import detect_targets
-from fgcalib.estimate.selection import RobotChoice, with_robot
+from fgcalib.estimate.selection import with_robot
 from fgcalib.estimate.validation import folds_of, refit_without
 from fgcalib.estimate.widen import widen
 from fgcalib.graph.keys import Key
+from fgcalib.links.learn_map import learn_map
+from fgcalib.links.map_basis import map_of
+from fgcalib.links.map_likelihood import MapLikelihood
+from fgcalib.links.systematic import ErrorChoice
 from fgcalib.simulation import Scenario
 from support.derivatives import numerical_jacobian
 from support.runs import QUICK, codes, reported, solved, with_bent_board, with_poses
@@ -39,14 +40,17 @@ def plain_solution():
 
 
 def test_the_likelihoods_gradient():
-    likelihood = MapLikelihood(plain_solution().linear, list(range(12)))
+    likelihood = MapLikelihood(
+        plain_solution().linear, plain_solution().model.links[0], list(range(12))
+    )
     logs = np.log([0.4, 1.2, 1e-3, 5e-4, 7e-4, 3e-4, 4e-4, 2e-4, 1e-4])
     numerical = numerical_jacobian(lambda step: likelihood.evaluate(logs + step).gain, 9, 1e-5)
     np.testing.assert_allclose(likelihood.evaluate(logs).gradient, numerical, rtol=1e-4, atol=1e-5)
 
 
 def test_the_maps_jacobian():
-    error_map = map_of(learn_map(plain_solution()), plain_solution().linear)
+    link = plain_solution().model.links[0]
+    error_map = map_of(learn_map(plain_solution(), link), link, plain_solution().linear)
     weights = np.random.default_rng(0).normal(size=len(error_map.sigmas)) * 30
     predict = error_map.predictors([arm()[0].stations[3]], weights)[0]
     pose, jacobian = predict(weights)
@@ -112,12 +116,14 @@ def test_nothing_of_a_held_out_view_reaches_the_fit():
     ).solution
     fold, residuals, cameras = folds_of(changed.model)[0], [], []
     for solution in (plain_solution(), changed):
-        refit = with_robot(refit_without(solution, fold), RobotChoice(min_map_evidence=0.0)).final
+        refit = with_robot(
+            refit_without(solution, fold), {0: ErrorChoice(min_map_evidence=0.0)}
+        ).final
         residuals.append(
             [
                 m.pixels
                 for m in held_out_errors(
-                    refit, plain_solution().model, fold, corrected=True
+                    refit, plain_solution().model, fold, corrected={0}
                 ).values()
             ]
         )

@@ -57,7 +57,13 @@ def test_joint_covariance_is_that_of_the_whole_jacobian(graph, system):
     posterior = system.solve(graph.noise).posterior
     jacobian, _, columns = dense(graph)
     root = np.linalg.inv(np.linalg.qr(jacobian, mode="r"))
-    keys = [Key.STATION(2), Key.CAMERA(0), posterior.local[-1], Key.STATION(5), Key.STATION(2)]
+    keys = [
+        Key.REPORT.at(0, 2),
+        Key.CAMERA(0),
+        posterior.local[-1],
+        Key.REPORT.at(0, 5),
+        Key.REPORT.at(0, 2),
+    ]
     rows = root[np.concatenate([columns[key] for key in keys])]
     sigmas = np.linalg.norm(rows, axis=1)
     scaled = (posterior.joint(keys) - rows @ rows.T) / np.outer(sigmas, sigmas)

@@ -94,6 +94,12 @@ class LinkSection(_Section):
     columns: str | None = None
     prior: PriorSection | None = None
     axis_offset: Length | None = None
+    joints: str | None = None
+    """With a `robot_model`, instead of `poses`."""
+    robot_model: str | None = None
+    base_frame: str | None = None
+    tool_frame: str | None = None
+    joint_columns: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,8 +12,16 @@ from fgcalib.data.recording import Link, PoseFile, PosePrior
 from fgcalib.errors import InputError
 from fgcalib.read.poses import PoseReading
 from fgcalib.read.poses.rows import Freedom, Role
-from fgcalib.read.recording.description import Description, Files
-from fgcalib.read.recording.stations import CONVENTION_KEYS, RobotSide, read_pose_file, with_reports
+from fgcalib.read.recording.description import Description, Files, LinkSection
+from fgcalib.read.recording.stations import (
+    CONVENTION_KEYS,
+    RobotSide,
+    read_pose_file,
+    source_name,
+    with_reports,
+)
+from fgcalib.robot.kinematics import Kinematics
+from fgcalib.robot.station import Station
 
 
 class DescribedLink(NamedTuple):
@@ -45,9 +53,24 @@ def described_links(description: Description) -> Iterator[DescribedLink]:
     for section in description.links:
         prior = PosePrior(section.prior.pose, section.prior.covariance) if section.prior else None
         link = Link(section.parent, section.child, "fixed", prior, section.axis_offset)
-        if section.poses or section.odometry:
+        convention = _convention(section, "robot")
+        if section.poses or section.joints or section.odometry:
             link = replace(link, kind="odometry" if section.odometry else "reported")
-        yield DescribedLink(link, section.poses, _convention(section, "robot"))
+        if section.joints or section.robot_model:
+            link = replace(link, kinematics=_kinematics(section))
+            convention = replace(convention, columns=section.joint_columns)
+        yield DescribedLink(link, section.poses or section.joints, convention)
+
+
+def _kinematics(section: LinkSection) -> Kinematics:
+    from fgcalib.read.robot.model import read_robot_model
+
+    if section.poses or not (section.joints and section.robot_model):
+        raise InputError(
+            f"The link to {section.child} takes `joints` and `robot_model` together, and then no "
+            "`poses`."
+        )
+    return read_robot_model(section.robot_model, section.base_frame, section.tool_frame)
 
 
 def _convention(section: object, role: Role) -> PoseConvention:
@@ -76,17 +99,43 @@ def with_link_poses(
             continue
         if not described.source:
             raise InputError(f"The link to {link.child} is odometry, so it needs its `poses`.")
-        files[link.child], reading = _read(description, described, described.source)
-        if len(reading.poses) != len(robot.stations):
-            raise InputError(
-                f"{files[link.child].name} has {counted(len(reading.poses), 'pose')}, but "
-                f"{robot.name} has {len(robot.stations)}. Give one for each station, in the same "
-                f"order. Repeat a pose for as long as the {link.child} stands still, and "
-                "write nan where it is not known.",
-                code="count-mismatch",
-            )
-        robot = replace(robot, stations=with_reports(robot.stations, link.child, reading))
+        if link.kinematics:
+            stations = _with_joints(robot, described, described.source, link.kinematics)
+        else:
+            files[link.child], reading = _read(description, described, described.source)
+            _check_count(files[link.child].name, len(reading.poses), robot, link.child)
+            stations = with_reports(robot.stations, link.child, reading)
+        robot = replace(robot, stations=stations)
     return robot, files
+
+
+def _check_count(name: str, count: int, robot: RobotSide, child: str) -> None:
+    if count != len(robot.stations):
+        raise InputError(
+            f"{name} has {counted(count, 'pose')}, but "
+            f"{robot.name} has {len(robot.stations)}. Give one for each station, in the same "
+            f"order. Repeat a pose for as long as the {child} stands still, and "
+            "write nan where it is not known.",
+            code="count-mismatch",
+        )
+
+
+def _with_joints(
+    robot: RobotSide, described: DescribedLink, source: Files, kinematics: Kinematics
+) -> list[Station]:
+    from fgcalib.read.robot.joints import read_joint_values
+
+    child, joints = (
+        described.link.child,
+        read_joint_values(str(source), kinematics, described.convention),
+    )
+    _check_count(source_name(source), len(joints), robot, child)
+    return [
+        replace(station.reporting(child, pose), link_joints={**station.link_joints, child: values})
+        for station, pose, values in zip(
+            robot.stations, kinematics.forward(joints), joints, strict=True
+        )
+    ]
 
 
 def _read(

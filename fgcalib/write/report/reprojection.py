@@ -9,6 +9,7 @@ from fgcalib.common.geometry import Array, Indices, Mask, invert, scale_position
 from fgcalib.data.image import ImageSource
 from fgcalib.data.recording import Recording, Target
 from fgcalib.data.result import CameraResult, Result, ViewResult, pose_at
+from fgcalib.factors import Chain
 from fgcalib.graph.priors import deformed_points
 
 
@@ -33,11 +34,10 @@ def frame_pose(
     poses = {link.child: link.parent_from_child for link in result.links}
     poses |= view.reported_links if reported else view.links
     poses["tool"] = view.reported_base_from_tool if reported else view.base_from_tool
-    product, tree = np.eye(4), result.tree
-    for number, inverted in tree.path(to, source):
-        if (pose := poses[tree.links[number].child]) is not None:
-            product = product @ (invert(pose) if inverted else pose)
-    return product
+    known = [
+        np.eye(4) if (pose := poses.get(link.child)) is None else pose for link in result.tree.links
+    ]
+    return result.tree.walk(Chain(), to, source, lambda number: Chain(known[number])).matrix({})
 
 
 def camera_from_target(

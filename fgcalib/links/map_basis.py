@@ -4,8 +4,9 @@ import numpy as np
 
 from fgcalib.common.geometry import Array, adjoint, make_pose
 from fgcalib.common.statistics import isotropic, root_of
-from fgcalib.estimate.learn_map import LearnedMap, distinct_stations
-from fgcalib.graph.noise import ROBOT_GROUPS, noise_root
+from fgcalib.graph.noise import noise_root
+from fgcalib.links.learn_map import LearnedMap
+from fgcalib.links.reported import ReportedLink
 from fgcalib.robot.error_map import ErrorMap, Kernel, kernel_parts, rigid_fit_gains, rigid_offsets
 from fgcalib.solve.linear import LinearSolution
 
@@ -24,18 +25,20 @@ _TOOL_SHARE = 0.4  # of a link's error, for the flange
 _CAUTION = 1.5
 
 
-def map_of(learned: LearnedMap, fit: LinearSolution, expected_stations: int = 0) -> ErrorMap:
+def map_of(
+    learned: LearnedMap, link: ReportedLink, fit: LinearSolution, expected_stations: int = 0
+) -> ErrorMap:
     """The map that leaves the cameras and targets where `fit`, without a map, puts them.
 
     Its rigid part over the stations goes to weights that no view can change. Twelve of them stand
     for what other poses in the same region would not share, and the last twelve for the rest.
     """
     kernel, anchors, model = learned.kernel, learned.anchors, fit.system.graph.model
-    stations = distinct_stations(model)
-    poses = np.array([model.stations[index].base_from_tool for index in stations])
+    stations = link.distinct_stations(model)
+    poses = link.reports(model, stations)
     basis = _eigenfunctions(learned, max(len(poses), expected_stations))
     varying = (kernel.covariance(poses, anchors) @ basis).reshape(len(poses), 6, -1)
-    gains = rigid_fit_gains(poses, _station_information(fit, stations))
+    gains = rigid_fit_gains(poses, _station_information(fit, link, stations))
     rigid = (gains @ varying).sum(axis=0)
     sampling = np.hstack(list(gains @ (varying - rigid_offsets(poses) @ rigid)))
     rotation, translation = (float(np.linalg.norm(kernel.amplitudes[n::2])) for n in (0, 1))
@@ -68,13 +71,13 @@ def _joint_offsets(kernel: Kernel, poses: Array) -> Array:
     return np.pad(_TOOL_SHARE**2 * parts.T @ parts, (0, 6))
 
 
-def _station_information(fit: LinearSolution, stations: list[int]) -> Array:
+def _station_information(fit: LinearSolution, link: ReportedLink, stations: list[int]) -> Array:
     """(N, 6, 6): the weight of each station's error in the fit, with the noise of its views."""
     labels = fit.system.graph.labels
-    factors = {labels[number].subject: number for number in fit.system.pose_factors[ROBOT_GROUPS]}
-    whitening = np.linalg.inv(noise_root(ROBOT_GROUPS, fit.noise, fit.system.shapes))
+    factors = {labels[number].subject: number for number in fit.system.pose_factors[link.groups]}
+    whitening = np.linalg.inv(noise_root(link.groups, fit.noise, fit.system.shapes))
     kept = np.eye(6) - fit.local_hat_blocks([factors[station] for station in stations])
-    whitening = whitening @ fit.system.graph.model.to_noise_frame(stations)
+    whitening = whitening @ link.to_noise_frame(link.reports(fit.system.graph.model, stations))
     information: Array = whitening.swapaxes(1, 2) @ kept @ whitening
     return information
 
@@ -82,7 +85,7 @@ def _station_information(fit: LinearSolution, stations: list[int]) -> Array:
 def _eigenfunctions(learned: LearnedMap, stations: int) -> Array:
     """The basis of those that stand out from the noise."""
     anchors = learned.anchors
-    units = np.tile(np.repeat([learned.noise[group] for group in ROBOT_GROUPS], 3), len(anchors))
+    units = np.tile(np.repeat(list(learned.noise.values()), 3), len(anchors))
     covariance = learned.kernel.covariance(anchors, anchors)
     variances, axes = np.linalg.eigh(covariance / np.outer(units, units))
     visible = int(np.count_nonzero(variances * stations / len(anchors) > _NEGLIGIBLE))

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fgcalib.common.geometry import Array
-from fgcalib.graph.noise import ROBOT_GROUPS, noise_root
+from fgcalib.graph.noise import noise_root
+from fgcalib.links.reported import ReportedLink
 from fgcalib.robot.error_map import kernel_parts, matern, squared_distances
 from fgcalib.solve.linear import LinearSolution
 
@@ -20,30 +21,32 @@ class Evaluation(NamedTuple):
 
 
 class MapLikelihood:
-    """Of the robot's errors at some stations. The other stations' reports are left out.
+    """Of a link's errors at some stations. The other stations' reports are left out.
 
     Its parameters are the logarithms of the fields of a `Kernel`, then those of the levels of
     the rotation and the translation that remain independent.
     """
 
-    def __init__(self, solution: LinearSolution, stations: Sequence[int]) -> None:
+    def __init__(
+        self, solution: LinearSolution, link: ReportedLink, stations: Sequence[int]
+    ) -> None:
         system, model = solution.system, solution.system.graph.model
-        factors = {system.graph.labels[n].subject: n for n in system.pose_factors[ROBOT_GROUPS]}
+        factors = {system.graph.labels[n].subject: n for n in system.pose_factors[link.groups]}
         chosen = [factors.pop(station) for station in stations]
         solution = system.solve(solution.noise, list(factors.values())) if factors else solution
         weights = np.array([model.weight_of(station) for station in stations])[:, None, None]
-        root = noise_root(ROBOT_GROUPS, solution.noise, system.shapes)
+        root = noise_root(link.groups, solution.noise, system.shapes)
         whitening, count = np.linalg.inv(root) * np.sqrt(weights), len(stations)
         self._plain_noise = root @ root.T / weights
-        self._shape = system.shapes.get(ROBOT_GROUPS, np.eye(6))
+        self._shape = system.shapes.get(link.groups, np.eye(6))
         # The errors' information under the plain noise, and that times the errors.
         half = whitening.swapaxes(1, 2) @ solution.residual_covariance(chosen).reshape(count, 6, -1)
         half = half.reshape(6 * count, -1).T.reshape(count, 6, -1)
         self._information = (whitening.swapaxes(1, 2) @ half).reshape(6 * count, -1)
         self._pull = np.einsum("nij,ni->nj", whitening, solution.residuals_of(chosen)).ravel()
-        poses = np.array([model.stations[station].base_from_tool for station in stations])
+        poses = link.reports(model, stations)
         self._distances = np.array(squared_distances(poses, poses))
-        parts = model.to_noise_frame(stations) @ kernel_parts(poses, model.remote_centre)
+        parts = link.to_noise_frame(poses) @ kernel_parts(poses, link.remote_centre)
         parts = parts.reshape(-1, 6 * count, 3)
         self._parts = (parts @ parts.swapaxes(1, 2)).reshape(-1, count, 6, count, 6)
 

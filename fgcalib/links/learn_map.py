@@ -1,13 +1,13 @@
-"""Learning an error map from a solution that took the robot's errors as independent."""
+"""Learning an error map from a solution that took a link's errors as independent."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices
-from fgcalib.estimate.map_likelihood import MapLikelihood
-from fgcalib.graph.model import Model
-from fgcalib.graph.noise import ROBOT_GROUPS, NoiseLevels
+from fgcalib.graph.noise import NoiseLevels
+from fgcalib.links.map_likelihood import MapLikelihood
+from fgcalib.links.reported import ReportedLink
 from fgcalib.robot.error_map import (
     Kernel,
     squared_distances,
@@ -39,34 +39,32 @@ class LearnedMap(NamedTuple):
     """Of the variance that an arm's first links add to the base frame."""
 
 
-def distinct_stations(model: Model) -> list[int]:
-    return list({model.first_visit(n): n for n in model.used_stations()}.values())
-
-
-def learn_map(solution: Solution, start: LearnedMap | None = None) -> LearnedMap:
+def learn_map(
+    solution: Solution, link: ReportedLink, start: LearnedMap | None = None
+) -> LearnedMap:
     """The most probable kernel."""
     model, linear = solution.model, solution.linear
-    stations = distinct_stations(model)
-    poses = np.array([model.stations[index].base_from_tool for index in stations])
+    stations = link.distinct_stations(model)
+    poses = link.reports(model, stations)
     reach = max(float(np.linalg.norm(poses[:, :3, 3], axis=1).mean()), 0.3)
     chosen = _spread_out(poses, reach)
-    likelihood = MapLikelihood(linear, [stations[number] for number in chosen])
-    levels = np.array([linear.noise[group] for group in ROBOT_GROUPS])
+    likelihood = MapLikelihood(linear, link, [stations[number] for number in chosen])
+    levels = np.array([linear.noise[group] for group in link.groups])
     shoulder = _SHOULDER * min(levels[0], 4.0 * levels[1] / reach)
-    shoulder = levels[0] if model.remote_centre else shoulder
+    shoulder = levels[0] if link.remote_centre else shoulder
     scales = _REACH_SHARE * reach, _ROTATION_SCALE
     centre = np.log([*scales, *levels, *levels, shoulder, *(0.4 * levels)])
     first = np.log([*start.kernel.values, *start.noise.values()]) if start else centre
     values, evidence = _most_probable(likelihood, centre, first)
-    if 0.0 < evidence < (np.inf if model.remote_centre else _CLEAR_EVIDENCE * len(chosen)):
+    if 0.0 < evidence < (np.inf if link.remote_centre else _CLEAR_EVIDENCE * len(chosen)):
         # Noisy joints give errors that differ by pose and direction, but do not correlate.
         white = [
             np.concatenate([np.log([_UNCORRELATED] * 2), logs[2:]])
             for logs in (centre, np.log(values))
         ]
         evidence -= max(_most_probable(likelihood, *white)[1], 0.0)
-    noise = dict(zip(ROBOT_GROUPS, values[-2:].tolist(), strict=True))
-    return LearnedMap(Kernel.of(values[:-2], model.remote_centre), poses[chosen], noise, evidence)
+    noise = dict(zip(link.groups, values[-2:].tolist(), strict=True))
+    return LearnedMap(Kernel.of(values[:-2], link.remote_centre), poses[chosen], noise, evidence)
 
 
 def _most_probable(likelihood: MapLikelihood, centre: Array, first: Array) -> tuple[Array, float]:
