@@ -10,7 +10,7 @@ from fgcalib import CalibrationError, Intrinsics
 from fgcalib.baselines.methods import methods_named
 from fgcalib.baselines.sample import Sample, scaled
 from fgcalib.common.geometry import invert, rigid_fit, transform
-from fgcalib.initialise.pnp import locate
+from fgcalib.sensors.pnp import locate
 from fgcalib.simulation import Scenario, simulate
 
 NOISE = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)  # pixels

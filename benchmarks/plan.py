@@ -10,12 +10,12 @@ from benchmarks.parallel import map_runs
 from benchmarks.side_by_side import table
 from benchmarks.truth import camera_nees
 from fgcalib.common.geometry import exp_pose, invert, transform
-from fgcalib.graph.visibility import in_image
 from fgcalib.planning.candidates import candidate_poses
 from fgcalib.planning.cell import cell_of_result
 from fgcalib.robot.kinematics import from_dh
 from fgcalib.simulation.arms import ARMS, reached_poses
 from fgcalib.simulation.scenario import REAL_ARM
+from fgcalib.targets.visibility import in_image
 
 QUICK = fgcalib.Options(quick=True)
 ROUGH_VIEWS, PLANNED, RIGS, REPEATS = 12, 20, 6, 3

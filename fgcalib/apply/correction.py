@@ -16,7 +16,7 @@ from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.robot.error_map import squared_distances
 
 if TYPE_CHECKING:
-    from fgcalib.graph.model import RobotModel
+    from fgcalib.graph.link import RobotModel
 
 _SEEDS = 5
 

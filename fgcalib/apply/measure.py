@@ -21,12 +21,12 @@ from fgcalib.common.statistics import isotropic, root_of
 from fgcalib.data.recording import Recording, View
 from fgcalib.data.result import CameraResult, Result, TargetResult
 from fgcalib.errors import InputError
-from fgcalib.graph.depth import depth_rows
-from fgcalib.graph.priors import deformed_points
 from fgcalib.initialise.chain_fit import Measures
-from fgcalib.initialise.pnp import locate, why_unlocatable
-from fgcalib.initialise.pose_refinement import refine_poses
+from fgcalib.sensors.depth import depth_rows
+from fgcalib.sensors.pnp import locate, why_unlocatable
+from fgcalib.sensors.pose_refinement import refine_poses
 from fgcalib.solve.point_outliers import robust_outlier_limit
+from fgcalib.targets.shape import deformed_points
 
 _UNMEASURED = 100.0  # radians and metres
 

@@ -49,13 +49,13 @@ from fgcalib.graph.noise import (
 )
 from fgcalib.graph.predict import (
     floor_covariance,
+    known_points,
     pixel_residuals,
     reported_state,
-    target_points,
     working_distance,
 )
-from fgcalib.graph.priors import board_radius
 from fgcalib.solve.problem import Problem
+from fgcalib.targets.shape import board_radius
 
 
 def assemble(
@@ -133,6 +133,9 @@ def variable_name(model: Model, key: int) -> str:
         link, station = moment_of(key)
         is_robot = kind is Key.REPORT and not link
         return f"station:{station}" if is_robot else f"{label}:{model.links[link].child}:{station}"
+    if kind is Key.FLEX:
+        owner, station = moment_of(key)
+        return f"{label}:{owner}:{station}"
     if kind is Key.EARLIER:
         frame, station = earlier_of(key)
         return f"{label}:{variable_name(model, frame)}:{station}"
@@ -226,15 +229,15 @@ def target_result(problem: Problem, posterior: Posterior[int], index: int) -> Ta
 
 
 def _board_shape(model: Model, state: State, posterior: Posterior[int], index: int) -> BoardShape:
-    board, names, key = model.targets[index].board, model.shapes[index].names, Key.SHAPE(index)
-    assert board is not None
+    target, key = model.targets[index], Key.SHAPE(index)
+    assert target.board is not None and target.shape is not None
+    board, names = target.board, target.shape.names
     scale = flatness = None
     if "scale" in names:
         growth, radius = _quantity(state, posterior, key), board_radius(board.points)
         scale = Quantity(1.0 + growth.value / radius, growth.sigma / radius)
     if "twist" in names:
-        view = View("", None, target=index, pixels=np.empty((0, 2)))
-        points = target_points(model, state, view, np.arange(len(board.points)))
+        points = known_points(model, state, index)[1]
         centred = points - points.mean(axis=0)
         flatness = float(np.ptp(centred @ np.linalg.eigh(centred.T @ centred)[1][:, 0]))
     coefficients = dict(zip(names, state[key].tolist(), strict=True))
@@ -286,7 +289,7 @@ def _view_result(
     key = model.links[0].key(view.station)
     links = {link.child: link.key(view.station) for link in model.moving_links[1:]}
     is_used = index in model.views and not model.is_trusted and model.stations_of(view)
-    ids = np.empty(0, np.intp) if view.point_ids is None else view.point_ids
+    ids = model.cameras[view.camera].point_ids(view)
     return ViewResult(
         name=view.name,
         place=view.place,

@@ -16,7 +16,8 @@ from fgcalib.data.recording import Recording
 from fgcalib.data.result import LinkResult, OdometryResult, Quantity
 from fgcalib.errors import Notice
 from fgcalib.graph.keys import Key, index_of, kind_of
-from fgcalib.graph.model import LinkModel, Model
+from fgcalib.graph.link import LinkModel
+from fgcalib.graph.model import Model
 from fgcalib.graph.noise import floor_groups, odometry_groups
 from fgcalib.graph.predict import unestimated_axes
 from fgcalib.links.odometry import OdometryLink, drifting_links

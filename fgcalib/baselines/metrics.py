@@ -6,9 +6,10 @@ import numpy as np
 
 from fgcalib.baselines.sample import Estimate, Sample, scaled
 from fgcalib.common.geometry import Array, invert, rotation_angle, transform
-from fgcalib.estimate.held_out import PredictionError, prediction_error
-from fgcalib.initialise.pnp import MIN_POINTS
-from fgcalib.initialise.pose_refinement import refine_poses
+from fgcalib.graph.sensor import PredictionError
+from fgcalib.sensors.pixel_errors import prediction_error
+from fgcalib.sensors.pnp import MIN_POINTS
+from fgcalib.sensors.pose_refinement import refine_poses
 
 _TRIANGULATION_STEPS = 4
 

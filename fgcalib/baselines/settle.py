@@ -18,14 +18,16 @@ from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key, landmark_key
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseGroup
-from fgcalib.graph.predict import camera_intrinsics, pixel_residuals, predicted_pose, target_points
+from fgcalib.graph.predict import camera_intrinsics, pixel_residuals, predicted_pose
 from fgcalib.initialise.chains import has_closed_form
-from fgcalib.initialise.pnp import MIN_POINTS
+from fgcalib.sensors.kinds import sensor_of
+from fgcalib.sensors.pnp import MIN_POINTS
 from fgcalib.solve.noise import noise_floor
 from fgcalib.solve.optimise import optimise
 from fgcalib.solve.point_outliers import median_pixel_noise
 from fgcalib.solve.problem import Solution
 from fgcalib.targets import Board
+from fgcalib.targets.kinds import targets_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +130,7 @@ def _sample(recording: Recording, solution: Solution, chosen: Sequence[int]) -> 
             ids, points = np.arange(len(target.board.points)), target.board.points
         else:
             ids = np.unique(np.concatenate([np.asarray(view.point_ids) for view in views]))
-            points = target_points(model, state, first, ids)
+            points = model.targets[first.target].points(state, ids)
     alone = Recording(
         [camera],
         [target],
@@ -155,7 +157,9 @@ def without_robot(sample: Sample) -> Sample:
     )
     views = {n: view for n, view in views.items() if len(np.asarray(view.pixels)) >= MIN_POINTS}
     camera = replace(sample.camera, intrinsics=sample.camera.intrinsics or sample.intrinsics)
-    model = Model([camera], [replace(sample.target, point_sigma=None)], {}, views)
+    model = Model(
+        [sensor_of(camera, 0)], targets_of([replace(sample.target, point_sigma=None)]), {}, views
+    )
     landmarks = [landmark_key(0, point_id) for point_id in sample.point_ids.tolist()]
     start = {Key.VIEW(number): pose for number, pose in enumerate(sample.seen)}
     start |= dict(zip(landmarks, sample.points, strict=True))

@@ -19,9 +19,9 @@ from fgcalib.data.recording import IntrinsicsMode, Recording, Target
 from fgcalib.data.result import Result, pose_at
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.run import estimate_plainly
-from fgcalib.graph.priors import deformed_points
 from fgcalib.pipeline import calibrate
 from fgcalib.robot.station import Station
+from fgcalib.targets.shape import deformed_points
 
 TRUSTED = Options(quick=True, trust_robot=True)
 UNCERTAIN = Options(quick=True)

@@ -9,22 +9,20 @@ from fgcalib.common.geometry import Array, invert, pose_difference
 from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.common.statistics import chi_square_limit, per_axis_sigmas
 from fgcalib.data.recording import View
-from fgcalib.errors import CalibrationError
+from fgcalib.errors import CalibrationError, Notice
 from fgcalib.estimate.change_search import Candidate, movable_frames
 from fgcalib.estimate.thresholds import CHANGES
 from fgcalib.graph.keys import Key, kind_of
 from fgcalib.graph.model import Model, Step
 from fgcalib.graph.noise import creep_groups, noise_covariance
 from fgcalib.graph.predict import (
-    camera_intrinsics,
     expected_state,
     frame_motion,
-    measured_pose,
     predicted_pose,
-    target_points,
     working_distance,
 )
-from fgcalib.initialise.pnp import locate
+from fgcalib.graph.sensor import Estimate
+from fgcalib.links.reported import reported_links
 from fgcalib.solve.batch import solve
 from fgcalib.solve.problem import Problem, Solution
 
@@ -184,9 +182,11 @@ def _restored(
     for view in views.values():
         for moment in set(model.stations_of(view)) - set(solution.model.used_stations()):
             state |= expected_state(model, state, moment, (), range(len(model.links)))
-    seen = {index: _seen(model, state, index) for index in views}
     rigid = replace(model, flexible=False)
-    state |= {Key.VIEW(index): pose for index, pose in seen.items() if model.flexible}
+    known = Estimate(state, solution.posterior, problem.noise)
+    seen = {index: _seen(rigid, known, index) for index in views}
+    flexes = (model.cameras[view.camera].flex_key(model, view) for view in views.values())
+    state = {key: np.eye(4) for key in flexes if key is not None} | state
 
     def offsets(moved: int) -> Array:
         """What each view needs on the right of that frame's pose."""
@@ -233,18 +233,17 @@ def _restored(
 
 def _pose_noise(solution: Solution) -> tuple[float, float]:
     """Of the robot and the sensors together, which the views may not tell apart."""
-    sources = solution.linear.system.pose_factors
+    sources = {
+        *solution.linear.system.pose_factors,
+        *(k.groups for k in reported_links(solution.model)),
+    }
     levels, shapes = solution.problem.noise, solution.model.noise_shapes
     return per_axis_sigmas(np.sum([noise_covariance(g, levels, shapes) for g in sources], axis=0))
 
 
-def _seen(model: Model, state: dict[int, Array], index: int) -> Array:
+def _seen(model: Model, known: Estimate, index: int) -> Array:
     """A view's camera_from_target, from that view alone."""
-    view = model.views[index]
-    if view.pixels is None or view.point_ids is None:
-        return measured_pose(model, state, index)
-    points = target_points(model, state, view, view.point_ids)
-    located = locate(points, view.pixels, camera_intrinsics(model, state, view.camera))
-    if located is None:
-        return predicted_pose(replace(model, flexible=False), state, index)
-    return np.asarray(located.poses[0])
+    sighting = model.cameras[model.views[index].camera].sighting(model, known, index, None)
+    if isinstance(sighting, Notice):
+        return predicted_pose(model, known.state, index)
+    return sighting.camera_from_target

@@ -9,7 +9,6 @@ from fgcalib.data.recording import Recording
 from fgcalib.errors import CalibrationError, InputError, Notice, UndeterminedError
 from fgcalib.estimate.determined import check_determined
 from fgcalib.estimate.prepare import detect_targets
-from fgcalib.estimate.rigidity import check_rigidity
 from fgcalib.estimate.scale import (
     check_free_scales,
     check_scale,
@@ -23,6 +22,7 @@ from fgcalib.graph.noise import NoiseGroup
 from fgcalib.graph.predict import camera_intrinsics
 from fgcalib.initialise.lens import contradicts_prior, without_supplied_intrinsics
 from fgcalib.initialise.timing import naming_offsets
+from fgcalib.sensors.rigidity import check_rigidity
 from fgcalib.solve.batch import solve
 from fgcalib.solve.problem import Solution
 

@@ -9,7 +9,7 @@ from fgcalib.common.geometry import Array, invert, make_pose
 from fgcalib.common.messages import counted, degrees, direction, millimetres
 from fgcalib.common.statistics import isotropic
 from fgcalib.data.frame_tree import ARM
-from fgcalib.data.recording import Camera, PosePrior, Target, View
+from fgcalib.data.recording import PosePrior, Target, View
 from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.estimate.first_noise import with_noise_priors
 from fgcalib.estimate.thresholds import PIVOT
@@ -23,9 +23,11 @@ from fgcalib.links.kinds import links_of
 from fgcalib.links.thresholds import TYPICAL_NOISE
 from fgcalib.robot.repeats import first_visits
 from fgcalib.robot.station import Station
+from fgcalib.sensors.poses import PoseSensor
 from fgcalib.solve.batch import solve, solve_again
 from fgcalib.solve.problem import Problem, Solution
 from fgcalib.targets import parse_target
+from fgcalib.targets.kinds import targets_of
 
 _EXACT, _FREE = 1e-6, 100.0  # radians and metres
 
@@ -86,8 +88,8 @@ def _with_marker_noise(stations: dict[int, Station], start: PivotFit) -> Solutio
         for row, pose in zip(stations, poses, strict=True)
     }
     model = Model(
-        [Camera("tip", prior=PosePrior(tip, isotropic(_EXACT, _FREE)))],
-        [Target("pivot", board=parse_target("point"))],
+        [PoseSensor("tip", prior=PosePrior(tip, isotropic(_EXACT, _FREE)), index=0)],
+        targets_of([Target("pivot", board=parse_target("point"))]),
         stations,
         views,
         links_of(ARM),

@@ -11,11 +11,11 @@ from fgcalib.errors import Notice, UndeterminedError
 from fgcalib.estimate.continuity import is_continuous
 from fgcalib.estimate.determined import check_cameras
 from fgcalib.estimate.fit import fit
-from fgcalib.estimate.held_out import PredictionError
 from fgcalib.estimate.selection import choose_model
 from fgcalib.estimate.start import Start
 from fgcalib.estimate.validation import validate
 from fgcalib.estimate.widen import covering_declared, has_known_correlations, widen
+from fgcalib.graph.sensor import PredictionError
 from fgcalib.links.reported import ReportedLink, reported_links
 from fgcalib.links.systematic import error_choices
 from fgcalib.solve.problem import Solution

@@ -17,7 +17,6 @@ from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key, index_of, kind_of
 from fgcalib.graph.predict import working_distance
-from fgcalib.graph.priors import board_radius, board_shape
 from fgcalib.initialise.pairs import Pair
 from fgcalib.initialise.refusals import no_scale, rescaled_spec, wrong_scale
 from fgcalib.initialise.thresholds import MISFIT
@@ -27,6 +26,7 @@ from fgcalib.solve.batch import solve
 from fgcalib.solve.linear import LinearSystem
 from fgcalib.solve.noise import estimate_noise
 from fgcalib.solve.problem import Problem, Solution
+from fgcalib.targets.shape import board_radius, board_shape
 
 _TRIAL_POINTS = 70  # of each view
 
@@ -48,7 +48,7 @@ def scale_keys(problem: Problem) -> list[int]:
         if view.pixels is None and not model.cameras[view.camera].unknown_scale:
             keys.add(Key.SCALE(view.camera))
         elif view.pixels is not None and not model.has_landmarks(view):
-            shape = model.shapes.get(view.target)
+            shape = model.targets[view.target].shape
             keys |= set() if shape and "scale" in shape.names else {Key.SHAPE(view.target)}
     moving = [view for view in model.views.values() if model.stations_of(view)]
     checkable = {key for v in moving for key in (Key.SCALE(v.camera), Key.SHAPE(v.target))}
@@ -60,13 +60,13 @@ def with_free_scales(problem: Problem, keys: list[int]) -> Problem:
     model, state = problem.model, dict(problem.state)
     for index, camera in enumerate(model.cameras):
         if Key.SCALE(index) in keys:
-            model = model.with_camera(index, replace(camera, unknown_scale=True))
+            model = model.with_camera(replace(camera, unknown_scale=True))
             state[Key.SCALE(index)] = np.ones(1)
     for index, target in enumerate(model.targets):
         if Key.SHAPE(index) in keys and target.board:
-            shape = board_shape(target.board.points, scale=True, warp=index in model.shapes)
-            warp = state[Key.SHAPE(index)] if index in model.shapes else np.empty(0)
-            model = replace(model, shapes={**model.shapes, index: shape})
+            shape = board_shape(target.board.points, scale=True, warp=bool(target.shape))
+            warp = state[Key.SHAPE(index)] if target.shape else np.empty(0)
+            model = model.with_target(replace(target, shape=shape))
             state[Key.SHAPE(index)] = np.concatenate([[0.0], warp])
     return replace(problem, model=model, state=state)
 

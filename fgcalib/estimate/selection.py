@@ -21,17 +21,17 @@ from fgcalib.estimate.changes import (
     without_jump,
 )
 from fgcalib.estimate.continuity import is_continuous
-from fgcalib.estimate.odometry import with_needed_biases
 from fgcalib.estimate.thresholds import CHANGES, MODEL_CHOICE
-from fgcalib.estimate.warp import with_needed_warps
 from fgcalib.graph.noise import noise_covariance
 from fgcalib.graph.predict import working_distance
 from fgcalib.links.driving import with_likeliest_driving
 from fgcalib.links.learn_map import LearnedMap
 from fgcalib.links.remote_centre import with_remote_centres
 from fgcalib.links.systematic import ErrorChoices, with_link_errors
+from fgcalib.sensors.bias import with_needed_biases
 from fgcalib.solve.batch import solve_again, with_anisotropy
 from fgcalib.solve.problem import Solution
+from fgcalib.targets.warp import with_needed_warps
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,10 +14,9 @@ from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording, View
 from fgcalib.errors import Notice, UndeterminedError
 from fgcalib.estimate.first_noise import first_noise, held_noise, with_noise_priors
-from fgcalib.graph.keys import Key, State, landmark_key
+from fgcalib.graph.keys import Key, State
 from fgcalib.graph.model import Model
-from fgcalib.graph.predict import fitted_to_view
-from fgcalib.graph.priors import board_radius, board_shape
+from fgcalib.graph.predict import fitted_to_view, flexed_to_view
 from fgcalib.initialise.candidates import LocatedViews, PoseCandidates, locate_targets
 from fgcalib.initialise.chains import fit_chains, has_closed_form, place_chains
 from fgcalib.initialise.conventions import settle_conventions
@@ -35,10 +34,12 @@ from fgcalib.robot.odometry import WHEEL_SIGMAS
 from fgcalib.robot.repeats import first_visits
 from fgcalib.scene.landmarks import start_landmarks
 from fgcalib.scene.scale import scale_scenes
+from fgcalib.sensors.kinds import sensors_of
+from fgcalib.sensors.rigidity import may_flex
 from fgcalib.solve.problem import Problem
+from fgcalib.targets.kinds import targets_of
+from fgcalib.targets.shape import board_radius, board_shape
 
-# The prior on a freed board's size. A wider one would hand it to the robot's systematic errors.
-_PRINT_SCALE = 0.003
 _UNKNOWN_SCALE = 1.0
 
 
@@ -108,17 +109,12 @@ def _start(
             _choose(recording, pair, rig, by_view, views, seen, turns)
     tree = FrameTree.of(recording)
     model = Model(
-        recording.cameras,
-        recording.targets,
+        sensors_of(recording.cameras, recording.views),
+        targets_of(recording.targets),
         dict(enumerate(recording.stations)),
         {index: views[index] for index in sorted(views) if index not in rejected},
         links_of(tree, recording.stations, trusted=options.trust_robot),
         clock=clock,
-        shapes={
-            index: board_shape(target.board.points, scale=True, warp=True, scale_sigma=_PRINT_SCALE)
-            for index, target in enumerate(recording.targets)
-            if target.board and target.point_sigma
-        },
         held_offsets=rig.held_offsets,
         tree=tree,
         orientation_only=recording.orientation_only,
@@ -126,7 +122,7 @@ def _start(
     if clock is None:  # a trajectory's covariance is widened by other means
         reports = {station: model.stations[station].reports for station in model.used_stations()}
         model = replace(model, first_visits=first_visits(reports))
-    model = with_noise_priors(replace(model, flexible=_shares_stations(model)))
+    model = with_noise_priors(replace(model, flexible=may_flex(model)))
     state = {
         Key.INTRINSICS(index): intrinsics.parameters
         for index, intrinsics in located.intrinsics.items()
@@ -176,14 +172,6 @@ def _naming_left_out(recording: Recording, rejected: Mapping[int, Notice]) -> It
         raise UndeterminedError(f"{error}{cause}", code=error.code) from None
 
 
-def _shares_stations(model: Model) -> bool:
-    """Whether views of boards check each other, so that a rig's flex would show."""
-    views = [v for v in model.views.values() if v.pixels is not None]
-    stations = [station for view in views for station in model.stations_of(view)]
-    on_boards = not any(model.has_landmarks(v) or model.targets[v.target].is_point for v in views)
-    return on_boards and not model.is_trusted and len(set(stations)) < len(views) - 2
-
-
 def _motions(recording: Recording, pair: Pair, rig: Rig) -> dict[int, View]:
     """Odometry's views as the graph takes them."""
     links, seen = earlier_views(pair, pair.robot_poses(recording), rig.fits[pair]), pair.seen[:, 0]
@@ -226,25 +214,25 @@ def _state(model: Model, rig: Rig, seen: Mapping[int, Array]) -> dict[int, Array
         walked = rig.drifting[link.child]
         state |= {link.key(stop): walked[stop] for stop in link.odometry.reports}
         state[Key.WHEELS(link.number)] = np.zeros(len(WHEEL_SIGMAS))
-    for view in model.views.values():
-        if view.depths is not None and np.isfinite(view.depths).any():
-            state[Key.DEPTH(view.camera)] = np.zeros(2)
+    for sensor in model.cameras:
+        state |= sensor.first_values(model)
     for pair, fit in rig.fits.items():
         if model.cameras[pair.camera].unknown_scale and pair.measured:
             state[Key.SCALE(pair.camera)] = np.array([fit.scale])
-    state |= {Key.VIEW(index): pose for index, pose in seen.items() if model.flexible}
+
     if model.clock:
         state[Key.CLOCK(0)] = np.zeros(len(model.clock.sigmas))
-    for index, shape in model.shapes.items():
-        board = model.targets[index].board
-        assert board is not None
-        state[Key.SHAPE(index)] = np.zeros(len(shape.sigmas))
-        state |= {landmark_key(index, number): point for number, point in enumerate(board.points)}
+    for target in model.targets:
+        state |= target.first_values()
     for index, view in reversed(list(model.views.items())):
-        has_pose = view.pixels is not None and not model.targets[view.target].is_point
+        has_pose = (
+            model.cameras[view.camera].sees_points and not model.targets[view.target].is_point
+        )
         if has_pose and not model.is_trusted:
             origin = invert(state[Key.TARGET(view.target)]) if model.is_scene(view) else np.eye(4)
             state |= fitted_to_view(model, state, view, seen[index] @ origin)
+    for index, view in reversed(list(model.views.items())) if model.flexible else ():
+        state |= flexed_to_view(model, state, view, seen[index])
     return state
 
 
@@ -255,10 +243,8 @@ def _with_board_scales(model: Model, state: State, rig: Rig) -> tuple[Model, dic
         board = model.targets[pair.target].board
         if pair.free_scale and board and not pair.measured:
             shape = board_shape(board.points, scale=True, warp=False, scale_sigma=_UNKNOWN_SCALE)
-            model = replace(model, shapes={**model.shapes, pair.target: shape})
-            model = model.with_camera(
-                pair.camera, replace(model.cameras[pair.camera], unknown_scale=False)
-            )
+            model = model.with_target(replace(model.targets[pair.target], shape=shape))
+            model = model.with_camera(replace(model.cameras[pair.camera], unknown_scale=False))
             # The shape grows about the board's centre, and the fit's scale about its origin.
             shift = (fit.scale - 1.0) * board.points.mean(axis=0)
             state[Key.TARGET(pair.target)] = rig.poses[Key.TARGET(pair.target)] @ make_pose(

@@ -55,16 +55,6 @@ class ModelChoiceLimits:
     """Fewer are seldom a sampled path."""
     continuous_step_share: float = 0.15
     """Of the turn between distant stations. Neighbours that turn less share their errors."""
-    min_bias_steps: int = 20
-    """Fewer steps of odometry cannot tell a systematic error from noise."""
-    min_bias_evidence: float = 3.0
-    """The log likelihood ratio for such an error. Noise reaches it about once in a hundred."""
-    bias_shares: tuple[float, float] = (0.02, 0.3)
-    """Its size, over the noise of a step. More would be far beyond a working odometry's."""
-    min_warp_points: int = 12
-    """A board with fewer points cannot show five deformations beside its pose."""
-    flex_sigmas: float = 4.0
-    """How far a rigid rig's cost may exceed a flexible one's, in σ of that excess."""
     min_anisotropic_gain: float = 1.5
     """In the noise's mean σ over all directions, where there is a robot model too. With less,
     the shape's estimate adds as much error as it removes.

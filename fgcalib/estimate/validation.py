@@ -12,11 +12,12 @@ from fgcalib.data.result import HeldOutError, Validation
 from fgcalib.errors import UndeterminedError
 from fgcalib.estimate.continuity import is_continuous
 from fgcalib.estimate.determined import check_cameras
-from fgcalib.estimate.held_out import PredictionError, held_out_errors, pooled
+from fgcalib.estimate.held_out import held_out_errors, pooled
 from fgcalib.estimate.selection import ChosenModel, with_robot
 from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.graph.keys import retracted
 from fgcalib.graph.model import Model
+from fgcalib.graph.sensor import PredictionError
 from fgcalib.links.odometry import drifting_links
 from fgcalib.links.reported import reported_links
 from fgcalib.links.systematic import ErrorChoices

@@ -149,7 +149,7 @@ def _excess_of_baselines(solution: Solution, widened: Array) -> Array:
     covariance, first = posterior.shared_covariance, Key.CAMERA(0)
     excess, cameras = np.zeros_like(covariance), range(1, len(model.cameras))
     others = [Key.CAMERA(n) for n in cameras if model.cameras[n].parent == model.cameras[0].parent]
-    if not others or not all(view.pixels is not None for view in model.views.values()):
+    if not others or not all(sensor.sees_points for sensor in model.cameras):
         return excess
     count = min(max(time_ranks(model).values()) + 1, _STRETCHES)
     blocks = (

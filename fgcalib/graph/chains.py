@@ -8,8 +8,11 @@ from fgcalib.graph.model import Model
 
 def camera_from_target(model: Model, index: int) -> Chain:
     """The chain that a view measures."""
+    if not model.links:
+        return Chain(Key.VIEW(index))
     view = model.views[index]
-    return Chain(Key.VIEW(index)) if model.has_pose_variable(view) else through_rig(model, view)
+    flex = model.cameras[view.camera].flex_key(model, view)
+    return through_rig(model, view) if flex is None else Chain(flex) @ through_rig(model, view)
 
 
 def through_rig(model: Model, view: View) -> Chain:

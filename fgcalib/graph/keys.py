@@ -50,8 +50,10 @@ class Key(Enum):
     """Odometry's systematic error, by camera."""
     SCALE = "m"
     """Metres per unit of a camera's measured poses."""
+    FLEX = "t"
+    """How a camera departs from the rig, at a station."""
     VIEW = "v"
-    """camera_from_target, by view, where the rig does not determine it."""
+    """camera_from_target, by view, in a model without links."""
 
     def __call__(self, index: int) -> int:
         return ord(self._value_) - _BELOW_LETTERS << _KIND_SHIFT | int(index)
@@ -63,8 +65,10 @@ class Key(Enum):
 
 FRAME_KINDS = Key.CAMERA, Key.TARGET, Key.LINK
 """Of the variables for a frame's fixed pose in its parent."""
-MOMENT_KINDS = Key.REPORT, Key.STOP
-"""Of the variables for a reported link at one moment."""
+STATION_KINDS = Key.REPORT, Key.FLEX
+"""Of the variables that concern one station alone."""
+MOMENT_KINDS = *STATION_KINDS, Key.STOP
+"""With those that concern a few."""
 
 
 def kind_of(key: int) -> Key:

@@ -1,8 +1,6 @@
 """What each factor of a graph stands for."""
 
-from typing import Literal, NamedTuple, TypeAlias
-
-import gtsam
+from typing import Literal, NamedTuple
 
 from fgcalib.graph.noise import NoiseGroup
 
@@ -17,6 +15,7 @@ class FactorLabel(NamedTuple):
         "view",
         "depth",
         "pose",
+        "flex",
         "track",
         "prior",
         "survey",
@@ -33,11 +32,18 @@ class FactorLabel(NamedTuple):
 
     @property
     def is_of_view(self) -> bool:
-        return self.kind in ("view", "depth", "pose")
+        return self.kind in ("view", "depth", "pose", "flex")
+
+    @property
+    def is_measurement(self) -> bool:
+        """Whether a sensor measured it."""
+        return self.kind in ("view", "depth", "pose", "track")
+
+    @property
+    def is_pose(self) -> bool:
+        """Whether it ties a pose to a report, to a measurement or to the rig."""
+        return self.kind in ("report", "pose", "flex")
 
     @property
     def is_of_station(self) -> bool:
         return self.kind == "report"
-
-
-LabelledFactor: TypeAlias = tuple[gtsam.NonlinearFactor, FactorLabel]

@@ -1,11 +1,10 @@
 """Which variables a calibration has, and which of them are held."""
 
-from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
-from collections.abc import Collection, Container, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,31 +12,20 @@ from fgcalib.common.geometry import Array, Indices, Mask
 from fgcalib.common.sampling import spread_subset
 from fgcalib.data.frame_tree import ARM, FrameTree
 from fgcalib.data.intrinsics import Intrinsics
-from fgcalib.data.recording import Camera, Link, Target, View
-from fgcalib.factors import Chain
+from fgcalib.data.recording import View
 from fgcalib.graph.gaussian import GaussianPrior
-from fgcalib.graph.keys import Key, State, earlier_key, index_of, kind_of
+from fgcalib.graph.keys import Key, earlier_key, index_of, kind_of
+from fgcalib.graph.link import LinkModel
 from fgcalib.graph.noise import (
     NoiseLevels,
     NoiseShapes,
     link_groups,
     sensor_groups,
 )
+from fgcalib.graph.sensor import SensorModel
+from fgcalib.graph.target import TargetModel
 from fgcalib.robot.clock import Clock
-from fgcalib.robot.odometry_bias import OdometryBias
-from fgcalib.robot.station import Predictor, Station
-
-if TYPE_CHECKING:
-    from fgcalib.graph.build import Graph
-
-
-class Shape(NamedTuple):
-    """Ways in which a board may differ from its drawing."""
-
-    names: tuple[str, ...]
-    basis: Array
-    """(S, N, 3): each point's displacement for a unit of each coefficient."""
-    sigmas: Array
+from fgcalib.robot.station import Station
 
 
 class HeldOffset(NamedTuple):
@@ -60,119 +48,13 @@ class Step(NamedTuple):
     """The prior on a jump's rotation and translation, per axis."""
 
 
-class RobotModel(Protocol):
-    """Explains part of a link's error by a parameter vector: a map, or links."""
-
-    @property
-    def sigmas(self) -> Array:
-        """Of each parameter's prior."""
-
-    @property
-    def means(self) -> Array:
-        """Likewise."""
-
-    @property
-    def constant(self) -> slice:
-        """The parameters for offsets of its two frames, which no view can show."""
-
-    def predictors(self, stations: Sequence[Station], near: Array) -> list[Predictor]:
-        """For a `PoseModel` of each station, good for parameters `near` these."""
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class LinkModel(Link, ABC):
-    """A link as a part of the graph: it gives its pose at a station, and adds its own factors."""
-
-    number: int
-    errors: RobotModel | None = None
-
-    is_steady: ClassVar[bool] = True
-    """Whether its errors keep one size, so that a knock to the rig can be told from them."""
-    is_trusted: ClassVar[bool] = False
-    """Whether its reports are taken as exact."""
-
-    @abstractmethod
-    def key(self, station: int) -> int:
-        """Of its pose at this station."""
-
-    def pose(self, model: "Model", station: int) -> Chain:
-        return Chain(self.key(station))
-
-    def stations(self, model: "Model") -> list[int]:
-        """Those at which the graph needs its pose."""
-        return model.stations_on(self.number)
-
-    def add_to(self, graph: "Graph", until: int | None = None) -> None:
-        """Add what is reported of its poses. A link that drifts is chained on `until` a station."""
-        return
-
-    def add_next(self, graph: "Graph", known: Container[int]) -> None:
-        """`add_to` for a stream's next station, where the variables `known` have an estimate."""
-        self.add_to(graph)
-
-    def add_priors(self, graph: "Graph") -> None:
-        return
-
-    def noise_priors(self, model: "Model") -> NoiseLevels:
-        """The typical value of each of its noise levels that the views may hardly show."""
-        return {}
-
-    def declared_noise(self, model: "Model") -> NoiseLevels:
-        """The levels that its reports' own covariances amount to."""
-        return {}
-
-    def reports(self, model: "Model", stations: Iterable[int]) -> Array:
-        """(N, 4, 4), as they were recorded."""
-        return np.array([model.stations[station].report(self.child) for station in stations])
-
-    def report(self, model: "Model", state: State, station: int) -> Array:
-        """What was reported, at the estimated time if the clocks differ."""
-        pose = model.stations[station].report(self.child)
-        if model.clock is None:
-            return pose
-        offsets = state[Key.CLOCK(0)]
-        return pose @ model.clock.predictors([model.stations[station]], offsets)[0](offsets)[0]
-
-    def expected(self, model: "Model", state: State, station: int, known: Container[int]) -> Array:
-        """Its pose before a view is taken there, where the variables `known` have an estimate."""
-        return self.report(model, state, station)
-
-    def corrected(self, model: "Model", state: State, station: int, known: Container[int]) -> Array:
-        """`expected`, without the systematic error."""
-        return self.expected(model, state, station, known)
-
-    def trusted(self) -> "LinkModel":
-        """The link with its reports taken as exact."""
-        return self
-
-    def without_steps(self, stations: Collection[int]) -> Self:
-        """If it drifts: without the steps that lead to these stations."""
-        return self
-
-    def reaching(self, stations: Mapping[int, Station]) -> Self:
-        """The link for these further stations of a stream."""
-        return self
-
-    def extrapolated(self, model: "Model", noise: NoiseLevels) -> Self:
-        """With more noise at those of the model's stations that its error map does not cover."""
-        return self
-
-    def joined(self, other: Self) -> Self:
-        """With what a copy of it has learned about further stations."""
-        return self
-
-    def since(self, station: int) -> Self:
-        """Without the earlier stations, which a prior replaces."""
-        return self
-
-
 @dataclass(frozen=True, eq=False)
 class Model:
     """A recording made ready for the graph. Indices are those of the recording."""
 
-    cameras: Sequence[Camera]
+    cameras: Sequence[SensorModel]
     """Every camera with pixels has intrinsics by now, if only as a start."""
-    targets: Sequence[Target]
+    targets: Sequence[TargetModel]
     stations: Mapping[int, Station]
     views: Mapping[int, View]
     """The usable ones, with symmetric boards turned the right way."""
@@ -181,14 +63,11 @@ class Model:
     doubtful_scales: tuple[int, ...] = ()
     """The keys of scales that are estimated, though the declared ones may be right."""
     flexible: bool = False
-    """Each view of a board has a pose of its own, tied to the rig's by the sensor noise."""
+    """Whether each camera may depart a little from the rig at each station."""
 
     clock: Clock | None = None
     """For views that are placed on the robot's trajectory by their time."""
-    odometry_biases: Mapping[int, OdometryBias] = field(default_factory=dict)
-    """By camera."""
-    shapes: Mapping[int, Shape] = field(default_factory=dict)
-    """By target."""
+
     held_offsets: Sequence[HeldOffset] = ()
     view_noise: Mapping[int, float] = field(default_factory=dict)
     """By view, its pixel noise over its camera's level, where that is not 1."""
@@ -255,7 +134,8 @@ class Model:
     def sees_whole_poses(self) -> bool:
         """Whether views show all six dimensions of a link's error, station by station."""
         sees_point = any(target.is_point for target in self.targets)
-        return bool(self.tree.numbers("reported")) and not (sees_point or self.orientation_only)
+        has_poses = self.tree.numbers("reported") and any(c.tells_poses for c in self.cameras)
+        return bool(has_poses) and not (sees_point or self.orientation_only)
 
     def frame_at(self, frame: int, station: float) -> int:
         """The key of a camera's or a target's pose at this station."""
@@ -294,17 +174,11 @@ class Model:
 
     def has_landmarks(self, view: View) -> bool:
         """Whether the view's points are variables."""
-        target = self.targets[view.target]
-        return view.pixels is not None and (target.board is None or target.point_sigma is not None)
-
-    def has_pose_variable(self, view: View) -> bool:
-        """Whether the view's camera_from_target is a variable."""
-        flexes = self.flexible and view.pixels is not None and not self.has_landmarks(view)
-        return flexes or not self.links
+        return self.cameras[view.camera].sees_points and self.targets[view.target].has_landmarks
 
     def is_scene(self, view: View) -> bool:
         """Whether the view's points are landmarks in the target's parent frame itself."""
-        return view.pixels is not None and self.targets[view.target].board is None
+        return self.cameras[view.camera].sees_points and self.targets[view.target].board is None
 
     def stations_of(self, view: View) -> list[int]:
         """The stations that the view depends on: none if camera and target move together."""
@@ -333,6 +207,9 @@ class Model:
         """The moving links between the view's camera and its target."""
         crossed = self.tree.crossed(*self.parents_of(view), "reported", "odometry")
         return [link for link in self.moving_links if link.number in crossed]
+
+    def views_of(self, camera: int) -> list[int]:
+        return [index for index, view in self.views.items() if view.camera == camera]
 
     def with_link(self, link: LinkModel) -> "Model":
         return replace(self, links=[link if k.number == link.number else k for k in self.links])
@@ -363,5 +240,12 @@ class Model:
                 outliers[index][kept[spread_subset(len(kept), limit)]] = False
         return replace(self, outliers=outliers)
 
-    def with_camera(self, index: int, camera: Camera) -> "Model":
-        return replace(self, cameras=[*self.cameras[:index], camera, *self.cameras[index + 1 :]])
+    def with_camera(self, camera: SensorModel) -> "Model":
+        return replace(
+            self, cameras=[camera if c.index == camera.index else c for c in self.cameras]
+        )
+
+    def with_target(self, target: TargetModel) -> "Model":
+        return replace(
+            self, targets=[target if t.index == target.index else t for t in self.targets]
+        )

@@ -31,6 +31,14 @@ class NoiseGroup(NamedTuple):
     source: int
     """A camera's index, or a link's; for creep, the key of the frame that creeps."""
 
+    @property
+    def shapes_its_factors(self) -> bool:
+        """Whether its level does more than scale rows, so that a change needs new factors.
+
+        Robust weights depend on the level, and odometry's noise on the ratio of its two levels.
+        """
+        return self.kind in ("pixel", "odometry_rotation", "odometry_translation")
+
 
 PoseGroups: TypeAlias = tuple[NoiseGroup, NoiseGroup]
 """The rotation and the translation of one source of poses."""

@@ -11,7 +11,7 @@ from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import View
 from fgcalib.graph.chains import camera_from_target, through_rig
-from fgcalib.graph.keys import Key, State, index_of, kind_of, landmark_key
+from fgcalib.graph.keys import Key, State, index_of, kind_of, landmark_of
 from fgcalib.graph.model import Model
 
 
@@ -20,34 +20,21 @@ def predicted_pose(model: Model, state: State, index: int) -> Array:
     return camera_from_target(model, index).matrix(state)
 
 
-def measured_pose(model: Model, state: State, index: int) -> Array:
-    """The camera_from_target of a view that is a pose, in metres."""
-    view = model.views[index]
-    assert view.camera_from_target is not None
-    pose = view.camera_from_target.copy()
-    if model.cameras[view.camera].unknown_scale:
-        pose[:3, 3] *= state[Key.SCALE(view.camera)][0]
-    return pose
-
-
-def target_points(model: Model, state: State, view: View, ids: Indices) -> Array:
-    """Where the state has these points in the target frame; NaN for an unknown landmark."""
-    board = model.targets[view.target].board
-    points = np.full((len(ids), 3), np.nan) if board is None else board.points[ids]
-    if view.target in model.shapes:
-        basis = model.shapes[view.target].basis[:, ids]
-        points = points + np.tensordot(state[Key.SHAPE(view.target)], basis, 1)
-    if model.has_landmarks(view):
-        pairs = zip(ids.tolist(), points, strict=True)
-        points = np.array([state.get(landmark_key(view.target, i), point) for i, point in pairs])
-    return points.reshape(-1, 3)
+def known_points(model: Model, state: State, target: int) -> tuple[Indices, Array]:
+    """The ids and the positions of all of a target's points that the state knows."""
+    if board := model.targets[target].board:
+        ids = np.arange(len(board.points))
+    else:
+        landmarks = (landmark_of(key) for key in state if kind_of(key) is Key.LANDMARK)
+        ids = np.array([point_id for owner, point_id in landmarks if owner == target], np.intp)
+    return ids, model.targets[target].points(state, ids)
 
 
 def pixel_residuals(model: Model, state: State, index: int) -> Array:
     """Predicted minus observed pixels (N, 2) of all of a view's points, outliers included."""
     view = model.views[index]
     assert view.point_ids is not None and view.pixels is not None
-    points = target_points(model, state, view, view.point_ids)
+    points = model.targets[view.target].points(state, view.point_ids)
     in_camera = transform(predicted_pose(model, state, index), points)
     lens = model.intrinsics(view.camera).lens
     return lens.project(in_camera, state[Key.INTRINSICS(view.camera)]) - view.pixels
@@ -83,6 +70,12 @@ def fitted_to_view(model: Model, state: State, view: View, seen: Array) -> dict[
         return {}
     key = links[0].key(view.station or 0)
     return {key: through_rig(model, view).solved_for(key, state, seen)}
+
+
+def flexed_to_view(model: Model, state: State, view: View, seen: Array) -> dict[int, Array]:
+    """The value for the camera's flex, if it has one, that makes the view what was `seen`."""
+    key = model.cameras[view.camera].flex_key(model, view)
+    return {} if key is None else {key: seen @ invert(through_rig(model, view).matrix(state))}
 
 
 def unestimated_axes(model: Model, state: State, posterior: Posterior[int], frame: int) -> Array:
@@ -155,7 +148,7 @@ def working_distance(model: Model, state: State) -> float:
         view = model.views[indices[number]]
         points = np.zeros((1, 3))
         if view.point_ids is not None:
-            points = target_points(model, state, view, model.points_seen(indices[number])[0])
+            points = model.targets[view.target].points(state, model.points_seen(indices[number])[0])
         seen = transform(predicted_pose(model, state, indices[number]), points)
         distances.append(np.median(np.linalg.norm(seen, axis=1)))
     return float(np.median(distances))

@@ -15,10 +15,12 @@ from fgcalib.data.recording import Camera, Recording, View
 from fgcalib.errors import Notice
 from fgcalib.graph.model import Model
 from fgcalib.initialise.lens import fit_lens, locate_views
-from fgcalib.initialise.pnp import MIN_POINTS, why_unlocatable
 from fgcalib.initialise.single_point import with_guessed_lens
 from fgcalib.initialise.thresholds import LENS_FIT
+from fgcalib.sensors.kinds import sensors_of
+from fgcalib.sensors.pnp import MIN_POINTS, why_unlocatable
 from fgcalib.targets import Board
+from fgcalib.targets.kinds import targets_of
 
 
 class PoseCandidates(NamedTuple):
@@ -66,7 +68,7 @@ def locate_targets(recording: Recording, known: Mapping[int, Intrinsics]) -> Loc
         else:
             boards[index] = view
 
-    model = Model(recording.cameras, recording.targets, {}, boards)
+    model = Model(sensors_of(recording.cameras, ()), targets_of(recording.targets), {}, boards)
     cameras = list(recording.cameras)
     intrinsics = {
         index: camera.intrinsics for index, camera in enumerate(cameras) if camera.intrinsics
@@ -99,7 +101,9 @@ def locate_targets(recording: Recording, known: Mapping[int, Intrinsics]) -> Loc
     for camera, count in Counter(view.camera for view in points.values()).items():
         if all(view.camera != camera for view in boards.values()):
             cameras[camera] = with_guessed_lens(cameras[camera], count)
-            intrinsics[camera] = model.with_camera(camera, cameras[camera]).intrinsics(camera)
+            guess = cameras[camera].intrinsics
+            assert guess is not None
+            intrinsics[camera] = guess
     for index, view in points.items():
         assert view.pixels is not None
         depth = 1.0 if view.depths is None else np.nan_to_num(view.depths[0], nan=1.0)

@@ -16,11 +16,13 @@ from fgcalib.graph.keys import Key
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseGroup
 from fgcalib.graph.predict import pixel_residuals
-from fgcalib.graph.priors import intrinsics_covariance
-from fgcalib.initialise.pnp import AMBIGUOUS_POINTS, Located, gross_residual
-from fgcalib.initialise.pnp_flat import locate_all
 from fgcalib.initialise.thresholds import LENS_FIT
+from fgcalib.sensors.kinds import sensor_of
+from fgcalib.sensors.lens_prior import intrinsics_covariance
+from fgcalib.sensors.pnp import AMBIGUOUS_POINTS, Located, gross_residual
+from fgcalib.sensors.pnp_flat import locate_all
 from fgcalib.solve.optimise import optimise
+from fgcalib.targets.kinds import targets_of
 
 DEFAULT_LENS = "opencv5"
 _LENSES = (DEFAULT_LENS, "opencv8", "fisheye")  # in order of preference
@@ -46,7 +48,7 @@ def fit_lens(model: Model, index: int, notices: list[Notice]) -> LensFit:
     points = max(len(view.pixels) for view in views if view.pixels is not None)
     count = min(max(_FIT_VIEWS, _FIT_TOTAL // points), 3 * _FIT_VIEWS)
     views = [_thinned(views[number]) for number in spread_subset(len(views), count)]
-    camera = model.cameras[index]
+    camera: Camera = model.cameras[index]
     if camera.intrinsics is not None:
         mode = camera.intrinsics_mode
         tested = replace(camera, intrinsics_mode="prior") if mode == "hold" else camera
@@ -208,8 +210,8 @@ def _refine(model: Model, index: int, camera: Camera, views: list[View]) -> Lens
     if not found:
         raise _misfitting_points(camera)
     free = Model(
-        model.with_camera(index, camera).cameras,
-        [replace(target, point_sigma=None) for target in model.targets],
+        model.with_camera(sensor_of(camera, index)).cameras,
+        targets_of([replace(target, point_sigma=None) for target in model.targets]),
         {},
         {number: views[number] for number in found},
     )
@@ -221,7 +223,7 @@ def _refine(model: Model, index: int, camera: Camera, views: list[View]) -> Lens
     residual = float(np.median([pnp.residual for pnp in found.values()]))
     for _ in range(_PASSES):
         if camera.intrinsics_mode == "estimate":
-            free = free.with_camera(index, _guided(camera, focal_length, state[key][4:]))
+            free = free.with_camera(sensor_of(_guided(camera, focal_length, state[key][4:]), index))
         sigma = max(residual, 0.03)
         state = dict(
             optimise(

@@ -20,14 +20,14 @@ from fgcalib.data.recording import Recording, Target, reported_poses
 from fgcalib.errors import InputError, UndeterminedError
 from fgcalib.graph.keys import Key, index_of, kind_of
 from fgcalib.graph.model import HeldOffset
-from fgcalib.graph.priors import board_radius
 from fgcalib.initialise.closed_form import best_hypothesis, fit_loop, typical_misfits
 from fgcalib.initialise.disagreement import inconsistent, is_inconsistent
 from fgcalib.initialise.loop import Loop, LoopFit
 from fgcalib.initialise.motion import missing_motion, planar_axis
 from fgcalib.initialise.pairs import Pair, is_strong
-from fgcalib.initialise.pnp import why_unlocatable
 from fgcalib.initialise.thresholds import MISFIT
+from fgcalib.sensors.pnp import why_unlocatable
+from fgcalib.targets.shape import board_radius
 
 _HYPOTHESIS_VIEWS = 20
 

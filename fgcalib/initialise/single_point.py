@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from fgcalib.data.recording import Camera, Recording
-from fgcalib.graph.priors import intrinsics_covariance
 from fgcalib.initialise.lens import DEFAULT_LENS, plain_intrinsics
+from fgcalib.sensors.lens_prior import intrinsics_covariance
 
 _FOCAL_LENGTH = 1.2  # image widths
 _FEW_VIEWS = 40  # fewer tell one distortion coefficient at most

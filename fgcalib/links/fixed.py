@@ -1,10 +1,20 @@
-"""A link that does not move, and whose pose is estimated."""
+"""A link that does not move, and whose pose is estimated. So is a camera's or a target's mount."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
+import gtsam
+import numpy as np
+
+from fgcalib.data.recording import PosePrior
+from fgcalib.factors import Chain, point_factor
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import Key
-from fgcalib.graph.model import LinkModel
+from fgcalib.graph.labels import FactorLabel
+from fgcalib.graph.link import LinkModel
+from fgcalib.graph.noise import NoiseGroup, creep_groups
+
+HELD_SIGMA = 1e-7  # metres and radians
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -13,5 +23,26 @@ class FixedLink(LinkModel):
         return Key.LINK(self.number)
 
     def add_priors(self, graph: Graph) -> None:
-        if self.prior:
-            graph.add_prior(Key.LINK(self.number), self.prior.pose, self.prior.covariance)
+        add_mount(graph, Key.LINK(self.number), self.prior)
+
+
+def add_mount(graph: Graph, frame: int, prior: PosePrior | None) -> None:
+    """Add what is known of a frame's pose in its parent, and of how it jumps or creeps."""
+    model = graph.model
+    for step, ends in zip(model.steps.get(frame, ()), pairwise(model.poses_of(frame)), strict=True):
+        groups: tuple[NoiseGroup, ...] = ()
+        if step.jump_sigmas:
+            sigmas = np.array(step.jump_sigmas)
+        else:
+            groups = creep_groups(frame)
+            sigmas = np.array([graph.noise[group] for group in groups]) * step.duration**0.5
+        noise_model = gtsam.noiseModel.Diagonal.Sigmas(np.repeat(sigmas, 3), False)
+        factor = gtsam.BetweenFactorPose3(*ends, gtsam.Pose3(), noise_model)
+        graph.add(factor, FactorLabel("step", frame, groups))
+    if prior:
+        graph.add_prior(frame, prior.pose, prior.covariance)
+    for held in model.held_offsets:
+        if held.frame == frame and graph.needs_prior(frame):
+            whitening = held.axis[None] / HELD_SIGMA
+            factor = point_factor(Chain(frame), np.zeros(3), held.offset * held.axis, whitening)
+            graph.add(factor, FactorLabel("prior", frame))

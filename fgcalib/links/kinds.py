@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fgcalib.data.frame_tree import FrameTree
-from fgcalib.graph.model import LinkModel
+from fgcalib.graph.link import LinkModel
 from fgcalib.links.fixed import FixedLink
 from fgcalib.links.odometry import OdometryLink
 from fgcalib.links.reported import ReportedLink

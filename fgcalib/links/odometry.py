@@ -11,7 +11,8 @@ from fgcalib.factors import Chain, PoseModel, floor_factor, pose_factor
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import Key, State
 from fgcalib.graph.labels import FactorLabel
-from fgcalib.graph.model import LinkModel, Model
+from fgcalib.graph.link import LinkModel
+from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseGroup, NoiseLevels, floor_groups, odometry_groups
 from fgcalib.links.thresholds import TYPICAL_NOISE
 from fgcalib.links.trusted import TrustedLink
@@ -96,9 +97,7 @@ class OdometryLink(LinkModel):
         graph.add(factor, FactorLabel("odometry", later, groups))
 
     def add_priors(self, graph: Graph) -> None:
-        graph.add_prior(
-            Key.WHEELS(self.number), np.zeros(len(WHEEL_SIGMAS)), np.diag(WHEEL_SIGMAS**2)
-        )
+        graph.add_error_prior(Key.WHEELS(self.number), WHEEL_SIGMAS)
 
     def noise_priors(self, model: Model) -> NoiseLevels:
         groups = *odometry_groups(self.number), *floor_groups(self.number)

@@ -13,7 +13,8 @@ from fgcalib.factors import Chain, PoseModel, pose_factor
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import Key, State
 from fgcalib.graph.labels import FactorLabel
-from fgcalib.graph.model import LinkModel, Model
+from fgcalib.graph.link import LinkModel
+from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseLevels, NoiseShapes, PoseGroups, link_groups, noise_covariance
 from fgcalib.links.thresholds import TYPICAL_NOISE
 from fgcalib.links.trusted import TrustedLink

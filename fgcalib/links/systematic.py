@@ -9,7 +9,8 @@ import numpy as np
 from fgcalib.common.geometry import invert
 from fgcalib.common.statistics import per_axis_sigmas
 from fgcalib.graph.keys import FRAME_KINDS, Key, kind_of
-from fgcalib.graph.model import Model, RobotModel
+from fgcalib.graph.link import RobotModel
+from fgcalib.graph.model import Model
 from fgcalib.graph.noise import noise_covariance
 from fgcalib.links.learn_map import MAX_ANCHORS, LearnedMap, learn_map
 from fgcalib.links.map_basis import map_of

@@ -52,8 +52,6 @@ class TypicalNoise:
     """After a metre of driving."""
     floor: tuple[float, float] = (radians(0.05), 0.0005)
     """The tilt and the height of a base, from one stop to another."""
-    depth: float = 0.001
-    """At a distance of 1 m."""
 
 
 LINKS = LinkLimits()

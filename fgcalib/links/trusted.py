@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from fgcalib.factors import Chain
 from fgcalib.graph.keys import Key
-from fgcalib.graph.model import LinkModel, Model
+from fgcalib.graph.link import LinkModel
+from fgcalib.graph.model import Model
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -8,11 +8,13 @@ import numpy as np
 
 from fgcalib.common.geometry import Array, invert
 from fgcalib.data.posterior import Posterior
+from fgcalib.errors import Notice
 from fgcalib.graph.chains import through_rig
 from fgcalib.graph.keys import Key, State
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseLevels
-from fgcalib.graph.predict import expected_state, fitted_to_view
+from fgcalib.graph.predict import expected_state, fitted_to_view, flexed_to_view
+from fgcalib.graph.sensor import Estimate
 from fgcalib.links.odometry import drifting_links
 from fgcalib.online.keyframes import Keyframe, with_keyframes
 
@@ -30,6 +32,23 @@ class Belief:
 
     def model_of(self, keyframes: Sequence[Keyframe]) -> Model:
         return with_keyframes(self.model, keyframes)
+
+    def sighted(self, keyframe: Keyframe) -> Keyframe | Notice:
+        """The view with what it shows by itself, or why it cannot be used."""
+        model, view = self.model_of([keyframe]), keyframe.view
+        is_placed = model.is_scene(view) or Key.TARGET(view.target) in self.posterior
+        expected = expected_pose(self.model, self.state, keyframe) if is_placed else None
+        known = Estimate(self.state, self.posterior, self.noise)
+        found = model.cameras[view.camera].sighting(model, known, keyframe.number, expected)
+        if isinstance(found, Notice):
+            return found
+        return replace(
+            keyframe,
+            view=found.view,
+            seen=found.camera_from_target,
+            outliers=found.outliers,
+            turn=found.turn,
+        )
 
     def slipping(self, keyframe: Keyframe) -> "Belief | None":
         """Without the odometry's steps that lead to this view. None if it needs no new step."""
@@ -51,23 +70,21 @@ def expected_pose(model: Model, state: State, keyframe: Keyframe) -> Array:
     return through_rig(model, keyframe.view).matrix(state)
 
 
-def target_for(model: Model, state: State, keyframe: Keyframe, camera_from_target: Array) -> Array:
-    """Where a view puts its target."""
+def target_for(model: Model, state: State, keyframe: Keyframe) -> Array:
+    """Where a located view puts its target."""
+    assert keyframe.seen is not None
     (model, state), key = _rig_at(model, state, keyframe), Key.TARGET(keyframe.view.target)
-    return through_rig(model, keyframe.view).solved_for(key, state, camera_from_target)
+    return through_rig(model, keyframe.view).solved_for(key, state, keyframe.seen)
 
 
 def local_state(model: Model, state: State, keyframe: Keyframe) -> dict[int, Array]:
     """Values for a located view's own variables that fit it exactly, with those of `state`."""
     view, seen = keyframe.view, keyframe.seen
     assert seen is not None
-    values = {Key.VIEW(keyframe.number): seen} if model.has_pose_variable(view) else {}
-    if not model.stations_of(view):
-        return values
     model, state = _rig_at(model, state, keyframe)
     keys = [link.key(keyframe.station) for link in model.moving_links if link.stations(model)]
-    values |= {key: state[key] for key in keys}
-    return values | fitted_to_view(model, state, view, seen)
+    values = {key: state[key] for key in keys} | fitted_to_view(model, state, view, seen)
+    return values | flexed_to_view(model, {**state, **values}, view, seen)
 
 
 class RobotSight(NamedTuple):

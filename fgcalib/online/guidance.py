@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, Indices, exp_pose, invert, make_pose, transform
+from fgcalib.common.geometry import Array, exp_pose, invert, make_pose, transform
 from fgcalib.data.recording import Recording, View
 from fgcalib.errors import UndeterminedError
-from fgcalib.graph.keys import Key, kind_of, landmark_of
-from fgcalib.graph.predict import camera_intrinsics, floor_covariance, target_points
-from fgcalib.graph.visibility import MARGIN, STEEPEST, facing, in_image, needed_share
+from fgcalib.graph.keys import Key
+from fgcalib.graph.predict import floor_covariance, known_points
 from fgcalib.initialise.motion import rotation_spread
 from fgcalib.initialise.thresholds import MOTION
 from fgcalib.links.odometry import drifting_links
@@ -20,6 +19,7 @@ from fgcalib.online.keyframes import Keyframe
 from fgcalib.online.visited import Visited
 from fgcalib.robot.remote_centre import RemoteCentre, find_remote_centre
 from fgcalib.robot.station import Station
+from fgcalib.targets.visibility import facing
 
 _PROPOSALS = 200
 _TURN, _SHIFT = np.radians(15.0), 0.1  # the latter in working distances
@@ -61,38 +61,6 @@ def example_view(rig: Recording, belief: Belief, keyframes: Sequence[Keyframe]) 
     return Keyframe(0, Station(np.eye(4)), view)
 
 
-def _points(belief: Belief, example: View) -> tuple[Indices, Array]:
-    board = belief.model.targets[example.target].board
-    if board:
-        ids = np.arange(len(board.points))
-    else:
-        keys = [key for key in belief.state if kind_of(key) is Key.LANDMARK]
-        ids = np.array([landmark_of(key)[1] for key in keys], np.intp)
-    view = replace(example, pixels=np.empty((0, 2)))
-    return ids, target_points(belief.model, belief.state, view, ids)
-
-
-def _expected_view(belief: Belief, seen: Array, example: View, sides: set[float]) -> View | None:
-    """What the camera would measure, or None if it would not see the target well."""
-    if example.pixels is None:
-        pose = seen.copy()
-        pose[:3, 3] /= belief.state.get(Key.SCALE(example.camera), 1.0)
-        return replace(example, camera_from_target=pose)
-    lens = camera_intrinsics(belief.model, belief.state, example.camera)
-    (ids, points), board = _points(belief, example), belief.model.targets[example.target].board
-    if board and len(ids) > 1 and not np.ptp(board.points[:, 2]):
-        cosine = float(facing(seen, points))
-        if abs(cosine) < np.cos(STEEPEST) or np.sign(cosine) not in sides:
-            return None
-    pixels, inside = in_image(lens, transform(seen, points), MARGIN)
-    share = needed_share(board)
-    if board and len(example.pixels):  # the caller's detector may do with less
-        share = min(share, len(example.pixels) / len(ids))
-    if inside.sum() < max(share * len(ids), 1 if board and len(ids) == 1 else 4):
-        return None
-    return replace(example, point_ids=ids[inside], pixels=pixels[inside])
-
-
 def rank(
     belief: Belief, future: Keyframe, poses: Array, keyframes: list[Keyframe], visited: Visited
 ) -> dict[int, float]:
@@ -109,15 +77,21 @@ def rank(
     )
     if model.links[0].kinematics:  # a pose does not tell its joint values
         belief = replace(belief, model=model.with_link(replace(model.links[0], errors=None)))
-    sides = {1.0}
-    if keyframes and example.pixels is not None:
+    sensor, sides = model.cameras[example.camera], {1.0}
+    board, points = (
+        model.targets[example.target].board,
+        known_points(model, state, example.target)[1],
+    )
+    has_sides = sensor.sees_points and board and len(points) > 1 and not np.ptp(board.points[:, 2])
+    if keyframes and has_sides:
         earlier = [expected_pose(model, state, k.at_station(future.station)) for k in keyframes]
-        sides = {float(np.sign(facing(pose, _points(belief, example)[1]))) for pose in earlier}
+        sides = {float(np.sign(facing(pose, points))) for pose in earlier}
     before, gains = np.linalg.slogdet(covariance[hand_eye, hand_eye])[1], {}
     for index, (pose, seen) in enumerate(zip(poses, sight.seen_from(poses), strict=True)):
         robot = replace(future.robot, base_from_tool=pose, joints=None)
-        view = None if robot.reports in visited else _expected_view(belief, seen, example, sides)
-        if view is not None:
+        if robot.reports in visited or (has_sides and np.sign(facing(seen, points)) not in sides):
+            continue
+        if (view := sensor.expected_view(model, state, example, seen)) is not None:
             keyframe = Keyframe(0, robot, view, seen=seen)
             slope = linearised(belief, keyframe, new_variables(belief, keyframe)).rows
             cross = slope @ covariance
@@ -138,7 +112,9 @@ def propose(belief: Belief, future: Keyframe, keyframes: list[Keyframe]) -> Arra
     if len(belief.model.tree.links) > 1:  # other links have moved since, so go by what was seen
         seen = np.array([keyframe.seen for keyframe in keyframes])
     seen = seen[rng.integers(len(keyframes), size=_PROPOSALS)]
-    centre = _points(belief, example)[1].mean(axis=0) if example.pixels is not None else np.zeros(3)
+    centre = np.zeros(3)
+    if belief.model.cameras[example.camera].sees_points:
+        centre = known_points(belief.model, belief.state, example.target)[1].mean(axis=0)
     distance = np.linalg.norm(transform(seen, centre[None]), axis=-1)
     directions = rng.normal(size=(2, _PROPOSALS, 3))
     directions /= np.linalg.norm(directions, axis=-1, keepdims=True)

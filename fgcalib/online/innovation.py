@@ -9,13 +9,12 @@ from fgcalib.common.geometry import Array, invert, rotation_angle
 from fgcalib.errors import Notice
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import Key, State, dimension, retracted
-from fgcalib.online.belief import Belief, expected_pose, local_state
+from fgcalib.online.belief import Belief, local_state
 from fgcalib.online.keyframes import Keyframe
-from fgcalib.online.locate import LocatedKeyframe, locate_keyframe, locate_near_prediction
-from fgcalib.targets.board import Symmetry
 
 _RELINEARISE_ANGLE = np.radians(0.3)  # a station that turns further than this is linearised again
 _GROSS_CHI_SQUARE = 1e4
+_NO_EFFECT = 1e-7  # of the largest: a direction of its pose that a view does not measure
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,37 +35,20 @@ class Innovation:
     """The factors of the view, then those of its station."""
 
 
-def locate_and_compare(
-    belief: Belief, keyframe: Keyframe, symmetries: list[Symmetry]
-) -> Innovation | Notice:
+def locate_and_compare(belief: Belief, keyframe: Keyframe) -> Innovation | Notice:
     """A view's innovation, or why it cannot be used."""
     try:
-        located = locate_near_prediction(belief, keyframe, symmetries)
-        found = located or locate_keyframe(belief, keyframe)
-        return found if isinstance(found, Notice) else _innovation_of(belief, found, symmetries)
+        found = belief.sighted(keyframe)
+        return found if isinstance(found, Notice) else _innovation_of(belief, found)
     except np.linalg.LinAlgError:
         return Notice("bad-view", "it does not tell where the target is")
 
 
-def _innovation_of(
-    belief: Belief, located: LocatedKeyframe, symmetries: list[Symmetry]
-) -> Innovation:
-    """Of the view's candidate poses, take the nearest to the prediction, and compare the two."""
-    keyframe, poses, choice = located.keyframe, located.poses, 0
-    if len(symmetries) > 1:
-        turns = invert(np.array([symmetry.true_from_detected for symmetry in symmetries]))
-        poses = (poses[:, None] @ turns).reshape(-1, 4, 4)
-    if len(poses) > 1:
-        expected = expected_pose(belief.model, belief.state, keyframe)
-        choice = int(rotation_angle(invert(expected) @ poses).argmin())
-    if symmetries and (turn := choice % len(symmetries)):
-        ids = symmetries[turn].true_ids[keyframe.view.point_ids]
-        keyframe = replace(keyframe, view=replace(keyframe.view, point_ids=ids), turn=turn)
-    keyframe = replace(keyframe, seen=poses[choice])
+def _innovation_of(belief: Belief, keyframe: Keyframe) -> Innovation:
     local: State = new_variables(belief, keyframe)
     innovation = first = linearised(belief, keyframe, local)
     # A small marker tells its tilt poorly, and the robot then moves it well away from `seen`.
-    for _ in range(3 if keyframe.view.pixels is not None and local else 0):
+    for _ in range(3 if belief.model.cameras[keyframe.view.camera].sees_points and local else 0):
         turned = max(rotation_angle(invert(local[key]) @ innovation.local[key]) for key in local)
         if innovation.chi_square > _GROSS_CHI_SQUARE or turned < _RELINEARISE_ANGLE:
             break
@@ -89,28 +71,19 @@ def linearised(belief: Belief, keyframe: Keyframe, local: State) -> Innovation:
     model = replace(model, links=links, first_visits={})
     graph = Graph(model, {**belief.state, **local}, belief.noise, robust=False)
     graph.add_views([keyframe.number])
-    view_rows = sum(
-        graph.factors.at(number).dim()
-        for number, label in enumerate(graph.labels)
-        if label.kind != "pose" or keyframe.view.pixels is None
-    )
+
     for link in reversed(model.links):
         link.add_next(graph, shared)
     by_local, by_shared, b = _dense_system(graph, list(local), belief)
     spread = np.eye(len(b)) + by_shared @ shared.shared_covariance @ by_shared.T
     step, residuals = _fitted(by_local, b, spread)
     # The view alone fits any pose, so what it leaves is no fault of the robot's.
-    pose_key = Key.VIEW(keyframe.number)
-    if pose_key in local:
-        by_pose = by_local[:, :6]
-    else:
-        by_pose = by_shared[
-            :, shared.slices[model.frame_at(Key.CAMERA(keyframe.view.camera), keyframe.station)]
-        ]
-    misfit = 0.0
-    if not model.targets[keyframe.view.target].is_point:
-        alone = _fitted(by_pose[:view_rows], b[:view_rows], spread[:view_rows, :view_rows])[1]
-        misfit = float(b[:view_rows] @ alone)
+    sizes = [graph.factors.at(number).dim() for number in range(len(graph.labels))]
+    own = np.flatnonzero(np.repeat([label.is_measurement for label in graph.labels], sizes))
+    camera = shared.slices[model.frame_at(Key.CAMERA(keyframe.view.camera), keyframe.station)]
+    axes, effects, _ = np.linalg.svd(by_shared[own, camera], full_matrices=False)
+    by_pose = axes[:, effects > _NO_EFFECT * effects[0]]
+    misfit = float(b[own] @ _fitted(by_pose, b[own], spread[np.ix_(own, own)])[1])
     beside_local = np.linalg.qr(by_local, mode="complete")[0][:, by_local.shape[1] :]
     steps = dict(zip(local, step.reshape(-1, 6), strict=True))
     return Innovation(

@@ -8,7 +8,6 @@ from fgcalib.data.result import Result
 from fgcalib.errors import Notice, UndeterminedError
 from fgcalib.estimate.widen import covering_declared
 from fgcalib.graph.build import build_graph
-from fgcalib.graph.keys import Key
 from fgcalib.online.keyframes import in_order, with_keyframes
 from fgcalib.online.smoother import Smoother
 from fgcalib.online.tracker import Tracker
@@ -38,10 +37,7 @@ def result_of(
     listed = in_order(unused, window.keyframes)
     indices = {keyframe.number: index for index, keyframe in enumerate(listed)}
     used = [replace(keyframe, number=indices[keyframe.number]) for keyframe in window.keyframes]
-    state = dict(window.state)
-    if window.model.flexible:
-        poses = {k.number: window.state.get(Key.VIEW(k.number)) for k in window.keyframes}
-        state |= {Key.VIEW(indices[n]): pose for n, pose in poses.items() if pose is not None}
+    state = window.state
     whole, model = (
         with_keyframes(window.problem().model, listed),
         with_keyframes(window.model, used),

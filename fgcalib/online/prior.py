@@ -26,7 +26,6 @@ from fgcalib.graph.noise import (
     odometry_groups,
     sensor_groups,
 )
-from fgcalib.graph.priors import board_shape
 from fgcalib.initialise.chains import has_closed_form
 from fgcalib.links.kinds import links_of
 from fgcalib.links.odometry import OdometryLink
@@ -35,7 +34,10 @@ from fgcalib.online.window import Window
 from fgcalib.read.journal import CameraSettings, RigSettings
 from fgcalib.robot.kinematics import Kinematics
 from fgcalib.robot.odometry import Odometry
+from fgcalib.sensors.kinds import sensor_of
 from fgcalib.solve.noise import noise_floor
+from fgcalib.targets.kinds import targets_of
+from fgcalib.targets.shape import board_shape
 
 _PRIOR_STATIONS = 12  # what an earlier result counts as, in the gate for outliers
 
@@ -218,15 +220,16 @@ def earlier_window(prior: Result, rig: Recording) -> Window:
             levels = drift.rotation_noise, drift.translation_noise
             noise.update(zip(odometry_groups(number), levels, strict=True))
             noise.update(zip(floor_groups(number), drift.floor_noise or levels, strict=True))
-    shapes, noise_shapes = {}, dict[PoseGroups, Array]()
+    targets, noise_shapes = targets_of(rig.targets), dict[PoseGroups, Array]()
     for index, target in _targets(prior, rig).items():
         state[Key.TARGET(index)], board = target.parent_from_target, rig.targets[index].board
         if rig.targets[index].is_point and target.parent == "tool":
             held += _held(Key.TARGET(index), target.parent_from_target, target.unestimated_axes)
         if Key.SHAPE(index) in names and board and target.shape:
             modes = target.shape.coefficients
-            shapes[index] = board_shape(board.points, scale="scale" in modes, warp="twist" in modes)
-            state[Key.SHAPE(index)] = np.array([modes[name] for name in shapes[index].names])
+            found_shape = board_shape(board.points, scale="scale" in modes, warp="twist" in modes)
+            targets[index] = replace(targets[index], shape=found_shape)
+            state[Key.SHAPE(index)] = np.array([modes[name] for name in found_shape.names])
     for groups, covariance in covariances.items():
         # A result has zeros for the noise of what the rig does not measure.
         unmeasured = np.diag(np.diag(covariance) == 0.0)
@@ -235,15 +238,16 @@ def earlier_window(prior: Result, rig: Recording) -> Window:
         noise_shapes |= {} if np.allclose(shape, np.eye(6)) else {groups: shape}
     model = Model(
         [
-            replace(given, unknown_scale=c.scale is not None)
-            for given, c in zip(rig.cameras, earlier, strict=True)
+            sensor_of(
+                replace(given, unknown_scale=c.scale is not None), n, measures_poses=not c.lens
+            )
+            for n, (given, c) in enumerate(zip(rig.cameras, earlier, strict=True))
         ],
-        rig.targets,
+        targets,
         {},
         {},
         links,
         flexible=any(camera.intrinsics and camera.rotation_noise for camera in earlier),
-        shapes=shapes,
         held_offsets=held,
         tree=tree,
         orientation_only=rig.orientation_only,

@@ -14,7 +14,7 @@ from fgcalib.estimate.changes import can_move, unmoved_frames, with_rejected_str
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.run import estimate
 from fgcalib.estimate.selection import with_changes, with_robot
-from fgcalib.graph.keys import Key, index_of, kind_of
+from fgcalib.graph.keys import STATION_KINDS, kind_of, moment_of
 from fgcalib.graph.noise import (
     NoiseGroup,
     NoiseLevels,
@@ -69,10 +69,7 @@ def from_views(rig: Recording, keyframes: Sequence[Keyframe]) -> Review:
         )
         for index, view in model.views.items()
     ]
-    state = {
-        Key.VIEW(keyframes[index_of(key)].number) if kind_of(key) is Key.VIEW else key: value
-        for key, value in estimated.solution.state.items()
-    }
+    state = estimated.solution.state
     noise = estimated.solution.problem.noise
     window = Window(model, state, noise, used)
     if is_scene:
@@ -146,10 +143,12 @@ def _solved(window: Window, keyframes: Sequence[Keyframe], solution: Solution) -
         if k.number in model.views
     ]
     # The stations of rejected views must not pile up.
-    own = {key for keyframe in used for key in model.reports_at(keyframe.station)}
-    own |= {Key.VIEW(keyframe.number) for keyframe in used}
-    local = Key.REPORT, Key.VIEW
-    state = {key: value for key, value in state.items() if kind_of(key) not in local or key in own}
+    stations = {keyframe.station for keyframe in used}
+    state = {
+        k: v
+        for k, v in state.items()
+        if kind_of(k) not in STATION_KINDS or moment_of(k)[1] in stations
+    }
     if model.prior:
         shaped = {
             g

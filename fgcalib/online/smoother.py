@@ -8,7 +8,7 @@ import numpy as np
 
 from fgcalib.common.geometry import Array
 from fgcalib.graph.build import Graph
-from fgcalib.graph.keys import Key, State, dimension, kind_of, moment_of, to_values
+from fgcalib.graph.keys import STATION_KINDS, Key, State, dimension, kind_of, moment_of, to_values
 from fgcalib.links.odometry import drifting_links
 from fgcalib.online.belief import Belief, shared_posterior
 from fgcalib.online.innovation import Innovation
@@ -51,7 +51,7 @@ class Smoother:
         factors = gtsam.NonlinearFactorGraph()
         for number, label in enumerate(graph.labels):
             factor = graph.factors.at(number)
-            if not label.is_of_station or factor.keys()[0] in new:
+            if label.kind not in ("report", "flex") or factor.keys()[0] in new:  # once a station
                 factors.add(factor)
         self.window = with_innovation(self.window, innovation)
         self.belief = self._update(factors, new)
@@ -80,7 +80,7 @@ class Smoother:
 
     def _update(self, factors: gtsam.NonlinearFactorGraph, new: State) -> Belief:
         for key, value in new.items():
-            if kind_of(key) in (Key.REPORT, Key.VIEW):
+            if kind_of(key) in STATION_KINDS:
                 self._local.append(key)
             else:
                 self._sizes = dict(sorted({**self._sizes, key: dimension(value)}.items()))

@@ -15,7 +15,6 @@ from fgcalib.data.recording import Recording
 from fgcalib.errors import CalibrationError, Notice
 from fgcalib.estimate.changes import can_move
 from fgcalib.graph.keys import Key
-from fgcalib.initialise.pnp import why_unlocatable
 from fgcalib.online.announcements import Announcer
 from fgcalib.online.belief import local_state, target_for
 from fgcalib.online.bumps import InnovationHistory, SuspectRun
@@ -23,7 +22,6 @@ from fgcalib.online.innovation import Innovation, locate_and_compare
 from fgcalib.online.keyframes import Keyframe, in_order, with_consecutive_stations
 from fgcalib.online.landmarks import add_landmarks
 from fgcalib.online.ledger import Decision, Ledger, repeats_any
-from fgcalib.online.locate import locate_keyframe
 from fgcalib.online.review import Review, continued, from_views, noise_growth
 from fgcalib.online.schedule import Schedule
 from fgcalib.online.smoother import Smoother, with_innovation
@@ -31,6 +29,7 @@ from fgcalib.online.thresholds import TRACKING
 from fgcalib.online.waiting import WaitingViews
 from fgcalib.online.window import Window, is_too_uncertain
 from fgcalib.robot.repeats import station_numbers
+from fgcalib.sensors.pnp import why_unlocatable
 from fgcalib.solve.pose_outliers import pose_outlier_limit
 
 
@@ -124,14 +123,13 @@ class Tracker:
         ):
             self._place_target(window, smoother, decision)
             return
-        board = self.rig.targets[keyframe.view.target].board
-        innovation = locate_and_compare(belief, keyframe, board.symmetries() if board else [])
+        innovation = locate_and_compare(belief, keyframe)
         if isinstance(innovation, Notice):
             self._reject(decision, innovation)
             return
         decision.keyframe, gate = innovation.keyframe, pose_outlier_limit(belief.count)
         if innovation.chi_square > gate and (slipping := belief.slipping(keyframe)):
-            other = locate_and_compare(slipping, keyframe, board.symmetries() if board else [])
+            other = locate_and_compare(slipping, keyframe)
             if not isinstance(other, Notice) and other.chi_square <= gate:
                 decision.events.append(_slip(keyframe, innovation.chi_square))
                 decision.keyframe, innovation = other.keyframe, other
@@ -149,15 +147,12 @@ class Tracker:
 
     def _place_target(self, window: Window, smoother: Smoother, decision: Decision) -> None:
         """The first view of a target gives it a pose."""
-        located = locate_keyframe(smoother.belief, decision.keyframe)
-        if isinstance(located, Notice):
-            decision.rejection = located
+        keyframe = smoother.belief.sighted(decision.keyframe)
+        if isinstance(keyframe, Notice):
+            decision.rejection = keyframe
             return
-        window, keyframe = (
-            window.at(smoother.state()),
-            replace(located.keyframe, seen=located.poses[0]),
-        )
-        target = target_for(window.model, window.state, keyframe, located.poses[0])
+        window = window.at(smoother.state())
+        target = target_for(window.model, window.state, keyframe)
         state = {**window.state, Key.TARGET(keyframe.view.target): target}
         state = local_state(window.model, state, keyframe) | state
         window = replace(window, state=state, keyframes=[*window.keyframes, keyframe])

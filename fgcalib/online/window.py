@@ -8,16 +8,16 @@ import numpy as np
 
 from fgcalib.common.geometry import invert
 from fgcalib.common.statistics import worst_direction
-from fgcalib.data.recording import Recording, View
+from fgcalib.data.recording import Recording
 from fgcalib.estimate.thresholds import DETERMINED
 from fgcalib.graph.build import Graph
 from fgcalib.graph.gaussian import GaussianPrior
 from fgcalib.graph.keys import MOMENT_KINDS, Key, State, earlier_key, kind_of, moment_of
 from fgcalib.graph.model import Model, Step
 from fgcalib.graph.noise import NoiseLevels, creep_groups
-from fgcalib.graph.predict import camera_intrinsics, target_points, working_distance
+from fgcalib.graph.predict import flexed_to_view, working_distance
+from fgcalib.graph.sensor import Sighting
 from fgcalib.initialise.motion import rotation_spread
-from fgcalib.initialise.pose_refinement import refine_poses
 from fgcalib.online.belief import Belief, local_state
 from fgcalib.online.keyframes import Keyframe, stations_of, with_keyframes
 from fgcalib.online.thresholds import TRACKING
@@ -68,12 +68,21 @@ class Window:
     def at(self, shared: State) -> "Window":
         """With these newer values, and with the stations moved to where their pixels then fit."""
         state = {**self.state, **{key: shared[key] for key in shared.keys() & self.state.keys()}}
-        keyframes = [_relocated(self.model, state, keyframe) for keyframe in self.keyframes]
-        for keyframe in reversed(keyframes):
-            links = self.model.links_of(keyframe.view) or self.model.moving_links
-            is_older = links[0].key(keyframe.station) not in shared
-            if is_older and _has_located_points(self.model, keyframe.view):
-                state |= local_state(self.model, state, keyframe)
+        keyframes, model = list(self.keyframes), self.model
+        for place, keyframe in reversed(list(enumerate(keyframes))):
+            if keyframe.seen is None:
+                continue
+            sighting = Sighting(keyframe.view, keyframe.seen, keyframe.outliers)
+            if (
+                seen := model.cameras[keyframe.view.camera].relocated(model, state, sighting)
+            ) is not None:
+                keyframes[place] = replace(keyframe, seen=seen)
+                links = model.links_of(keyframe.view) or model.moving_links
+                if links[0].key(keyframe.station) not in shared:
+                    state |= local_state(model, state, keyframes[place])
+        for keyframe in reversed(keyframes) if model.flexible else ():  # the stations have moved
+            if keyframe.seen is not None:
+                state |= flexed_to_view(model, state, keyframe.view, keyframe.seen)
         return replace(self, state=state, keyframes=keyframes)
 
     def with_due_epochs(self, station: int) -> "Window":
@@ -111,7 +120,7 @@ class Window:
         model = self.problem().model
         kept = model.reports_at(first_kept)
         moments = (key for key in self.state if kind_of(key) in MOMENT_KINDS and key not in kept)
-        gone = {*past, *landmarks, *(Key.VIEW(k.number) for k in old)}
+        gone = {*past, *landmarks}
         gone |= {key for key in moments if moment_of(key)[1] < first_kept}
         graph, factors = (
             replace(self, model=model, keyframes=old).graph(until=first_kept),
@@ -139,22 +148,6 @@ class Window:
             marginalised_stations=self.marginalised_stations + len(stations_of(old)),
             prior_noise=self.prior_noise or self.noise,
         )
-
-
-def _has_located_points(model: Model, view: View) -> bool:
-    return view.pixels is not None and not model.targets[view.target].is_point
-
-
-def _relocated(model: Model, state: State, keyframe: Keyframe) -> Keyframe:
-    """A view of a board, located again. At its old pose, a newer lens would make it an outlier."""
-    view, seen = keyframe.view, keyframe.seen
-    if not _has_located_points(model, view) or seen is None or model.is_scene(view):
-        return keyframe
-    assert view.pixels is not None and view.point_ids is not None
-    kept = slice(None) if keyframe.outliers is None else ~keyframe.outliers
-    points = target_points(model, state, view, view.point_ids[kept])
-    lens = camera_intrinsics(model, state, view.camera)
-    return replace(keyframe, seen=refine_poses(seen, points, view.pixels[kept], lens, steps=1))
 
 
 def least_spread(rig: Recording, keyframes: Sequence[Keyframe]) -> float:

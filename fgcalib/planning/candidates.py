@@ -12,8 +12,8 @@ from fgcalib.common.geometry import (
     transform,
 )
 from fgcalib.common.sampling import spread_subset
-from fgcalib.graph.visibility import MARGIN, STEEPEST, facing, in_image, needed_share
 from fgcalib.planning.cell import Cell, Geometry
+from fgcalib.targets.visibility import MARGIN, STEEPEST, facing, in_image, needed_share
 
 _TRIES, _ROUNDS = 4000, 8
 _CROWDING = 0.3  # the power to which an even share of a limit is raised

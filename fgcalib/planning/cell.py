@@ -15,8 +15,8 @@ from fgcalib.data.result import Result
 from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.initialise.chains import has_closed_form
-from fgcalib.initialise.pnp import locate, why_unlocatable
 from fgcalib.robot.error_map import Kernel
+from fgcalib.sensors.pnp import locate, why_unlocatable
 from fgcalib.targets import Board, parse_target
 
 _DRAWS = 30

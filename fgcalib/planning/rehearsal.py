@@ -14,12 +14,14 @@ from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key
 from fgcalib.graph.model import HeldOffset, Model
 from fgcalib.graph.noise import ROBOT_GROUPS, NoiseGroup, levels_and_shape, sensor_groups
-from fgcalib.graph.visibility import in_image
 from fgcalib.links.kinds import links_of
 from fgcalib.pipeline import calibrate
 from fgcalib.planning.cell import Cell
 from fgcalib.robot.station import Station
+from fgcalib.sensors.kinds import sensors_of
 from fgcalib.solve.linear import LinearSystem
+from fgcalib.targets.kinds import targets_of
+from fgcalib.targets.visibility import in_image
 
 _REHEARSALS = 7
 
@@ -56,8 +58,8 @@ def information_of(cell: Cell, poses: Array) -> tuple[Array, Array, slice]:
         dict(enumerate(_exact_views(cell, poses))),
     )
     model = Model(
-        cell.rig.cameras,
-        cell.rig.targets,
+        sensors_of(cell.rig.cameras, views.values()),
+        targets_of(cell.rig.targets),
         stations,
         views,
         links_of(ARM),

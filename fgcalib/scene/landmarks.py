@@ -15,11 +15,8 @@ from fgcalib.graph.model import Model
 from fgcalib.graph.predict import camera_intrinsics, predicted_pose
 from fgcalib.scene.thresholds import SCENE
 from fgcalib.scene.triangulation import Rays, triangulate
-from fgcalib.solve.point_outliers import (
-    corrupt_views,
-    robust_outlier_limit,
-    supported_observations,
-)
+from fgcalib.solve.point_outliers import corrupt_views, robust_outlier_limit
+from fgcalib.targets.support import supported_observations
 
 _NOISY_TRACK_RATIO = 2.0
 # More observations than these cost time, and the robot's error outweighs what they add.

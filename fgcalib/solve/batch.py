@@ -110,13 +110,7 @@ def _stepped(problem: Problem, linear: LinearSolution, near: bool) -> tuple[Solu
     turn = np.abs([step[:3] for key, step in steps.items() if problem.state[key].ndim == 2]).max()
     is_far = bool(length > _LARGE_STEP and not (near and turn < _SAFE_ANGLE))
     arrived = length < _SMALL_STEP or (not is_far and turn < _LINEAR_ANGLE)
-    # The robust weights depend on the pixel noise, and the shape of odometry's noise on its two
-    # levels. So those must have settled too.
-    changes = [
-        abs(np.log(noise[group] / problem.noise[group]))
-        for group in noise
-        if group.kind in ("pixel", "odometry_rotation", "odometry_translation")
-    ]
+    changes = [abs(np.log(noise[g] / problem.noise[g])) for g in noise if g.shapes_its_factors]
     problem = replace(
         problem,
         model=replace(problem.model, noise_shapes=linear.system.shapes),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices
-from fgcalib.graph.keys import Key, kind_of, moment_of
+from fgcalib.graph.keys import STATION_KINDS, Key, kind_of, moment_of
 
 
 def local_blocks(keys: list[int], factor_keys: list[list[int]]) -> list[list[int]]:
@@ -15,9 +15,10 @@ def local_blocks(keys: list[int], factor_keys: list[list[int]]) -> list[list[int
     Those are the landmarks, or else the variables of each station, or else the stops.
     """
     kinds = {key: kind_of(key) for key in keys}
-    kind = next((k for k in (Key.LANDMARK, Key.REPORT) if k in kinds.values()), Key.STOP)
+    choices = (Key.LANDMARK,), STATION_KINDS, (Key.STOP,)
+    local = next((choice for choice in choices if set(choice) & set(kinds.values())), ())
     owners = {
-        key: moment_of(key)[1] if kind is Key.REPORT else key for key in keys if kinds[key] is kind
+        k: moment_of(k)[1] if local is STATION_KINDS else k for k in keys if kinds[k] in local
     }
     chosen = set(owners.values())
     for joined in factor_keys:
@@ -25,9 +26,7 @@ def local_blocks(keys: list[int], factor_keys: list[list[int]]) -> list[list[int
     blocks: dict[int, list[int]] = {owner: [] for owner in sorted(chosen)}
     for key, owner in owners.items():
         blocks.get(owner, []).append(key)
-    for joined in [] if kind is Key.LANDMARK else factor_keys:
-        for owner in chosen & {owners[k] for k in joined if k in owners}:
-            blocks[owner] += [k for k in joined if kinds[k] is Key.VIEW and k not in blocks[owner]]
+
     return list(blocks.values())
 
 

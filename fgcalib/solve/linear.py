@@ -101,7 +101,7 @@ class LinearSystem:
         """The factors of each source of poses whose noise is estimated."""
         factors: dict[PoseGroups, list[int]] = {}
         for number, label in enumerate(self.graph.labels):
-            if (label.is_of_station or label.kind == "pose") and label.groups:
+            if label.is_pose and label.groups:
                 factors.setdefault((label.groups[0], label.groups[1]), []).append(number)
         return factors
 

@@ -24,7 +24,7 @@ def pose_outlier_limit(count: int) -> float:
 
 def outlier_views(model: Model, solution: LinearSolution) -> dict[int, str]:
     """The views whose pose the others contradict most, if any, with the reason."""
-    if found := _outliers(solution, "pose"):
+    if found := _outliers(solution, "pose") or _flexed_views(model, solution):
         return _reasons(found)
     reasons: dict[int, str] = {}
     for link in model.moving_links:
@@ -36,6 +36,15 @@ def outlier_views(model: Model, solution: LinearSolution) -> dict[int, str]:
             if station in stations and link in model.links_of(view)
         }
     return reasons
+
+
+def _flexed_views(model: Model, solution: LinearSolution) -> dict[int, float]:
+    """A flex that is an outlier takes all views with it that share it."""
+    if not (found := _outliers(solution, "flex")):
+        return found
+    flexes = {n: model.cameras[v.camera].flex_key(model, v) for n, v in model.views.items()}
+    by_flex = {flexes[index]: chi_square for index, chi_square in found.items()}
+    return {index: by_flex[key] for index, key in flexes.items() if key in by_flex}
 
 
 def with_slips(model: Model, solution: LinearSolution) -> Model | None:

@@ -19,7 +19,7 @@ def noisier_views(solution: LinearSolution) -> dict[int, float]:
     for number, label in enumerate(system.graph.labels):
         freedom = (label.observations or 0) - _POSE_ROWS
         view = model.views[label.subject] if label.kind == "view" else None
-        if view and not model.has_landmarks(view) and freedom >= OUTLIERS.min_scatter_freedom:
+        if view and freedom >= OUTLIERS.min_scatter_freedom:
             rest = solution.residuals[system.rows_of(number)[_POSE_ROWS:]]
             variance = max(float(rest @ rest) / freedom, 1e-12)
             by_camera.setdefault(view.camera, []).append((label.subject, variance, freedom))

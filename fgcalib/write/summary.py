@@ -107,9 +107,8 @@ def _link_lines(link: LinkResult) -> list[str]:
 def _correction_facts(link: LinkResult) -> dict[str, str]:
     if (found := link.kinematics) is None:
         return {}
-    return {
-        "Kinematics": f"{len(found.identified)} combinations of {len(found.errors)} parameters identified"
-    }
+    identified, count = len(found.identified), len(found.errors)
+    return {"Kinematics": f"{identified} combinations of {count} parameters identified"}
 
 
 def link_facts(link: LinkResult) -> Iterator[tuple[str, str]]:
@@ -118,10 +117,8 @@ def link_facts(link: LinkResult) -> Iterator[tuple[str, str]]:
         rotation, translation = per_axis_sigmas(link.noise_covariance)
         yield "Noise", f"{millimetres(translation)}, {degrees(rotation)} per axis"
     if link.correction and link.correction.error_map:
-        yield (
-            "Correction",
-            f"an error map, which leaves {millimetres(link.correction.translation_noise)}",
-        )
+        left = millimetres(link.correction.translation_noise)
+        yield "Correction", f"an error map, which leaves {left} per axis"
     yield from _correction_facts(link).items()
     if (odometry := link.odometry) is None:
         return

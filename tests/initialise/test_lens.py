@@ -9,8 +9,8 @@ import fgcalib
 from benchmarks.truth import camera_nees
 from fgcalib import Intrinsics
 from fgcalib.common.geometry import exp_pose, transform
-from fgcalib.initialise.pnp import locate
-from fgcalib.initialise.pnp_flat import locate_all
+from fgcalib.sensors.pnp import locate
+from fgcalib.sensors.pnp_flat import locate_all
 from support.runs import codes, quickly, solved
 
 LENSES = {

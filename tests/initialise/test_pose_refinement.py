@@ -4,7 +4,7 @@ from scipy.optimize import least_squares
 
 from fgcalib import Intrinsics, parse_target
 from fgcalib.common.geometry import exp_pose, make_pose, pose_difference, transform
-from fgcalib.initialise.pose_refinement import refine_poses
+from fgcalib.sensors.pose_refinement import refine_poses
 
 LENS = Intrinsics("opencv5", 1280, 1024, 900.0, 905.0, 640.0, 500.0, (-0.2, 0.1, 1e-3, 0.0, 0.0))
 POINTS = parse_target("chessboard:7x5:30mm").points

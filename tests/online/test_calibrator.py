@@ -5,8 +5,8 @@ import pytest
 
 import fgcalib
 from fgcalib.common.geometry import exp_pose, invert, make_pose, pose_difference, rotation_matrix
-from fgcalib.estimate import selection
-from fgcalib.estimate.thresholds import MODEL_CHOICE, ModelChoiceLimits
+from fgcalib.links import systematic
+from fgcalib.links.thresholds import LINKS
 from fgcalib.online import OnlineCalibrator
 from fgcalib.simulation import Scenario, simulate
 from fgcalib.simulation.render import render_view
@@ -27,7 +27,7 @@ def batch(cell, views):
 @pytest.mark.parametrize(("mount", "target"), [("eye-to-hand", TARGET), ("eye-in-hand", None)])
 def test_marginalised_views_keep_their_information(short_window, monkeypatch, mount, target):
     # So short a window can take chance for an error map, which the real first window does not.
-    monkeypatch.setattr(selection, "MODEL_CHOICE", ModelChoiceLimits(min_map_stations=100))
+    monkeypatch.setattr(systematic, "LINKS", replace(LINKS, min_map_stations=100))
     cell = SimulatedCell(1, mount, target)
     online, views = cell.calibrator(), [cell.view() for _ in range(90)]
     updates = [online.add(**view) for view in views]
@@ -77,7 +77,7 @@ def test_it_waits_and_says_what_is_missing():
 
 def test_a_poor_start_leaves_nothing_behind(short_window, monkeypatch):
     # The size of a map that may be hidden depends on the views, and the stream drops some.
-    monkeypatch.setattr(selection, "MODEL_CHOICE", replace(MODEL_CHOICE, min_map_chance=1.0))
+    monkeypatch.setattr(systematic, "LINKS", replace(LINKS, min_map_chance=1.0))
     cell = SimulatedCell(4, target=None)
     cell.noise = 5.0
     online = cell.calibrator()

@@ -1,7 +1,7 @@
 import numpy as np
 
 from fgcalib.data.intrinsics import Intrinsics
-from fgcalib.graph.visibility import in_image
+from fgcalib.targets.visibility import in_image
 
 
 def test_a_point_that_the_distortion_folds_back_is_not_in_the_image():

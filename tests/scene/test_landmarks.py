@@ -15,7 +15,7 @@ from fgcalib.initialise.loop import Loop
 from fgcalib.scene import landmarks
 from fgcalib.scene.scale import better_scale, screw_scale
 from fgcalib.scene.triangulation import Rays, triangulate
-from fgcalib.solve.point_outliers import supported_observations
+from fgcalib.targets.support import supported_observations
 from support.scenes import QUICK, cameras_from_target, nees, tracked_scene
 
 

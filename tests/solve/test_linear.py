@@ -100,7 +100,7 @@ def test_other_noise_levels_give_the_step_and_redundancy_of_dense_algebra(graph,
 
 def test_a_factors_innovation_is_the_same_whether_or_not_it_is_left_out(graph):
     system = LinearSystem(graph)
-    factor = next(n for n, entry in enumerate(graph.labels) if entry.kind == "station")
+    factor = next(n for n, entry in enumerate(graph.labels) if entry.kind == "report")
     fitted, left_out = (
         system.solve(graph.noise, left_out).innovation_chi_squares([factor])
         for left_out in ((), [factor])

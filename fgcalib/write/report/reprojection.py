@@ -10,7 +10,7 @@ from fgcalib.data.image import ImageSource
 from fgcalib.data.recording import Recording, Target
 from fgcalib.data.result import CameraResult, Result, ViewResult, pose_at
 from fgcalib.factors import Chain
-from fgcalib.graph.priors import deformed_points
+from fgcalib.targets.shape import deformed_points
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,15 +6,16 @@ import numpy as np
 
 from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.common.statistics import chi_square_limit
-from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key, retracted
-from fgcalib.graph.priors import board_shape
 from fgcalib.solve.batch import solve, solve_again
 from fgcalib.solve.linear import LinearSystem
 from fgcalib.solve.noise import estimate_noise
 from fgcalib.solve.point_outliers import find_outliers
 from fgcalib.solve.problem import Problem, Solution
+from fgcalib.targets.kinds import RigidBoard
+from fgcalib.targets.shape import board_shape
+from fgcalib.targets.thresholds import TARGETS
 
 _TRIAL_POINTS = 120  # of each view
 _STRONG_BEND = 1.5  # times the pixel noise
@@ -23,18 +24,14 @@ _STRONG_BEND = 1.5  # times the pixel noise
 def with_needed_warps(solution: Solution) -> Solution:
     """The solution with a shape for each board whose views show that it is not as drawn."""
     model = solution.model
-    seen = {
-        v.target
-        for v in model.views.values()
-        if v.pixels is not None and not model.has_landmarks(v)
-    }
+    seen = {v.target for v in model.views.values() if model.cameras[v.camera].sees_points}
     flat = [
         index
         for index, target in enumerate(model.targets)
         if index in seen
-        and target.board
-        and len(target.board.points) >= MODEL_CHOICE.min_warp_points
-        and not target.board.points[:, 2].any()
+        and type(target) is RigidBoard
+        and len(target.drawing) >= TARGETS.min_warp_points
+        and not target.drawing[:, 2].any()
     ]
     if not flat:
         return solution
@@ -43,7 +40,8 @@ def with_needed_warps(solution: Solution) -> Solution:
     linear = estimate_noise(system, trial.held_noise)[1]
     steps, warped = linear.steps(), []
     for index in flat:
-        is_warp = np.array([name != "scale" for name in trial.model.shapes[index].names])
+        shape = trial.model.targets[index].shape
+        is_warp = np.array([name != "scale" for name in (shape.names if shape else ())])
         step, covariance = (
             steps[Key.SHAPE(index)][is_warp],
             linear.posterior.marginal(Key.SHAPE(index)),
@@ -75,11 +73,14 @@ def _with_points_restored(problem: Problem) -> Problem:
 
 
 def with_warps(problem: Problem, targets: list[int]) -> Problem:
-    shapes, state = dict(problem.model.shapes), dict(problem.state)
-    for index in targets:
-        board, key = problem.model.targets[index].board, Key.SHAPE(index)
-        assert board is not None
-        scale = state[key] if index in shapes else np.empty(0)
-        shapes[index] = board_shape(board.points, scale=index in shapes, warp=True)
-        state[key] = np.pad(scale, (0, len(shapes[index].names) - len(scale)))
-    return replace(problem, model=replace(problem.model, shapes=shapes), state=state)
+    model, state = problem.model, dict(problem.state)
+    for target in (model.targets[index] for index in targets):
+        assert target.board is not None
+        key, shape = (
+            Key.SHAPE(target.index),
+            board_shape(target.board.points, scale=bool(target.shape), warp=True),
+        )
+        scale = state[key] if target.shape else np.empty(0)
+        model = model.with_target(replace(target, shape=shape))
+        state[key] = np.pad(scale, (0, len(shape.names) - len(scale)))
+    return replace(problem, model=model, state=state)

@@ -1,6 +1,4 @@
-"""The builder's factors for the depths of a view."""
-
-from collections.abc import Iterator
+"""The factors for the depths of a view's points."""
 
 import numpy as np
 
@@ -8,11 +6,11 @@ from fgcalib.common.geometry import Array
 from fgcalib.common.sampling import spread_subset
 from fgcalib.data.depth import MIN_PLANE_POINTS
 from fgcalib.factors import depth_factor
+from fgcalib.graph.build import Graph
 from fgcalib.graph.chains import camera_from_target
 from fgcalib.graph.keys import Key
-from fgcalib.graph.labels import FactorLabel, LabelledFactor
-from fgcalib.graph.model import Model
-from fgcalib.graph.noise import NoiseLevels, depth_groups
+from fgcalib.graph.labels import FactorLabel
+from fgcalib.graph.noise import depth_groups
 
 DEPTH_SIGMAS = np.array([0.02, 0.01])
 """The prior on a depth's scale error, and on its offset in metres."""
@@ -20,9 +18,9 @@ DEPTH_SIGMAS = np.array([0.02, 0.01])
 _MAX_POINTS = 150  # of a view. What they share outweighs the scatter of so many.
 
 
-def depth_factors(model: Model, noise: NoiseLevels, index: int) -> Iterator[LabelledFactor]:
-    view = model.views[index]
-    board, shape = model.targets[view.target].board, model.shapes.get(view.target)
+def add_depths(graph: Graph, index: int) -> None:
+    model, view = graph.model, graph.model.views[index]
+    board, shape = model.targets[view.target].board, model.targets[view.target].shape
     assert board and view.depths is not None and view.point_ids is not None
     known = np.flatnonzero(np.isfinite(view.depths) & ~model.outliers.get(index, np.False_))
     if not len(known):
@@ -38,11 +36,11 @@ def depth_factors(model: Model, noise: NoiseLevels, index: int) -> Iterator[Labe
             camera_from_target(model, index),
             board.points[ids],
             depths,
-            rows / noise[group],
+            rows / graph.noise[group],
             Key.DEPTH(view.camera),
             shape=(Key.SHAPE(view.target), shape.basis[:, ids]) if shape else None,
         )
-        yield factor, FactorLabel("depth", index, (group,), len(rows))
+        graph.add(factor, FactorLabel("depth", index, (group,), len(rows)))
 
 
 def depth_rows(points: Array, depths: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from fgcalib.common.geometry import Array, make_pose, nearest_rotation, transform
 from fgcalib.common.sampling import spread_subset
 from fgcalib.data.intrinsics import Intrinsics
-from fgcalib.initialise.pnp import (
+from fgcalib.sensors.pnp import (
     AMBIGUOUS_POINTS,
     AMBIGUOUS_SHARE,
     MAX_POINTS,
@@ -15,7 +15,7 @@ from fgcalib.initialise.pnp import (
     gross_residual,
     locate,
 )
-from fgcalib.initialise.pose_refinement import refine_poses
+from fgcalib.sensors.pose_refinement import refine_poses
 
 _STEPS = 3
 _UNIT_PINHOLE = Intrinsics("pinhole", 0, 0, 1.0, 1.0, 0.0, 0.0)  # its pixels are rays

@@ -1,0 +1,51 @@
+"""What the graph needs of a target. The kinds of target are in `targets`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+from fgcalib.common.geometry import Array, Indices, Mask
+from fgcalib.data.recording import Target
+from fgcalib.graph.keys import State
+
+if TYPE_CHECKING:
+    from fgcalib.graph.build import Graph
+    from fgcalib.graph.model import Model
+
+
+class Shape(NamedTuple):
+    """Ways in which a board may differ from its drawing."""
+
+    names: tuple[str, ...]
+    basis: Array
+    """(S, N, 3): each point's displacement for a unit of each coefficient."""
+    sigmas: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TargetModel(Target, ABC):
+    """A target as a part of the graph: it gives its points, and adds its own priors."""
+
+    index: int
+    shape: Shape | None = None
+
+    has_landmarks: ClassVar[bool] = False
+    """Whether its points are variables."""
+
+    @abstractmethod
+    def points(self, state: State, ids: Indices) -> Array:
+        """Where the state has these points in the target frame; NaN for an unknown landmark."""
+
+    @abstractmethod
+    def add_priors(self, graph: "Graph") -> None: ...
+
+    def first_values(self) -> dict[int, Array]:
+        """Of its variables other than its pose."""
+        return {}
+
+    def supported(
+        self, model: "Model", state: State, outliers: Mapping[int, Mask]
+    ) -> Mapping[int, Mask]:
+        """The outliers by view, with the observations added that cannot stand without them."""
+        return outliers
