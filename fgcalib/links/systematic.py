@@ -64,9 +64,10 @@ def _choice(problem: Problem, link: ReportedLink, maps: bool) -> ErrorChoice | N
         return None
     if problem.held_noise.issuperset(link.groups):
         return ErrorChoice(min_map_evidence=LINKS.min_correction_evidence)
+    tries = len(measured_links(model))  # each is a chance for noise to pass for a map
     doublings = max(np.log2(min(poses, MAX_ANCHORS) / LINKS.few_map_stations), 0.0)
     return ErrorChoice(
-        min_map_evidence=LINKS.map_evidence_per_doubling * doublings,
+        min_map_evidence=LINKS.map_evidence_per_doubling * doublings + np.log(tries),
         may_be_hidden=all(v.pixels is None and v.covariance is None for v in model.views.values()),
     )
 
