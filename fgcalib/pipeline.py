@@ -7,12 +7,13 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from fgcalib import __version__
+from fgcalib.assess.links import with_unused_links
 from fgcalib.assess.outcome import result_of
 from fgcalib.assess.warnings import (
     with_overall_warnings,
 )
 from fgcalib.common.progress import Progress, silent
-from fgcalib.data.frame_tree import FrameTree
+from fgcalib.data.frame_tree import FrameTree, without_unused_links
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording
 from fgcalib.data.result import Result
@@ -35,16 +36,16 @@ def calibrate(
     """
     options = options or Options()
     recording = detect_targets(recording, progress)
+    tree = FrameTree.of(without_unused_links(recording))
     if options.trust_robot and (
-        recording.kinematics or any(v.station is None for v in recording.views)
+        any(link.kinematics for link in tree.links)
+        or any(v.station is None for v in recording.views)
     ):
         raise InputError(
             "A trusted robot's poses are held, so neither its kinematics nor a clock offset can be "
             "estimated. Leave out --trust-robot."
         )
-    if options.trust_robot and (
-        recording.orientation_only or FrameTree.of(recording).numbers("odometry")
-    ):
+    if options.trust_robot and (recording.orientation_only or tree.numbers("odometry")):
         raise InputError(
             "Odometry and orientations alone are no poses that could be held. Leave out "
             "--trust-robot."
@@ -52,7 +53,7 @@ def calibrate(
     # The matrices are small, and waking threads for them costs more than it gains.
     with threadpool_limits(1, "blas"):
         estimated = estimate(recording, options, progress)
-        result = result_of(estimated)
+        result = with_unused_links(result_of(estimated), recording)
     provenance = _provenance(estimated.start.recording, options)
     result = replace(result, provenance=provenance, frame_names=recording.frame_names)
     return with_overall_warnings(result, options)

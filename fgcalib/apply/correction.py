@@ -108,6 +108,10 @@ def robot_belief(
     """Without `apply` the pose stays as reported, and the covariance covers the robot's error."""
     if (base_from_tool is None) == (joints is None):
         raise InputError("Give either the robot's base_from_tool or its joints.")
+    if link.kind == "odometry" and not link.odometry:
+        raise InputError(
+            f"No view depended on the odometry of the {link.child}, so its drift is not known."
+        )
     if link.odometry:
         raise InputError(
             "This robot's poses drift, so no single one can be corrected. The result gives the "

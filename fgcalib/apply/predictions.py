@@ -13,7 +13,7 @@ from fgcalib.apply.links import Links, believed_link, bump, driven, noise_name
 from fgcalib.apply.measure import Measured, camera_of, target_of
 from fgcalib.common.geometry import Array
 from fgcalib.data.recording import Recording
-from fgcalib.data.result import LinkResult, Result
+from fgcalib.data.result import CameraResult, LinkResult, Result, TargetResult
 from fgcalib.errors import InputError, Notice
 from fgcalib.robot.odometry import Odometry
 from fgcalib.robot.station import Station
@@ -79,7 +79,7 @@ class Predictor:
     def _at(self, number: int, origin: int) -> dict[str, Linear]:
         """The reported links at a station. One that drifts counts from its report at `origin`."""
         reported = {}
-        for child, link in self._result.moving_links.items():
+        for child, link in used_links(self._result).items():
             if link.odometry is None:
                 noise: dict[str, Array] = {noise_name(child, number): np.eye(6)}
                 reported[child] = believed_link(link, self._belief(link, number), noise)
@@ -99,6 +99,13 @@ class Predictor:
             apply = self._corrected or bool(link.kinematics)
             self.beliefs[link.child][number] = robot_belief(self._result, link, *given, apply=apply)
         return self.beliefs[link.child][number]
+
+
+def used_links(result: Result) -> dict[str, LinkResult]:
+    """The moving links that lead from the base to a camera or a target, and the robot's own."""
+    frames: list[CameraResult | TargetResult] = [*result.cameras, *result.targets]
+    used = {"tool", *result.tree.children_towards(frame.parent for frame in frames)}
+    return {child: link for child, link in result.moving_links.items() if child in used}
 
 
 def pose_or_joints(link: LinkResult, station: Station) -> tuple[Array | None, Array | None]:

@@ -11,7 +11,13 @@ from fgcalib.apply.frames import Frames
 from fgcalib.apply.innovations import CommonShift, innovations
 from fgcalib.apply.linear import Linear, covariance_of
 from fgcalib.apply.measure import Measured, camera_of, measure_view
-from fgcalib.apply.predictions import Prediction, Predictor, pose_or_joints, sharpest_predictor
+from fgcalib.apply.predictions import (
+    Prediction,
+    Predictor,
+    pose_or_joints,
+    sharpest_predictor,
+    used_links,
+)
 from fgcalib.apply.thresholds import VALIDITY
 from fgcalib.common.geometry import Array, invert, rotation_angle, transform
 from fgcalib.common.messages import counted, degrees, listing, millimetres
@@ -169,7 +175,7 @@ def _jointly(
 
 
 def _check_same_rig(result: Result, recording: Recording) -> None:
-    needed = {link.child for link in result.links if link.kind != "fixed"} - {"tool"}
+    needed = used_links(result).keys() - {"tool"}
     if missing := needed - {link.child for link in recording.links}:
         flag = {"reference": "--reference-poses", "platform": "--base-poses"}.get(min(missing))
         raise InputError(
@@ -243,9 +249,7 @@ def _checks(
     for index in sorted({point.view for point in touched} & measured.keys()):
         view = recording.views[index]
         station, camera = recording.stations[view.station or 0], camera_of(result, recording, view)
-        given = {
-            child: pose_or_joints(link, station) for child, link in result.moving_links.items()
-        }
+        given = {child: pose_or_joints(link, station) for child, link in used_links(result).items()}
         frames = Frames(
             result,
             corrected=corrected or any(link.kinematics for link in result.moving_links.values()),

@@ -1,6 +1,6 @@
 """A solution's links in the result's terms, and the warnings about them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,10 +10,11 @@ from fgcalib.assess.describe_robot import correction_of
 from fgcalib.assess.thresholds import WARNINGS
 from fgcalib.common.geometry import Array, pose_difference
 from fgcalib.common.messages import directions, listing, millimetres
-from fgcalib.common.statistics import per_axis_sigmas
+from fgcalib.common.statistics import isotropic, per_axis_sigmas
+from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.posterior import Posterior
-from fgcalib.data.recording import Recording
-from fgcalib.data.result import LinkResult, OdometryResult, Quantity
+from fgcalib.data.recording import Link, Recording
+from fgcalib.data.result import LinkResult, OdometryResult, Quantity, Result
 from fgcalib.errors import Notice
 from fgcalib.graph.keys import Key, index_of, kind_of
 from fgcalib.graph.link import LinkModel
@@ -22,6 +23,7 @@ from fgcalib.graph.noise import floor_groups, odometry_groups
 from fgcalib.graph.predict import unestimated_axes
 from fgcalib.links.odometry import OdometryLink, drifting_links
 from fgcalib.links.reported import ReportedLink, reported_links
+from fgcalib.links.thresholds import TYPICAL_NOISE
 from fgcalib.robot.odometry import WHEEL_SIGMAS
 from fgcalib.solve.problem import Problem
 
@@ -183,3 +185,29 @@ def _held_warnings(model: Model) -> Iterator[Notice]:
             f"robot, and is held at {place}. {fix}"
         )
         yield Notice("offset-not-estimated", message)
+
+
+def every_link(results: Sequence[LinkResult], rig: Recording) -> list[LinkResult]:
+    """The results in the rig's order, with an empty one for each link that the estimate lacked."""
+    found = {link.child: link for link in results}
+    listed = (
+        link for link in FrameTree.of(rig).links if link.child in found or link.child != "tool"
+    )
+    return [found.get(link.child) or _unused(link) for link in listed]
+
+
+def _unused(link: Link) -> LinkResult:
+    noise = isotropic(*TYPICAL_NOISE.pose) if link.kind == "reported" else None
+    return LinkResult(parent=link.parent, child=link.child, kind=link.kind, noise_covariance=noise)
+
+
+def with_unused_links(result: Result, recording: Recording) -> Result:
+    """The result with the recording's other links too, so that `Frames` can cross them."""
+    views = list(result.views)
+    for index, view in enumerate(recording.views if recording.links else ()):
+        reports = {} if view.station is None else recording.stations[view.station].links
+        fitted, reported = views[index].links, views[index].reported_links
+        views[index] = replace(
+            views[index], links={**reports, **fitted}, reported_links={**reports, **reported}
+        )
+    return replace(result, links=every_link(result.links, recording), views=views)

@@ -1,13 +1,14 @@
 """The rig as a graph of frames, and the links that lie between two of them."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple, Protocol, Self, TypeVar, get_args
 
 from fgcalib.common.messages import listing
-from fgcalib.data.recording import Link, LinkKind, Mount, Recording
+from fgcalib.data.recording import Camera, Link, LinkKind, Mount, Recording, Target
 from fgcalib.errors import InputError, UndeterminedError
 from fgcalib.robot.kinematics import Kinematics
 
@@ -94,6 +95,10 @@ class FrameTree:
         """The numbers of the links of these kinds between two frames."""
         return [hop.link for hop in self.path(to, source) if self.links[hop.link].kind in kinds]
 
+    def children_towards(self, frames: Iterable[str]) -> set[str]:
+        """Of the links that lie between the base and these frames."""
+        return {self.links[hop.link].child for frame in frames for hop in self.path("base", frame)}
+
     def moves(self, to: str, source: str) -> bool:
         return bool(self.crossed(to, source, "reported", "odometry"))
 
@@ -152,3 +157,17 @@ REFERENCE_LINKS = (Link("base", "reference", "reported"),)
 def mobile_base_links(height: float | None = None) -> tuple[Link, Link]:
     """Odometry of a platform, and the arm's mount on it."""
     return Link("world", "platform", "odometry"), Link("platform", "base", axis_offset=height)
+
+
+def without_unused_links(recording: Recording) -> Recording:
+    """Without the links that lead from the base to no camera and no target."""
+    frames: list[Camera | Target] = [*recording.cameras, *recording.targets]
+    used = FrameTree.of(recording).children_towards(frame.parent for frame in frames)
+    if all(link.child in used for link in recording.links):
+        return recording
+    return replace(
+        recording,
+        links=[link for link in recording.links if link.child in used],
+        stations=[station.with_only({"tool", *used}) for station in recording.stations],
+        link_pose_files={c: file for c, file in recording.link_pose_files.items() if c in used},
+    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from fgcalib.common.geometry import Array, invert, make_pose, scale_positions
 from fgcalib.common.messages import listing
-from fgcalib.data.frame_tree import FrameTree
+from fgcalib.data.frame_tree import FrameTree, without_unused_links
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording, View
@@ -61,6 +61,7 @@ def initialise(
     recording: Recording, options: Options, known: Mapping[int, Intrinsics] | None = None
 ) -> Start:
     """`known` has intrinsics by camera, from an earlier solution of this recording."""
+    recording = without_unused_links(recording)
     located = locate_targets(recording, known or {})
     recording = replace(recording, cameras=located.cameras).with_warnings(*located.warnings)
     timing = pair_by_time(recording, located.by_view)

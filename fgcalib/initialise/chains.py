@@ -7,7 +7,7 @@ import numpy as np
 
 from fgcalib.common.geometry import Array, invert, make_pose, rotation_angle, transform
 from fgcalib.common.messages import counted, degrees
-from fgcalib.data.frame_tree import FrameTree
+from fgcalib.data.frame_tree import FrameTree, without_unused_links
 from fgcalib.data.recording import PoseFile, Recording
 from fgcalib.errors import CalibrationError, UndeterminedError
 from fgcalib.graph.keys import Key
@@ -29,7 +29,7 @@ from fgcalib.initialise.walk import walk
 def has_closed_form(recording: Recording) -> bool:
     """Whether the rig is one robot that turns, between cameras and targets with whole poses."""
     return not (
-        recording.links
+        without_unused_links(recording).links
         or recording.robot_odometry
         or recording.orientation_only
         or recording.robot_type == "cartesian"

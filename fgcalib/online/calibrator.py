@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from fgcalib.assess.assemble import camera_result, noise_of, target_result
-from fgcalib.assess.links import link_results
+from fgcalib.assess.links import every_link, link_results
 from fgcalib.assess.warnings import tolerance_failures, with_overall_warnings
 from fgcalib.data.checks import checked_array, checked_pose
+from fgcalib.data.frame_tree import without_unused_links
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.options import Options
 from fgcalib.data.recording import IntrinsicsMode, Mount, Recording, RobotType
@@ -138,7 +139,8 @@ class OnlineCalibrator:
     def _begin(self, settings: RigSettings) -> None:
         self._settings, self._count = settings, 0
         self._bumps: deque[Notice] = deque(maxlen=_REPORTED_BUMPS)
-        rig = checked_rig(settings)
+        self._rig = checked_rig(settings)
+        rig = without_unused_links(self._rig)
         self._tracker = Tracker(
             rig, earlier_window(settings.prior, rig) if settings.prior else None
         )
@@ -160,7 +162,7 @@ class OnlineCalibrator:
         self._begin(recorded)
         if checkpoint := read_checkpoint(path, self._digest):
             self._settings, self._count, self._bumps, tracker = checkpoint.state
-            self._tracker = tracker.thawed()
+            self._rig, self._tracker = checked_rig(self._settings), tracker.thawed()
             entries = open_journal(path, self._count, checkpoint.end)[1]
         for entry in entries:
             try:
@@ -236,7 +238,7 @@ class OnlineCalibrator:
         try:
             taken = take(
                 self._settings,
-                self._tracker.rig,
+                self._rig,
                 self._count,
                 base_from_tool,
                 image=image,
@@ -281,10 +283,12 @@ class OnlineCalibrator:
 
     def _checked(self, entry: JournalEntry) -> tuple[JournalEntry, Keyframe]:
         settings = entry.updated_settings(self._settings)
-        rig = self._tracker.rig if settings is self._settings else checked_rig(settings)
+        rig = self._rig if settings is self._settings else checked_rig(settings)
         entry, view = checked(rig, entry)
-        self._settings, self._tracker.rig = settings, rig
-        return entry, Keyframe(entry.view, entry.robot, view)
+        if rig is not self._rig:
+            self._settings, self._rig, self._tracker.rig = settings, rig, without_unused_links(rig)
+        robot = entry.robot.with_only({"tool", *(link.child for link in self._tracker.rig.links)})
+        return entry, Keyframe(entry.view, robot, view)
 
     def _feed(self, entry: JournalEntry, keyframe: Keyframe) -> Decision:
         with self._threads.limit(limits=1, user_api="blas"):
@@ -299,7 +303,7 @@ class OnlineCalibrator:
     @property
     def rig(self) -> Recording:
         """The cameras, the targets and the robot, as a recording without views."""
-        return self._tracker.rig
+        return self._rig
 
     @property
     def current(self) -> Update:
@@ -335,7 +339,7 @@ class OnlineCalibrator:
                 for index in range(len(model.targets))
                 if Key.TARGET(index) in posterior
             ],
-            links=link_results(problem, posterior) if shown else (),
+            links=every_link(link_results(problem, posterior), self._rig) if shown else (),
             noise=noise_of(problem),
             views=self._count,
             within_tolerance=within,
@@ -398,7 +402,9 @@ class OnlineCalibrator:
         """
         with self._threads.limit(limits=1, user_api="blas"):
             result = result_of(self._tracker, *self._tracked(), list(self._bumps))
-        result = replace(result, frame_names=self.rig.frame_names)
+        result = replace(
+            result, links=every_link(result.links, self._rig), frame_names=self.rig.frame_names
+        )
         return with_overall_warnings(result, self._options)
 
     def close(self) -> None:
