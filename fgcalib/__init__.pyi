@@ -6,6 +6,7 @@ from .apply.differences import diff as diff
 from .apply.frames import Frames as Frames
 from .apply.prior import gtsam_prior as gtsam_prior
 from .apply.prior import robot_pose_factor as robot_pose_factor
+from .apply.prior import wheel_factor as wheel_factor
 from .apply.verification import verify as verify
 from .baselines import compare as compare
 from .data.intrinsics import Intrinsics as Intrinsics

@@ -11,12 +11,17 @@ from fgcalib.apply.correction import moving_link, robot_belief, robot_model_of
 from fgcalib.common.geometry import Array
 from fgcalib.common.messages import listing
 from fgcalib.common.statistics import whitening_of
+from fgcalib.data.checks import checked_array, checked_pose
 from fgcalib.data.result import Result
 from fgcalib.errors import InputError
 from fgcalib.factors import Chain, PoseModel, pose_factor
 from fgcalib.graph.gaussian import GaussianPrior
 from fgcalib.graph.keys import to_values
+from fgcalib.links.fixed import HELD_SIGMA, UNKNOWN_OFFSET
+from fgcalib.robot.odometry import odometry_step
 from fgcalib.robot.station import Station
+
+_HELD_VARIANCE = (100.0 * HELD_SIGMA) ** 2  # resampling may have widened it
 
 
 def gtsam_prior(
@@ -29,6 +34,8 @@ def gtsam_prior(
             Cameras, targets and stations are `gtsam.Pose3`. Intrinsics are the vector
             ``[fx, fy, cx, cy, *distortion]`` that `fgcalib.factors` takes, and landmarks points.
             "robot" is the vector that `robot_pose_factor` needs.
+
+    A position that was held is unknown in this prior, and so is all that follows it.
     """
     means = _means(result)
     # A link whose errors are independent needs no variable.
@@ -40,8 +47,75 @@ def gtsam_prior(
     if len(set(keys.values())) < len(keys):
         raise InputError("Each variable needs a key of its own.")
     state = {int(key): means[name] for name, key in keys.items()}
-    prior = GaussianPrior.from_covariance(state, result.joint_covariance(list(keys)))
+    prior = GaussianPrior.from_covariance(state, _with_holds_released(result, list(keys)))
     return to_values(state, state), prior.factor()
+
+
+def _with_holds_released(result: Result, names: list[str]) -> Array:
+    """The joint covariance, with a wide variance along each offset that the calibration held."""
+    axes = {f"camera:{c.name}": c.held_axes for c in result.cameras}
+    axes |= {
+        f"target:{t.name}": t.unestimated_axes
+        for t in result.targets
+        if t.unestimated_axes is not None
+    }
+    axes |= {
+        f"link:{k.child}": k.unestimated_axes
+        for k in result.links
+        if k.unestimated_axes is not None
+    }
+    frames = [name for name in axes if len(axes[name])]
+    covariance = result.joint_covariance([*frames, *names])
+    for place in range(len(frames)):
+        position = slice(6 * place + 3, 6 * place + 6)
+        variances, directions = np.linalg.eigh(covariance[position, position])
+        # A frame that only follows a held one has a real variance there.
+        is_held = variances < _HELD_VARIANCE
+        follows = covariance[:, position] @ directions[:, is_held] / variances[is_held]
+        covariance = covariance + UNKNOWN_OFFSET**2 * follows @ follows.T
+    return covariance[6 * len(frames) :, 6 * len(frames) :]
+
+
+def wheel_factor(
+    result: Result,
+    keys: Mapping[str, int],
+    earlier_key: int,
+    later_key: int,
+    reports: ArrayLike,
+    *,
+    link: str | None = None,
+) -> gtsam.NonlinearFactor:
+    """Ties two of your poses of a mobile base to its odometry, with the wheels' errors taken out.
+
+    On a floor it measures x, y and the heading. Add a `floor_factor` for each pose.
+
+    Args:
+        keys: those that you gave `gtsam_prior`, with one for "wheels:" and the link's child.
+        reports: (N, 4, 4), the odometry's poses from the earlier moment to the later one. Two will
+            do, but more tell the way that it took.
+        link: the child of the link that drifts, if there are several.
+    """
+    drifting = {k.child: k.odometry for k in result.links if k.odometry}
+    child = next(iter(drifting)) if link is None and len(drifting) == 1 else link
+    if child not in drifting:
+        raise InputError(
+            f"Name a link with odometry. The result has: {listing(drifting) or 'none'}."
+        )
+    odometry, name = drifting[child], f"wheels:{child}"
+    if name not in keys:
+        raise InputError(f'Give `gtsam_prior` a key for "{name}" too, and pass the same keys here.')
+    poses = [
+        checked_pose(pose, "reports") for pose in checked_array(reports, (None, 4, 4), "reports")
+    ]
+    if len(poses) < 2:
+        raise InputError("reports: expected the odometry's poses at both moments.")
+    on_floor = odometry.floor_noise is not None
+    step = odometry_step(np.array(poses), odometry.parameters, odometry.driving, on_floor)
+    return pose_factor(
+        Chain(earlier_key).inverse() @ Chain(later_key),
+        PoseModel(int(keys[name]), step.predictor(odometry.parameters)),
+        step.whitening(odometry.rotation_noise, odometry.translation_noise, on_floor),
+    )
 
 
 def robot_pose_factor(

@@ -1,5 +1,7 @@
 """Refusing solutions that the data do not determine, and flagging weak ones."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fgcalib.common.messages import degrees, direction, millimetres
@@ -14,7 +16,9 @@ from fgcalib.graph.model import Model
 from fgcalib.graph.noise import ROBOT_ROTATION
 from fgcalib.graph.predict import working_distance
 from fgcalib.initialise.motion import rotation_spread
+from fgcalib.initialise.observability import stops_advice
 from fgcalib.initialise.rig import motion_problem
+from fgcalib.links.odometry import drifting_links
 from fgcalib.solve.problem import Solution
 
 
@@ -49,8 +53,7 @@ def check_determined(start: Start, solution: Solution) -> list[Notice]:
             notices.append(Notice("weak-motion", message))
     _check_agreement(solution)
     distance = working_distance(model, solution.state)
-    for key in (key for key in solution.posterior.shared if kind_of(key) is Key.LINK):
-        _check_pose(model, solution.state, solution.posterior, key, distance)
+    notices += weak_links(model, solution.state, solution.posterior)
     for index, camera in enumerate(model.cameras):
         notices += check_camera(model, solution.state, solution.posterior, index, distance)
         count = len(
@@ -124,7 +127,12 @@ def check_camera(
             raise UndeterminedError(message, code="weak-intrinsics")
         if share > DETERMINED.weak_focal_share:
             notices.append(Notice("weak-intrinsics", message))
-    _check_pose(model, state, posterior, key, distance)
+    if weakness := _weakness(model, state, posterior, key, distance):
+        raise UndeterminedError(
+            f"{weakness}, which is no calibration. Add views with the tool turned by "
+            "20° or more about axes across that direction, and moved further.",
+            code="too-uncertain",
+        )
     return notices
 
 
@@ -138,28 +146,43 @@ def is_plane_only(model: Model, state: State, posterior: Posterior[int], camera:
     )
 
 
-def _check_pose(
+def _weakness(
     model: Model, state: State, posterior: Posterior[int], key: int, distance: float
-) -> None:
+) -> str | None:
+    """The direction in which a frame's pose is too uncertain to use, if there is one."""
     (name, parent), covariance = model.frame_of(key), posterior.marginal(key)
-    rotation, movers = state[key][:3, :3], "tool"
-    if kind_of(key) is Key.LINK:
-        movers = f"{parent} and the tool"
+    furthest = DETERMINED.max_translation_share * max(distance, 0.5)
     limits = (
         ("rotation about", covariance[:3, :3], DETERMINED.max_rotation_sigma, degrees),
-        (
-            "translation along",
-            covariance[3:, 3:],
-            DETERMINED.max_translation_share * max(distance, 0.5),
-            millimetres,
-        ),
+        ("translation along", covariance[3:, 3:], furthest, millimetres),
     )
     for what, block, limit, unit in limits:
         sigma, axis = worst_direction(block)
         if not sigma < limit:
-            raise UndeterminedError(
-                f"{name}: its {what} {direction(rotation @ axis, parent)} is uncertain by "
-                f"{unit(sigma)}, which is no calibration. Add views with the {movers} turned by "
-                "20° or more about axes across that direction, and moved further.",
-                code="too-uncertain",
+            along = direction(state[key][:3, :3] @ axis, parent)
+            return f"{name}: its {what} {along} is uncertain by {unit(sigma)}"
+    return None
+
+
+def weak_links(model: Model, state: State, posterior: Posterior[int]) -> Iterator[Notice]:
+    """A fixed link that the motion leaves open says nothing against the cameras."""
+    keys = [key for key in posterior.shared if kind_of(key) is Key.LINK]
+    distance = working_distance(model, state) if keys else 0.0
+    for key in keys:
+        if weakness := _weakness(model, state, posterior, key, distance):
+            name, parent = model.frame_of(key)
+            message = (
+                f"{weakness}, so {parent}_from_{name} is not calibrated, nor is a pose that is "
+                f"reached through it. The cameras' poses do not depend on it. "
+                + _link_advice(model, parent)
             )
+            yield Notice("undetermined-link", message)
+
+
+def _link_advice(model: Model, parent: str) -> str:
+    if any(link.child == parent and link.odometry.on_floor for link in drifting_links(model)):
+        return stops_advice(parent)
+    return (
+        "Add views in which the frames on both of its sides turn by 20° or more about two axes, or "
+        "give the link a prior."
+    )

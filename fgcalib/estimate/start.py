@@ -233,7 +233,7 @@ def _state(model: Model, rig: Rig, seen: Mapping[int, Array]) -> dict[int, Array
             origin = invert(state[Key.TARGET(view.target)]) if model.is_scene(view) else np.eye(4)
             state |= fitted_to_view(model, state, view, seen[index] @ origin)
     for index, view in reversed(list(model.views.items())) if model.flexible else ():
-        state |= flexed_to_view(model, state, view, seen[index])
+        state |= flexed_to_view(model, state, view, seen[index]) if index in seen else {}
     return state
 
 

@@ -50,7 +50,7 @@ class _Design(NamedTuple):
 def held_offsets(
     recording: Recording, model: Model, state: State, reach: float
 ) -> list[HeldOffset]:
-    """The offsets that this kind of rig cannot show. Raises if the motion leaves more open."""
+    """The offsets that this kind of rig cannot show. Raises if a camera is left open."""
     if unseen := {*range(len(model.cameras))} - {view.camera for view in model.views.values()}:
         name = model.cameras[min(unseen)].name
         raise UndeterminedError(f"{name}: none of its views can be used.", code="cut-off")
@@ -64,9 +64,11 @@ def held_offsets(
         (design.rows, ROUTES.least_effect),
     ):
         variances, axes = np.linalg.eigh(rows.T @ rows)
-        if variances[0] < least**2:
-            parts = axes[:, 0].reshape(len(design.frames), -1)[:, :3]
-            raise _undetermined(model, design.frames, parts, is_turn=rows is design.rows)
+        for axis in axes.T[variances < least**2]:
+            parts = axis.reshape(len(design.frames), -1)
+            kinds = {kind_of(key) for key in _involved(design.frames, parts)}
+            if Key.CAMERA in kinds or Key.LINK not in kinds:  # an open link alone is only warned of
+                raise _undetermined(model, design.frames, parts[:, :3], is_turn=rows is design.rows)
     return held
 
 
@@ -165,12 +167,23 @@ def _expected(recording: Recording, model: Model, frames: Sequence[int]) -> Iter
             yield HeldOffset(key, axis, height or 0.0)
 
 
+def _involved(frames: list[int], parts: Array) -> list[int]:
+    sizes = np.linalg.norm(parts, axis=1)
+    return [frames[n] for n in np.flatnonzero(sizes > 0.2 * sizes.max())]
+
+
+def stops_advice(base: str) -> str:
+    return (
+        f"Add views at more stops of the {base}, three or more in all, with headings that "
+        "differ by 20° or more. They must not all lie on one circle or on one line."
+    )
+
+
 def _undetermined(
     model: Model, frames: list[int], parts: Array, *, is_turn: bool
 ) -> UndeterminedError:
     """`parts` has each frame's share of a change that no view would show."""
-    sizes = np.linalg.norm(parts, axis=1)
-    involved = [frames[n] for n in np.flatnonzero(sizes > 0.2 * sizes.max())]
+    involved = _involved(frames, parts)
     involved.sort(key=lambda key: (kind_of(key) is not Key.LINK, key))
     (name, parent), *others = map(model.frame_of, involved)
     axis, tree = direction(parts[frames.index(involved[0])], parent), model.tree
@@ -186,10 +199,7 @@ def _undetermined(
     if not movers:
         fix = "No reported link moves these frames against each other. Give one of them a prior."
     elif any(link.child in movers and link.odometry.on_floor for link in drifting_links(model)):
-        fix = (
-            f"Add views at more stops of the {moved}, three or more in all, with headings that "
-            "differ by 20° or more. They must not all lie on one circle or on one line."
-        )
+        fix = stops_advice(moved)
     elif not is_turn:
         fix = (
             f"Add views with the {moved} turned by 20° or more about an axis across that direction."

@@ -6,6 +6,7 @@ from itertools import pairwise
 import gtsam
 import numpy as np
 
+from fgcalib.common.statistics import isotropic
 from fgcalib.data.recording import PosePrior
 from fgcalib.factors import Chain, point_factor
 from fgcalib.graph.build import Graph
@@ -15,6 +16,7 @@ from fgcalib.graph.link import LinkModel
 from fgcalib.graph.noise import NoiseGroup, creep_groups
 
 HELD_SIGMA = 1e-7  # metres and radians
+UNKNOWN_TURN, UNKNOWN_OFFSET = 1.0, 3.0  # likewise, as the σ of a prior that says nothing
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,7 +25,14 @@ class FixedLink(LinkModel):
         return Key.LINK(self.number)
 
     def add_priors(self, graph: Graph) -> None:
-        add_mount(graph, Key.LINK(self.number), self.prior)
+        key = Key.LINK(self.number)
+        # Without a prior, a direction that the motion leaves open would make the graph singular.
+        vague = (
+            PosePrior(graph.state[key], isotropic(UNKNOWN_TURN, UNKNOWN_OFFSET))
+            if key in graph
+            else None
+        )
+        add_mount(graph, key, self.prior or vague)
 
 
 def add_mount(graph: Graph, frame: int, prior: PosePrior | None) -> None:

@@ -17,8 +17,8 @@ KEY, BLOCKS = Key.SCALE(0), np.arange(40).reshape(10, 4).tolist()
 def scatter(measurements):
     graph = Graph(Model([], [], {}, {}), {KEY: np.zeros(3)}, {})
     for measured in measurements:
-        graph.factors.add(gtsam.PriorFactorVector(KEY, measured, gtsam.noiseModel.Unit.Create(3)))
-        graph.labels.append(FactorLabel("prior", KEY))
+        factor = gtsam.PriorFactorVector(KEY, measured, gtsam.noiseModel.Unit.Create(3))
+        graph.add(factor, FactorLabel("prior", KEY))
     solution = LinearSystem(graph).solve({})
     return jackknife(solution, BLOCKS).scatter(slice(0, 3), solution.shared_covariance)
 
