@@ -13,6 +13,7 @@ from fgcalib.assess.warnings import (
     with_overall_warnings,
 )
 from fgcalib.common.progress import Progress, silent
+from fgcalib.common.singular import refusing_singular
 from fgcalib.data.frame_tree import FrameTree, without_unused_links
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording
@@ -22,6 +23,7 @@ from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.run import estimate
 
 
+@refusing_singular()
 def calibrate(
     recording: Recording, options: Options | None = None, progress: Progress = silent
 ) -> Result:

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from fgcalib import __version__
 from fgcalib.common.messages import counted, listing
 from fgcalib.common.pose_formats import PoseConvention
+from fgcalib.common.singular import refusing_singular
 from fgcalib.data.checks import checked_array, checked_station
 from fgcalib.data.frame_tree import ARM
 from fgcalib.data.pivot import PivotPose, PivotResult
@@ -25,6 +26,7 @@ from fgcalib.read.recording.stations import read_pose_file, with_reports
 from fgcalib.robot.station import Station
 
 
+@refusing_singular()
 def calibrate_pivot(
     poses: "ArrayLike | str | os.PathLike[str]",
     *,

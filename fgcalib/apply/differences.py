@@ -12,6 +12,7 @@ from fgcalib.common.geometry import Array, adjoint, invert, pose_difference
 from fgcalib.common.messages import listing
 from fgcalib.common.sampling import spread_subset
 from fgcalib.common.significance import SIGNIFICANCE
+from fgcalib.common.singular import refusing_singular
 from fgcalib.common.statistics import isotropic, per_axis_sigmas, smallest_detectable
 from fgcalib.data.result import CameraResult, Result
 from fgcalib.errors import InputError
@@ -41,6 +42,7 @@ class Difference:
     detectable_rotation: float | None = None
 
 
+@refusing_singular()
 def diff(first: Result, second: Result) -> list[Difference]:
     """For each camera that both results have. Two results of one camera each always match."""
     others = {camera.name: camera for camera in second.cameras}

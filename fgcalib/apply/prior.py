@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from fgcalib.apply.correction import moving_link, robot_belief, robot_model_of
 from fgcalib.common.geometry import Array
 from fgcalib.common.messages import listing
+from fgcalib.common.singular import refusing_singular
 from fgcalib.common.statistics import whitening_of
 from fgcalib.data.checks import checked_array, checked_pose
 from fgcalib.data.result import Result
@@ -24,6 +25,7 @@ from fgcalib.robot.station import Station
 _HELD_VARIANCE = (100.0 * HELD_SIGMA) ** 2  # resampling may have widened it
 
 
+@refusing_singular()
 def gtsam_prior(
     result: Result, keys: Mapping[str, int]
 ) -> tuple[gtsam.Values, gtsam.NonlinearFactor]:

@@ -23,6 +23,7 @@ from fgcalib.common.geometry import Array, invert, rotation_angle, transform
 from fgcalib.common.messages import counted, degrees, listing, millimetres
 from fgcalib.common.progress import Progress, silent
 from fgcalib.common.significance import SIGNIFICANCE
+from fgcalib.common.singular import refusing_singular
 from fgcalib.common.statistics import smallest_detectable
 from fgcalib.data.checks import checked_array
 from fgcalib.data.options import Options
@@ -82,6 +83,7 @@ class Verification:
     detectable_rotation: float | None = None
 
 
+@refusing_singular()
 def verify(
     result: Result,
     recording: Recording,

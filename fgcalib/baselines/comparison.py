@@ -13,6 +13,7 @@ from fgcalib.baselines.sample import Estimate, MethodError, Sample
 from fgcalib.baselines.settle import settle
 from fgcalib.baselines.table import Comparison, MethodResult
 from fgcalib.common.progress import Progress, silent
+from fgcalib.common.singular import refusing_singular
 from fgcalib.data.checks import checked_pose
 from fgcalib.data.recording import Recording
 from fgcalib.errors import CalibrationError
@@ -20,6 +21,7 @@ from fgcalib.estimate.held_out import pooled
 from fgcalib.estimate.prepare import detect_targets
 
 
+@refusing_singular()
 def compare(
     recording: Recording,
     methods: Iterable[str] | None = None,

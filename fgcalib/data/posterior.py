@@ -49,6 +49,10 @@ class Posterior(Generic[Name]):
     def _local_index(self) -> Mapping[Name, int]:
         return {name: index for index, name in enumerate(self.local)}
 
+    @cached_property
+    def _marginals(self) -> dict[Name, Array]:
+        return {}
+
     def __contains__(self, name: object) -> bool:
         return name in self.shared or name in self._local_index
 
@@ -74,11 +78,11 @@ class Posterior(Generic[Name]):
         if name in self.shared:
             covariance = self.shared_covariance[self.slices[name], self.slices[name]]
         else:
-            gain = self._from_shared(name)
-            covariance = (
-                gain @ self.shared_covariance @ gain.T
-                + self.local_covariance[self._local_index[name]]
-            )
+            if name not in self._marginals:  # every view of a station asks for it
+                gain = self._from_shared(name)
+                own = self.local_covariance[self._local_index[name]]
+                self._marginals[name] = gain @ self.shared_covariance @ gain.T + own
+            covariance = self._marginals[name]
         symmetric: Array = (covariance + covariance.T) / 2.0
         return symmetric
 

@@ -88,11 +88,16 @@ def _offsets(solution: LinearSolution, frames: Sequence[int]) -> dict[int, _Offs
     for station in sorted(factors, reverse=True):
         rows = np.concatenate([system.rows_of(number) for number in factors[station]])
         reduced = solution.reduced_rows(rows)
-        for frame in (frame for frame in frames if station in seen[frame]):
-            part = solution.posterior.slices[model.frame_at(frame, station)]
-            coupling = reduced[:, part].T @ reduced
-            gradient = solution.residuals[rows] @ reduced[:, part]
-            terms[frame].append((gradient, coupling[:, part], coupling))
+        parts = {
+            f: solution.posterior.slices[model.frame_at(f, station)]
+            for f in frames
+            if station in seen[f]
+        }
+        columns = reduced[:, [n for part in parts.values() for n in range(part.start, part.stop)]].T
+        gradients, couplings = columns @ solution.residuals[rows], columns @ reduced
+        for number, (frame, part) in enumerate(parts.items()):
+            own = slice(6 * number, 6 * number + 6)
+            terms[frame].append((gradients[own], couplings[own, part], couplings[own]))
     return {
         frame: _Offsets(
             sorted(seen[frame]),
@@ -112,7 +117,7 @@ def _jump(
     if not splits:
         return []
     coupling = offsets.coupling[splits]
-    explained = coupling @ solution.shared_covariance @ coupling.swapaxes(1, 2)
+    explained = np.tensordot(coupling, solution.shared_covariance, 1) @ coupling.swapaxes(1, 2)
     evidences = _evidences(offsets.gradients[splits], offsets.information[splits] - explained)
     split = splits[int(evidences.max(axis=(0, 2)).argmax())]
     return [Candidate(_log_mean(evidences), frame, offsets.stations[split], _likeliest(evidences))]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from fgcalib.common.progress import Progress, silent
+from fgcalib.common.singular import refusing_singular
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording
 from fgcalib.data.result import Validation
@@ -39,6 +40,7 @@ class Estimated:
     """The held-out errors by view."""
 
 
+@refusing_singular()
 def estimate(
     recording: Recording, options: Options, progress: Progress = silent, expected_stations: int = 0
 ) -> Estimated:

@@ -4,6 +4,7 @@ Every reading of the files is fitted to what the camera saw. One is used only if
 wins; one that the user declared is refused, never overridden, if another fits clearly better.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -46,6 +47,7 @@ from fgcalib.initialise.trials import (
 from fgcalib.initialise.units import choose_units
 
 _VOTING_PAIRS = 3
+_JUDGED_PAIRS = 8  # of one camera. Its further targets are judged in the whole rig alone.
 
 
 def settle_conventions(recording: Recording, pairs: Sequence[Pair]) -> Recording:
@@ -61,8 +63,11 @@ def settle_conventions(recording: Recording, pairs: Sequence[Pair]) -> Recording
     first, trial = _first_settled(recording, strong)
     settled = {first.camera: trial}
     recording = _adopt(recording, trial, files_of(recording, first))
+    judged = Counter[int]()
     for pair in (*strong, *(pair for pair in moving if pair not in strong)):
-        if pair is first or (pair.camera in settled and (pair.measured or pair not in strong)):
+        judged[pair.camera] += 1
+        is_telling = pair in strong and not pair.measured and judged[pair.camera] <= _JUDGED_PAIRS
+        if pair is first or (pair.camera in settled and not is_telling):
             continue
         files = files_of(recording, pair, is_first=False)
         settled[pair.camera] = _settle_later(recording, pair, files, settled, pair in strong)

@@ -15,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 from fgcalib.assess.assemble import camera_result, noise_of, target_result
 from fgcalib.assess.links import every_link, link_results
 from fgcalib.assess.warnings import tolerance_failures, with_overall_warnings
+from fgcalib.common.singular import refusing_singular
 from fgcalib.data.checks import checked_array, checked_pose
 from fgcalib.data.frame_tree import without_unused_links
 from fgcalib.data.intrinsics import Intrinsics
@@ -352,6 +353,7 @@ class OnlineCalibrator:
             raise UndeterminedError(reason.message, code=reason.code)
         return self._tracker.tracked
 
+    @refusing_singular()
     def suggest(self, candidates: ArrayLike | None = None) -> list[Suggestion]:
         """Robot poses that keep the target in view, the most informative first.
 
@@ -394,6 +396,7 @@ class OnlineCalibrator:
             for index, gain in gains.items()
         ]
 
+    @refusing_singular()
     def result(self) -> Result:
         """The calibration as it stands, to save or to serve as a prior.
 

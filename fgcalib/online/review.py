@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fgcalib.common.singular import refusing_singular
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording
 from fgcalib.errors import Notice
@@ -81,6 +82,7 @@ def from_views(rig: Recording, keyframes: Sequence[Keyframe]) -> Review:
     return Review(window, rejected, [*estimated.start.recording.warnings, *estimated.warnings])
 
 
+@refusing_singular()
 def continued(window: Window, extra: Sequence[Keyframe], reasons: Mapping[int, Notice]) -> Review:
     """The window solved again on its prior, and searched for motions. Its robot model stays.
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from fgcalib.common.geometry import Array, Mask, invert, rotation_angle, rotation_vector, transform
+from fgcalib.common.singular import refusing_singular
 from fgcalib.data.checks import checked_array, checked_pose
 from fgcalib.data.recording import Parent, Recording
 from fgcalib.data.result import Result
@@ -53,6 +54,7 @@ class Plan:
     warnings: Sequence[Notice]
 
 
+@refusing_singular()
 def plan(
     start: Result | Recording,
     count: int = 20,

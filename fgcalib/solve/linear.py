@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices
+from fgcalib.common.singular import refusing_singular, undetermined
 from fgcalib.data.posterior import Posterior
-from fgcalib.errors import UndeterminedError
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import dimension
 from fgcalib.graph.noise import NoiseGroup, NoiseLevels, NoiseShapes, PoseGroups, noise_root
@@ -51,7 +51,7 @@ class LinearSystem:
 
         rows, columns, entries = graph.factors.linearize(graph.values()).sparseJacobian_()
         if not np.isfinite(entries).all():
-            raise _singular()
+            raise undetermined()
         # GTSAM orders the columns by key. Here the local ones come first, in blocks of one size.
         split = len(self.blocks) * block_size
         ends = (split + np.cumsum([0, *self.shared_sizes.values()])).tolist()
@@ -133,10 +133,8 @@ class LinearSystem:
 
     def solve(self, noise: NoiseLevels, left_out: Collection[int] = ()) -> "LinearSolution":
         """The solution for these noise levels, with almost no weight on the factors `left_out`."""
-        try:
+        with refusing_singular():
             return LinearSolution(self, noise, left_out)
-        except np.linalg.LinAlgError:
-            raise _singular() from None
 
 
 class LinearSolution:
@@ -312,10 +310,3 @@ def _lower_inverse(lower: Array) -> Array:
     inverse[half:, half:] = second = _lower_inverse(lower[half:, half:])
     inverse[half:, :half] = -second @ (lower[half:, :half] @ first)
     return inverse
-
-
-def _singular() -> UndeterminedError:
-    return UndeterminedError(
-        "The views leave part of the calibration undetermined. Add views that turn the tool by "
-        "20° or more about different axes, at different distances from the target."
-    )
