@@ -7,6 +7,7 @@ from .chain import Chain
 from .depth import depth_factor
 from .lenses import LENSES, Lens
 from .measurement import PoseModel, floor_factor, point_factor, pose_factor
+from .residual import residual_factor, residual_slopes
 from .track import track_factor
 from .view import view_factor, view_factors
 
@@ -19,6 +20,8 @@ __all__ = [
     "floor_factor",
     "point_factor",
     "pose_factor",
+    "residual_factor",
+    "residual_slopes",
     "track_factor",
     "view_factor",
     "view_factors",

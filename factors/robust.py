@@ -1,4 +1,4 @@
-"""The robust loss on pixels."""
+"""The robust loss on pixels and other readings."""
 
 import numpy as np
 
@@ -9,12 +9,12 @@ DEFAULT_ROBUST_THRESHOLD = 3.5
 
 
 def robust_loss(residuals: Array, threshold: float | None) -> tuple[Array, Array | None]:
-    """Twice the loss of whitened residuals (2, ..., N), and each point's root weight or None.
+    """Twice the loss of whitened residuals (D, ..., N), and each point's root weight or None.
 
     The loss is summed over the last axis. It is quadratic up to the threshold and logarithmic
     after it, so the pull of an outlier falls with its distance.
     """
-    squares = residuals[0] ** 2 + residuals[1] ** 2
+    squares = np.einsum("i...,i...->...", residuals, residuals)
     if threshold is None or squares.max() <= threshold**2:
         return squares.sum(axis=-1), None
     excess = np.maximum(squares / threshold**2, 1.0)

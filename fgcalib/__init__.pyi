@@ -21,6 +21,7 @@ from .data.recording import Target as Target
 from .data.recording import TouchedPoint as TouchedPoint
 from .data.recording import View as View
 from .data.result import Result as Result
+from .data.sensor import Sensor as Sensor
 from .errors import CalibrationError as CalibrationError
 from .errors import InputError as InputError
 from .errors import UndeterminedError as UndeterminedError

@@ -1,6 +1,7 @@
 """A new view's own camera_from_target, measured with a stored result's intrinsics."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -20,9 +21,11 @@ from fgcalib.common.geometry import (
 from fgcalib.common.statistics import isotropic, root_of
 from fgcalib.data.recording import Recording, View
 from fgcalib.data.result import CameraResult, Result, TargetResult
+from fgcalib.data.sensor import residuals_of
 from fgcalib.errors import InputError
 from fgcalib.initialise.chain_fit import Measures
 from fgcalib.sensors.depth import depth_rows
+from fgcalib.sensors.own import fit_readings
 from fgcalib.sensors.pnp import locate, why_unlocatable
 from fgcalib.sensors.pose_refinement import refine_poses
 from fgcalib.solve.point_outliers import robust_outlier_limit
@@ -31,7 +34,17 @@ from fgcalib.targets.shape import deformed_points
 _UNMEASURED = 100.0  # radians and metres
 
 
-class Measured(NamedTuple):
+class Nearest(NamedTuple):
+    """Of the poses that a view allows, the nearest to an expected one."""
+
+    choice: int
+    pose: Linear
+    dimensions: int
+    """How many of its six the view measures."""
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
     """A view's own camera_from_target, for each way in which its board may be turned."""
 
     poses: Sequence[Linear]
@@ -42,27 +55,46 @@ class Measured(NamedTuple):
     measures: Measures = "pose"
     """Of a single point, the pose's position is the point, or its ray."""
 
-    @property
-    def dimensions(self) -> int:
-        return {"pose": 6, "direction": 2}.get(self.measures, 3)
-
-    def nearest(self, expected: Array) -> tuple[int, Linear]:
-        """Which pose that is. What the view does not measure is as expected, with endless noise."""
+    def nearest(self, expected: Array) -> Nearest:
+        """What the view does not measure is as expected, with endless noise."""
         if self.measures in ("pose", "orientation"):
             poses = np.array([pose.value for pose in self.poses])
             best = int(rotation_angle(invert(expected) @ poses).argmin())
             pose = self.poses[best]
             if self.measures == "pose":
-                return best, pose
+                return Nearest(best, pose, 6)
             value, free = make_pose(pose.value[:3, :3], expected[:3, 3]), np.eye(6, 3, -3)
-            return best, Linear(value, pose.slopes).plus({f"free {id(self)}": _UNMEASURED * free})
+            return Nearest(
+                best, Linear(value, pose.slopes).plus({f"free {id(self)}": _UNMEASURED * free}), 3
+            )
         point, rotation, free = self.poses[0], expected[:3, :3], np.eye(6, 3)
         depth = abs(expected[2, 3]) if self.measures == "direction" else 1.0
         position = depth * point.value[:3, 3]
         if self.measures == "direction":
             free = np.column_stack([free, np.concatenate([np.zeros(3), position @ rotation])])
         turned = point.mapped(make_pose(rotation, position), depth * np.kron(np.eye(2), rotation.T))
-        return 0, turned.plus({f"free {id(self)}": _UNMEASURED * free})
+        return Nearest(0, turned.plus({f"free {id(self)}": _UNMEASURED * free}), 6 - free.shape[1])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Readings(Measured):
+    """A view of a user's own sensor. It tells only how the pose differs from an expected one."""
+
+    residuals: Callable[[Array, Array], Array]
+    camera: CameraResult
+
+    def nearest(self, expected: Array) -> Nearest:
+        camera, sigma = self.camera, self.camera.reading_noise or 0.0
+        parameters = np.empty(0) if camera.parameters is None else camera.parameters
+        fit = fit_readings(self.residuals, expected, parameters, sigma)
+        slopes = {
+            f"noise {id(self)}": sigma * fit.gain,
+            f"free {id(self)}": _UNMEASURED * fit.unmeasured,
+        }
+        if len(parameters):
+            slopes[f"parameters:{camera.name}"] = fit.gain @ fit.by_parameters
+        pose = Linear(exp_pose(fit.motion), slopes) @ Linear(expected, {})
+        return Nearest(0, pose, 6 - fit.unmeasured.shape[1])
 
 
 def camera_of(result: Result, recording: Recording, view: View) -> CameraResult:
@@ -87,6 +119,17 @@ def target_of(result: Result, recording: Recording, view: View) -> TargetResult 
 def measure_view(result: Result, recording: Recording, index: int) -> Measured | None:
     view, noise = recording.views[index], f"noise of view {index}"
     camera, board = camera_of(result, recording, view), recording.targets[view.target].board
+    sensor = recording.cameras[view.camera].sensor
+    if (sensor is None) != (camera.reading_noise is None):
+        raise InputError(
+            f"{camera.name} is a sensor of your own in only one of the result and the new views."
+        )
+    if sensor is not None and view.measurement is not None:
+        residuals = residuals_of(sensor, view.measurement, view.label)
+        readings = _Readings(
+            (), np.zeros((1, 3)), measures="position", residuals=residuals, camera=camera
+        )
+        return readings if len(view.measurement) else None
     measures: Measures = "orientation" if result.orientation_only else "pose"
     # A pose sensor's own noise, or a camera's flex.
     pose_noise = camera.noise_covariance

@@ -26,6 +26,7 @@ class Prediction(NamedTuple):
     measured: Linear
     """The nearest of the view's poses."""
     choice: int
+    dimensions: int
 
 
 class Predictor:
@@ -55,6 +56,11 @@ class Predictor:
             camera, target = camera_of(result, recording, view), target_of(result, recording, view)
             parent = target.parent if target else recording.targets[view.target].parent
             if parent in links.names and links.tree.crossed(camera.parent, parent, "odometry"):
+                if not measured[index].poses:
+                    raise InputError(
+                        f"{camera.name} is a sensor of your own, which cannot be verified "
+                        "across odometry."
+                    )
                 earlier, latest[view.target] = (
                     latest.get(view.target),
                     (station, camera.name, measured[index].poses[0]),
@@ -72,8 +78,8 @@ class Predictor:
                 )
             else:
                 expected = links.chain(camera.name, target.name, self._at(station, station))
-            choice, nearest = measured[index].nearest(expected.value)
-            predictions.append(Prediction(index, expected, nearest, choice))
+            choice, nearest, dimensions = measured[index].nearest(expected.value)
+            predictions.append(Prediction(index, expected, nearest, choice, dimensions))
         return sorted(predictions, key=lambda prediction: prediction.view)
 
     def _at(self, number: int, origin: int) -> dict[str, Linear]:

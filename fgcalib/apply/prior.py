@@ -164,6 +164,9 @@ def _means(result: Result) -> dict[str, Array]:
         if camera.intrinsics
     }
     means |= {f"station:{view.station}": view.base_from_tool for view in result.views}
+    means |= {
+        f"parameters:{c.name}": c.parameters for c in result.cameras if c.parameters is not None
+    }
     means |= {f"depth:{c.name}": c.depth.parameters for c in result.cameras if c.depth}
     for link in result.links:
         if link.parent_from_child is not None:

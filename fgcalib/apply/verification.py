@@ -170,7 +170,7 @@ def _jointly(
     ]
     evidence = _Evidence(
         sum(part.chi_square for part in parts),
-        sum(measured[prediction.view].dimensions for prediction in views),
+        sum(prediction.dimensions for prediction in views),
         [shift for part in parts for shift in part.shifts],
     )
     return evidence, [chi_square for part in parts for chi_square in part.chi_squares]
@@ -284,7 +284,7 @@ def _view_check(
         rotation=float(rotation_angle(invert(expected) @ seen)) if has_turn else None,
         pixels=pixels,
         chi_square=0.0,  # `_jointly` gives it
-        dimensions=measured.dimensions,
+        dimensions=prediction.dimensions,
     )
 
 
@@ -301,7 +301,7 @@ def _touch_checks(
     ]:
         raise InputError(f"The target has no point {unknown[0]}. Count its points from 0.")
 
-    if measured.measures in ("direction", "orientation"):
+    if measured.measures in ("direction", "orientation") or not measured.poses:
         raise InputError("Touched points need views that tell where the target is in space.")
 
     def checks(pose: Linear) -> list[Check]:

@@ -123,7 +123,7 @@ def noise_of(problem: Problem) -> Noise:
 def variable_name(model: Model, key: int) -> str:
     kind, index = kind_of(key), index_of(key)
     label = kind.name.lower()
-    if kind in (Key.CAMERA, Key.INTRINSICS, Key.SCALE, Key.BIAS, Key.DEPTH):
+    if kind in (Key.CAMERA, Key.INTRINSICS, Key.SCALE, Key.BIAS, Key.DEPTH, Key.PARAMETERS):
         return f"{label}:{model.cameras[index].name}"
     if kind in (Key.TARGET, Key.SHAPE):
         return f"{label}:{model.targets[index].name}"
@@ -193,6 +193,8 @@ def camera_result(problem: Problem, posterior: Posterior[int], index: int) -> Ca
         unestimated_axes=axes,
         depth=depth_error(problem, posterior, index),
         ray_noise=ray_noise,
+        reading_noise=problem.noise.get(NoiseGroup("reading", index)),
+        parameters=state.get(Key.PARAMETERS(index)),
         pixel_noise=pixel_noise,
         rotation_noise=rotation_noise,
         translation_noise=translation_noise,

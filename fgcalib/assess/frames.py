@@ -11,6 +11,7 @@ from fgcalib.graph.keys import Key, State
 from fgcalib.graph.model import Model
 from fgcalib.initialise.motion import viewing_direction
 from fgcalib.links.odometry import drifting_links
+from fgcalib.sensors.poses import PoseSensor
 from fgcalib.targets.markers import Charuco
 
 
@@ -29,7 +30,11 @@ def _implausible_mount(model: Model, state: State, index: int) -> Notice | None:
         model.is_scene(view) or model.held_offsets
     )
     is_arm = len(model.tree.links) == 1 and not drifting_links(model)
-    if not (is_placed and is_arm and model.stations_of(view)) or camera.drifts:
+    if (
+        not (is_placed and is_arm and model.stations_of(view))
+        or camera.drifts
+        or not camera.tells_poses
+    ):
         return None
     board = model.targets[view.target].board
     centre = board.points.mean(axis=0) if board else np.zeros(3)
@@ -53,7 +58,10 @@ def _implausible_mount(model: Model, state: State, index: int) -> Notice | None:
 def is_body_frame(model: Model, camera: int) -> bool:
     """Whether its measured targets lie ahead along x, where an optical frame could not see them."""
     views = [view for view in model.views.values() if view.camera == camera]
-    if not views or views[0].pixels is not None or views[0].earlier_station is not None:
+    if (
+        not (views and isinstance(model.cameras[camera], PoseSensor))
+        or views[0].earlier_station is not None
+    ):
         return False
     if model.orientation_only:
         return False

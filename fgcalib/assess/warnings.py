@@ -20,6 +20,7 @@ from fgcalib.data.result import CameraResult, Result
 from fgcalib.errors import Notice
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseGroup
+from fgcalib.sensors.poses import PoseSensor
 from fgcalib.solve.problem import Problem
 
 _ADVICE = {
@@ -98,7 +99,7 @@ def rig_warnings(problem: Problem) -> list[Notice]:
             notices.append(Notice("high-pixel-noise", message))
         alone = len({view.station for view in model.views.values()}) == len(model.views)
         absolute = not camera.drifts and not model.is_trusted and model.sees_whole_poses
-        if view.pixels is None and view.covariance is None and alone and absolute:
+        if isinstance(camera, PoseSensor) and view.covariance is None and alone and absolute:
             message = (
                 f"{camera.name}: its translation noise cannot be told from the robot's, and its "
                 "rotation noise only weakly, so read the two sides' levels together. The "

@@ -1,6 +1,7 @@
 """Checking a recording once, at the boundary, so that later stages can rely on it."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, get_args
 
@@ -11,6 +12,7 @@ from fgcalib.common.schema import Shaped, is_rigid
 from fgcalib.data.depth import as_rays, measuring_points
 from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.recording import Camera, Link, PosePrior, Recording, RobotType, Target, View
+from fgcalib.data.sensor import Sensor
 from fgcalib.errors import InputError
 from fgcalib.robot.kinematics import Kinematics
 from fgcalib.robot.station import Station
@@ -211,6 +213,8 @@ def _checked_prior(prior: PosePrior | None, name: str) -> PosePrior | None:
 
 def _checked_camera(camera: Camera) -> Camera:
     camera = replace(camera, prior=_checked_prior(camera.prior, camera.name))
+    if camera.sensor is not None:
+        _check_sensor(camera, camera.sensor)
     if camera.intrinsics_mode not in ("prior", "hold", "estimate"):
         raise InputError(f"{camera.name}: unknown intrinsics mode {camera.intrinsics_mode!r}.")
     if camera.image_size is not None:
@@ -262,7 +266,9 @@ def checked_view(recording: Recording, view: View) -> View:
             raise InputError(f"{view.name}: its {kind} is {index}, but there are {len(known)}.")
     if view.station is None and (view.time is None or not np.isfinite(view.time)):
         raise InputError(f"{view.name}: a view needs a station or a time.")
-    target = recording.targets[view.target]
+    target, camera = recording.targets[view.target], recording.cameras[view.camera]
+    if camera.sensor is not None or view.measurement is not None:
+        return _checked_measurement(camera, view)
     if view.positions is not None:
         view = as_rays(view, checked_array(view.positions, (None, 3), f"{view.name}: positions"))
     changes: dict[str, Any] = {}
@@ -289,6 +295,51 @@ def checked_view(recording: Recording, view: View) -> View:
             "without --point-sigma."
         )
     return view if view.depths is None else replace(view, depths=_checked_depths(view))
+
+
+def _checked_measurement(camera: Camera, view: View) -> View:
+    if camera.sensor is None:
+        raise InputError(
+            f"{view.name} has a measurement, so {camera.name} needs a `sensor` to read it."
+        )
+    others = view.image, view.pixels, view.positions, view.camera_from_target
+    if (
+        view.measurement is None
+        or view.station is None
+        or any(given is not None for given in others)
+    ):
+        raise InputError(
+            f"{view.name}: {camera.name} is a sensor of your own, so its views need a station "
+            "and a measurement, and nothing else."
+        )
+    with suppress(InputError):
+        return replace(view, measurement=checked_array(view.measurement, (None,), view.name))
+    return replace(
+        view, measurement=checked_array(view.measurement, (None, None), f"{view.name}: measurement")
+    )
+
+
+def _check_sensor(camera: Camera, sensor: Sensor) -> None:
+    if not callable(getattr(sensor, "residuals", None)):
+        raise InputError(
+            f"{camera.name}: its sensor needs a method `residuals`. See docs/extending.md."
+        )
+    if camera.prior is None:
+        raise InputError(
+            f"{camera.name} is a sensor of your own, so it needs a `prior` to start from. A rough "
+            "pose with a wide covariance will do."
+        )
+    mean = checked_array(
+        getattr(sensor, "parameters", ()), (None,), f"the parameters of {camera.name}"
+    )
+    what = f"the parameter_sigmas of {camera.name}"
+    if not (checked_array(getattr(sensor, "parameter_sigmas", ()), mean.shape, what) > 0).all():
+        raise InputError(f"{what} must be positive.")
+    if camera.drifts or camera.unknown_scale or camera.intrinsics:
+        raise InputError(
+            f"{camera.name} is a sensor of your own, so it takes no intrinsics, drift or unknown "
+            "scale. Make those its parameters."
+        )
 
 
 def _checked_depths(view: View) -> Array:

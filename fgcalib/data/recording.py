@@ -11,6 +11,7 @@ import numpy as np
 from fgcalib.common.geometry import Array, Indices
 from fgcalib.common.schema import Matrix, Point, Pose, PoseCovariance
 from fgcalib.data.intrinsics import Intrinsics
+from fgcalib.data.sensor import Sensor
 from fgcalib.errors import Notice
 from fgcalib.robot.kinematics import Kinematics
 from fgcalib.robot.station import Station
@@ -91,6 +92,8 @@ class Camera:
     """Robot time minus camera time, in seconds: the offset is searched near this one."""
     measures_points: bool = False
     """Its views have `positions`. This is set from them."""
+    sensor: Sensor | None = None
+    """Makes it a sensor of your own, whose views have a `measurement`. It starts at its `prior`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,6 +179,8 @@ class View:
     """(N,), beside `pixels`: the measured z of each point in the camera frame, or NaN."""
     depth_image: ImageSource | None = None
     """Registered to the image. It gives the `depths`."""
+    measurement: Array | None = None
+    """(N,) or (N, M): the readings of a `Sensor` of your own, one a row."""
 
     @property
     def label(self) -> str:

@@ -117,6 +117,10 @@ class CameraResult:
     depth: DepthError | None = None
     ray_noise: float | None = None
     """In radians, of the directions of a 3D camera that gives positions. It has no intrinsics."""
+    reading_noise: float | None = None
+    """Of a sensor of your own, in the unit of its residuals."""
+    parameters: Vector | None = None
+    """Of such a sensor. Their variable is "parameters:" and its name."""
 
     @property
     def held_axes(self) -> Array:

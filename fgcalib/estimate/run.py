@@ -62,7 +62,7 @@ def estimate(
         solution, lambda link: is_offered and bool(options.error_map or link.kinematics)
     )
     estimated = Estimated(fitted.start, solution, fitted.warnings)
-    if options.quick:
+    if options.quick or not any(sensor.tells_poses for sensor in solution.model.cameras):
         return estimated
     try:
         validated = validate(fitted.solution, chosen, choice, solution.model, progress)

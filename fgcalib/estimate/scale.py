@@ -45,7 +45,11 @@ def scale_keys(problem: Problem) -> list[int]:
     model = problem.model
     keys = set()
     for view in model.views.values():
-        if view.pixels is None and not model.cameras[view.camera].unknown_scale:
+        if (
+            view.camera_from_target is not None
+            and view.pixels is None
+            and not model.cameras[view.camera].unknown_scale
+        ):
             keys.add(Key.SCALE(view.camera))
         elif view.pixels is not None and not model.has_landmarks(view):
             shape = model.targets[view.target].shape

@@ -20,6 +20,7 @@ from fgcalib.graph.predict import fitted_to_view, flexed_to_view
 from fgcalib.initialise.candidates import LocatedViews, PoseCandidates, locate_targets
 from fgcalib.initialise.chains import fit_chains, has_closed_form, place_chains
 from fgcalib.initialise.conventions import settle_conventions
+from fgcalib.initialise.from_priors import check_declared, place_from_priors
 from fgcalib.initialise.observability import held_offsets
 from fgcalib.initialise.odometry import earlier_views
 from fgcalib.initialise.pairing import explain_outliers
@@ -75,7 +76,14 @@ def _start(
     by_view, rejected = dict(located.by_view), dict(located.rejected)
     clock: Clock | None = None
     chains = None
-    if has_closed_form(recording):
+    own = {
+        n: v
+        for n, v in enumerate(recording.views)
+        if v.measurement is not None and n not in rejected
+    }
+    if own:
+        check_declared(recording, by_view)
+    if has_closed_form(recording) or (own and not by_view):
         recording = settle_conventions(recording, pairs_of(recording, by_view))
     else:
         with _naming_left_out(recording, rejected):
@@ -92,7 +100,8 @@ def _start(
     with _naming_left_out(recording, rejected):
         rig = place_chains(recording, pairs, chains) if chains else place_rig(recording, pairs)
     scale_scenes(recording, rig)
-    views: dict[int, View] = {}
+    place_from_priors(recording, rig, own)
+    views = dict(own)
     seen: dict[int, Array] = {}
     turns: dict[int, int] = {}
     for pair in rig.left_out:

@@ -38,6 +38,8 @@ class Key(Enum):
     DEPTH = "d"
     """The error of a depth's scale, and its offset, by camera."""
     INTRINSICS = "k"
+    PARAMETERS = "p"
+    """Those of a user's own sensor, by camera."""
     SHAPE = "b"
     """A board's deformation, by target."""
     LANDMARK = "l"

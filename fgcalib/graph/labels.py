@@ -16,6 +16,7 @@ class FactorLabel(NamedTuple):
         "depth",
         "pose",
         "flex",
+        "readings",
         "track",
         "prior",
         "survey",
@@ -32,12 +33,12 @@ class FactorLabel(NamedTuple):
 
     @property
     def is_of_view(self) -> bool:
-        return self.kind in ("view", "depth", "pose", "flex")
+        return self.kind in ("view", "depth", "pose", "flex", "readings")
 
     @property
     def is_measurement(self) -> bool:
         """Whether a sensor measured it."""
-        return self.kind in ("view", "depth", "pose", "track")
+        return self.kind in ("view", "depth", "pose", "track", "readings")
 
     @property
     def is_pose(self) -> bool:

@@ -9,6 +9,7 @@ from fgcalib.common.geometry import Array
 
 NoiseKind: TypeAlias = Literal[
     "pixel",
+    "reading",
     "robot_rotation",
     "robot_translation",
     "sensor_rotation",
@@ -37,7 +38,7 @@ class NoiseGroup(NamedTuple):
 
         Robust weights depend on the level, and odometry's noise on the ratio of its two levels.
         """
-        return self.kind in ("pixel", "odometry_rotation", "odometry_translation")
+        return self.kind in ("pixel", "reading", "odometry_rotation", "odometry_translation")
 
 
 PoseGroups: TypeAlias = tuple[NoiseGroup, NoiseGroup]

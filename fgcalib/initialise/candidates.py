@@ -53,6 +53,12 @@ def locate_targets(recording: Recording, known: Mapping[int, Intrinsics]) -> Loc
         board = target.board
         if lost := _lost_frames(recording, tree, view):
             rejected[index] = Notice("tool-lost", f"the tracker had lost the {listing(lost)}")
+        elif view.measurement is not None:  # it tells no pose, and starts from the priors
+            rejected |= (
+                {}
+                if len(view.measurement)
+                else {index: Notice("not-detected", "it has no readings")}
+            )
         elif view.camera_from_target is not None and view.problem:
             rejected[index] = Notice("not-detected", view.problem)
         elif view.camera_from_target is not None:

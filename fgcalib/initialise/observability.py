@@ -54,7 +54,8 @@ def held_offsets(
     if unseen := {*range(len(model.cameras))} - {view.camera for view in model.views.values()}:
         name = model.cameras[min(unseen)].name
         raise UndeterminedError(f"{name}: none of its views can be used.", code="cut-off")
-    design, held = _design(model, state, reach), []
+    own = [n for n, view in model.views.items() if not model.cameras[view.camera].tells_poses]
+    design, held = _design(model.without_views(own), state, reach), []
     for offset in _expected(recording, model, design.frames):
         if design.swing(offset.frame, offset.axis) < ROUTES.held_swing:
             design = design.holding(offset)

@@ -79,7 +79,9 @@ def _place_all(recording: Recording, loops: dict[Pair, Loop]) -> Rig:
 
     rig = Rig()
     frames: nx.Graph[int] = nx.Graph()
-    frames.add_nodes_from(Key.CAMERA(index) for index in range(len(recording.cameras)))
+    frames.add_nodes_from(
+        Key.CAMERA(index) for index, c in enumerate(recording.cameras) if c.sensor is None
+    )
     for pair in loops:
         if not pair.motions:
             frames.add_edge(*_ends(pair), pair=pair, weight=len(pair.views))

@@ -68,7 +68,8 @@ def _choice(problem: Problem, link: ReportedLink, maps: bool) -> ErrorChoice | N
     doublings = max(np.log2(min(poses, MAX_ANCHORS) / LINKS.few_map_stations), 0.0)
     return ErrorChoice(
         min_map_evidence=LINKS.map_evidence_per_doubling * doublings + np.log(tries),
-        may_be_hidden=all(v.pixels is None and v.covariance is None for v in model.views.values()),
+        may_be_hidden=not any(sensor.sees_points for sensor in model.cameras)
+        and all(view.covariance is None for view in model.views.values()),
     )
 
 

@@ -125,11 +125,16 @@ class OnlineCalibrator:
             depth_unit=depth_unit,
         )
         settings = settings if rig is None else with_rig(settings, rig)
-        self._start(with_prior(settings, prior) if prior else settings, options, journal)
+        self._start(with_prior(settings, prior) if prior else settings, options, journal, rig)
 
     def _start(
-        self, settings: RigSettings, options: Options, journal: str | os.PathLike[str] | None
+        self,
+        settings: RigSettings,
+        options: Options,
+        journal: str | os.PathLike[str] | None,
+        given: Recording | None = None,
     ) -> None:
+        self._given = given and replace(given, stations=[], views=[])
         self._options, self._threads = options, ThreadpoolController()
         self._writer: JournalWriter | None = None
         self._closed = False
@@ -140,7 +145,7 @@ class OnlineCalibrator:
     def _begin(self, settings: RigSettings) -> None:
         self._settings, self._count = settings, 0
         self._bumps: deque[Notice] = deque(maxlen=_REPORTED_BUMPS)
-        self._rig = checked_rig(settings)
+        self._rig = checked_rig(settings, self._given)
         rig = without_unused_links(self._rig)
         self._tracker = Tracker(
             rig, earlier_window(settings.prior, rig) if settings.prior else None
@@ -161,15 +166,20 @@ class OnlineCalibrator:
         self._digest = JournalDigest(path)
         recorded, entries = open_journal(path)
         self._begin(recorded)
-        if checkpoint := read_checkpoint(path, self._digest):
+        if not self._has_own_parts and (checkpoint := read_checkpoint(path, self._digest)):
             self._settings, self._count, self._bumps, tracker = checkpoint.state
-            self._rig, self._tracker = checked_rig(self._settings), tracker.thawed()
+            self._rig, self._tracker = checked_rig(self._settings, self._given), tracker.thawed()
             entries = open_journal(path, self._count, checkpoint.end)[1]
         for entry in entries:
             try:
                 self._feed(*self._checked(entry))
             except InputError as error:
                 raise InputError(f"{path}: {error} The journal is damaged.") from None
+
+    @property
+    def _has_own_parts(self) -> bool:
+        """A checkpoint cannot hold those."""
+        return any(camera.sensor is not None for camera in self._rig.cameras)
 
     def _write_checkpoint(self, writer: JournalWriter) -> None:
         state = self._settings, self._count, self._bumps, self._tracker.frozen()
@@ -210,6 +220,7 @@ class OnlineCalibrator:
         depths: ArrayLike | None = None,
         depth_image: Any = None,
         link_joints: Mapping[str, ArrayLike] | None = None,
+        measurement: ArrayLike | None = None,
     ) -> Update:
         """Hand over a view: one of `image`, `pixels`, `positions` and `camera_from_target`.
 
@@ -230,6 +241,7 @@ class OnlineCalibrator:
             positions: (N, 3), a 3D camera's points in its own frame.
             depths: (N,), the measured z at the `pixels`. With an `image`, give a `depth_image`.
             link_joints: instead of `links`, for those that have a robot model.
+            measurement: instead of the four above, the readings of a `Sensor` of your own.
 
         Raises:
             InputError: the journal cannot be written.
@@ -258,6 +270,7 @@ class OnlineCalibrator:
                 depths=depths,
                 depth_image=depth_image,
                 link_joints=link_joints,
+                measurement=measurement,
             )
             entry, keyframe = self._checked(taken)
         except InputError as error:
@@ -278,13 +291,13 @@ class OnlineCalibrator:
             except InputError:
                 self.close()
                 raise
-            if self._count % CHECKPOINT_VIEWS == 0:
+            if self._count % CHECKPOINT_VIEWS == 0 and not self._has_own_parts:
                 self._write_checkpoint(self._writer)
         return update
 
     def _checked(self, entry: JournalEntry) -> tuple[JournalEntry, Keyframe]:
         settings = entry.updated_settings(self._settings)
-        rig = self._rig if settings is self._settings else checked_rig(settings)
+        rig = self._rig if settings is self._settings else checked_rig(settings, self._given)
         entry, view = checked(rig, entry)
         if rig is not self._rig:
             self._settings, self._rig, self._tracker.rig = settings, rig, without_unused_links(rig)

@@ -51,6 +51,9 @@ def take(
         link_joints=_by_child(given["link_joints"], "link_joints") or None,
         pose_covariances=_by_child(given["pose_covariances"], "pose_covariances") or None,
     )
+    if rig.cameras[entry.camera_index].sensor is not None or given["measurement"] is not None:
+        others = {key: given[key] for key in ("pixels", "positions", "camera_from_target")}
+        return replace(entry, measurement=given["measurement"], **others)
     sees_points = settings.listed().targets[entry.target_index].sees_points
     kinds = [
         key
@@ -160,6 +163,7 @@ def checked(rig: Recording, entry: JournalEntry) -> tuple[JournalEntry, View]:
         pose_covariances=robot.covariances or None,
         camera_from_target=view.camera_from_target,
         covariance=view.covariance,
+        measurement=view.measurement,
     )
     return entry, view
 

@@ -89,7 +89,13 @@ def _faults(settings: RigSettings, rig: Recording, prior: Result) -> Iterator[st
     for given, camera in zip(rig.cameras, earlier, strict=True):
         if camera.parent != given.parent:
             yield f"it is of an {prior.tree.mount(camera.parent)} rig"
-        if (camera.lens is not None) not in {t.sees_points for t in settings.targets}:
+        if any(c.has_own_sensor for c in settings.cameras if c.name == given.name) != bool(
+            camera.reading_noise
+        ):
+            yield f"{given.name} is a sensor of your own in only one of them"
+        if not camera.reading_noise and (camera.lens is not None) not in {
+            t.sees_points for t in settings.targets
+        }:
             yield "one of them has images and the other poses"
         if has_closed_form(rig) and (not len(camera.held_axes)) != (
             rig.robot_type == "articulated"
@@ -147,7 +153,7 @@ def _with_lens(given: CameraSettings, earlier: CameraResult) -> CameraSettings:
 def _variables(prior: Result, rig: Recording) -> dict[int, str]:
     names: dict[int, str] = {}
     for index, camera in enumerate(_cameras(prior, rig)):
-        kinds = Key.CAMERA, Key.INTRINSICS, Key.SCALE, Key.DEPTH
+        kinds = Key.CAMERA, Key.INTRINSICS, Key.SCALE, Key.DEPTH, Key.PARAMETERS
         names |= {kind(index): f"{kind.name.lower()}:{camera.name}" for kind in kinds}
     for index, target in _targets(prior, rig).items():
         names |= {
@@ -187,7 +193,11 @@ def earlier_window(prior: Result, rig: Recording) -> Window:
             state[Key.DEPTH(index)] = depth.parameters
             levels = depth.noise, depth.view_noise or depth.noise
             noise.update(zip(depth_groups(index), levels, strict=True))
-        if camera.rotation_noise:
+        if camera.parameters is not None:
+            state[Key.PARAMETERS(index)] = camera.parameters
+        if camera.reading_noise:
+            noise[NoiseGroup("reading", index)] = camera.reading_noise
+        elif camera.rotation_noise:
             given = camera.noise_covariance
             plain = isotropic(camera.rotation_noise, camera.translation_noise or 0.0)
             covariances[sensor_groups(index)] = plain if given is None else given

@@ -85,6 +85,8 @@ def _arguments(recording: Recording, view: View) -> dict[str, Any]:
     }
     arguments |= {"links": station.links, "pose_covariances": station.covariances}
     arguments |= {"link_joints": station.link_joints}
+    if view.measurement is not None:
+        return arguments | {"measurement": view.measurement}
     if view.positions is not None:
         return arguments | {"points": view.point_ids, "positions": view.positions}
     if view.pixels is not None:

@@ -1,6 +1,6 @@
 """Checking how a caller describes the rig."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -41,12 +41,10 @@ def with_rig(settings: RigSettings, rig: Recording) -> RigSettings:
             raise InputError(
                 f"{frame.name}: a stream takes no {key}. Leave it out, or use `calibrate`."
             )
-    names = [field.name for field in fields(CameraSettings)]
+
     return replace(
         settings,
-        cameras=[
-            CameraSettings(**{n: getattr(camera, n) for n in names}) for camera in rig.cameras
-        ],
+        cameras=list(map(CameraSettings.of, rig.cameras)),
         targets=[
             TargetSettings(
                 name=target.name,
@@ -67,19 +65,32 @@ def with_rig(settings: RigSettings, rig: Recording) -> RigSettings:
     )
 
 
-def checked_rig(settings: RigSettings) -> Recording:
+def checked_rig(settings: RigSettings, given: Recording | None) -> Recording:
+    """The `given` rig has what settings cannot hold: the user's own sensors."""
     if settings.point_position is not None and settings.target != "point":
         raise InputError("--point-position is for --target point.")
-    rig, notices = checked_recording(settings.rig()), list[Notice]()
+    rig, notices = checked_recording(_with_own_parts(settings, given)), list[Notice]()
     cameras = list(rig.cameras)
     for index, camera in enumerate(cameras):
-        given = camera.intrinsics
-        if camera.intrinsics_mode == "hold" and given is None:
+        lens = camera.intrinsics
+        if camera.intrinsics_mode == "hold" and lens is None:
             raise InputError("There are no intrinsics to hold. Give them with --intrinsics.")
         sees_points = any(target.sees_points for target in settings.listed().targets)
-        if sees_points and (camera.image_size or (given and given.width)):
+        if sees_points and (camera.image_size or (lens and lens.width)):
             cameras[index] = sized_camera(camera, notices)
     return replace(rig, cameras=cameras, warnings=notices)
+
+
+def _with_own_parts(settings: RigSettings, given: Recording | None) -> Recording:
+    rig, sensors = settings.rig(), {c.name: c.sensor for c in (given.cameras if given else ())}
+    for camera in settings.cameras:
+        if camera.has_own_sensor and sensors.get(camera.name) is None:
+            raise InputError(
+                f"{camera.name} is a sensor of your own, which a journal cannot hold. Resume it "
+                "from Python, and give the `rig` again.",
+                code="journal-mismatch",
+            )
+    return replace(rig, cameras=[replace(c, sensor=sensors.get(c.name)) for c in rig.cameras])
 
 
 def check_same_rig(given: RigSettings, recorded: RigSettings, path: Path) -> None:

@@ -100,7 +100,8 @@ class Tracker:
 
     def _unusable(self, keyframe: Keyframe) -> Notice | None:
         ids, board = keyframe.view.point_ids, self.rig.targets[keyframe.view.target].board
-        if ids is not None and not len(ids):
+        readings = keyframe.view.measurement if ids is None else ids
+        if readings is not None and not len(readings):
             return Notice("not-detected", keyframe.view.problem or "no points were seen")
         if (
             board

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal
@@ -54,6 +54,21 @@ class CameraSettings:
     lens: str | None = None
     prior: PosePrior | None = None
     measures_points: bool = False
+    has_own_sensor: bool = False
+    """A journal cannot hold the sensor itself, which is the user's code."""
+
+    @classmethod
+    def of(cls, camera: Camera) -> "CameraSettings":
+        shared = {entry.name for entry in fields(cls)} & vars(camera).keys()
+        return cls(
+            **{name: getattr(camera, name) for name in shared},
+            has_own_sensor=camera.sensor is not None,
+        )
+
+    def declared(self) -> Camera:
+        return Camera(
+            **{name: value for name, value in vars(self).items() if name != "has_own_sensor"}
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -139,7 +154,7 @@ class RigSettings:
         """A recording without views."""
         listed = self.listed()
         cameras = [
-            replace(Camera(**vars(camera)), lens=camera.lens and lens_named(camera.lens).name)
+            replace(camera.declared(), lens=camera.lens and lens_named(camera.lens).name)
             for camera in listed.cameras
         ]
         targets = [
@@ -199,6 +214,7 @@ class JournalEntry:
     depths: Vector | None = None
     """Zero where there is none."""
     link_joints: Mapping[str, Vector] | None = None
+    measurement: Vector | Matrix | None = None
 
     @property
     def robot(self) -> Station:
@@ -224,6 +240,7 @@ class JournalEntry:
             problem=self.problem,
             positions=self.positions,
             depths=self.depths,
+            measurement=self.measurement,
         )
 
     def updated_settings(self, settings: RigSettings) -> RigSettings:

@@ -171,6 +171,14 @@ def _camera_lines(camera: CameraResult, inputs: object) -> list[str]:
         lines.append(f"  sensor noise {noise} per axis")
     elif camera.rotation_noise:
         lines.append(f"  sensor noise {degrees(camera.rotation_noise)} per axis")
+    if camera.reading_noise:
+        lines.append(f"  noise of its readings {camera.reading_noise:.3g}")
+    if camera.parameters is not None:
+        lines.append(
+            paragraph(
+                "  parameters " + ", ".join(f"{value:.5g}" for value in camera.parameters), " " * 4
+            )
+        )
     if scale := camera.scale:
         lines.append(f"  scale {scale.value:.5g} ± {scale.sigma:.2g} m per unit")
     if offset := camera.clock_offset:
