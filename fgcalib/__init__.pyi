@@ -9,6 +9,7 @@ from .apply.prior import robot_pose_factor as robot_pose_factor
 from .apply.prior import wheel_factor as wheel_factor
 from .apply.verification import verify as verify
 from .baselines import compare as compare
+from .data.extension import Extension as Extension
 from .data.intrinsics import Intrinsics as Intrinsics
 from .data.options import Options as Options
 from .data.recording import Camera as Camera
@@ -26,10 +27,12 @@ from .errors import CalibrationError as CalibrationError
 from .errors import InputError as InputError
 from .errors import UndeterminedError as UndeterminedError
 from .estimate.prepare import detect_targets as detect_targets
+from .graph.solved import FactorGraph as FactorGraph
 from .online import OnlineCalibrator as OnlineCalibrator
 from .opencv import calibrateHandEye as calibrateHandEye
 from .opencv import calibrateRobotWorldHandEye as calibrateRobotWorldHandEye
 from .pipeline import calibrate as calibrate
+from .pipeline import calibrate_graph as calibrate_graph
 from .pivoting import calibrate_pivot as calibrate_pivot
 from .planning import plan as plan
 from .read.arrays import recording_from_arrays as recording_from_arrays

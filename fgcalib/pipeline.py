@@ -21,9 +21,11 @@ from fgcalib.data.result import Result
 from fgcalib.errors import InputError
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.run import estimate
+from fgcalib.graph.own_factors import own_parts
+from fgcalib.graph.solved import FactorGraph, factor_graph_of
+from fgcalib.solve.problem import Problem
 
 
-@refusing_singular()
 def calibrate(
     recording: Recording, options: Options | None = None, progress: Progress = silent
 ) -> Result:
@@ -36,7 +38,22 @@ def calibrate(
         InputError: the input is unusable, or contradicts itself.
         UndeterminedError: it does not determine a calibration.
     """
-    options = options or Options()
+    return _calibrated(recording, options or Options(), progress)[0]
+
+
+def calibrate_graph(
+    recording: Recording, options: Options | None = None, progress: Progress = silent
+) -> tuple[Result, FactorGraph]:
+    """`calibrate`, with the graph that it solved."""
+    result, problem = _calibrated(recording, options or Options(), progress)
+    return result, factor_graph_of(problem.model, problem.state, problem.noise)
+
+
+@refusing_singular()
+def _calibrated(
+    recording: Recording, options: Options, progress: Progress
+) -> tuple[Result, Problem]:
+    own_parts(recording)  # a wrong name is refused before the slow work
     recording = detect_targets(recording, progress)
     tree = FrameTree.of(without_unused_links(recording))
     if options.trust_robot and (
@@ -58,7 +75,7 @@ def calibrate(
         result = with_unused_links(result_of(estimated), recording)
     provenance = _provenance(estimated.start.recording, options)
     result = replace(result, provenance=provenance, frame_names=recording.frame_names)
-    return with_overall_warnings(result, options)
+    return with_overall_warnings(result, options), estimated.solution.problem
 
 
 def _provenance(recording: Recording, options: Options) -> dict[str, Any]:

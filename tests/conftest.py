@@ -1,4 +1,7 @@
+import pytest
 from hypothesis import HealthCheck, settings
+
+from fgcalib.online import schedule
 
 settings.register_profile(
     "seeded",
@@ -9,3 +12,10 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def short_window(monkeypatch):
+    """Marginalising from view 25 on, so that short streams reach it."""
+    monkeypatch.setattr(schedule, "FIRST_WINDOW", 25)
+    monkeypatch.setattr(schedule, "LATER_WINDOW", 36)

@@ -167,6 +167,7 @@ def _means(result: Result) -> dict[str, Array]:
     means |= {
         f"parameters:{c.name}": c.parameters for c in result.cameras if c.parameters is not None
     }
+    means |= result.own_values
     means |= {f"depth:{c.name}": c.depth.parameters for c in result.cameras if c.depth}
     for link in result.links:
         if link.parent_from_child is not None:

@@ -34,14 +34,12 @@ from fgcalib.estimate.determined import is_plane_only
 from fgcalib.graph.keys import (
     Key,
     State,
-    earlier_of,
-    index_of,
     kind_of,
     landmark_key,
     landmark_of,
-    moment_of,
 )
 from fgcalib.graph.model import Model
+from fgcalib.graph.names import variable_name
 from fgcalib.graph.noise import (
     NoiseGroup,
     noise_covariance,
@@ -99,6 +97,11 @@ def assemble(
         links=link_results(problem, posterior),
         orientation_only=model.orientation_only,
         landmarks=_landmarks(model, state, posterior),
+        own_values={
+            name: state[Key.OWN(n)]
+            for n, name in enumerate(model.own_variables)
+            if Key.OWN(n) in posterior
+        },
         posterior=posterior.renamed(lambda key: variable_name(model, key)),
     )
 
@@ -118,33 +121,6 @@ def noise_of(problem: Problem) -> Noise:
         robot_translation=translation,
         robot_covariance=robot_covariance,
     )
-
-
-def variable_name(model: Model, key: int) -> str:
-    kind, index = kind_of(key), index_of(key)
-    label = kind.name.lower()
-    if kind in (Key.CAMERA, Key.INTRINSICS, Key.SCALE, Key.BIAS, Key.DEPTH, Key.PARAMETERS):
-        return f"{label}:{model.cameras[index].name}"
-    if kind in (Key.TARGET, Key.SHAPE):
-        return f"{label}:{model.targets[index].name}"
-    if kind in (Key.LINK, Key.WHEELS) or (kind is Key.ROBOT and index):
-        return f"{label}:{model.tree.links[index].child}"
-    if kind in (Key.STOP, Key.REPORT):
-        link, station = moment_of(key)
-        is_robot = kind is Key.REPORT and not link
-        return f"station:{station}" if is_robot else f"{label}:{model.links[link].child}:{station}"
-    if kind is Key.FLEX:
-        owner, station = moment_of(key)
-        return f"{label}:{owner}:{station}"
-    if kind is Key.EARLIER:
-        frame, station = earlier_of(key)
-        return f"{label}:{variable_name(model, frame)}:{station}"
-    if kind is Key.LANDMARK:
-        target, point_id = landmark_of(key)
-        return f"{label}:{model.targets[target].name}:{point_id}"
-    if kind is Key.CLOCK and not model.has_link_errors:
-        return "robot"  # its released name
-    return label if kind in (Key.ROBOT, Key.CLOCK) else f"{label}:{index}"
 
 
 def _pooled(values: Sequence[tuple[float | None, int]]) -> float | None:

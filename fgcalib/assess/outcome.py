@@ -6,6 +6,7 @@ from fgcalib.assess.assemble import assemble
 from fgcalib.assess.links import drift_warnings
 from fgcalib.assess.warnings import dropped_views, outlier_warnings, rig_warnings
 from fgcalib.data.result import Result
+from fgcalib.estimate.extensions import unused_factors
 from fgcalib.estimate.run import Estimated
 
 
@@ -17,6 +18,7 @@ def result_of(estimated: Estimated) -> Result:
         *outlier_warnings(problem.model),
         *estimated.warnings,
         *rig_warnings(problem),
+        *unused_factors(problem.model, estimated.solution.linear.system.graph.keys()),
         *drift_warnings(recording, problem),
     ]
     result = assemble(

@@ -10,6 +10,7 @@ import numpy as np
 
 from fgcalib.common.geometry import Array, Indices
 from fgcalib.common.schema import Matrix, Point, Pose, PoseCovariance
+from fgcalib.data.extension import Extension
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.sensor import Sensor
 from fgcalib.errors import Notice
@@ -269,6 +270,8 @@ class Recording:
     """Metres per unit of the depth images. By default whole numbers are millimetres."""
     frame_names: Mapping[str, str] = field(default_factory=dict)
     """What the input calls "base", "tool" and each camera, where it names them. For exports."""
+    extensions: Sequence[Extension] = ()
+    """Your own factors and variables."""
 
     def is_scene(self, view: View) -> bool:
         """Whether the view shows landmarks whose positions are unknown."""

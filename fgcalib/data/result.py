@@ -399,6 +399,8 @@ class Result:
     orientation_only: bool = False
     frame_names: Mapping[str, str] = field(default_factory=dict)
     """What the recording called "base", "tool" and each camera's optical frame."""
+    own_values: Mapping[str, Vector | Pose] = field(default_factory=dict)
+    """The estimates of an `Extension`'s variables, by name. `joint_covariance` takes those too."""
 
     @cached_property
     def tree(self) -> FrameTree:

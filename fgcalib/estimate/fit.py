@@ -8,6 +8,7 @@ from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording
 from fgcalib.errors import CalibrationError, InputError, Notice, UndeterminedError
 from fgcalib.estimate.determined import check_determined
+from fgcalib.estimate.extensions import with_extensions
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.scale import (
     check_free_scales,
@@ -186,6 +187,7 @@ def _solved(recording: Recording, options: Options, start: Start) -> Fit:
             cameras[index] = without_supplied_intrinsics(camera, notices)
             again = replace(recording, cameras=cameras).with_warnings(*notices)
             return _fit(detect_targets(again), options)  # a scene needs a new start
+    solution = with_extensions(solution, recording)
     try:
         first, weaknesses = solution, check_determined(start, solution)
     except UndeterminedError as error:

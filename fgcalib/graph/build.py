@@ -13,6 +13,7 @@ from fgcalib.graph.keys import Key, State, to_values
 from fgcalib.graph.labels import FactorLabel
 from fgcalib.graph.link import LinkModel
 from fgcalib.graph.model import Model
+from fgcalib.graph.names import variable_name
 from fgcalib.graph.noise import (
     NoiseLevels,
     PoseGroups,
@@ -94,6 +95,16 @@ class Graph:
             part.add_priors(self)
         if model.clock:
             self.add_error_prior(Key.CLOCK(0), model.clock.sigmas)
+        if model.own_factors:
+            self._add_own_factors()
+
+    def _add_own_factors(self) -> None:
+        """Those whose variables are in the graph. Others wait, as for an unseen target."""
+        own = map(Key.OWN, range(len(self.model.own_variables)))
+        keys = {variable_name(self.model, key): key for key in (*self._keys, *own)}
+        for number, factor in enumerate(self.model.own_factors):
+            if all(name in keys for name in factor.names.values()):
+                self.add(factor.under(keys, self.state), FactorLabel("own", number))
 
     def add_error_prior(self, key: int, sigmas: Array) -> None:
         """For systematic errors that are independent, and expected to be zero."""

@@ -52,6 +52,8 @@ class Key(Enum):
     """Odometry's systematic error, by camera."""
     SCALE = "m"
     """Metres per unit of a camera's measured poses."""
+    OWN = "y"
+    """A user's own variable, in the order in which they came."""
     FLEX = "t"
     """How a camera departs from the rig, at a station."""
     VIEW = "v"
@@ -119,15 +121,15 @@ def to_values(state: State, keys: Iterable[int]) -> gtsam.Values:
     return values
 
 
+def value_of(values: gtsam.Values, key: int, like: Array) -> Array:
+    value: Array = values.atPose3(key).matrix() if like.ndim == 2 else values.atVector(key)
+    return value
+
+
 def updated(state: State, values: gtsam.Values) -> State:
     """`state` with the variables in `values` replaced."""
-    return {
-        **state,
-        **{
-            key: values.atPose3(key).matrix() if state[key].ndim == 2 else values.atVector(key)
-            for key in values.keys()  # noqa: SIM118 (not iterable)
-        },
-    }
+    keys = values.keys()
+    return {**state, **{key: value_of(values, key, state[key]) for key in keys}}
 
 
 def retracted(state: State, steps: Mapping[int, Array]) -> State:

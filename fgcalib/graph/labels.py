@@ -20,6 +20,7 @@ class FactorLabel(NamedTuple):
         "track",
         "prior",
         "survey",
+        "own",
         "step",
     ]
     subject: int

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,9 @@ from fgcalib.graph.target import TargetModel
 from fgcalib.robot.clock import Clock
 from fgcalib.robot.station import Station
 
+if TYPE_CHECKING:
+    from fgcalib.graph.own_factors import OwnFactor
+
 
 class HeldOffset(NamedTuple):
     """A frame's position along an axis of its parent frame, which the motion cannot tell."""
@@ -35,6 +38,8 @@ class HeldOffset(NamedTuple):
     """The key of a camera, a target or a fixed link."""
     axis: Array
     offset: float
+    is_loose: bool = False
+    """Then it only keeps the graph from being singular."""
 
 
 class Step(NamedTuple):
@@ -83,6 +88,9 @@ class Model:
 
     prior: GaussianPrior | None = None
     """What earlier views say. It replaces the other priors of its variables."""
+    own_factors: Sequence["OwnFactor"] = ()
+    own_variables: Sequence[str] = ()
+    """The names of the variables that those factors bring."""
     tree: FrameTree = ARM
 
     orientation_only: bool = False

@@ -52,6 +52,6 @@ def add_mount(graph: Graph, frame: int, prior: PosePrior | None) -> None:
         graph.add_prior(frame, prior.pose, prior.covariance)
     for held in model.held_offsets:
         if held.frame == frame and graph.needs_prior(frame):
-            whitening = held.axis[None] / HELD_SIGMA
+            whitening = held.axis[None] / (UNKNOWN_OFFSET if held.is_loose else HELD_SIGMA)
             factor = point_factor(Chain(frame), np.zeros(3), held.offset * held.axis, whitening)
             graph.add(factor, FactorLabel("prior", frame))

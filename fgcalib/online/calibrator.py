@@ -17,6 +17,7 @@ from fgcalib.assess.links import every_link, link_results
 from fgcalib.assess.warnings import tolerance_failures, with_overall_warnings
 from fgcalib.common.singular import refusing_singular
 from fgcalib.data.checks import checked_array, checked_pose
+from fgcalib.data.extension import Extension
 from fgcalib.data.frame_tree import without_unused_links
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.options import Options
@@ -25,6 +26,7 @@ from fgcalib.data.result import CameraResult, LinkResult, Noise, Result, TargetR
 from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.estimate.widen import covering_declared
 from fgcalib.graph.keys import Key
+from fgcalib.graph.solved import FactorGraph, factor_graph_of
 from fgcalib.online.belief import RobotSight
 from fgcalib.online.guidance import Suggestion, example_view, propose, rank
 from fgcalib.online.intake import checked, take
@@ -32,7 +34,13 @@ from fgcalib.online.keyframes import Keyframe
 from fgcalib.online.ledger import Decision
 from fgcalib.online.outcome import result_of
 from fgcalib.online.prior import earlier_window, with_prior
-from fgcalib.online.rig import check_same_rig, checked_rig, target_settings, with_rig
+from fgcalib.online.rig import (
+    check_same_rig,
+    checked_rig,
+    target_settings,
+    with_rig,
+    with_stream_extensions,
+)
 from fgcalib.online.smoother import Smoother
 from fgcalib.online.tracker import Tracker
 from fgcalib.online.window import Window
@@ -150,6 +158,33 @@ class OnlineCalibrator:
         self._tracker = Tracker(
             rig, earlier_window(settings.prior, rig) if settings.prior else None
         )
+        if rig.extensions:
+            self._tracker.extend(rig)
+
+    def extend(self, extension: Extension) -> Update:
+        """Add factors and variables of your own, before the first view or at any later time.
+
+        A journal cannot hold them. After resuming one, add them again.
+
+        Raises:
+            InputError: a name or a factor is wrong, or the views contradict it.
+                Nothing changes then.
+        """
+        rig = with_stream_extensions(self._rig, [extension])
+        with self._threads.limit(limits=1, user_api="blas"):
+            self._tracker.extend(without_unused_links(rig))
+        self._given = self._rig = rig
+        return self.current
+
+    def graph(self) -> FactorGraph:
+        """The factors of the latest views, with one prior for all earlier ones.
+
+        Raises:
+            UndeterminedError: there is no calibration yet.
+        """
+        window, smoother = self._tracked()
+        problem = window.at(smoother.state()).problem()
+        return factor_graph_of(problem.model, problem.state, problem.noise)
 
     def _open(self, path: Path) -> None:
         writer = JournalWriter(path, self._settings)
@@ -179,7 +214,7 @@ class OnlineCalibrator:
     @property
     def _has_own_parts(self) -> bool:
         """A checkpoint cannot hold those."""
-        return any(camera.sensor is not None for camera in self._rig.cameras)
+        return bool(self._rig.extensions) or any(c.sensor is not None for c in self._rig.cameras)
 
     def _write_checkpoint(self, writer: JournalWriter) -> None:
         state = self._settings, self._count, self._bumps, self._tracker.frozen()

@@ -12,6 +12,7 @@ from fgcalib.data.recording import Recording
 from fgcalib.errors import Notice
 from fgcalib.estimate.change_search import movable_frames
 from fgcalib.estimate.changes import can_move, unmoved_frames, with_rejected_stretch, without_jump
+from fgcalib.estimate.extensions import with_extensions
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.run import estimate
 from fgcalib.estimate.selection import with_changes, with_robot
@@ -124,6 +125,14 @@ def continued(window: Window, extra: Sequence[Keyframe], reasons: Mapping[int, N
         chosen = with_robot(with_rejected_stretch(_with_decided_jumps(solution)), {})
         solution = with_changes(chosen, {}, age).final
     return Review(_solved(window, keyframes, solution), solution.problem.rejected)
+
+
+@refusing_singular()
+def extended(window: Window, rig: Recording) -> Window:
+    """The window with all of the rig's extensions, at the noise levels that it has."""
+    problem = replace(window.problem(), held_noise=frozenset(window.noise))
+    solution = with_extensions(solve_again(problem), rig)
+    return _solved(window, window.keyframes, solution)
 
 
 def _with_decided_jumps(solution: Solution) -> Solution:

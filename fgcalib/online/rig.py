@@ -1,5 +1,6 @@
 """Checking how a caller describes the rig."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -7,9 +8,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from fgcalib.data.checks import checked_recording
+from fgcalib.data.extension import Extension
 from fgcalib.data.image_size import sized_camera
 from fgcalib.data.recording import Camera, Recording, Target
 from fgcalib.errors import InputError, Notice
+from fgcalib.graph.names import is_passing
+from fgcalib.graph.own_factors import own_parts
 from fgcalib.read.arrays import board_of
 from fgcalib.read.journal import CameraSettings, RigSettings, TargetSettings
 from fgcalib.targets import Board
@@ -66,7 +70,7 @@ def with_rig(settings: RigSettings, rig: Recording) -> RigSettings:
 
 
 def checked_rig(settings: RigSettings, given: Recording | None) -> Recording:
-    """The `given` rig has what settings cannot hold: the user's own sensors."""
+    """The `given` rig has what settings cannot hold: the user's own sensors and factors."""
     if settings.point_position is not None and settings.target != "point":
         raise InputError("--point-position is for --target point.")
     rig, notices = checked_recording(_with_own_parts(settings, given)), list[Notice]()
@@ -90,7 +94,19 @@ def _with_own_parts(settings: RigSettings, given: Recording | None) -> Recording
                 "from Python, and give the `rig` again.",
                 code="journal-mismatch",
             )
-    return replace(rig, cameras=[replace(c, sensor=sensors.get(c.name)) for c in rig.cameras])
+    cameras = [replace(camera, sensor=sensors.get(camera.name)) for camera in rig.cameras]
+    return with_stream_extensions(replace(rig, cameras=cameras), given.extensions if given else ())
+
+
+def with_stream_extensions(rig: Recording, extensions: Sequence[Extension]) -> Recording:
+    rig = replace(rig, extensions=[*rig.extensions, *extensions])
+    for name in (name for factor in own_parts(rig)[0] for name in factor.names.values()):
+        if is_passing(name):
+            raise InputError(
+                f"A stream folds {name!r} into its prior after a while, so it takes no factor on "
+                "it. Use `calibrate`, or add a `Sensor`."
+            )
+    return rig
 
 
 def check_same_rig(given: RigSettings, recorded: RigSettings, path: Path) -> None:

@@ -14,6 +14,7 @@ import numpy as np
 from fgcalib.data.recording import Recording
 from fgcalib.errors import CalibrationError, Notice
 from fgcalib.estimate.changes import can_move
+from fgcalib.estimate.extensions import unused_factors
 from fgcalib.graph.keys import Key
 from fgcalib.online.announcements import Announcer
 from fgcalib.online.belief import local_state, target_for
@@ -22,7 +23,7 @@ from fgcalib.online.innovation import Innovation, locate_and_compare
 from fgcalib.online.keyframes import Keyframe, in_order, with_consecutive_stations
 from fgcalib.online.landmarks import add_landmarks
 from fgcalib.online.ledger import Decision, Ledger, repeats_any
-from fgcalib.online.review import Review, continued, from_views, noise_growth
+from fgcalib.online.review import Review, continued, extended, from_views, noise_growth
 from fgcalib.online.schedule import Schedule
 from fgcalib.online.smoother import Smoother, with_innovation
 from fgcalib.online.thresholds import TRACKING
@@ -60,6 +61,10 @@ class Tracker:
     def warnings(self) -> list[Notice]:
         """Those that apply to the calibration as it stands."""
         notices = [*self._judgement, *self._creep]
+        if self.tracked:
+            notices += unused_factors(
+                self.tracked[0].model, self.tracked[1].belief.posterior.shared
+            )
         if (widening := self._history.widening) > TRACKING.correlated_widening:
             message = (
                 "Successive views have similar errors, so the standard deviations are too small, "
@@ -72,6 +77,13 @@ class Tracker:
         """Start iSAM2 again from its estimate, so that its window is all that it knows."""
         if self.tracked:
             self.tracked = self.tracked[0], Smoother(self.tracked[1].window_now())
+
+    def extend(self, rig: Recording) -> None:
+        """Go on with this rig, which has a further extension. An error changes nothing."""
+        if self.tracked:
+            window = extended(self.tracked[0].at(self.tracked[1].state()), rig)
+            self.tracked = window, Smoother(window)
+        self.rig = rig
 
     def frozen(self) -> "FrozenTracker":
         """Directly after `renew`."""

@@ -128,7 +128,8 @@ class Window:
         )
         for number, label in enumerate(graph.labels):
             factor = graph.factors.at(number)
-            if label.kind != "step" or factor.keys()[0] in past:
+            # The user's factors stay nonlinear for good.
+            if label.kind != "own" and (label.kind != "step" or factor.keys()[0] in past):
                 factors.add(factor)
         steps = {
             frame: later
