@@ -110,6 +110,10 @@ class Graph:
         """For systematic errors that are independent, and expected to be zero."""
         self.add_prior(key, np.zeros(len(sigmas)), np.diag(sigmas**2))
 
+    def declare(self, key: int) -> None:
+        """Have this variable, though no factor needs it yet. It must get a prior."""
+        self._keys.add(key)
+
     def needs_prior(self, key: int) -> bool:
         """Whether the variable is in the graph, and earlier views have not replaced its prior."""
         return key in self._keys and key not in self._with_prior

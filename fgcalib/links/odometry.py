@@ -97,6 +97,7 @@ class OdometryLink(LinkModel):
         graph.add(factor, FactorLabel("odometry", later, groups))
 
     def add_priors(self, graph: Graph) -> None:
+        graph.declare(Key.WHEELS(self.number))  # a stream may begin at a single stop
         graph.add_error_prior(Key.WHEELS(self.number), WHEEL_SIGMAS)
 
     def noise_priors(self, model: Model) -> NoiseLevels:

@@ -122,6 +122,8 @@ class MobileManipulator:
     arm_noise: tuple[float, float] = (np.radians(0.04), 0.0003)
     arm_sag: float = np.radians(0.03)
     """How far the arm bends down for each metre of its reach."""
+    is_on_arc: bool = False
+    """Whether it parks at one distance from the board and faces it. That leaves its mount open."""
 
     def simulate(self, rng: np.random.Generator) -> SimulatedRig:
         board = parse_target("chessboard:9x6:30mm")
@@ -137,6 +139,10 @@ class MobileManipulator:
                 bearings + rng.uniform(-0.5, 0.5, self.stops),
             ]
         )
+        if self.is_on_arc:
+            places = np.column_stack(
+                [1.0 - 0.75 * np.cos(bearings), -0.75 * np.sin(bearings), bearings]
+            )
         true, reported = self.wheels.drive(places, rng)
         stations, views = [], []
         for station in range(self.views):

@@ -27,6 +27,7 @@ _LINEAR_ANGLE = 2e-3
 # Near a solution, a step up to this angle is taken however many standard deviations it is.
 _SAFE_ANGLE = 0.02
 _NOISE_CHANGE = 0.1
+_NOISE_FALL = 1.5
 
 
 def solve(problem: Problem, *, near: bool = False) -> Solution:
@@ -50,7 +51,16 @@ def solve(problem: Problem, *, near: bool = False) -> Solution:
             continue
         problem = replace(problem, model=model).rejecting(corrupt, "bad-view")
         solution, is_far = _linear_round(problem, near)
+        falls = [
+            problem.noise[g] / level
+            for g, level in solution.problem.noise.items()
+            if g.shapes_its_factors
+        ]
         problem = solution.problem
+        if (
+            max(falls, default=1.0) > _NOISE_FALL
+        ):  # points that it hid would count against their views
+            continue
         if not (near and is_far) and (found := outlier_views(problem.model, solution.linear)):
             if weighed := _with_view_noise(solution, found):
                 problem = weighed

@@ -21,6 +21,7 @@ from fgcalib.graph.noise import NoiseGroup, NoiseLevels, NoiseShapes, PoseGroups
 from fgcalib.solve.blocks import BlockColumns, local_blocks
 
 _DENSE_LIMIT = 20_000_000  # entries of the shared variables' Jacobian
+_FEW_COLUMNS, _DENSE_SHARE = 500, 0.1
 _CHUNK = 2048  # rows
 _LEFT_OUT_SCALE = 1e-3  # not zero, which could leave a variable with nothing to hold it
 
@@ -69,7 +70,8 @@ class LinearSystem:
 
         is_shared = ~(is_local | is_b)
         entries, cells = entries[is_shared], (rows[is_shared], columns[is_shared] - split)
-        self.is_dense = height * width <= _DENSE_LIMIT
+        is_full = width <= _FEW_COLUMNS or len(entries) > _DENSE_SHARE * height * width
+        self.is_dense = is_full and height * width <= _DENSE_LIMIT
         self.shared: Any
         if self.is_dense:
             self.shared = np.zeros((height, width))

@@ -10,8 +10,8 @@ from benchmarks.truth import nees
 from fgcalib.common.geometry import invert, pose_difference
 from fgcalib.factors import Chain, floor_factor, point_factor
 from support.codes import refusal
-from support.rigs import EVERY_RIG, calibrated
-from support.runs import solved
+from support.rigs import EVERY_RIG
+from support.runs import quickly, solved
 
 
 def optimum(factors, values):
@@ -38,11 +38,25 @@ def test_a_held_height_is_unknown_and_the_target_follows_a_measured_one():
         )
 
 
+class SameWheels:
+    """Random numbers that give the wheels' errors the same signs on every drive."""
+
+    def __init__(self, seed):
+        self._rng = np.random.default_rng(seed)
+
+    def choice(self, signs, count):
+        return np.resize(signs, count)
+
+    def __getattr__(self, name):
+        return getattr(self._rng, name)
+
+
 def test_the_wheel_factor_predicts_a_new_drive_within_its_covariance():
-    rig, result = EVERY_RIG["mobile-base"], calibrated("mobile-base")
+    rig = EVERY_RIG["mobile-base"]
+    result = quickly(rig.simulate(SameWheels(99)).recording)
     keys, chi_squares, errors = {"wheels:tool": W(0)}, [], []
     for seed in range(30):
-        rng = np.random.default_rng(seed)
+        rng = SameWheels(seed)
         true, reports = rig.wheels.drive(rng.uniform(-1.0, 1.0, (2, 3)), rng)
         motion, (values, prior) = invert(true[0]) @ true[1], fgcalib.gtsam_prior(result, keys)
         values.insert(X(0), gtsam.Pose3())

@@ -37,6 +37,19 @@ def extended(recording, *extensions):
     return quickly(replace(recording, extensions=extensions))
 
 
+def stream(recording):
+    stations, targets = recording.stations, recording.targets
+    views = [
+        {
+            "base_from_tool": stations[v.station].base_from_tool,
+            "pixels": v.pixels,
+            "target": targets[v.target].name,
+        }
+        for v in recording.views
+    ]
+    return fgcalib.OnlineCalibrator(rig=recording), views
+
+
 def distance(result):
     """Between the two tags, and its standard deviation."""
     first, second = (result.targets[n].parent_from_target for n in (0, 3))
@@ -65,7 +78,7 @@ def test_a_measured_distance_changes_the_posterior_as_bayes_says():
 def test_a_stream_takes_a_factor_at_any_time_and_keeps_it(when, short_window):
     recording, _, tags = wall_of_tags(4, stations=30)
     length = float(np.linalg.norm((tags[0] - tags[3])[:3, 3]))
-    online, views = prepared(recording)
+    online, views = stream(recording)
     for number, view in enumerate(views):
         if number == when:
             online.extend(tape(length))
@@ -85,7 +98,7 @@ def test_a_wrong_factor_is_refused_and_changes_no_stream():
     assert "RangeFactorPose3 on target:tag0" in refusal(
         "survey-mismatch", 2, extended, recording, tape(length + 0.1)
     )
-    online, views = prepared(recording)
+    online, views = stream(recording)
     before = [online.add(**view) for view in views][-1].cameras[0]
     refusal("survey-mismatch", 2, online.extend, tape(length + 0.1))
     assert np.array_equal(online.current.cameras[0].covariance, before.covariance)
@@ -156,7 +169,7 @@ def test_a_factor_that_measures_a_held_position_replaces_the_hold():
     )
     up = found.parent_from_camera[2, :3]
     assert np.sqrt(up @ found.covariance[3:, 3:] @ up) == pytest.approx(0.002, rel=0.05)
-    turn = gtsam.PoseRotationPrior3D(X(0), gtsam.Pose3(found.parent_from_camera), NOISE(6, 0.1))
+    turn = gtsam.PoseRotationPrior3D(X(0), gtsam.Pose3(found.parent_from_camera), NOISE(3, 0.1))
     assert "offset-not-estimated" in codes(
         extended(simulation.recording, fgcalib.Extension([turn], {"camera:camera": X(0)}))
     )

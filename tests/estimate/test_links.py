@@ -65,11 +65,12 @@ def test_a_tilting_table_from_a_recording_yaml(tmp_path):
     assert "table" in message
 
 
-def test_a_table_with_one_axis_leaves_its_mount_open():
-    recording, _ = on_turntable(np.outer(np.linspace(-60, 60, 24), [0, 0, 1]))
-    message = refusal("undetermined-link", 3, quickly, recording)
-    assert "stand" in message
-    assert "table turned by 20°" in message
+def test_a_table_with_one_axis_leaves_its_mount_open_and_gives_the_camera():
+    recording, truth = on_turntable(np.outer(np.linspace(-60, 60, 24), [0, 0, 1]))
+    result = quickly(recording)
+    assert_true(result, truth)
+    message = warning("undetermined-link", result, calibrated("mobile-manipulator"))
+    assert "base_from_stand is not calibrated" in message and "rotation about" in message
 
 
 def test_a_cut_graph_names_its_frames():

@@ -121,11 +121,20 @@ def test_a_manipulator_gets_its_mount_and_exports_it():
     assert '<parent link="platform"' in fgcalib.export(result, "urdf", link="base")
 
 
-def test_a_base_that_never_turns_leaves_its_mount_open():
-    rig = simulated(MobileManipulator(stops=1))
-    message = refusal("undetermined-link", 3, quickly, rig.recording)
-    assert "platform_from_base" in message
-    assert "Add views" in message
+@pytest.mark.parametrize("keys", [{"stops": 1}, {"is_on_arc": True}], ids=["one stop", "an arc"])
+def test_an_open_mount_is_named_and_the_camera_is_given(keys):
+    rig, sound = simulated(MobileManipulator(**keys)), calibrated("mobile-manipulator")
+    result = fgcalib.calibrate(rig.recording)
+    assert_true(result, rig.truth)
+    assert 0.5 < np.trace(result.camera.covariance) / np.trace(sound.camera.covariance) < 2.0
+    message = warning("undetermined-link", result, sound)
+    assert (
+        "platform_from_base is not calibrated" in message and "Add views at more stops" in message
+    )
+    online, views = prepared(rig.recording)
+    update = [online.add(**view) for view in views][-1]
+    assert_true(update, rig.truth)
+    assert update.cameras and "undetermined-link" in codes(update)
 
 
 def test_frames_in_the_odometry_say_that_it_drifts():

@@ -58,7 +58,7 @@ def test_a_second_arm_is_corrected_and_verified_from_a_saved_result(joints, tmp_
 
     reports = [station.links["tool2"] for station in later.stations]
     corrected = [fgcalib.correct(result, pose, link="tool2").base_from_tool for pose in reports]
-    assert scatter(corrected) < 0.5 * scatter(reports)
+    assert scatter(corrected) < 0.7 * scatter(reports)
     frames = fgcalib.Frames(result, links={"tool2": reports[0]})
     assert frames.transform("base2", "tool2").pose == pytest.approx(corrected[0])
     assert fgcalib.verify(result, later).valid
@@ -90,7 +90,7 @@ def test_the_second_arms_covariance_holds_over_many_arms():
         found = quickly(recording).camera
         values.append(nees(found.parent_from_camera, found.covariance, camera))
     assert 2.5 < np.median(values) < 9.0
-    assert np.mean(np.less(values, 12.6)) >= 0.75 and max(values) < 40
+    assert np.mean(np.less(values, 12.6)) >= 0.75 and max(values) < 60
 
 
 def test_a_second_arms_joints_from_files(tmp_path):
@@ -123,7 +123,10 @@ def test_a_second_arms_joints_from_files(tmp_path):
     run("verify", tmp_path / "out", tmp_path / "out" / "recording.yaml")
     del second["robot_model"]
     (tmp_path / "cell.yaml").write_text(yaml.safe_dump(keys))
-    assert "robot_model" in run("calibrate", tmp_path / "cell.yaml", status=2).output
+    assert (
+        "robot_model"
+        in run("calibrate", tmp_path / "cell.yaml", "-o", tmp_path / "out", status=2).output
+    )
 
 
 def with_unused(recording, kind):

@@ -10,13 +10,13 @@ from support.tags import wall_of_tags
 
 
 @pytest.mark.slow
-def test_a_hundred_tags_need_little_memory():
-    recording, camera, tags = wall_of_tags(100, stations=12)
+def test_many_tags_need_little_memory():
+    recording, camera, tags = wall_of_tags(81, stations=10)
     tracemalloc.start()
     result = quickly(recording)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 400e6
+    assert peak < 250e6
     assert nees(result.camera.parent_from_camera, result.camera.covariance, camera) < 22
     assert len(result.targets) == len(tags) and np.mean([v.used for v in result.views]) > 0.97
 
