@@ -18,7 +18,8 @@ SECTIONS = {
     "Station View Link Intrinsics PosePrior SurveyedPoint ScaleBar",
     "Results": "load_result load_pivot Result export write_report",
     "Using a result": "correct command_for Frames verify TouchedPoint diff gtsam_prior "
-    "robot_pose_factor",
+    "robot_pose_factor wheel_factor",
+    "Extending": "Extension Sensor calibrate_graph FactorGraph",
     "Other methods": "compare calibrateHandEye calibrateRobotWorldHandEye",
     "Simulation": "simulate Scenario",
     "Errors": "CalibrationError InputError UndeterminedError",

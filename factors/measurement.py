@@ -25,18 +25,19 @@ def pose_factor(
     measured: "Array | PoseModel",
     sqrt_information: Array,
     *,
-    correction: PoseModel | None = None,
+    correction: PoseModel | list[PoseModel] | None = None,
     scale_key: int | None = None,
 ) -> gtsam.CustomFactor:
     """Ties a chain to a measured pose.
 
     The residual is ``sqrt_information @ Log(inv(measured @ correction) @ chain)``, with
-    `sqrt_information` of shape (rows, 6).
+    `sqrt_information` of shape (rows, 6). Several corrections are multiplied in their order.
 
     `scale_key` is a vector variable with the metres per unit of the measured lengths. The residual
     is then in that unit. In metres a smaller scale would shrink the noise too, and be preferred.
     """
-    models = [model for model in (measured, correction) if isinstance(model, PoseModel)]
+    corrections = correction if isinstance(correction, list) else [correction]
+    models = [model for model in (measured, *corrections) if isinstance(model, PoseModel)]
     constant = gtsam.Pose3() if isinstance(measured, PoseModel) else gtsam.Pose3(measured)
 
     def residual(values: gtsam.Values, jacobians: Jacobians | None) -> Array:

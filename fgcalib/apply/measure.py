@@ -1,6 +1,6 @@
 """A new view's own camera_from_target, measured with a stored result's intrinsics."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
@@ -29,7 +29,7 @@ from fgcalib.sensors.own import fit_readings
 from fgcalib.sensors.pnp import locate, why_unlocatable
 from fgcalib.sensors.pose_refinement import refine_poses
 from fgcalib.solve.point_outliers import robust_outlier_limit
-from fgcalib.targets.shape import deformed_points
+from fgcalib.targets.shape import board_shape, deformed_points
 
 _UNMEASURED = 100.0  # radians and metres
 
@@ -148,8 +148,13 @@ def measure_view(result: Result, recording: Recording, index: int) -> Measured |
         )
     assert board is not None and view.point_ids is not None
     target, points = target_of(result, recording, view), board.points
+    bends: dict[str, Array] = {}
     if target and target.shape and target.board == board.spec:
-        points = deformed_points(points, target.shape.coefficients)
+        modes = target.shape.coefficients
+        bends[f"shape:{target.name}"] = board_shape(
+            points, scale="scale" in modes, warp="twist" in modes
+        ).basis
+        points = deformed_points(points, modes)
     if len(points) == len(view.point_ids) == 1:
         return _of_point(camera, view, points, noise)
     if why_unlocatable(points[view.point_ids]):
@@ -166,7 +171,15 @@ def measure_view(result: Result, recording: Recording, index: int) -> Measured |
             seen.append((board_points[kept], view.pixels[kept]))
             depths = None if view.depths is None else view.depths[kept]
             fitted = _fitted(
-                camera, refine_poses(pose, *seen[-1], camera.lens), *seen[-1], depths, noise
+                camera,
+                refine_poses(pose, *seen[-1], camera.lens),
+                *seen[-1],
+                depths,
+                {
+                    name: basis[:, turn.true_ids[view.point_ids][kept]]
+                    for name, basis in bends.items()
+                },
+                noise,
             )
             poses.append(fitted.plus({f"flex of view {index}": root_of(pose_noise)}))
     return Measured(poses, points, seen, measures) if poses else None
@@ -190,14 +203,23 @@ def _fitted(
     points: Array,
     pixels: Array,
     depths: Array | None,
+    bends: Mapping[str, Array],
     noise: str,
 ) -> Linear:
-    """The pose that fits the pixels, moved to fit the depths too if those were calibrated."""
+    """The pose that fits the pixels, moved to fit the depths too if those were calibrated.
+
+    `bends` has the variable for the target's shape, with its basis at these points.
+    """
     lens, in_camera, sigma = camera.lens, transform(pose, points), camera.lens_noise or 1e-3
     assert lens is not None
     expected, by_motion = lens.project_with_motion(in_camera)
     rows, gaps = by_motion @ adjoint(pose) / sigma, (pixels - expected).ravel() / sigma
-    others = {}
+    moved = {name: basis @ pose[:3, :3].T for name, basis in bends.items()}
+    by_point = by_motion.reshape(-1, 2, 6)[..., 3:] / sigma
+    others = {
+        name: np.einsum("nij,snj->nis", by_point, m).reshape(len(rows), -1)
+        for name, m in moved.items()
+    }
     if camera.intrinsics_covariance is not None:
         by_lens = lens.lens.project_with_jacobians(in_camera, lens.parameters).d_parameters.T
         others[f"intrinsics:{camera.name}"] = by_lens.reshape(len(rows), -1) / sigma
@@ -207,6 +229,8 @@ def _fitted(
         whitening = np.vstack([single / error.noise, shared / (error.view_noise or error.noise)])
         by_pose = np.hstack([np.cross(points[known], axis), np.tile(axis, (len(z), 1))])
         others = {name: np.pad(slope, ((0, len(z)), (0, 0))) for name, slope in others.items()}
+        for name, shifts in moved.items():
+            others[name][len(rows) :] = whitening @ shifts[:, known, 2].T
         by_error = whitening @ np.column_stack([z, np.ones(len(z))])
         others[f"depth:{camera.name}"] = np.pad(by_error, ((len(rows), 0), (0, 0)))
         rows = np.vstack([rows, error.scale.value * whitening @ by_pose])

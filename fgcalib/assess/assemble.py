@@ -211,7 +211,7 @@ def _board_shape(model: Model, state: State, posterior: Posterior[int], index: i
     assert target.board is not None and target.shape is not None
     board, names = target.board, target.shape.names
     scale = flatness = None
-    if "scale" in names:
+    if target.shape.has_scale:
         growth, radius = _quantity(state, posterior, key), board_radius(board.points)
         scale = Quantity(1.0 + growth.value / radius, growth.sigma / radius)
     if "twist" in names:

@@ -7,7 +7,8 @@ from fgcalib.data.result import CameraResult, Result
 FLOOR_ADVICE = (
     "Most of it is the robot's systematic error, which looks like a shifted tool or base frame. It "
     "cancels where this robot works near these poses. To reduce it, move the arm through more of "
-    "its range, calibrate the robot, or give a surveyed point or a prior."
+    "its range, calibrate the robot, or give a surveyed point or a prior. If the board's size is "
+    "not well checked, measure it and give --trust-scale."
 )
 
 

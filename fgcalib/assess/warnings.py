@@ -183,8 +183,9 @@ def _remedy(
 ) -> str:
     if (floor := floor_reach(camera, part)) >= limit and not is_floor_shown:
         return (
-            f"Of that, {unit(floor)} allows for a systematic error of the robot, which these views "
-            "neither show clearly nor rule out. More views help only if they rule it out."
+            f"Of that, {unit(floor)} allows for a systematic error of the robot or of the board's "
+            "size, which these views neither show clearly nor rule out. More views help only if "
+            "they rule it out."
         )
     if floor >= limit:
         return f"More views cannot bring it below {unit(floor)}. {FLOOR_ADVICE}"

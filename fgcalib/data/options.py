@@ -17,7 +17,7 @@ class Options:
     trust_robot: bool = False
     """Hold the robot poses as reported. The covariance then ignores the robot's error."""
     trust_scale: bool = False
-    """Keep the declared size of the board, unless the robot's motion contradicts it by 10%."""
+    """Take each board's declared size as exact, unless the motion contradicts it by 10%."""
     pixel_noise: float | None = None
     """Hold this standard deviation, in pixels, instead of estimating it."""
     robot_rotation_noise: float | None = None

@@ -141,6 +141,8 @@ class Target:
     """On parent_from_target."""
     surveyed_points: Sequence[SurveyedPoint] = ()
     scale_bars: Sequence[ScaleBar] = ()
+    trust_scale: bool = False
+    """Its size has been measured. Otherwise that is a variable, since prints are often off."""
 
     @property
     def is_point(self) -> bool:

@@ -12,7 +12,7 @@ def is_continuous(model: Model) -> bool:
     """A trajectory is, and so are a sensor's poses at stations that lie densely along a path."""
     if model.clock:
         return True
-    if any(sensor.sees_points for sensor in model.cameras):
+    if not model.views or any(sensor.sees_points for sensor in model.cameras):
         return False
     paths: dict[tuple[int, int], list[View]] = {}
     for view in model.views.values():

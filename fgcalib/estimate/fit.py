@@ -14,6 +14,7 @@ from fgcalib.estimate.scale import (
     check_free_scales,
     check_scale,
     gross_scale_error,
+    with_scale_risks,
 )
 from fgcalib.estimate.start import Start, initialise
 from fgcalib.estimate.survey import check_surveys
@@ -206,8 +207,5 @@ def _solved(recording: Recording, options: Options, start: Start) -> Fit:
         from fgcalib.scene.checks import check_scene
 
         notices += check_scene(start.recording, solution)
-    return Fit(
-        start,
-        solution,
-        notices + (weaknesses if solution is first else check_determined(start, solution)),
-    )
+    notices += weaknesses if solution is first else check_determined(start, solution)
+    return Fit(start, with_scale_risks(solution), notices)

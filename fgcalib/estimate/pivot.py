@@ -56,7 +56,7 @@ def solve_pivot(stations: dict[int, Station], start: PivotFit) -> PivotSolution:
         held_noise=frozenset([ROBOT_ROTATION]),
     )
     keys, rows = (Key.CAMERA(0), Key.TARGET(0)), np.r_[3:6, 9:12]
-    fits = [widen(fit, fit)[0] for fit in (solve_again(at_tip), by_marker)]
+    fits = [widen(fit)[0] for fit in (solve_again(at_tip), by_marker)]
     points, other = (np.concatenate([fit.state[key][:3, 3] for key in keys]) for fit in fits)
     covariance = np.mean([fit.posterior.joint(keys)[np.ix_(rows, rows)] for fit in fits], axis=0)
     gap, used = points - other, sorted(problem.model.views)

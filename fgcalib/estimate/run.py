@@ -15,7 +15,7 @@ from fgcalib.estimate.fit import fit
 from fgcalib.estimate.selection import choose_model
 from fgcalib.estimate.start import Start
 from fgcalib.estimate.validation import validate
-from fgcalib.estimate.widen import covering_declared, has_known_correlations, widen
+from fgcalib.estimate.widen import Widening, has_known_correlations, widen
 from fgcalib.graph.sensor import PredictionError
 from fgcalib.links.reported import ReportedLink, reported_links
 from fgcalib.links.systematic import error_choices
@@ -35,6 +35,8 @@ class Estimated:
 
     warnings: Sequence[Notice]
 
+    widening: float = 1.0
+    """The `ratio` that resampling found."""
     validation: Validation | None = None
     view_errors: Mapping[int, PredictionError] = field(default_factory=dict)
     """The held-out errors by view."""
@@ -50,18 +52,17 @@ def estimate(
         fitted.solution.problem, maps=options.error_map, expected_stations=expected_stations
     )
     chosen = choose_model(fitted.solution, choice)
-    solution, widening = chosen.final, 1.0
+    solution, widening = chosen.final, Widening(chosen.final.posterior)
     if solution.model.steps:  # the last poses now rest on fewer views
         check_cameras(solution)
-    if not options.quick or has_known_correlations(solution):
-        solution, widening = widen(solution, fitted.solution)
-    solution = replace(solution, posterior=covering_declared(solution.problem, solution.posterior))
+    if not options.quick or expected_stations or has_known_correlations(solution):
+        solution, widening = widen(solution)
     # Along one path, a sensor's slow errors pass for a link's.
     is_offered = not is_continuous(solution.model)
     solution = _correcting_only(
         solution, lambda link: is_offered and bool(options.error_map or link.kinematics)
     )
-    estimated = Estimated(fitted.start, solution, fitted.warnings)
+    estimated = Estimated(fitted.start, solution, fitted.warnings, widening.ratio)
     if options.quick or not any(sensor.tells_poses for sensor in solution.model.cameras):
         return estimated
     try:
@@ -73,15 +74,15 @@ def estimate(
     return replace(
         estimated,
         solution=solution,
-        validation=replace(validated.validation, widening=widening),
+        validation=replace(validated.validation, widening=widening.factor),
         view_errors=validated.view_errors,
     )
 
 
 def estimate_plainly(recording: Recording, options: Options) -> Estimated:
     """With Ulrich and Hillemann's model: a perfect board, and independent, isotropic errors."""
-    fitted = fit(recording, options)
-
+    targets = [replace(target, trust_scale=True) for target in recording.targets]
+    fitted = fit(replace(recording, targets=targets), options)
     return Estimated(fitted.start, fitted.solution, fitted.warnings)
 
 

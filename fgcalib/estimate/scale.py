@@ -16,19 +16,28 @@ from fgcalib.estimate.start import Start
 from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key, index_of, kind_of
+from fgcalib.graph.model import Model
+from fgcalib.graph.noise import sensor_groups
 from fgcalib.graph.predict import working_distance
 from fgcalib.initialise.pairs import Pair
 from fgcalib.initialise.refusals import no_scale, rescaled_spec, wrong_scale
 from fgcalib.initialise.thresholds import MISFIT
 from fgcalib.links.remote_centre import travels_by_insertion
-from fgcalib.links.reported import measured_links
+from fgcalib.links.reported import TravelShare, measured_links, reported_links
+from fgcalib.links.systematic import with_travel_error
+from fgcalib.scene.scale_risk import scale_risks
+from fgcalib.scene.thresholds import SCENE
+from fgcalib.sensors.poses import PoseSensor
 from fgcalib.solve.batch import solve
 from fgcalib.solve.linear import LinearSystem
 from fgcalib.solve.noise import estimate_noise
 from fgcalib.solve.problem import Problem, Solution
 from fgcalib.targets.shape import board_radius, board_shape
+from fgcalib.targets.thresholds import TARGETS
 
 _TRIAL_POINTS = 70  # of each view
+_WORST_CASE_SIGMAS = 2.0
+_FREE_SIZE = 0.2  # the σ of a size that the motion contradicts, as a share
 
 
 class _ScaleError(NamedTuple):
@@ -40,44 +49,40 @@ class _ScaleError(NamedTuple):
     is_significant: bool
 
 
-def scale_keys(problem: Problem) -> list[int]:
-    """The scale variables that the model could have and does not."""
-    model = problem.model
+def scale_keys(model: Model) -> list[int]:
+    """Of the scales that were declared, and that the motion may contradict."""
     keys = set()
-    for view in model.views.values():
-        if (
-            view.camera_from_target is not None
-            and view.pixels is None
-            and not model.cameras[view.camera].unknown_scale
-        ):
+    for view in (view for view in model.views.values() if model.stations_of(view)):
+        sensor, shape = model.cameras[view.camera], model.targets[view.target].shape
+        if isinstance(sensor, PoseSensor) and not sensor.unknown_scale:
             keys.add(Key.SCALE(view.camera))
-        elif view.pixels is not None and not model.has_landmarks(view):
-            shape = model.targets[view.target].shape
-            keys |= set() if shape and "scale" in shape.names else {Key.SHAPE(view.target)}
-    moving = [view for view in model.views.values() if model.stations_of(view)]
-    checkable = {key for v in moving for key in (Key.SCALE(v.camera), Key.SHAPE(v.target))}
-    return sorted(keys & checkable)
+        elif sensor.sees_points and shape and not model.has_landmarks(view):
+            keys |= {Key.SHAPE(view.target)} if _is_declared(model, view.target) else set()
+    return sorted(keys)
 
 
-def with_free_scales(problem: Problem, keys: list[int]) -> Problem:
-    """The problem with these scales as variables. A scale is the first entry of its variable."""
+def _is_declared(model: Model, index: int) -> bool:
+    target = model.targets[index]
+    assert target.board and target.shape
+    return bool(target.shape.sigmas[0] <= TARGETS.print_error * board_radius(target.board.points))
+
+
+def with_free_scales(problem: Problem, keys: list[int], sigma: float = _FREE_SIZE) -> Problem:
+    """With a prior of this share on these boards' sizes, and with these sensors' scales free."""
     model, state = problem.model, dict(problem.state)
-    for index, camera in enumerate(model.cameras):
-        if Key.SCALE(index) in keys:
-            model = model.with_camera(replace(camera, unknown_scale=True))
-            state[Key.SCALE(index)] = np.ones(1)
-    for index, target in enumerate(model.targets):
-        if Key.SHAPE(index) in keys and target.board:
-            shape = board_shape(target.board.points, scale=True, warp=bool(target.shape))
-            warp = state[Key.SHAPE(index)] if target.shape else np.empty(0)
+    for key in keys:
+        if kind_of(key) is Key.SCALE:
+            model = model.with_camera(replace(model.cameras[index_of(key)], unknown_scale=True))
+            state[key] = np.ones(1)
+        elif (target := model.targets[index_of(key)]).board:
+            shape = board_shape(target.board.points, scale=True, warp=False, scale_sigma=sigma)
             model = model.with_target(replace(target, shape=shape))
-            state[Key.SHAPE(index)] = np.concatenate([[0.0], warp])
     return replace(problem, model=model, state=state)
 
 
 def check_scale(start: Start, solution: Solution) -> tuple[Solution, list[Notice]]:
     """Free each scale that the robot clearly contradicts. Refuses a gross mismatch."""
-    recording, keys = start.recording, scale_keys(solution.problem)
+    recording, keys = start.recording, scale_keys(solution.model)
     if not keys or not measured_links(solution.model) or not solution.model.sees_whole_poses:
         return solution, []
     # Without travel, a sensor's noise would pass for it, and tell any scale.
@@ -106,6 +111,9 @@ def check_scale(start: Start, solution: Solution) -> tuple[Solution, list[Notice
         for key in vague
         if _view_of(solution, key).earlier_station is None
     ]
+    if vague == keys and len(keys) == 1 and kind_of(keys[0]) is Key.SHAPE:
+        # The travel then errs with the board's size, so the robot's errors cannot change that size.
+        solution = with_travel_error(solution, TravelShare(keys[0], _unit(recording, keys[0])))
     return solution, unchecked
 
 
@@ -120,8 +128,11 @@ def _measured_errors(
     limit = student_limit(max(count - 7, 1), SIGNIFICANCE.wrong_scale)
     errors = {}
     for key in keys:
-        unit = _unit(recording, key)
-        error, sigma = steps[key][0] / unit, np.sqrt(linear.posterior.marginal(key)[0, 0]) / unit
+        unit, declared = _unit(recording, key), float(kind_of(key) is Key.SCALE)
+        error, sigma = (
+            (trial.state[key][0] + steps[key][0] - declared) / unit,
+            np.sqrt(linear.posterior.marginal(key)[0, 0]) / unit,
+        )
         worst_bias = float(sigma * np.sqrt(count))
         if kind_of(key) is Key.SCALE:
             # A sensor's noise may all lie along its line of sight, as the travel may. And if it is
@@ -151,10 +162,33 @@ def check_free_scales(roots: list[Pair], solution: Solution) -> None:
                 raise no_scale(solution.model.cameras[root.camera].name, is_declared=True)
 
 
+def with_scale_risks(solution: Solution) -> Solution:
+    """With the error of the links' travel as a variable, where a free scale rests on that alone."""
+    model, sigmas = solution.model, [0.0]
+    for risk in scale_risks(solution):
+        sigmas.append(
+            max(risk.share**2 - SCENE.negligible_scale_risk**2, 0.0) ** 0.5 / _WORST_CASE_SIGMAS
+        )
+    for sensor in model.cameras if not model.orientation_only else ():
+        if (key := Key.SCALE(sensor.index)) in solution.posterior and not sensor.drifts:
+            # The fit splits the translation noise evenly, but it may all be on one side.
+            count = solution.linear.system.observations.get(sensor_groups(sensor.index)[1], 0.0)
+            sigmas.append(
+                count / 2.0 * solution.posterior.marginal(key)[0, 0] / solution.state[key][0] ** 2
+            )
+    sigmas += [
+        k.travel_error[1].sigma or 0.0
+        for k in reported_links(model)
+        if k.travel_error and any(sigmas)
+    ]
+    return with_travel_error(solution, TravelShare(sigma=max(sigmas))) if any(sigmas) else solution
+
+
 def _unchecked(solution: Solution, key: int, worst_bias: float) -> Notice:
     model, distance = solution.model, working_distance(solution.model, solution.state)
     is_checked = worst_bias < 0.5
     bound = f"checks only to about {worst_bias:.0%}" if is_checked else "does not check"
+    allowed = f" The covariance allows for {TARGETS.print_error:.1%}." * (kind_of(key) is Key.SHAPE)
     subject = (
         f"{model.targets[index_of(key)].name}: the result relies on its declared size"
         if kind_of(key) is Key.SHAPE
@@ -163,15 +197,17 @@ def _unchecked(solution: Solution, key: int, worst_bias: float) -> Notice:
     )
     message = (
         f"{subject}, which this motion {bound}. Each 1% of it can move the camera by "
-        f"{millimetres(distance / 100)}. Measure it, or add views at other distances."
+        f"{millimetres(distance / 100)}.{allowed} Measure it, or add views at other distances."
     )
     return Notice("size-unchecked", message)
 
 
 def _in_doubt(solution: Solution, scales: Mapping[int, float]) -> tuple[Solution, list[Notice]]:
-    """Free these scales. The model of the robot's error then decides how well they are known."""
-    problem = with_free_scales(solution.problem, list(scales))
-    freed = solve(replace(problem, model=replace(problem.model, doubtful_scales=tuple(scales))))
+    """The size may be off by as much as it seems to be, and so may the robot's travel."""
+    doubt = max(abs(scale - 1.0) for scale in scales.values())
+    freed = with_travel_error(
+        solve(with_free_scales(solution.problem, list(scales), doubt)), TravelShare(sigma=doubt)
+    )
     cameras = map(Key.CAMERA, range(len(solution.model.cameras)))
     moved = max(np.linalg.norm((freed.state[key] - solution.state[key])[:3, 3]) for key in cameras)
     message = (

@@ -38,7 +38,7 @@ from fgcalib.scene.scale import scale_scenes
 from fgcalib.sensors.kinds import sensors_of
 from fgcalib.sensors.rigidity import may_flex
 from fgcalib.solve.problem import Problem
-from fgcalib.targets.kinds import targets_of
+from fgcalib.targets.kinds import targets_of, with_print_error
 from fgcalib.targets.shape import board_radius, board_shape
 
 _UNKNOWN_SCALE = 1.0
@@ -117,10 +117,12 @@ def _start(
             robot = pair.robot_poses(recording)
             rejected |= explain_outliers(recording, pair, robot, rig.fits[pair])
             _choose(recording, pair, rig, by_view, views, seen, turns)
-    tree = FrameTree.of(recording)
+    tree, targets = FrameTree.of(recording), targets_of(recording.targets)
     model = Model(
         sensors_of(recording.cameras, recording.views),
-        targets_of(recording.targets),
+        targets
+        if options.trust_scale or recording.orientation_only
+        else list(map(with_print_error, targets)),
         dict(enumerate(recording.stations)),
         {index: views[index] for index in sorted(views) if index not in rejected},
         links_of(tree, recording.stations, trusted=options.trust_robot),

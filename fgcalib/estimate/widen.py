@@ -2,12 +2,12 @@
 
 Leaving out a block of the data moves the estimate, and the model predicts by how much. Errors
 that a block shares, or that the model lacks, move it further. The blocks are regions of a scene,
-or else stretches of the recording. One error moves no block: that of an estimated scale, which the
-robot gives to all of them alike. Its worst case is added.
+or else stretches of the recording.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,16 +18,13 @@ from fgcalib.data.posterior import Posterior
 from fgcalib.estimate.continuity import is_continuous
 from fgcalib.estimate.validation import time_ranks
 from fgcalib.graph.keys import MOMENT_KINDS, Key, kind_of
-from fgcalib.graph.noise import sensor_groups
+from fgcalib.graph.model import Model
 from fgcalib.graph.predict import floor_covariance
 from fgcalib.scene.regions import scene_regions
-from fgcalib.scene.scale_risk import scale_risks
-from fgcalib.scene.thresholds import SCENE
 from fgcalib.solve.jackknife import Jackknife, Scatter, jackknife
-from fgcalib.solve.problem import Problem, Solution
+from fgcalib.solve.problem import Solution
 
 _STRETCHES, _MIN_STRETCHES = 10, 5
-_WORST_CASE_SIGMAS = 2.0
 
 
 def has_known_correlations(solution: Solution) -> bool:
@@ -38,92 +35,64 @@ def has_known_correlations(solution: Solution) -> bool:
     return is_correlated or any(map(model.has_landmarks, model.views.values()))
 
 
-def widen(solution: Solution, plain: Solution) -> tuple[Solution, float]:
-    """The solution with its covariance widened if need be, and by what factor in σ at most.
-
-    `plain` took the robot's errors as independent.
-    """
-    widened, factor = _resampled(solution)
-    covariance, slices = widened.posterior.shared_covariance, widened.posterior.slices
-    covariance = covariance + _excess_of_baselines(solution, covariance)
-    for risk in scale_risks(plain):
-        if risk.share > SCENE.negligible_scale_risk:
-            shift = np.zeros(len(covariance))
-            for key in slices.keys() & plain.posterior.slices.keys():
-                part = risk.shift[plain.posterior.slices[key]]
-                shift[slices[key]][: len(part)] = part / _WORST_CASE_SIGMAS
-            onset = 1.0 - (SCENE.negligible_scale_risk / risk.share) ** 2
-            covariance = covariance + onset * np.outer(shift, shift)
-    for shift in _one_sided_shifts(solution):
-        covariance = covariance + np.outer(shift, shift)
-    posterior = replace(widened.posterior, shared_covariance=covariance)
-    return replace(widened, posterior=posterior), factor
+class Widening(NamedTuple):
+    posterior: Posterior[int]
+    factor: float = 1.0
+    """On the standard deviation of a camera that grew most."""
+    ratio: float = 1.0
+    """On the variance of a camera's repeatability, as a mean over its directions."""
 
 
-def covering_declared(problem: Problem, posterior: Posterior[int]) -> Posterior[int]:
-    """With an even chance that each doubtful scale is as declared, and its estimate is wrong."""
-    covariance = widened = posterior.shared_covariance
-    for key in (key for key in problem.model.doubtful_scales if key in posterior):
-        column = posterior.slices[key].start
-        change = problem.state[key][0] - (kind_of(key) is Key.SCALE)
-        shift = covariance[:, column] / covariance[column, column] * change
-        widened = widened + np.outer(shift, shift) / 2.0
-    return posterior if widened is covariance else replace(posterior, shared_covariance=widened)
-
-
-def _one_sided_shifts(solution: Solution) -> Iterator[Array]:
-    """How each sensor's scale would move the rest if all translation noise were on one side.
-
-    The views cannot tell the robot's from the sensor's, so the fit splits it evenly.
-    """
-    model, posterior = solution.model, solution.posterior
-    for camera in range(len(model.cameras)):
-        key, group = Key.SCALE(camera), sensor_groups(camera)[1]
-        count = solution.linear.system.observations.get(group, 0.0)
-        if (
-            key in posterior
-            and not model.orientation_only
-            and not model.is_trusted
-            and not model.cameras[camera].drifts
-        ):
-            slope = count / 2.0 / solution.state[key][0]  # of the cost
-            yield posterior.shared_covariance[:, posterior.slices[key].start] * slope
-
-
-def _resampled(solution: Solution) -> tuple[Solution, float]:
-    if regions := scene_regions(solution):
-        trials = [(regions, _excess_of_regions)]
-    else:
-        # Along a trajectory errors can stay similar for longer than a tenth of it.
-        counts = [_STRETCHES] + [_STRETCHES // 2] * is_continuous(solution.model)
-        trials = [(_stretches(solution, count), _excess_of_stretches) for count in counts]
-    posterior, widest = solution.posterior, (solution, 1.0)
-    cameras = np.r_[tuple(_parts(solution, Key.CAMERA))]
-    for blocks, excess_of in trials:
-        if resampled := blocks and jackknife(solution.linear, blocks):
-            widened = posterior.shared_covariance + excess_of(solution, resampled)
-            growth = np.diag(widened)[cameras] / np.diag(posterior.shared_covariance)[cameras]
-            if (factor := float(np.sqrt(growth.max()))) > widest[1]:
-                wider = replace(posterior, shared_covariance=widened)
-                widest = replace(solution, posterior=wider), factor
+def widening_of(solution: Solution) -> Widening:
+    posterior, widest = solution.posterior, Widening(solution.posterior)
+    covariance, cameras = posterior.shared_covariance, _parts(solution, Key.CAMERA)
+    repeatability = covariance - floor_covariance(solution.model, posterior)
+    regions = scene_regions(solution)
+    for blocks in [regions] if regions else _stretches(solution):
+        if resampled := jackknife(solution.linear, blocks):
+            if regions:
+                excess = _excess_of_regions(solution, resampled)
+            else:
+                excess = _excess_of_stretches(solution, resampled, repeatability)
+                excess = excess + _excess_of_baselines(solution, resampled, covariance + excess)
+            growths = [np.diag(excess)[part] / np.diag(covariance)[part] for part in cameras]
+            ratios = [
+                np.diag(excess)[part] / (np.diag(repeatability)[part] + 1e-30) for part in cameras
+            ]
+            if (factor := float(np.sqrt(1.0 + np.max(growths)))) > widest.factor:
+                wider = replace(posterior, shared_covariance=covariance + excess)
+                widest = Widening(wider, factor, 1.0 + float(np.mean(ratios, axis=1).max()))
     return widest
+
+
+def widen(solution: Solution) -> tuple[Solution, Widening]:
+    """The solution with its covariance widened if need be."""
+    widening = widening_of(solution)
+    return replace(solution, posterior=widening.posterior), widening
+
+
+def widened_by(ratio: float, model: Model, posterior: Posterior[int]) -> Posterior[int]:
+    """A stream's posterior between two reviews, with the `ratio` that the last one found."""
+    if ratio == 1.0:
+        return posterior
+    covariance = posterior.shared_covariance
+    excess = (ratio - 1.0) * (covariance - floor_covariance(model, posterior))
+    return replace(posterior, shared_covariance=covariance + excess)
 
 
 def _parts(solution: Solution, *kinds: Key) -> list[slice]:
     return [part for key, part in solution.posterior.slices.items() if kind_of(key) in kinds]
 
 
-def _excess_of_stretches(solution: Solution, resampled: Jackknife) -> Array | float:
-    # The floor does not move with the data, so resampling says nothing about it.
-    covariance = solution.posterior.shared_covariance
-    repeatability = covariance - floor_covariance(solution.model, solution.posterior)
+def _excess_of_stretches(solution: Solution, resampled: Jackknife, repeatability: Array) -> Array:
+    """The floor does not move with the data, so resampling says nothing about it."""
     ratio, freedom, predicted = max(
         resampled.scatter(part, repeatability[part, part]) for part in _parts(solution, Key.CAMERA)
     )
     # Samples of a trajectory are known to be correlated, so they need no proof of it.
     is_timed = is_continuous(solution.model)
     if ratio <= (1.0 if is_timed else _chance_ratio(freedom)):
-        return 0.0
+        return np.zeros_like(repeatability)
     moves = resampled.moves()
     for part in _parts(solution, *MOMENT_KINDS, Key.EARLIER):  # they move as their data went
         moves[:, part] = 0.0
@@ -138,7 +107,7 @@ def _excess(scatter: Scatter, moves: Array, covariance: Array) -> Array:
     return excess + caution * min(0.5, 1.0 - 1.0 / ratio) * moves.T @ moves / predicted
 
 
-def _excess_of_baselines(solution: Solution, widened: Array) -> Array:
+def _excess_of_baselines(solution: Solution, resampled: Jackknife, widened: Array) -> Array:
     """For the poses of cameras relative to the first, beyond what is `widened` already.
 
     The robot's noise cancels in those, so they rest on the pixels and the lenses alone. Errors
@@ -149,15 +118,8 @@ def _excess_of_baselines(solution: Solution, widened: Array) -> Array:
     covariance, first = posterior.shared_covariance, Key.CAMERA(0)
     excess, cameras = np.zeros_like(covariance), range(1, len(model.cameras))
     others = [Key.CAMERA(n) for n in cameras if model.cameras[n].parent == model.cameras[0].parent]
-    if not others or not all(sensor.sees_points for sensor in model.cameras):
-        return excess
-    count = min(max(time_ranks(model).values()) + 1, _STRETCHES)
-    blocks = (
-        [] if any(map(model.has_landmarks, model.views.values())) else _stretches(solution, count)
-    )
-    resampled = jackknife(solution.linear, blocks) if len(blocks) >= _MIN_STRETCHES else None
-    for key in others if resampled else ():
-        assert resampled is not None
+    is_by_pixels = all(sensor.sees_points for sensor in model.cameras)
+    for key in others if is_by_pixels else ():
         rows = np.zeros((6, len(covariance)))
         rows[:, posterior.slices[first]] = -adjoint(
             invert(solution.state[key]) @ solution.state[first]
@@ -179,7 +141,7 @@ def _chance_ratio(freedom: float) -> float:
     return chi_square_limit(freedom, SIGNIFICANCE.widening) / freedom
 
 
-def _excess_of_regions(solution: Solution, resampled: Jackknife) -> Array | float:
+def _excess_of_regions(solution: Solution, resampled: Jackknife) -> Array:
     """The pixels' part of the covariance, times how much more than it the regions disagree."""
     from_images = any(view.image is not None for view in solution.model.views.values())
     linear, ratio = solution.linear, 1.0
@@ -202,14 +164,18 @@ def _excess_of_regions(solution: Solution, resampled: Jackknife) -> Array | floa
     return excess
 
 
-def _stretches(solution: Solution, count: int) -> list[list[int]]:
-    """The factors of each stretch of consecutive stations. Empty if there are too few."""
+def _stretches(solution: Solution) -> Iterator[list[list[int]]]:
+    """The factors of each stretch of consecutive stations, for each length of stretch to try."""
     model, ranks = solution.model, time_ranks(solution.model)
-    places = max(ranks.values()) + 1
-    stretches: dict[int, list[int]] = {}
+    places, by_place = max(ranks.values(), default=0) + 1, []
     for number, label in enumerate(solution.linear.system.graph.labels):
         if label.is_of_view or label.is_of_station:
             station = label.subject if label.is_of_station else model.views[label.subject].station
-            if station in ranks:
-                stretches.setdefault(ranks[station] * count // places, []).append(number)
-    return list(stretches.values()) if len(stretches) == count else []
+            by_place += [(ranks[station], number)] if station in ranks else []
+    # Along a trajectory errors can stay similar for longer than a tenth of it.
+    counts = [min(places, _STRETCHES)] + [_MIN_STRETCHES] * is_continuous(model)
+    for count in counts if places >= _MIN_STRETCHES else ():
+        stretches: list[list[int]] = [[] for _ in range(count)]
+        for place, number in by_place:
+            stretches[place * count // places].append(number)
+        yield stretches

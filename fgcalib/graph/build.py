@@ -40,6 +40,7 @@ class Graph:
         self._whitenings: dict[PoseGroups, Array] = {}
         self._keys: set[int] = set()
         self._with_prior: set[int] = set()
+        self._given: set[int] = set()
 
     def keys(self) -> list[int]:
         """The variables that the factors touch, sorted."""
@@ -119,7 +120,7 @@ class Graph:
         return key in self._keys and key not in self._with_prior
 
     def add_prior(self, key: int, mean: Array, covariance: Array) -> None:
-        if not self.needs_prior(key):
+        if key in self._given or not self.needs_prior(key):  # parts may share a variable
             return
         noise_model = gtsam.noiseModel.Gaussian.SqrtInformation(whitening_of(covariance), False)
         if mean.ndim == 2:
@@ -127,6 +128,7 @@ class Graph:
         else:
             factor = gtsam.PriorFactorVector(key, mean, noise_model)
         self.add(factor, FactorLabel("prior", key))
+        self._given.add(key)
 
 
 def build_graph(model: Model, state: State, noise: NoiseLevels) -> Graph:

@@ -46,6 +46,8 @@ class Key(Enum):
     """A point in its target's frame. See `landmark_key`."""
     ROBOT = "r"
     """The parameters of a reported link's systematic error, by link."""
+    TRAVEL = "g"
+    """The share by which the reported links' travel errs; the index is 0."""
     CLOCK = "c"
     """Corrections to the cameras' clock offsets; the index is 0."""
     BIAS = "o"

@@ -65,8 +65,7 @@ class Model:
     """The usable ones, with symmetric boards turned the right way."""
     links: Sequence[LinkModel] = ()
     """As the `tree` numbers them. Without any, each view has a pose of its own."""
-    doubtful_scales: tuple[int, ...] = ()
-    """The keys of scales that are estimated, though the declared ones may be right."""
+
     flexible: bool = False
     """Whether each camera may depart a little from the rig at each station."""
 

@@ -34,7 +34,7 @@ def variable_name(model: Model, key: int) -> str:
         return f"{label}:{model.targets[target].name}:{point_id}"
     if kind is Key.CLOCK and not model.has_link_errors:
         return "robot"  # its released name
-    return label if kind in (Key.ROBOT, Key.CLOCK) else f"{label}:{index}"
+    return label if kind in (Key.ROBOT, Key.CLOCK, Key.TRAVEL) else f"{label}:{index}"
 
 
 def lasting_names(rig: Recording) -> set[str]:

@@ -121,20 +121,24 @@ def frame_motion(
 def floor_covariance(model: Model, posterior: Posterior[int]) -> Array:
     """The part of the shared variables' covariance that every recording of the rig has in common.
 
-    More views do not reduce it.
+    It comes from the priors on the offsets of the links' frames and on the boards' sizes.
     """
-    covariance = posterior.shared_covariance
-    parts = [
-        np.r_[posterior.slices[Key.ROBOT(link.number)]][link.errors.constant]
-        for link in model.links
-        if link.errors and Key.ROBOT(link.number) in posterior
+    priors = [
+        (Key.ROBOT(k.number), k.errors.constant, k.errors.sigmas) for k in model.links if k.errors
     ]
-    if not parts:
-        return np.zeros_like(covariance)
-    rows = np.concatenate(parts)
-    cross = covariance[rows]
-    floor: Array = cross.T @ np.linalg.solve(cross[:, rows], cross)
-    return floor
+    priors += [
+        (Key.SHAPE(t.index), slice(1), t.shape.sigmas)
+        for t in model.targets
+        if t.shape and t.shape.has_scale
+    ]
+    covariance = posterior.shared_covariance
+    roots = [
+        covariance[:, posterior.slices[key]][:, part] / sigmas[part]
+        for key, part, sigmas in priors
+        if key in posterior
+    ]
+    root = np.hstack([covariance[:, :0], *roots])
+    return np.asarray(root @ root.T)
 
 
 def camera_intrinsics(model: Model, state: State, camera: int) -> Intrinsics:

@@ -22,6 +22,11 @@ class Shape(NamedTuple):
     """(S, N, 3): each point's displacement for a unit of each coefficient."""
     sigmas: Array
 
+    @property
+    def has_scale(self) -> bool:
+        """If so, it is the first coefficient."""
+        return "scale" in self.names
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TargetModel(Target, ABC):

@@ -20,9 +20,19 @@ from fgcalib.links.thresholds import TYPICAL_NOISE
 from fgcalib.links.trusted import TrustedLink
 from fgcalib.robot.error_map import ErrorMap
 from fgcalib.robot.remote_centre import RemoteCentre
+from fgcalib.robot.travel_error import TravelError
 
 # The noise level already has what a map's weights leave out at its anchors.
 _USUAL_EXCESS = 0.5
+
+
+class TravelShare(NamedTuple):
+    """The variable that says by how much the links' travel errs."""
+
+    key: int = Key.TRAVEL(0)
+    unit: float = 1.0
+    sigma: float | None = None
+    """Of its prior. None if it is another part's variable."""
 
 
 class Extrapolation(NamedTuple):
@@ -40,6 +50,7 @@ class ReportedLink(LinkModel):
 
     remote_centre: RemoteCentre | None = None
     """The noise levels and their shape are then for that frame, and not for the child's."""
+    travel_error: tuple[TravelError, TravelShare] | None = None
     uncorrected_noise: Array | None = None
     """With `errors`: the covariance of the whole error, before they explain part of it."""
     corrects: bool = False
@@ -77,10 +88,13 @@ class ReportedLink(LinkModel):
             whitening = graph.whitening(groups, given) * np.sqrt(weight * share / ratio)
             if self.remote_centre:
                 whitening = whitening @ self.remote_centre.from_tool(reported[None])[0]
-            if predictors or delays:
+            corrections = [PoseModel(Key.CLOCK(0), delays[number])] if delays else []
+            if self.travel_error:
+                error, (variable, unit, _) = self.travel_error
+                corrections.append(PoseModel(variable, error.predictor(reported, unit)))
+            if predictors or corrections:
                 expected = PoseModel(errors, predictors[number]) if predictors else reported
-                delay = PoseModel(Key.CLOCK(0), delays[number]) if delays else None
-                factor = pose_factor(Chain(key), expected, whitening, correction=delay)
+                factor = pose_factor(Chain(key), expected, whitening, correction=corrections)
             elif given is not None or self.remote_centre or groups in model.noise_shapes:
                 factor = pose_factor(Chain(key), reported, whitening)  # GTSAM takes no such root
             else:
@@ -89,6 +103,8 @@ class ReportedLink(LinkModel):
             graph.add(factor, FactorLabel("report", index, groups, 0, weight * share))
 
     def add_priors(self, graph: Graph) -> None:
+        if self.travel_error and (share := self.travel_error[1]).sigma:
+            graph.add_error_prior(share.key, np.array([share.sigma]))
         if self.errors:
             graph.add_prior(
                 Key.ROBOT(self.number), self.errors.means, np.diag(self.errors.sigmas**2)

@@ -14,10 +14,11 @@ from fgcalib.graph.model import Model
 from fgcalib.graph.noise import noise_covariance
 from fgcalib.links.learn_map import MAX_ANCHORS, LearnedMap, learn_map
 from fgcalib.links.map_basis import map_of
-from fgcalib.links.reported import ReportedLink, measured_links, reported_link
+from fgcalib.links.reported import ReportedLink, TravelShare, measured_links, reported_link
 from fgcalib.links.thresholds import LINKS
-from fgcalib.robot.error_map import Kernel
+from fgcalib.robot.error_map import ErrorMap, Kernel
 from fgcalib.robot.link_errors import LinkErrors
+from fgcalib.robot.travel_error import TravelError
 from fgcalib.solve.anisotropy import estimate_anisotropy
 from fgcalib.solve.batch import solve_again
 from fgcalib.solve.linear import LinearSolution
@@ -57,8 +58,7 @@ def _choice(problem: Problem, link: ReportedLink, maps: bool) -> ErrorChoice | N
         return ErrorChoice(LinkErrors.separable(link.kinematics))
     if not may_have_map(model, link):
         return None
-    if model.doubtful_scales:
-        return ErrorChoice(min_map_evidence=-np.inf)
+
     poses = len(link.distinct_stations(model))
     if not maps or poses < LINKS.min_map_stations:
         return None
@@ -91,6 +91,10 @@ def with_link_errors(
             del waiting[number]
     while waiting:
         links = {number: reported_link(base.model, number) for number in waiting}
+        maps = sum(isinstance(link.errors, ErrorMap) for link in solution.model.links)
+        poses = max(len(link.distinct_stations(base.model)) for link in links.values())
+        if maps and poses < (maps + 1) * LINKS.min_map_stations:
+            break  # so many maps would fit each other's noise
         learned |= {n: learn_map(solution, link, learned.get(n)) for n, link in links.items()}
         number = max(waiting, key=lambda n: learned[n].evidence)
         link, choice, found = links[number], waiting.pop(number), learned[number]
@@ -163,3 +167,15 @@ def _with_errors(
     model = problem.model.with_link(replace(link, errors=errors, uncorrected_noise=whole))
     state = {**problem.state, Key.ROBOT(link.number): np.zeros(len(errors.sigmas))}
     return replace(problem, model=model, state=state)
+
+
+def with_travel_error(solution: Solution, share: TravelShare) -> Solution:
+    """The solution in which each link's travel errs by this share."""
+    model = solution.model
+    for link in measured_links(model):
+        error = TravelError.of(link.reports(model, link.stations(model)))
+        model = model.with_link(replace(link, travel_error=(error, share)))
+    if model is solution.model:
+        return solution
+    state = {share.key: np.zeros(1), **solution.state}
+    return solve_again(replace(solution.problem, model=model, state=state))

@@ -24,7 +24,7 @@ from fgcalib.data.options import Options
 from fgcalib.data.recording import IntrinsicsMode, Mount, Recording, RobotType
 from fgcalib.data.result import CameraResult, LinkResult, Noise, Result, TargetResult
 from fgcalib.errors import InputError, Notice, UndeterminedError
-from fgcalib.estimate.widen import covering_declared
+from fgcalib.estimate.widen import widened_by
 from fgcalib.graph.keys import Key
 from fgcalib.graph.solved import FactorGraph, factor_graph_of
 from fgcalib.online.belief import RobotSight
@@ -89,7 +89,7 @@ class OnlineCalibrator:
             within it, and within `rotation_tolerance` (radians).
         rig: instead of the arguments up to `axis_offset`, a recording whose cameras, targets,
             links and robot model are taken. Its views are not.
-        robot_odometry: this and the next three are as the flags of the same names, in metres.
+        robot_odometry: this and the next four are as the flags of the same names, in metres.
     """
 
     def __init__(
@@ -112,6 +112,7 @@ class OnlineCalibrator:
         orientation_only: bool = False,
         point_position: ArrayLike | None = None,
         depth_unit: float | None = None,
+        trust_scale: bool = False,
     ) -> None:
         options = Options(
             translation_tolerance=translation_tolerance, rotation_tolerance=rotation_tolerance
@@ -131,6 +132,7 @@ class OnlineCalibrator:
             if point_position is None
             else checked_array(point_position, (3,), "point_position"),
             depth_unit=depth_unit,
+            trust_scale=trust_scale,
         )
         settings = settings if rig is None else with_rig(settings, rig)
         self._start(with_prior(settings, prior) if prior else settings, options, journal, rig)
@@ -376,7 +378,7 @@ class OnlineCalibrator:
         shown = sorted(latest.values(), key=lambda keyframe: keyframe.number)
         model = replace(belief.model_of(shown), steps={})
         problem = Problem(model, belief.state, belief.noise)
-        posterior = covering_declared(problem, belief.posterior)
+        posterior = widened_by(window.widening, model, belief.posterior)
         cameras = [camera_result(problem, posterior, index) for index in range(len(model.cameras))]
         if within is not None:
             within = not tolerance_failures(cameras, self._options)

@@ -6,7 +6,7 @@ from fgcalib.assess.assemble import assemble
 from fgcalib.assess.warnings import dropped_views, outlier_warnings, rig_warnings
 from fgcalib.data.result import Result
 from fgcalib.errors import Notice, UndeterminedError
-from fgcalib.estimate.widen import covering_declared
+from fgcalib.estimate.widen import widened_by
 from fgcalib.graph.build import build_graph
 from fgcalib.online.keyframes import in_order, with_keyframes
 from fgcalib.online.smoother import Smoother
@@ -46,7 +46,7 @@ def result_of(
     posterior = LinearSystem(build_graph(model, state, window.noise)).solve(window.noise).posterior
     rejected = {indices[n]: why for n, why in reasons.items() if indices[n] not in model.views}
     problem = Problem(model, state, window.noise, rejected=rejected)
-    posterior = covering_declared(problem, posterior)
+    posterior = widened_by(window.widening, model, posterior)
     recording = replace(tracker.rig, views=[keyframe.view for keyframe in listed])
     warnings = [
         *history,

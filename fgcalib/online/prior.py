@@ -11,7 +11,7 @@ from fgcalib.common.statistics import isotropic
 from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import Recording
-from fgcalib.data.result import CameraResult, Result, TargetResult
+from fgcalib.data.result import CameraResult, Quantity, Result, TargetResult
 from fgcalib.errors import InputError
 from fgcalib.estimate.first_noise import with_noise_priors
 from fgcalib.graph.gaussian import GaussianPrior
@@ -38,6 +38,7 @@ from fgcalib.sensors.kinds import sensor_of
 from fgcalib.solve.noise import noise_floor
 from fgcalib.targets.kinds import targets_of
 from fgcalib.targets.shape import board_shape
+from fgcalib.targets.thresholds import TARGETS
 
 _PRIOR_STATIONS = 12  # what an earlier result counts as, in the gate for outliers
 
@@ -237,7 +238,12 @@ def earlier_window(prior: Result, rig: Recording) -> Window:
             held += _held(Key.TARGET(index), target.parent_from_target, target.unestimated_axes)
         if Key.SHAPE(index) in names and board and target.shape:
             modes = target.shape.coefficients
-            found_shape = board_shape(board.points, scale="scale" in modes, warp="twist" in modes)
+            scale = target.shape.scale or Quantity(1.0, 0.0)
+            # Its prior is within the result's. Here it only tells which part of that is a floor.
+            spread = max(TARGETS.print_error, scale.sigma, abs(scale.value - 1.0))
+            found_shape = board_shape(
+                board.points, scale="scale" in modes, warp="twist" in modes, scale_sigma=spread
+            )
             targets[index] = replace(targets[index], shape=found_shape)
             state[Key.SHAPE(index)] = np.array([modes[name] for name in found_shape.names])
     for groups, covariance in covariances.items():

@@ -16,6 +16,7 @@ from fgcalib.estimate.extensions import with_extensions
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.run import estimate
 from fgcalib.estimate.selection import with_changes, with_robot
+from fgcalib.estimate.widen import widening_of
 from fgcalib.graph.keys import STATION_KINDS, kind_of, moment_of
 from fgcalib.graph.noise import (
     NoiseGroup,
@@ -73,7 +74,7 @@ def from_views(rig: Recording, keyframes: Sequence[Keyframe]) -> Review:
     ]
     state = estimated.solution.state
     noise = estimated.solution.problem.noise
-    window = Window(model, state, noise, used)
+    window = Window(model, state, noise, used, widening=estimated.widening)
     if is_scene:
         fewer, used = fewer_landmarks(state, used)
         window = replace(window, state=fewer, keyframes=used)
@@ -124,6 +125,7 @@ def continued(window: Window, extra: Sequence[Keyframe], reasons: Mapping[int, N
         age = min(age, _CREEP_MEMORY) if creep & set(noise) else age
         chosen = with_robot(with_rejected_stretch(_with_decided_jumps(solution)), {})
         solution = with_changes(chosen, {}, age).final
+    window = replace(window, widening=widening_of(solution).ratio)
     return Review(_solved(window, keyframes, solution), solution.problem.rejected)
 
 

@@ -34,7 +34,9 @@ def target_settings(target: "str | Board | ArrayLike | None") -> dict[str, Any]:
 def with_rig(settings: RigSettings, rig: Recording) -> RigSettings:
     """The settings with a recording's cameras, targets and robot."""
     if given := [
-        key for key, value in plain(settings).items() if value != plain(RigSettings())[key]
+        key
+        for key, value in plain(settings).items()
+        if value != plain(RigSettings())[key] and key != "trust_scale"
     ]:
         raise InputError(f"The rig already gives the {given[0].replace('_', ' ')}. Leave that out.")
     frames: list[Camera | Target] = [*rig.cameras, *rig.targets]
@@ -55,6 +57,7 @@ def with_rig(settings: RigSettings, rig: Recording) -> RigSettings:
                 parent=target.parent,
                 prior=target.prior,
                 surveyed_points=target.surveyed_points,
+                trust_scale=target.trust_scale,
                 **target_settings(target.board),
             )
             for target in rig.targets

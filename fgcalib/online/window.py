@@ -40,6 +40,8 @@ class Window:
     marginalised_stations: int = 0
     prior_noise: NoiseLevels | None = None
     """The levels that the model's prior was made with."""
+    widening: float = 1.0
+    """The ratio of variances that the last resampling found."""
 
     @property
     def stations(self) -> list[int]:

@@ -80,6 +80,7 @@ class TargetSettings:
     points: Points | None = None
     prior: PosePrior | None = None
     surveyed_points: Sequence[SurveyedPoint] = ()
+    trust_scale: bool = False
 
     @property
     def sees_points(self) -> bool:
@@ -110,6 +111,7 @@ class RigSettings:
     depth_unit: float | None = None
     point_position: Point | None = None
     frame_names: Mapping[str, str] = field(default_factory=dict)
+    trust_scale: bool = False
 
     def listed(self) -> "RigSettings":
         """The same rig, with its camera and its target in the lists."""
@@ -164,6 +166,7 @@ class RigSettings:
                 board_of(target.target if target.points is None else target.points),
                 prior=target.prior,
                 surveyed_points=target.surveyed_points,
+                trust_scale=self.trust_scale or target.trust_scale,
             )
             for target in listed.targets
         ]

@@ -1,7 +1,7 @@
 """The kinds of target as parts of the graph: a board, a point, and points that are unknown."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import gtsam
 import numpy as np
@@ -20,9 +20,7 @@ from fgcalib.links.fixed import HELD_SIGMA, add_mount
 from fgcalib.solve.thresholds import OUTLIERS
 from fgcalib.targets.shape import board_shape
 from fgcalib.targets.support import supported_observations
-
-# The prior on a freed board's size. A wider one would hand it to the robot's systematic errors.
-_PRINT_SCALE = 0.003
+from fgcalib.targets.thresholds import TARGETS
 
 
 def targets_of(targets: Sequence[Target]) -> list[TargetModel]:
@@ -33,12 +31,22 @@ def targets_of(targets: Sequence[Target]) -> list[TargetModel]:
             parts.append(Scene(**declared, index=index))
         elif target.point_sigma:
             shape = board_shape(
-                target.board.points, scale=True, warp=True, scale_sigma=_PRINT_SCALE
+                target.board.points, scale=True, warp=True, scale_sigma=TARGETS.print_error
             )
             parts.append(FreedBoard(**declared, index=index, shape=shape))
         else:
             parts.append((SinglePoint if target.is_point else RigidBoard)(**declared, index=index))
     return parts
+
+
+def with_print_error(target: TargetModel) -> TargetModel:
+    """With its size as a variable, if it is a board that was not measured."""
+    if type(target) is not RigidBoard or target.trust_scale:
+        return target
+    return replace(
+        target,
+        shape=board_shape(target.drawing, scale=True, warp=False, scale_sigma=TARGETS.print_error),
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

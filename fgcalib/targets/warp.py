@@ -81,6 +81,8 @@ def with_warps(problem: Problem, targets: list[int]) -> Problem:
             board_shape(target.board.points, scale=bool(target.shape), warp=True),
         )
         scale = state[key] if target.shape else np.empty(0)
+        if target.shape:
+            shape.sigmas[0] = target.shape.sigmas[0]
         model = model.with_target(replace(target, shape=shape))
         state[key] = np.pad(scale, (0, len(shape.names) - len(scale)))
     return replace(problem, model=model, state=state)

@@ -163,12 +163,12 @@ def test_errors_that_the_model_lacks_widen_the_covariance():
     shared = np.repeat(np.random.default_rng(0).normal(size=(10, 6)), 10, axis=0) * 1e-3
     recording = with_poses(simulation.recording, reported(simulation.recording) @ exp_pose(shared))
     plain = fit(detect_targets(recording), QUICK).solution
-    widened, factor = widen(plain, plain)
+    widened, (_, factor, _) = widen(plain)
     variances = [np.diag(s.posterior.marginal(Key.CAMERA(0))) for s in (widened, plain)]
     growth = np.sqrt(variances[0] / variances[1])
     assert growth.min() >= 1 and growth.max() == pytest.approx(factor) and factor > 1.5
     still = fit(detect_targets(simulation.recording), QUICK).solution
-    assert widen(still, still)[1] == 1.0
+    assert widen(still)[1].factor == 1.0
 
 
 def test_good_views_in_every_fifth_row_are_validated():
