@@ -62,15 +62,21 @@ def _choice(problem: Problem, link: ReportedLink, maps: bool) -> ErrorChoice | N
     poses = len(link.distinct_stations(model))
     if not maps or poses < LINKS.min_map_stations:
         return None
-    if problem.held_noise.issuperset(link.groups):
+    if problem.held_noise.issuperset(link.groups) or not _is_next_to_a_sensor(model, link):
         return ErrorChoice(min_map_evidence=LINKS.min_correction_evidence)
-    tries = len(measured_links(model))  # each is a chance for noise to pass for a map
+
     doublings = max(np.log2(min(poses, MAX_ANCHORS) / LINKS.few_map_stations), 0.0)
     return ErrorChoice(
-        min_map_evidence=LINKS.map_evidence_per_doubling * doublings + np.log(tries),
+        min_map_evidence=LINKS.map_evidence_per_doubling * doublings,
         may_be_hidden=not any(sensor.sees_points for sensor in model.cameras)
         and all(view.covariance is None for view in model.views.values()),
     )
+
+
+def _is_next_to_a_sensor(model: Model, link: ReportedLink) -> bool:
+    """Its offsets then pass for the sensor's pose, so even a doubtful map is worth having."""
+    ends = {model.parents_of(view) for view in model.views.values()}
+    return any(model.tree.crossed(*pair, "reported")[:1] == [link.number] for pair in ends)
 
 
 def with_link_errors(
@@ -78,8 +84,8 @@ def with_link_errors(
 ) -> tuple[Solution, dict[int, LearnedMap]]:
     """The solution with the errors that the views show, and the map that was learned of each link.
 
-    Two links in one loop can explain the same residuals. So the link with the most evidence goes
-    first, and the others explain what it leaves. `earlier` maps of the same views are a start.
+    Two links in one loop can explain the same residuals. So the link with the most evidence to
+    spare goes first, and the others explain what it leaves. `earlier` maps are a start.
     """
     solution, learned, waiting = base, dict(earlier), dict(choices)
     total = estimate_anisotropy(base.linear, base.problem.held_noise) if choices else base.linear
@@ -96,7 +102,9 @@ def with_link_errors(
         if maps and poses < (maps + 1) * LINKS.min_map_stations:
             break  # so many maps would fit each other's noise
         learned |= {n: learn_map(solution, link, learned.get(n)) for n, link in links.items()}
-        number = max(waiting, key=lambda n: learned[n].evidence)
+        number = max(
+            waiting, key=lambda n: learned[n].evidence - max(waiting[n].min_map_evidence, 0.0)
+        )
         link, choice, found = links[number], waiting.pop(number), learned[number]
         if used := found if _is_coarse(total, link) else _weighed(found, choice, solution):
             noise = link.noise(base.model, total.noise, total.system.shapes)
