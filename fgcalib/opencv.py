@@ -24,9 +24,9 @@ from fgcalib.common.messages import listing
 from fgcalib.data.options import Options
 from fgcalib.data.result import Result
 from fgcalib.errors import CalibrationError, InputError, UndeterminedError
-from fgcalib.initialise.closed_form import fit_loop
 from fgcalib.initialise.loop import Loop
 from fgcalib.initialise.motion import MIN_VIEWS
+from fgcalib.initialise.seeds import fit_loop
 from fgcalib.pipeline import calibrate
 from fgcalib.read.arrays import recording_from_arrays
 

@@ -23,7 +23,7 @@ from fgcalib.data.recording import Recording, View
 from fgcalib.data.result import CameraResult, Result, TargetResult
 from fgcalib.data.sensor import residuals_of
 from fgcalib.errors import InputError
-from fgcalib.initialise.chain_fit import Measures
+from fgcalib.initialise.loop import Measures
 from fgcalib.sensors.depth import depth_rows
 from fgcalib.sensors.own import fit_readings
 from fgcalib.sensors.pnp import locate, why_unlocatable

@@ -9,6 +9,7 @@ from fgcalib.assess.warnings import dropped_views, rig_warnings
 from fgcalib.baselines.sample import Sample
 from fgcalib.common.geometry import Array, Mask
 from fgcalib.common.messages import listing
+from fgcalib.data.frame_tree import is_plain_arm
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording, View
 from fgcalib.errors import InputError, Notice
@@ -19,7 +20,6 @@ from fgcalib.graph.keys import Key, landmark_key
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseGroup
 from fgcalib.graph.predict import camera_intrinsics, pixel_residuals, predicted_pose
-from fgcalib.initialise.chains import has_closed_form
 from fgcalib.sensors.kinds import sensor_of
 from fgcalib.sensors.pnp import MIN_POINTS
 from fgcalib.solve.noise import noise_floor
@@ -59,7 +59,7 @@ def settle(recording: Recording, camera: str | None = None) -> Settled:
             "has none. If it drifts little, leave out --odometry to compare them.",
             code="not-comparable",
         )
-    if not has_closed_form(recording) or recording.cameras[index].measures_points:
+    if not is_plain_arm(recording) or recording.cameras[index].measures_points:
         raise InputError(
             "The published methods are for one robot that turns and does not drift, and for a "
             "camera that sees a target's whole pose in pixels or gives it. This rig is another.",

@@ -171,3 +171,14 @@ def without_unused_links(recording: Recording) -> Recording:
         stations=[station.with_only({"tool", *used}) for station in recording.stations],
         link_pose_files={c: file for c, file in recording.link_pose_files.items() if c in used},
     )
+
+
+def is_plain_arm(recording: Recording) -> bool:
+    """Whether the rig is one robot that turns, between cameras and targets with whole poses."""
+    return not (
+        without_unused_links(recording).links
+        or recording.robot_odometry
+        or recording.orientation_only
+        or recording.robot_type == "cartesian"
+        or any(target.is_point for target in recording.targets)
+    )

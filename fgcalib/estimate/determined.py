@@ -7,7 +7,6 @@ import numpy as np
 from fgcalib.common.messages import degrees, direction, millimetres
 from fgcalib.common.statistics import worst_direction
 from fgcalib.data.posterior import Posterior
-from fgcalib.data.recording import reported_poses
 from fgcalib.errors import Notice, UndeterminedError
 from fgcalib.estimate.start import Start
 from fgcalib.estimate.thresholds import DETERMINED
@@ -17,7 +16,7 @@ from fgcalib.graph.noise import ROBOT_ROTATION
 from fgcalib.graph.predict import working_distance
 from fgcalib.initialise.motion import rotation_spread
 from fgcalib.initialise.observability import stops_advice
-from fgcalib.initialise.rig import motion_problem
+from fgcalib.initialise.pairs import motion_problem, reports_of
 from fgcalib.links.odometry import drifting_links
 from fgcalib.solve.problem import Solution
 
@@ -29,7 +28,7 @@ def check_determined(start: Start, solution: Solution) -> list[Notice]:
     noise = solution.problem.noise.get(ROBOT_ROTATION, 0.0)
     for root in start.roots:
         kept = [n for n, i in enumerate(root.views) if i in model.views or (root.motions and not n)]
-        loop = root.subset(kept).loop(reported_poses(recording))
+        loop = root.subset(kept).loop(reports_of(recording))
         places = {model.first_visit(root.stations[number]) for number in kept}
         # From few views the noise level is too high on purpose, and the covariance tells.
         if problem := motion_problem(

@@ -18,7 +18,6 @@ from fgcalib.graph.keys import Key, State
 from fgcalib.graph.model import Model
 from fgcalib.graph.predict import fitted_to_view, flexed_to_view
 from fgcalib.initialise.candidates import LocatedViews, PoseCandidates, locate_targets
-from fgcalib.initialise.chains import fit_chains, has_closed_form, place_chains
 from fgcalib.initialise.conventions import settle_conventions
 from fgcalib.initialise.from_priors import check_declared, place_from_priors
 from fgcalib.initialise.observability import held_offsets
@@ -26,6 +25,7 @@ from fgcalib.initialise.odometry import earlier_views
 from fgcalib.initialise.pairing import explain_outliers
 from fgcalib.initialise.pairs import Pair, pairs_of
 from fgcalib.initialise.rig import Rig, place_rig
+from fgcalib.initialise.single_point import point_poses, with_zoom
 from fgcalib.initialise.timing import Timing, naming_offsets, pair_by_time, resample
 from fgcalib.initialise.travel import estimate_scale
 from fgcalib.links.kinds import links_of
@@ -75,7 +75,6 @@ def _start(
 ) -> Start:
     by_view, rejected = dict(located.by_view), dict(located.rejected)
     clock: Clock | None = None
-    chains = None
     own = {
         n: v
         for n, v in enumerate(recording.views)
@@ -83,12 +82,7 @@ def _start(
     }
     if own:
         check_declared(recording, by_view)
-    if has_closed_form(recording) or (own and not by_view):
-        recording = settle_conventions(recording, pairs_of(recording, by_view))
-    else:
-        with _naming_left_out(recording, rejected):
-            chains = fit_chains(recording, by_view)
-        recording, by_view = chains.recording, by_view | chains.candidates
+    recording = settle_conventions(recording, pairs_of(recording, by_view))
     if timing:
         recording, clock, skipped = resample(recording, timing)
         rejected |= skipped
@@ -98,7 +92,10 @@ def _start(
     by_view = {index: candidates for index, candidates in by_view.items() if index not in rejected}
     pairs = pairs_of(recording, by_view)
     with _naming_left_out(recording, rejected):
-        rig = place_chains(recording, pairs, chains) if chains else place_rig(recording, pairs)
+        rig = place_rig(recording, pairs)
+    zooms = {p.camera: 1.0 / f.scale for p, f in reversed(rig.fits.items()) if p.free_focal_length}
+    cameras = [with_zoom(c, zooms[n]) if n in zooms else c for n, c in enumerate(recording.cameras)]
+    recording = replace(recording, cameras=cameras)
     scale_scenes(recording, rig)
     place_from_priors(recording, rig, own)
     views = dict(own)
@@ -114,8 +111,7 @@ def _start(
             jump = Notice("pose-mismatch", "the motion that led to it is not the robot's")
             rejected |= {index: jump for index in pair.views[1:] if index not in views}
         else:
-            robot = pair.robot_poses(recording)
-            rejected |= explain_outliers(recording, pair, robot, rig.fits[pair])
+            rejected |= explain_outliers(recording, pair, rig)
             _choose(recording, pair, rig, by_view, views, seen, turns)
     tree, targets = FrameTree.of(recording), targets_of(recording.targets)
     model = Model(
@@ -127,7 +123,6 @@ def _start(
         {index: views[index] for index in sorted(views) if index not in rejected},
         links_of(tree, recording.stations, trusted=options.trust_robot),
         clock=clock,
-        held_offsets=rig.held_offsets,
         tree=tree,
         orientation_only=recording.orientation_only,
     )
@@ -139,17 +134,15 @@ def _start(
         Key.INTRINSICS(index): intrinsics.parameters
         for index, intrinsics in located.intrinsics.items()
     }
-    for index, camera in enumerate(recording.cameras):
-        if camera is not located.cameras[index]:  # the search has found its focal length
-            state[Key.INTRINSICS(index)] = model.intrinsics(index).parameters
+    state |= {Key.INTRINSICS(index): model.intrinsics(index).parameters for index in zooms}
     state |= _state(model, rig, seen)
-    if chains:
-        distances = [float(np.linalg.norm(pose[:3, 3])) for pose in seen.values()] or [1.0]
-        reach = 1.0 if model.orientation_only else float(np.median(distances)) + 1e-9
-        with _naming_left_out(recording, rejected):
-            model = replace(model, held_offsets=held_offsets(recording, model, state, reach))
-        for doubt in chains.doubts:
-            raise doubt
+    distances = [float(np.linalg.norm(pose[:3, 3])) for pose in seen.values()] or [1.0]
+    reach = 1.0 if model.orientation_only else float(np.median(distances)) + 1e-9
+    with _naming_left_out(recording, rejected):
+        offsets = held_offsets(recording, model, state, reach, is_determined=rig.is_determined)
+    model = replace(model, held_offsets=offsets)
+    for doubt in rig.doubts:
+        raise doubt
     model, state = _with_board_scales(model, state, rig)
     if any(map(model.is_scene, model.views.values())):
         model, state, dropped = start_landmarks(model, state)
@@ -161,9 +154,7 @@ def _start(
     scaled = frozenset(
         pair.camera
         for pair, fit in rig.fits.items()
-        if pair.measured
-        and not recording.orientation_only
-        and estimate_scale(pair.loop(pair.robot_poses(recording)), fit).is_clear
+        if pair.measured and estimate_scale(rig.loop(pair), fit).is_clear
     )
     return Start(recording, problem, rig.roots, turns, timing, scaled)
 
@@ -186,7 +177,7 @@ def _naming_left_out(recording: Recording, rejected: Mapping[int, Notice]) -> It
 
 def _motions(recording: Recording, pair: Pair, rig: Rig) -> dict[int, View]:
     """Odometry's views as the graph takes them."""
-    links, seen = earlier_views(pair, pair.robot_poses(recording), rig.fits[pair]), pair.seen[:, 0]
+    links, seen = earlier_views(pair, rig), pair.seen[:, 0]
     return {
         pair.views[later]: replace(
             recording.views[pair.views[later]],
@@ -209,9 +200,11 @@ def _choose(
     """Fill in the pair's views as the graph takes them, with their chosen candidates."""
     fit, board = rig.fits[pair], recording.targets[pair.target].board
     symmetries = board.symmetries() if board else []
-    for index, choice in zip(pair.views, fit.choices.tolist(), strict=True):
-        view, pose = recording.views[index], by_view[index].poses[choice]
-        seen[index] = scale_positions(pose, fit.scale)
+    poses = scale_positions(pair.seen[np.arange(len(pair.views)), fit.choices], fit.scale)
+    if recording.targets[pair.target].is_point:
+        poses = point_poses(rig.loop(pair), fit)
+    for index, choice, pose in zip(pair.views, fit.choices.tolist(), poses, strict=True):
+        view, seen[index] = recording.views[index], pose
         turns[index] = by_view[index].turns[choice]
         if turns[index]:
             view = replace(view, point_ids=symmetries[turns[index]].true_ids[view.point_ids])
@@ -219,11 +212,12 @@ def _choose(
 
 
 def _state(model: Model, rig: Rig, seen: Mapping[int, Array]) -> dict[int, Array]:
-    state = dict(rig.poses)
+    # A link at the far side of a sensor's drift has no effect.
+    state = {Key.LINK(number): np.eye(4) for number in model.tree.numbers("fixed")} | rig.poses
     for station in model.stations:
         state |= model.reports_at(station)
     for link in drifting_links(model):
-        walked = rig.drifting[link.child]
+        walked = rig.reports[link.child]
         state |= {link.key(stop): walked[stop] for stop in link.odometry.reports}
         state[Key.WHEELS(link.number)] = np.zeros(len(WHEEL_SIGMAS))
     for sensor in model.cameras:

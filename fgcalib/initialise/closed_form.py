@@ -35,7 +35,7 @@ _MIN_REFINED_VIEWS = 6  # with fewer, the positions alone could fit exactly
 _LEVER_SHARE = 0.4
 
 
-def fit_loop(loop: Loop, share: float = 0.5) -> LoopFit:
+def solve_loop(loop: Loop, share: float = 0.5) -> LoopFit:
     """The solution that best fits `share` of the views, refitted to all that agree with it."""
     fit = _consensus(loop, share)
     if not loop.measured:

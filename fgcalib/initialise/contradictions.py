@@ -9,22 +9,23 @@ import numpy as np
 from fgcalib.common.geometry import invert
 from fgcalib.data.recording import PoseFile, Recording
 from fgcalib.errors import InputError
-from fgcalib.initialise.disagreement import inconsistent, is_inconsistent
+from fgcalib.initialise.disagreement import inconsistent, is_inconsistent, refuse_frozen_poses
 from fgcalib.initialise.motion import MIN_VIEWS
 from fgcalib.initialise.pairing import SHIFTS, pairing_error
-from fgcalib.initialise.pairs import Pair
-from fgcalib.initialise.pose_files import all_trials, allowed_trials, usual_trial
+from fgcalib.initialise.pairs import Pair, motion_problem
+from fgcalib.initialise.pose_files import all_trials, allowed_readings, allowed_trials, usual_trial
 from fgcalib.initialise.refusals import (
     ambiguous_units,
     contradicted_reading,
     inverted_rig,
     left_handed,
+    wrong_mount,
 )
-from fgcalib.initialise.rig import motion_problem
-from fgcalib.initialise.thresholds import MISFIT
+from fgcalib.initialise.thresholds import MISFIT, MOTION
 from fgcalib.initialise.trials import (
     Trial,
     chance_ratio,
+    leader,
     mirrored,
     rows_of,
     winners,
@@ -37,22 +38,41 @@ _ADVISED = 6
 def refuse_better_explanation(
     recording: Recording, pair: Pair, files: list[PoseFile], allowed: list[Trial], best: Trial
 ) -> None:
-    """Raise if a reading that was ruled out, or a mirror image, fits clearly better."""
-    limit = best.disagreement / (MISFIT.clearly_better * chance_ratio(best))
-    others = [best]
-    if any(len(file.all_readings()) > len(file.readings) for file in files):
+    """Raise if the other mounting, a mirror image or a ruled-out reading fits clearly better."""
+    others, given = [best], allowed_readings(pair, files)
+    if any(len(file.all_readings()) > len(r) for file, r in zip(files, given, strict=True)):
         others = winners(all_trials(recording, pair, files))
+    # Among equals, the other mounting is the likelier cause. In a reversible loop it is a reading.
+    if not (pair.is_reversible or pair.sensor_drifts) and len(pair.swapped().views) > MIN_VIEWS:
+        swapped = leader(winners(allowed_trials(recording, pair.swapped(), files)))
+        if _beats(swapped, best) and not _beats(leader(others), swapped):
+            raise wrong_mount(recording, pair)
     # A mirror fits only if it explains a travel that the poses as they stand do not.
-    if not best.scale.is_clear or best.scale.margin > MISFIT.max_scale_error:
+    if best.loop.tells_length and best.scale.margin > MISFIT.max_scale_error:
         mirror = winners(mirrored(allowed))[0]
-        # Among equals, another reading is the likelier cause.
-        rival = min(limit, others[0].disagreement / MISFIT.equally_good)
-        if mirror.disagreement < rival and not is_inconsistent(mirror.loop, mirror.best_fit):
+        is_likelier = MISFIT.equally_good * mirror.disagreement < others[0].disagreement
+        if is_likelier and _beats(mirror, best):
             raise left_handed(recording.cameras[pair.camera].name, are_poses=pair.measured)
     is_other_unit = best.needs_other_unit and not others[0].needs_other_unit
-    fits = not is_inconsistent(others[0].loop, others[0].best_fit)
-    if fits and (others[0].disagreement < limit or is_other_unit):
+    if _beats(others[0], best) or (is_other_unit and _fits(others[0])):
         _refuse_other_reading(recording, files, best, others)
+
+
+def _beats(other: Trial, best: Trial) -> bool:
+    """Whether it fits, and clearly better. A search has more unknowns, so it must gain more."""
+    ratio = MISFIT.clearly_better * chance_ratio(best)
+    gains = MISFIT.clearly_better * other.best_fit.misfit < best.best_fit.misfit
+    return (
+        ratio * other.disagreement < best.disagreement
+        and (gains or best.loop.has_closed_form)
+        and _fits(other)
+    )
+
+
+def _fits(trial: Trial) -> bool:
+    """Whether it is good enough to be advised."""
+    is_close = trial.loop.has_closed_form or trial.best_fit.misfit < MISFIT.inconsistent
+    return is_close and not is_inconsistent(trial.loop, trial.best_fit)
 
 
 def _refuse_other_reading(
@@ -66,8 +86,11 @@ def _refuse_other_reading(
 
     others = _in_fitting_units(others)
     inverted = [trial for trial in others if only_inverted(trial)]
-    if inverted and not declared.pair.motions:
+    pair = declared.pair
+    if inverted and pair.is_reversible and not pair.motions:
         raise inverted_error(recording, files, [alone(trial) for trial in inverted])
+    if pair.targets and any(trial.robot.inverted for trial in inverted):  # odometry seldom is
+        raise wrong_mount(recording, pair)
     raise contradicted_reading(files, declared.readings, [trial.readings for trial in others])
 
 
@@ -87,17 +110,19 @@ def refuse_disagreement(
     recording: Recording, pair: Pair, files: list[PoseFile], best: Trial
 ) -> None:
     fit, is_hopeless = best.best_fit, is_inconsistent(best.loop, best.best_fit)
-    if not pair.motions and recording.views[pair.views[0]].time is None:
+    if is_hopeless and pair.measures == "pose" and best.loop.turning < MOTION.min_spread:
+        refuse_frozen_poses(recording, best.pair, best.loop, files[0].name)
+    if not pair.sensor_drifts and recording.views[pair.views[0]].time is None:
         # Views out of step have a misfit in proportion to the robot's motion.
-        limit = max(MISFIT.good, MISFIT.out_of_step_share * best.loop.turning)
+        limit = max(best.loop.good_misfit, MISFIT.out_of_step_share * best.loop.turning)
         if fit.misfit > limit or np.count_nonzero(~fit.inliers) > 1:
             others = _best_out_of_step(recording, pair, files) if is_hopeless else ()
             for trial in chain([best], others):
                 seen = pair.seen
                 if trial.sensor:
                     seen = trial.sensor.poses[rows_of(recording, pair), None]
-                is_free = pair.free_scale or trial.best_fit is not trial.fit
-                whole, poses = replace(pair, seen=seen, free_scale=is_free), trial.robot.poses
+                is_free = pair.free_scale or trial.scale.differs()
+                whole, poses = replace(pair, seen=seen, free_scale=is_free), trial.robot.reports
                 if error := pairing_error(recording, whole, poses, is_inconsistent=is_hopeless):
                     raise error
     if is_hopeless:
@@ -127,7 +152,8 @@ def _best_out_of_step(recording: Recording, pair: Pair, files: list[PoseFile]) -
 
 def inverted_error(recording: Recording, files: list[PoseFile], best: list[Trial]) -> InputError:
     return inverted_rig(
-        recording.cameras[best[0].pair.camera],
+        recording,
+        best[0].pair,
         files,
         [(trial.readings, trial.offsets) for trial in _in_fitting_units(best)],
     )

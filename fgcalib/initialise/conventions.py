@@ -5,7 +5,7 @@ wins; one that the user declared is refused, never overridden, if another fits c
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +23,14 @@ from fgcalib.initialise.contradictions import (
 )
 from fgcalib.initialise.disagreement import is_inconsistent, refuse_frozen_poses
 from fgcalib.initialise.motion import MIN_VIEWS, rotation_spread
-from fgcalib.initialise.pairs import Pair, is_strong
+from fgcalib.initialise.pairs import (
+    Pair,
+    across_drift,
+    is_strong,
+    least_views,
+    motion_problem,
+    reports_of,
+)
 from fgcalib.initialise.pose_files import (
     allowed_trials,
     files_of,
@@ -37,9 +44,9 @@ from fgcalib.initialise.refusals import (
     no_scale,
     wrong_scale,
 )
-from fgcalib.initialise.rig import motion_problem
 from fgcalib.initialise.thresholds import MISFIT, MOTION, PLAUSIBLE
 from fgcalib.initialise.trials import (
+    LinkReadings,
     Trial,
     leader,
     winners,
@@ -53,37 +60,44 @@ _JUDGED_PAIRS = 8  # of one camera. Its further targets are judged in the whole 
 def settle_conventions(recording: Recording, pairs: Sequence[Pair]) -> Recording:
     """The recording with its poses read in the way that fits. Raises if no one way does.
 
-    A strong pair settles the robot's poses. Whether a later pair fits at all is judged in the
-    whole rig, where the others help to place it.
+    A strong pair settles the poses of its links. Whether a later pair fits at all is judged in
+    the whole rig, where the others help to place it.
     """
-    moving = [pair for pair in pairs if pair.robot_direction]
-    strong = [pair for pair in moving if is_strong(recording, pair)] or moving[:1]
-    if not strong:
-        return recording
-    first, trial = _first_settled(recording, strong)
-    settled = {first.camera: trial}
-    recording = _adopt(recording, trial, files_of(recording, first))
-    judged = Counter[int]()
+    reports = reports_of(recording)
+    moving = [pair for pair in across_drift(recording, pairs) if pair.reported]
+    strong = [pair for pair in moving if is_strong(recording, pair, reports)]
+    settled: set[str | int] = set()
+    trials: dict[int, Trial] = {}
+    firsts, judged = [], Counter[int]()
     for pair in (*strong, *(pair for pair in moving if pair not in strong)):
+        if not settled.issuperset(pair.reported):
+            voters = [other for other in strong if other.reported == pair.reported] or [pair]
+            first, trial = _first_settled(recording, voters, settled)
+            recording = _adopt(recording, trial, files_of(recording, first, settled))
+            trials[first.camera] = trial
+            settled |= {*first.reported, first.camera}
+            firsts.append(first)
         judged[pair.camera] += 1
         is_telling = pair in strong and not pair.measured and judged[pair.camera] <= _JUDGED_PAIRS
-        if pair is first or (pair.camera in settled and not is_telling):
-            continue
-        files = files_of(recording, pair, is_first=False)
-        settled[pair.camera] = _settle_later(recording, pair, files, settled, pair in strong)
-        recording = _adopt(recording, settled[pair.camera], files)
-    drifting = [trial for trial in settled.values() if trial.pair.motions]
+        if pair not in firsts and (is_telling or pair.camera not in settled):
+            files = files_of(recording, pair, settled)
+            trials[pair.camera] = _settle_later(recording, pair, files, trials, pair in strong)
+            recording = _adopt(recording, trials[pair.camera], files)
+            settled.add(pair.camera)
+    drifting = [t for t in trials.values() if t.pair.sensor_drifts and t.pair.is_reversible]
     return recording.with_warnings(
         *(n for t in drifting for n in _direction_warnings(recording, t))
     )
 
 
-def _first_settled(recording: Recording, strong: Sequence[Pair]) -> tuple[Pair, Trial]:
+def _first_settled(
+    recording: Recording, strong: Sequence[Pair], settled: Collection[str | int]
+) -> tuple[Pair, Trial]:
     """One marker's slow errors can favour a wrong reading, so a refusal takes several pairs."""
     errors = []
     for pair in strong[: _VOTING_PAIRS if strong[0].measured else 1]:
         try:
-            return pair, _settle(recording, pair, files_of(recording, pair))
+            return pair, _settle(recording, pair, files_of(recording, pair, settled))
         except CalibrationError as error:
             errors.append(error)
     raise errors[0]
@@ -97,6 +111,8 @@ def _settle_later(
     is_judged: bool,
 ) -> Trial:
     """A sensor's file is read as another sensor's was, if that fits."""
+    if usual := _without_turning(recording, pair, files) if not pair.has_closed_form else None:
+        return usual
     trials = allowed_trials(recording, pair, files)
     known = {trial.sensor.flags for trial in settled.values() if trial.sensor}
     options = [option for trial in trials for option, _ in trial.in_each_unit()]
@@ -119,8 +135,9 @@ def _direction_warnings(recording: Recording, trial: Trial) -> Iterator[Notice]:
     """With both files inverted, odometry fits too, and gives the pose between the two origins."""
     offset = trial.offsets[0] if len(trial.loop) >= MIN_VIEWS else 0.0
     if trial.sensor and offset > PLAUSIBLE.usual_on_tool:
-        robot, sensor = (replace(r, poses=invert(r.poses)) for r in (trial.robot, trial.sensor))
-        twin = replace(trial, robots=[robot], sensors=[sensor])
+        robot, sensor = (replace(r, poses=invert(r.poses)) for r in trial.readings)
+        robots = [LinkReadings(dict.fromkeys(trial.pair.reported, robot))]
+        twin = replace(trial, robots=robots, sensors=[sensor])
         fits = twin.disagreement < MISFIT.equally_good * trial.disagreement
         if fits and twin.offsets[0] < offset / 2.0:
             yield Notice(
@@ -143,18 +160,20 @@ def _settle(recording: Recording, pair: Pair, files: list[PoseFile]) -> Trial:
         if problem.code == "no-rotation":
             refuse_frozen_poses(recording, first.pair, first.loop, files[0].name)
         return first  # placing the rig will say what is missing
+    if np.allclose(first.loop.robot, first.loop.robot[0], atol=1e-9):
+        refuse_frozen_poses(recording, first.pair, first.loop, files[0].name)
     is_only = all(len(file.readings) == 1 for file in files) and not pair.free_scale
-    if is_only and first.fit.misfit < MISFIT.good and first.fit.inliers.all():
+    if is_only and first.fit.misfit < first.loop.good_misfit and first.fit.inliers.all():
         return first
 
     best = winners(allowed)
     if all(motion_problem(recording, pair, trial.loop) for trial, _ in best[0].in_each_unit()):
         return best[0]
     top = leader(best)
-    if top.best_fit.misfit > MISFIT.good or top.needs_other_unit:
+    if top.best_fit.misfit > top.loop.good_misfit or top.needs_other_unit:
         refuse_better_explanation(recording, pair, files, allowed, top)
     refuse_disagreement(recording, pair, files, top)
-    if pair.free_scale and pair.measured and not top.scale.is_clear:
+    if pair.free_scale and pair.measured and pair.has_closed_form and not top.scale.is_clear:
         raise no_scale(recording.cameras[pair.camera].name, is_declared=True)
     chosen = _chosen(recording, files, best)
     # Few views or a guessed focal length give too rough a distance; the graph will judge.
@@ -164,7 +183,8 @@ def _settle(recording: Recording, pair: Pair, files: list[PoseFile]) -> Trial:
     is_wrong = chosen.needs_other_unit or (not is_rough and _has_wrong_scale(chosen))
     if is_wrong and not pair.free_scale:
         scale, share = chosen.scale.value, chosen.scale.margin / 3.0
-        raise wrong_scale(recording, pair.camera, pair.target, scale, share, chosen.readings)
+        readings = chosen.readings if pair.reported == ["tool"] else ()
+        raise wrong_scale(recording, pair.camera, pair.target, scale, share, readings)
     return chosen
 
 
@@ -177,11 +197,14 @@ def _has_wrong_scale(trial: Trial) -> bool:
 
 
 def _without_turning(recording: Recording, pair: Pair, files: list[PoseFile]) -> Trial | None:
-    """The usual readings, if neither turns. Both files' positions would pass for angles too."""
+    """The usual readings, for too few views or if neither file turns.
+
+    Both files' positions would pass for angles too.
+    """
     usual = usual_trial(recording, pair, files)
-    if len(pair.views) < MIN_VIEWS:
+    if len(pair.views) < least_views(pair) or not len(usual.loop):
         return usual
-    if len(files) == 1 or any(len(file.readings) == 1 for file in files):
+    if not (pair.measured and pair.has_closed_form) or any(len(f.readings) == 1 for f in files):
         return None
     turning = rotation_spread(usual.seen[:, 0])[0][2]
     is_still = usual.loop.turning < MOTION.min_spread and turning < MOTION.min_strong_spread
@@ -221,7 +244,8 @@ def _same_result(first: Trial, second: Trial) -> bool:
 
 
 def _adopt(recording: Recording, trial: Trial, files: list[PoseFile]) -> Recording:
-    recording = with_link_reading(recording, "tool", trial.robot)
+    for child, reading in trial.robot.by_child.items():
+        recording = with_link_reading(recording, child, reading)
     if trial.sensor is not None:
         recording = with_sensor_reading(recording, trial.pair.camera, trial.sensor)
     for file, reading in zip(files, trial.readings, strict=True):
@@ -230,7 +254,7 @@ def _adopt(recording: Recording, trial: Trial, files: list[PoseFile]) -> Recordi
             recording,
             file,
             reading,
-            pins=reading is trial.robot or len(recording.cameras) == 1,
+            pins=reading is not trial.sensor or len(recording.cameras) == 1,
             is_guess=reading.inverted and open_direction and not trial.pair.motions,
         )
     return recording

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from fgcalib.common.geometry import Array, Mask, invert, make_pose, scale_positions
-from fgcalib.common.messages import degrees, direction, millimetres
+from fgcalib.common.messages import degrees, direction, listing, millimetres
 from fgcalib.data.recording import Recording
 from fgcalib.errors import CalibrationError, InputError, UndeterminedError
 from fgcalib.initialise.loop import Loop, LoopFit
 from fgcalib.initialise.motion import viewing_direction
-from fgcalib.initialise.pairs import Pair
-from fgcalib.initialise.thresholds import MISFIT, MOTION
+from fgcalib.initialise.pairs import Pair, is_across_robot
+from fgcalib.initialise.thresholds import MISFIT, MOTION, SEARCH
 from fgcalib.initialise.trials import angles_between
 
 _ONE_DIRECTION = 0.7  # of the gaps' variance
@@ -19,12 +19,16 @@ _ONE_DIRECTION = 0.7  # of the gaps' variance
 
 def _limit(loop: Loop) -> float:
     """A gap as large as the motion itself explains nothing, however small it is."""
-    return min(MISFIT.inconsistent, max(loop.turning, MISFIT.min_outlier))
+    if loop.has_closed_form:
+        return min(MISFIT.inconsistent, max(loop.turning, MISFIT.min_outlier))
+    most = MISFIT.inconsistent_motion if loop.variety > 1.0 else MISFIT.inconsistent
+    return min(most, max(SEARCH.hopeless_share * loop.variety, MISFIT.good))
 
 
 def is_inconsistent(loop: Loop, fit: LoopFit) -> bool:
     """Whether the typical view is further off than any noise explains."""
-    if not loop.measured:
+    loop = loop.with_links_of(fit)
+    if not (loop.measured and loop.has_closed_form):
         return fit.misfit > _limit(loop)
     # A motion's reach is only its own length.
     allowed = MISFIT.inconsistent_motion if loop.motions else _limit(loop)
@@ -34,6 +38,7 @@ def is_inconsistent(loop: Loop, fit: LoopFit) -> bool:
 
 def inconsistent(recording: Recording, pair: Pair, loop: Loop, fit: LoopFit) -> CalibrationError:
     name, turn, shift = recording.cameras[pair.camera].name, fit.angle, fit.distance
+    loop = loop.with_links_of(fit)
     if _has_poor_tilt(loop, fit):
         return UndeterminedError(
             f"{name}: the marker's tilt is off by {degrees(turn)} in the typical view, far more "
@@ -43,7 +48,20 @@ def inconsistent(recording: Recording, pair: Pair, loop: Loop, fit: LoopFit) -> 
             "tilt it by 30° or more.",
             code="tilt-flipped",
         )
-    if turn < min(_limit(loop), fit.distance_share) / 3.0:
+    fix = (
+        "Check that views and poses come from the same run in the same order, that the poses "
+        "are the tool's, and that neither camera nor target moved in its mount. Give the poses "
+        "of a target that is tracked with --reference-poses, and --robot-odometry if the "
+        "robot's poses drift."
+    )
+    if not loop.has_closed_form:
+        gap = f" or {millimetres(fit.misfit * fit.reach)}" * loop.tells_length
+        evidence = f"the gap is {degrees(fit.misfit)}{gap}"
+        fix = (
+            "Check that all files come from the same run in the same order, which frame each is of "
+            "and in, and that nothing moved in its mount. Declare the format of poses with angles."
+        )
+    elif turn < min(_limit(loop), fit.distance_share) / 3.0:
         evidence = (
             f"the rotations agree to {degrees(turn)}, but the positions are off by "
             f"{millimetres(shift)}{_direction_of_gaps(pair, loop, fit)}"
@@ -55,14 +73,11 @@ def inconsistent(recording: Recording, pair: Pair, loop: Loop, fit: LoopFit) -> 
     else:
         evidence = f"the rotations are off by {degrees(turn)}, and the robot turns by about "
         evidence += degrees(loop.turning)
-        fix = (
-            "Check that views and poses come from the same run in the same order, that the poses "
-            "are the tool's, and that neither camera nor target moved in its mount. Give the poses "
-            "of a target that is tracked with --reference-poses, and --robot-odometry if the "
-            "robot's poses drift."
-        )
+    poses = (
+        "robot poses" if pair.reported in ([], ["tool"]) else f"poses of {listing(pair.reported)}"
+    )
     return InputError(
-        f"The views of {name} do not agree with the robot poses: in the typical view {evidence}. "
+        f"The views of {name} do not agree with the {poses}: in the typical view {evidence}. "
         f"No other pose format, mounting or pairing fits. {fix}",
         code="inconsistent-poses",
     )
@@ -70,7 +85,7 @@ def inconsistent(recording: Recording, pair: Pair, loop: Loop, fit: LoopFit) -> 
 
 def _direction_of_gaps(pair: Pair, loop: Loop, fit: LoopFit) -> str:
     """In the base frame, where a wrong column of the robot's file is one axis."""
-    if loop.motions or not pair.robot_direction:
+    if loop.motions or not is_across_robot(pair):
         return ""
     loop, x, z = (loop, fit.x, fit.z) if loop.x_on_tool else (loop.reversed(), fit.z, fit.x)
     seen = loop.seen[np.arange(len(loop)), fit.choices]
@@ -119,11 +134,12 @@ def refuse_frozen_poses(recording: Recording, pair: Pair, loop: Loop, file: str)
     moved = np.median(np.linalg.norm(seen[:, 0, :3, 3] - seen[0, 0, :3, 3], axis=1))
     sees_motion = max(turning, moved / (loop.distance + 1e-12)) > MISFIT.min_outlier
     if (is_frozen and sees_motion) or turning > MOTION.unexplained_turning:
+        turn = f", and turn by about {degrees(turning)}" * (turning > MISFIT.rounding)
         what = "pose" if is_frozen else "orientation"
         raise InputError(
             f"{file}: the robot's {what} is the same in every row, but "
-            f"{recording.cameras[pair.camera].name} sees it move, and turn by about "
-            f"{degrees(turning)}. The {what} was never updated. Check that the program reads it "
+            f"{recording.cameras[pair.camera].name} sees it move{turn}. "
+            f"The {what} was never updated. Check that the program reads it "
             "anew at each stop, from the tool's frame, and record again.",
             code="frozen-pose",
         )

@@ -2,38 +2,30 @@
 
 from collections.abc import Iterable, Mapping
 
-import numpy as np
-
 from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.recording import Recording, View
 from fgcalib.errors import InputError
 from fgcalib.graph.keys import Key
-from fgcalib.initialise.rig import Rig, surveyed_pose
-from fgcalib.initialise.routes import reports_of
+from fgcalib.initialise.rig import Rig
+from fgcalib.initialise.survey import surveyed_poses
 
 
 def place_from_priors(recording: Recording, rig: Rig, views: Mapping[int, View]) -> None:
     """Add to the rig each frame that only these views depend on."""
     tree = FrameTree.of(recording)
+    surveyed = surveyed_poses(recording) if views else {}
     for view in views.values():
         camera, target = recording.cameras[view.camera], recording.targets[view.target]
-        poses = {
-            Key.CAMERA(view.camera): (camera.name, camera.prior and camera.prior.pose),
-            Key.TARGET(view.target): (target.name, surveyed_pose(target)),
-        }
+        names = {Key.CAMERA(view.camera): camera.name, Key.TARGET(view.target): target.name}
         for number in tree.crossed(camera.parent, target.parent, "fixed"):
-            link = tree.links[number]
-            poses[Key.LINK(number)] = f"The link to {link.child}", link.prior and link.prior.pose
-        for key, (name, pose) in poses.items():
-            if key not in rig.poses and not isinstance(pose, np.ndarray):
+            names[Key.LINK(number)] = f"The link to {tree.links[number].child}"
+        for key in (key for key in names if key not in rig.poses):
+            if key not in surveyed:
                 raise InputError(
-                    f"{name} needs a `prior` to start from, because only {camera.name} shows where "
-                    "it is. A rough pose with a wide covariance will do."
+                    f"{names[key]} needs a `prior` to start from, because only {camera.name} shows "
+                    "where it is. A rough pose with a wide covariance will do."
                 )
-            if isinstance(pose, np.ndarray):
-                rig.poses.setdefault(key, pose)
-    for child, reports in reports_of(recording).items() if views else ():
-        rig.drifting.setdefault(child, reports)
+            rig.poses[key] = surveyed[key]
 
 
 def check_declared(recording: Recording, located: Iterable[int]) -> None:

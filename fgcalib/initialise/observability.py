@@ -16,7 +16,7 @@ from fgcalib.graph.chains import through_rig
 from fgcalib.graph.keys import Key, State, index_of, kind_of, to_values
 from fgcalib.graph.model import HeldOffset, Model
 from fgcalib.initialise.motion import planar_axis, rotation_spread
-from fgcalib.initialise.thresholds import MOTION, ROUTES
+from fgcalib.initialise.thresholds import MOTION, SEARCH
 from fgcalib.links.odometry import drifting_links
 
 _VIEWS = 60  # of each camera and target
@@ -48,21 +48,29 @@ class _Design(NamedTuple):
 
 
 def held_offsets(
-    recording: Recording, model: Model, state: State, reach: float
+    recording: Recording, model: Model, state: State, reach: float, *, is_determined: bool
 ) -> list[HeldOffset]:
-    """The offsets that this kind of rig cannot show. Raises if a camera is left open."""
+    """The offsets that this kind of rig cannot show. Raises if a camera is left open.
+
+    `is_determined` if closed forms have placed every frame, so that nothing else is open.
+    """
+    if is_determined and recording.robot_type == "articulated" and not model.tree.links[1:]:
+        return []
     if unseen := {*range(len(model.cameras))} - {view.camera for view in model.views.values()}:
         name = model.cameras[min(unseen)].name
         raise UndeterminedError(f"{name}: none of its views can be used.", code="cut-off")
     own = [n for n, view in model.views.items() if not model.cameras[view.camera].tells_poses]
     design, held = _design(model.without_views(own), state, reach), []
     for offset in _expected(recording, model, design.frames):
-        if design.swing(offset.frame, offset.axis) < ROUTES.held_swing:
+        is_measured = recording.axis_offset is not None and offset.frame == Key.CAMERA(0)
+        if is_measured or design.swing(offset.frame, offset.axis) < SEARCH.held_swing:
             design = design.holding(offset)
             held.append(offset)
+    if is_determined:
+        return held
     for rows, least in (
         (design.shifts, MOTION.min_spread / 2.0),
-        (design.rows, ROUTES.least_effect),
+        (design.rows, SEARCH.least_effect),
     ):
         variances, axes = np.linalg.eigh(rows.T @ rows)
         for axis in axes.T[variances < least**2]:
@@ -147,7 +155,7 @@ def _expected(recording: Recording, model: Model, frames: Sequence[int]) -> Iter
         yield from (HeldOffset(key, axis, 0.0) for key in held for axis in np.eye(3))
     cameras = [key for key in frames if kind_of(key) is Key.CAMERA]
     if recording.axis_offset is None:
-        axes = np.eye(3) if spreads[2] < ROUTES.held_swing else axes
+        axes = np.eye(3) if spreads[2] < SEARCH.held_swing else axes
         yield from (HeldOffset(key, axis, 0.0) for key in tips for axis in axes)
     if recording.robot_type in ("scara", "planar") or is_on_floor:
         for key in cameras:

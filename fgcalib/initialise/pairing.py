@@ -9,10 +9,11 @@ from fgcalib.common.geometry import Array
 from fgcalib.common.messages import listing
 from fgcalib.data.recording import Recording
 from fgcalib.errors import InputError, Notice
-from fgcalib.initialise.closed_form import fit_loop
 from fgcalib.initialise.disagreement import flipped_views
 from fgcalib.initialise.loop import Loop, LoopFit
-from fgcalib.initialise.pairs import Pair
+from fgcalib.initialise.pairs import Pair, Reports, least_views
+from fgcalib.initialise.rig import Rig
+from fgcalib.initialise.seeds import fit_loop
 from fgcalib.initialise.thresholds import MISFIT
 
 SHIFTS = (1, -1, 2, -2)
@@ -21,15 +22,17 @@ _MIN_MOVED = 3
 _SEARCHED_VIEWS = 200
 
 
-def explain_outliers(
-    recording: Recording, pair: Pair, robot: Array, fit: LoopFit
-) -> dict[int, Notice]:
+def explain_outliers(recording: Recording, pair: Pair, rig: Rig) -> dict[int, Notice]:
     """By view: why each of the pair's outliers does not fit."""
+    fit, stations = rig.fits[pair], range(len(recording.stations))
+    anywhere = replace(pair, views=stations, stations=stations, seen=pair.seen[[0] * len(stations)])
+    everywhere = rig.loop(anywhere)
+    robot = everywhere.robot
     outliers = np.flatnonzero(~fit.inliers).tolist()
     timed = recording.views[pair.views[0]].time is not None
     # Two similar poses that are swapped fit only a little worse than the rest.
     suspects = np.argsort(-fit.misfits)[: np.count_nonzero(fit.misfits > 2.0 * fit.misfit)].tolist()
-    fitting = {} if timed else _fitting_stations(pair, robot, fit, suspects[:_SEARCHED_VIEWS])
+    fitting = {} if timed else _fitting_stations(pair, everywhere, fit, suspects[:_SEARCHED_VIEWS])
     moves = {pair.stations[number]: station for number, station in fitting.items()}
     shifts = [station - paired for paired, station in moves.items()]
     misplaced = [
@@ -39,7 +42,7 @@ def explain_outliers(
         or shifts.count(other - pair.stations[number]) >= _MIN_MOVED
     ]
     outliers = sorted({*outliers, *misplaced})
-    flipped, reasons = flipped_views(pair.loop(robot), fit), {}
+    flipped, reasons = flipped_views(rig.loop(pair), fit), {}
     for number in outliers:
         paired, other = pair.stations[number], fitting.get(number)
         if flipped[number] and other is None:
@@ -61,20 +64,19 @@ def explain_outliers(
 
 
 def _fitting_stations(
-    pair: Pair, robot: Array, fit: LoopFit, numbers: list[int]
+    pair: Pair, everywhere: Loop, fit: LoopFit, numbers: list[int]
 ) -> Mapping[int, int]:
     fitting = {}
     for number in numbers:
-        seen = np.broadcast_to(pair.seen[number], (len(robot), *pair.seen.shape[1:]))
-        everywhere = replace(pair, stations=range(len(robot)), seen=seen).loop(robot)
-        misfits = _misfits(everywhere, fit)
+        seen = np.broadcast_to(pair.seen[number], everywhere.seen.shape)
+        misfits = _misfits(replace(everywhere, seen=seen), fit)
         if misfits.min() <= min(fit.limit, fit.misfits[number] / 2.0):
             fitting[number] = int(misfits.argmin())
     return fitting
 
 
 def pairing_error(
-    recording: Recording, pair: Pair, robot: Array, *, is_inconsistent: bool
+    recording: Recording, pair: Pair, reports: Reports, *, is_inconsistent: bool
 ) -> InputError | None:
     """The refusal for a recording in which another pairing explains clearly more views.
 
@@ -88,20 +90,24 @@ def pairing_error(
     pairings = [(f"shifted by {abs(shift)}", stations + shift) for shift in SHIFTS]
     for labels in (names, (stations + 1).astype(str), stations.astype(str)):
         order = np.argsort(labels)
-        if (order != np.arange(len(order))).any():
+        if (order != np.arange(len(order))).any() and (is_inconsistent or pair.has_closed_form):
             label = "as if one side were sorted as text (1, 10, 2)"
             pairings += [(label, stations[order]), (label, stations[np.argsort(order)])]
-    given_loop = pair.loop(robot)
+    given_loop = pair.loop(reports)
     given_fit = fit_loop(given_loop)
+    earlier, rows = pair.motion_ends if pair.motions else (np.arange(len(stations)),) * 2
     # A slip part-way through leaves only a part of the views in step with any one shift.
     share = 0.35 if len(stations) >= 12 else 0.5
     best: tuple[int, str, list[str]] = (-len(stations) if is_inconsistent else 1, "", [])
     for label, other in pairings:
-        valid = (other >= 0) & (other < len(robot))
-        if valid.sum() < 4:
+        exists = (other >= 0) & (other < len(recording.stations))
+        valid = exists[earlier] & exists[rows]
+        if valid.sum() <= least_views(pair):
             continue
-        loop = replace(pair, stations=np.where(valid, other, stations).tolist()).loop(robot)
+        loop = replace(pair, stations=np.where(exists, other, stations).tolist()).loop(reports)
         fit = fit_loop(loop.subset(valid), share)
+        if not loop.has_closed_form and MISFIT.clearly_better * fit.misfit > given_fit.misfit:
+            continue  # a search has more unknowns, and fits a few views by chance
         limit = max(MISFIT.paired_ratio * min(fit.misfit, given_fit.misfit), MISFIT.min_paired)
         in_step, moved = (_misfits(pairing, fit) <= limit for pairing in (given_loop, loop))
         before = np.minimum(given_fit.misfits, _misfits(loop, given_fit)) <= limit
@@ -113,10 +119,7 @@ def pairing_error(
             best = (
                 gain,
                 label,
-                [
-                    f"{places[n]} fits {_robot_pose(recording, other[n])}"
-                    for n in np.flatnonzero(moved)
-                ],
+                [f"{places[n]} fits {_robot_pose(recording, other[n])}" for n in rows[moved]],
             )
     if not best[1]:
         return None
@@ -134,5 +137,5 @@ def _robot_pose(recording: Recording, station: int) -> str:
 
 
 def _misfits(loop: Loop, fit: LoopFit) -> Array:
-    misfits: Array = loop.misfits(*fit.hypothesis)[0].min(axis=1)
+    misfits: Array = loop.with_links_of(fit).misfits(*fit.hypothesis)[0].min(axis=1)
     return misfits

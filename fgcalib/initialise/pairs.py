@@ -1,19 +1,48 @@
-"""The loops that a camera and a target form with the robot."""
+"""The loops that a camera and a target form with the links between them."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import dropwhile, takewhile
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, invert, rotation_angle, scale_positions
-from fgcalib.data.recording import Recording, reported_poses
+from fgcalib.common.geometry import Array, Indices, invert, rotation_angle, scale_positions
+from fgcalib.data.frame_tree import FrameTree
+from fgcalib.data.recording import Recording
+from fgcalib.errors import UndeterminedError
+from fgcalib.graph.keys import Key
 from fgcalib.initialise.candidates import PoseCandidates
-from fgcalib.initialise.loop import Loop
-from fgcalib.initialise.motion import rotation_spread
-from fgcalib.initialise.thresholds import MOTION
+from fgcalib.initialise.loop import Loop, Measures, Term, distance_of, inverse, product_of
+from fgcalib.initialise.motion import MIN_VIEWS, missing_motion, rotation_spread
+from fgcalib.initialise.thresholds import MOTION, SEARCH
 
 _SPANS = 10
+
+Reports: TypeAlias = Mapping[str, Array]
+"""Each reported link at all stations, by its child's name."""
+
+
+def reports_of(recording: Recording) -> dict[str, Array]:
+    tree = FrameTree.of(recording)
+    children = [tree.links[number].child for number in tree.numbers("reported", "odometry")]
+    return {
+        child: np.array([station.report(child) for station in recording.stations]).reshape(-1, 4, 4)
+        for child in children
+    }
+
+
+class Step(NamedTuple):
+    """A link on a path: the key of a fixed one, or the child's name of a reported one."""
+
+    link: int | str
+    inverted: bool
+
+    @property
+    def is_fixed(self) -> bool:
+        return isinstance(self.link, int)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,41 +56,108 @@ class Pair:
     """Of each view."""
     seen: Array
     """(N, K, 4, 4), the candidates of each view padded with its first."""
-    robot_direction: int
-    """1 if the loop passes through base_from_tool, -1 through its inverse, 0 through neither."""
-    free_scale: bool
-    motions: bool
+    path: Sequence[Step]
+    """Its product leads from the camera's parent frame to the target's."""
+    measures: Measures
     measured: bool
     """Whether a sensor measured the poses."""
+    free_scale: bool
+    free_focal_length: bool
+    has_closed_form: bool
+    motions: bool
+    """Whether only the motions between views count, because the sensor or a link drifts."""
     span: int = 1
     """With `motions`, how many views apart the ends of each are."""
-    reported: Array | None = None
-    """At all stations, what stands for base_from_tool where other links lie on the way."""
-    orientation_only: bool = False
+    targets: Sequence[int] = ()
+    """Of each view, where a link drifts. The motions against all targets are then pooled."""
+    target_rides: bool = False
+    """Whether those motions are the target's. The loop's X is then the target."""
 
-    def robot_poses(self, recording: Recording) -> Array:
-        return reported_poses(recording) if self.reported is None else self.reported
+    @cached_property
+    def reported(self) -> list[str]:
+        """The children of the reported links on the path. The robot's comes first."""
+        children = [step.link for step in self.path if isinstance(step.link, str)]
+        return sorted(children, key=lambda child: child != "tool")
 
-    def loop(self, base_from_tool: Array) -> Loop:
-        """The loop with these poses of all stations. With `motions` it is `span` views shorter."""
-        robot = self.robot_side(base_from_tool[list(self.stations)])
-        seen = self.sensor_side(self.seen)
-        if self.orientation_only:
+    @property
+    def robot_direction(self) -> int:
+        """1 if the link that is nearest to X moves X, -1 if it moves Z, 0 if nothing moves."""
+        moving = [step for step in self.path if not step.is_fixed]
+        return 0 if not moving else -1 if moving[-1].inverted else 1
+
+    @property
+    def sensor_drifts(self) -> bool:
+        return self.motions and not self.targets
+
+    @property
+    def is_reversible(self) -> bool:
+        """Whether inverted poses fit exactly like the other mounting, and both can be measured."""
+        return self.has_closed_form and len(self.reported) == 1
+
+    @property
+    def ends(self) -> tuple[int, int]:
+        """The keys of X and Z."""
+        x = Key.TARGET(self.target) if self.target_rides else Key.CAMERA(self.camera)
+        return x, x if self.motions else Key.TARGET(self.target)
+
+    @cached_property
+    def outer_links(self) -> tuple[list[int], list[int]]:
+        """The keys of the fixed links next to X, and of those next to Z."""
+        at_x = list(takewhile(lambda step: step.is_fixed, reversed(self.path)))
+        at_z = takewhile(lambda step: step.is_fixed, self.path[: len(self.path) - len(at_x)])
+        return [int(step.link) for step in at_x], [int(step.link) for step in at_z]
+
+    @cached_property
+    def motion_ends(self) -> tuple[Indices, Indices]:
+        """The earlier and the later view of each motion, as places in `views`."""
+        targets = np.array(self.targets or [self.target] * len(self.views))
+        earlier = np.flatnonzero(targets[: -self.span] == targets[self.span :])
+        return earlier, earlier + self.span
+
+    def loop(self, reports: Reports, links: Mapping[int, Array] | None = None) -> Loop:
+        """The loop with these fixed links known. Without any, X and Z take up the outer ones."""
+        if links is None:
+            links = {key: np.eye(4) for keys in self.outer_links for key in keys}
+        terms, seen = self._terms(reports, links), self.sensor_side(self.seen)
+        if self.motions:
+            earlier, later = ([t.subset(views) for t in terms] for views in self.motion_ends)
+            terms = [*inverse(earlier), *later]
+        robot = product_of(terms, len(seen))
+        if self.measures == "orientation":
             robot, seen = scale_positions(robot, 0.0), scale_positions(seen, 0.0)
+        is_open = any(isinstance(term.pose, int) for term in terms)
         return Loop(
-            robot, seen, self.free_scale, self.motions, self.measured, self.robot_direction >= 0
+            robot,
+            seen,
+            self.free_scale or self.free_focal_length,
+            self.motions,
+            self.measured,
+            self.robot_direction >= 0,
+            self.measures,
+            self.has_closed_form and not is_open,
+            terms if is_open else (),
+            distance_of(self.seen) if self.targets and self.measures == "pose" else None,
         )
 
-    def robot_side(self, poses: Array) -> Array:
-        """A loop's `robot`, from base_from_tool at each view."""
-        if self.motions:
-            return invert(poses[: -self.span]) @ poses[self.span :]
-        if self.robot_direction == 0:
-            return np.broadcast_to(np.eye(4), poses.shape)
-        return invert(poses) if self.robot_direction < 0 else poses
+    def _terms(self, reports: Reports, links: Mapping[int, Array]) -> list[Term]:
+        def pose(link: int | str) -> "int | Array":
+            if isinstance(link, str):
+                return reports[link][list(self.stations)]
+            return np.broadcast_to(links[link], (len(self.views), 4, 4)) if link in links else link
+
+        return [Term(pose(link), inverted) for link, inverted in self.path]
+
+    def robot_poses(self, reports: Reports) -> Array:
+        """The reported links' product in each view. For an arm, that is base_from_tool."""
+        terms = self._terms(reports, {})
+        return product_of(terms if self.robot_direction >= 0 else inverse(terms), len(self.views))
 
     def sensor_side(self, seen: Array) -> Array:
-        return seen[self.span :] @ invert(seen[: -self.span]) if self.motions else seen
+        """A loop's `seen`, from the candidates of each view."""
+        if not self.motions:
+            return seen
+        (earlier, later), seen = self.motion_ends, invert(seen) if self.target_rides else seen
+        return np.asarray(seen[later] @ invert(seen[earlier, :1]))
 
     def subset(self, chosen: Sequence[int]) -> "Pair":
         return replace(
@@ -69,53 +165,93 @@ class Pair:
             views=[self.views[number] for number in chosen],
             stations=[self.stations[number] for number in chosen],
             seen=self.seen[list(chosen)],
+            targets=[self.targets[number] for number in chosen if self.targets],
         )
+
+    def swapped(self) -> "Pair":
+        """As if the camera were mounted where the target is, and the other way round."""
+        if not self.targets:
+            return replace(self, path=_reversed(self.path))
+        own = [number for number, target in enumerate(self.targets) if target == self.target]
+        return replace(self.subset(own), target_rides=not self.target_rides)
+
+
+def _reversed(path: Sequence[Step]) -> list[Step]:
+    return [Step(link, not inverted) for link, inverted in reversed(path)]
+
+
+def _from_first_report(path: Sequence[Step]) -> list[Step]:
+    """The fixed links at the far side cancel in a motion."""
+    return list(dropwhile(lambda step: step.is_fixed, path))
+
+
+def _padded(candidates: Sequence[Array]) -> Array:
+    seen = np.repeat([poses[:1] for poses in candidates], max(map(len, candidates)), axis=1)
+    for row, poses in zip(seen, candidates, strict=True):
+        row[: len(poses)] = poses
+    return seen
 
 
 def pairs_of(recording: Recording, by_view: Mapping[int, PoseCandidates]) -> list[Pair]:
-    """All pairs, those with the most views first."""
-    members: dict[tuple[int, int], dict[int, int]] = defaultdict(dict)
+    """All pairs: first those that the fewest links move, and of those the most often seen."""
+    members: dict[tuple[int, int], list[int]] = defaultdict(list)
     for index in sorted(by_view):
-        view = recording.views[index]
-        if view.station is not None:
-            members[view.camera, view.target][index] = view.station
-    pairs = []
-    for (camera_index, target_index), stations in members.items():
-        camera, target = recording.cameras[camera_index], recording.targets[target_index]
-        candidates = [by_view[index].poses for index in stations]
-        seen = np.repeat([poses[:1] for poses in candidates], max(map(len, candidates)), axis=1)
-        for row, poses in zip(seen, candidates, strict=True):
-            row[: len(poses)] = poses
-        is_scene = recording.is_scene(recording.views[min(stations)])
-        pairs.append(
-            Pair(
-                camera_index,
-                target_index,
-                list(stations),
-                list(stations.values()),
-                seen,
-                robot_direction=1
-                if recording.links
-                else (camera.parent == "tool") - (target.parent == "tool"),
-                orientation_only=recording.orientation_only,
-                free_scale=camera.unknown_scale or is_scene,
-                motions=camera.drifts,
-                measured=recording.views[min(stations)].pixels is None,
-                span=_span(recording, list(stations.values())) if camera.drifts else 1,
-            )
-        )
-    return sorted(pairs, key=lambda pair: (pair.robot_direction == 0, -len(pair.views)))
+        if (view := recording.views[index]).station is not None:
+            members[view.camera, view.target].append(index)
+    tree, reports = FrameTree.of(recording), reports_of(recording)
+    pairs = [
+        _pair(recording, tree, reports, views, _padded([by_view[i].poses for i in views]))
+        for views in members.values()
+    ]
+    return sorted(pairs, key=lambda pair: (not pair.reported, len(pair.reported), -len(pair.views)))
 
 
-def is_strong(recording: Recording, pair: Pair) -> bool:
-    """Whether the pair's own views and motion suffice to judge it."""
-    poses = np.array([recording.stations[station].base_from_tool for station in pair.stations])
-    spread = rotation_spread(poses)[0][int(recording.robot_type != "articulated")]
-    return len(poses) >= MOTION.min_strong_views and bool(spread > MOTION.min_strong_spread)
+def _pair(
+    recording: Recording, tree: FrameTree, reports: Reports, views: list[int], seen: Array
+) -> Pair:
+    first = recording.views[views[0]]
+    camera, target = recording.cameras[first.camera], recording.targets[first.target]
+    path = [
+        Step(Key.LINK(n) if tree.links[n].kind == "fixed" else tree.links[n].child, inverted)
+        for n, inverted in tree.path(target.parent, camera.parent)
+    ]
+    measures = _measures(recording, views)
+    is_guessed = camera.intrinsics_mode == "estimate" and camera.intrinsics_covariance is not None
+    pair = Pair(
+        first.camera,
+        first.target,
+        views,
+        [recording.views[index].station or 0 for index in views],
+        seen,
+        _from_first_report(path) if camera.drifts else path,
+        measures,
+        measured=first.pixels is None,
+        free_scale=(camera.unknown_scale or recording.is_scene(first)) and measures == "pose",
+        free_focal_length=measures == "direction" and is_guessed and not camera.focal_length,
+        has_closed_form=measures == "pose"
+        and recording.robot_type != "cartesian"
+        and not tree.crossed(target.parent, camera.parent, "odometry"),
+        motions=camera.drifts,
+    )
+    if pair.motions:
+        pair = replace(pair, span=_span(pair.robot_poses(reports)))
+    if pair.reported and not is_across_robot(pair):
+        # Only the robot's type is declared. For other links, the motion tells what can be solved.
+        loop = pair.loop(reports)
+        is_open = not loop.has_closed_form or missing_motion(loop.robot, "", motions=pair.motions)
+        pair = replace(pair, has_closed_form=not is_open)
+    return pair
 
 
-def _span(recording: Recording, stations: list[int]) -> int:
-    poses = np.array([recording.stations[station].base_from_tool for station in stations])
+def _measures(recording: Recording, indices: list[int]) -> Measures:
+    views = [recording.views[index] for index in indices]
+    if recording.targets[views[0].target].is_point:
+        has_depths = all(v.depths is not None and np.isfinite(v.depths[0]) for v in views)
+        return "position" if has_depths else "direction"
+    return "orientation" if recording.orientation_only else "pose"
+
+
+def _span(poses: Array) -> int:
     # A jump spoils every motion across it, so the spans stay short.
     longest = max(len(poses) // _SPANS, 1)
     for span in range(1, longest):
@@ -123,3 +259,69 @@ def _span(recording: Recording, stations: list[int]) -> int:
         if np.sqrt(np.mean(angles**2)) > MOTION.odometry_turning:
             return span
     return longest
+
+
+def across_drift(recording: Recording, pairs: Sequence[Pair]) -> list[Pair]:
+    """The pairs, with motions in place of those that cross a link that drifts."""
+    tree = FrameTree.of(recording)
+    drifting = {tree.links[number].child for number in tree.numbers("odometry")}
+    pools = defaultdict[object, list[Pair]](list)
+    for pair in pairs:
+        if not pair.motions and (steps := [s for s in pair.path if s.link in drifting]):
+            pair = pair.subset(np.argsort(pair.stations, kind="stable").tolist())
+            path = _from_first_report(_reversed(pair.path) if steps[-1].inverted else pair.path)
+            targets = [pair.target] * len(pair.views)
+            pair = replace(
+                pair, path=path, motions=True, targets=targets, target_rides=steps[-1].inverted
+            )
+        is_pooled = pair.targets and not (pair.target_rides or pair.free_scale)
+        pools[(pair.camera, *pair.path) if is_pooled else pair].append(pair)
+    return [pool[0] if len(pool) == 1 else _pooled(pool) for pool in pools.values()]
+
+
+def _pooled(pairs: Sequence[Pair]) -> Pair:
+    return replace(
+        pairs[0],
+        views=[view for pair in pairs for view in pair.views],
+        stations=[station for pair in pairs for station in pair.stations],
+        seen=_padded([poses for pair in pairs for poses in pair.seen]),
+        targets=[target for pair in pairs for target in pair.targets],
+    )
+
+
+def is_across_robot(pair: Pair) -> bool:
+    """Whether the robot's own link is all that lies between the camera and the target."""
+    return [step.link for step in pair.path] == ["tool"]
+
+
+def least_views(pair: Pair) -> int:
+    return SEARCH.min_point_views if pair.measures in ("position", "direction") else MIN_VIEWS
+
+
+def is_strong(recording: Recording, pair: Pair, reports: Reports) -> bool:
+    """Whether the pair's own views and motion suffice to judge it."""
+    if len(pair.views) < MOTION.min_strong_views or not pair.reported:
+        return False
+    spread = rotation_spread(pair.robot_poses(reports))[0][
+        int(recording.robot_type != "articulated")
+    ]
+    return not pair.has_closed_form or bool(spread > MOTION.min_strong_spread)
+
+
+def motion_problem(
+    recording: Recording, pair: Pair, loop: Loop, rotation_noise: float = 0.0
+) -> UndeterminedError | None:
+    """What the robot's motion lacks for the closed form. `observability.py` judges other loops."""
+    if not pair.has_closed_form or (pair.reported and not is_across_robot(pair)):
+        return None
+    camera = recording.cameras[pair.camera]
+    problem = missing_motion(
+        loop.robot,
+        camera.parent,
+        planar=recording.robot_type != "articulated",
+        motions=pair.motions,
+        rotation_noise=rotation_noise,
+    )
+    if problem and len(recording.cameras) > 1:
+        return UndeterminedError(f"{camera.name}: {problem}", code=problem.code)
+    return problem

@@ -1,30 +1,47 @@
 """The pose files of a pair, and the trials of their readings."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from fgcalib.common.geometry import Array, invert, make_pose
-from fgcalib.data.recording import PoseFile, Reading, Recording, reported_poses
+from fgcalib.data.recording import PoseFile, Reading, Recording
 from fgcalib.errors import Notice
 from fgcalib.initialise.pairs import Pair
 from fgcalib.initialise.trials import (
+    LinkReadings,
     Trial,
     rows_of,
     trials_of,
 )
 
+_COMBINATIONS = 4000
+_FEW = 4
 
-def files_of(recording: Recording, pair: Pair, *, is_first: bool = True) -> list[PoseFile]:
-    """The robot's poses, and the sensor's if it measures poses."""
-    robot_file = recording.robot_pose_file
-    if robot_file is None or not is_first:
-        robot_file = _as_file("The robot poses", reported_poses(recording))
+
+def files_of(
+    recording: Recording, pair: Pair, settled: Collection[str | int] = ()
+) -> list[PoseFile]:
+    """Those of the pair's reported links, then the sensor's if it measures poses.
+
+    `settled` has the links' children and the cameras whose files already have their reading.
+    """
+    given = {"tool": recording.robot_pose_file, **recording.link_pose_files}
+    files = [
+        (given.get(child) if child not in settled else None)
+        or _as_file(
+            "The robot poses" if child == "tool" else f"The poses of {child}",
+            np.array([station.report(child) for station in recording.stations]),
+        )
+        for child in pair.reported
+    ]
     if not pair.measured:
-        return [robot_file]
+        return files
     seen = [view.camera_from_target for view in recording.views if view.camera == pair.camera]
-    sensor_file = recording.target_pose_files.get(pair.camera)
-    return [robot_file, sensor_file or _as_file("The target poses", np.array(seen))]
+    file = recording.target_pose_files.get(pair.camera) if pair.camera not in settled else None
+    return [*files, file or _as_file("The target poses", np.array(seen))]
 
 
 def _as_file(name: str, poses: Array) -> PoseFile:
@@ -46,18 +63,51 @@ def _as_file(name: str, poses: Array) -> PoseFile:
 
 
 def usual_trial(recording: Recording, pair: Pair, files: list[PoseFile]) -> Trial:
-    sensors = files[1].readings[:1] if len(files) > 1 else [None]
-    return Trial(files[0].readings[:1], sensors, pair, rows_of(recording, pair))
+    robots = _combinations(pair, [file.readings[:1] for file in files])
+    sensors = files[-1].readings[:1] if pair.measured else [None]
+    return Trial(robots, sensors, pair, rows_of(recording, pair))
+
+
+def allowed_readings(pair: Pair, files: list[PoseFile]) -> list[Sequence[Reading]]:
+    """Of each file. An inversion is guessed only where the camera's position can tell it."""
+    return [
+        file.readings
+        if pair.is_reversible or (pair.sensor_drifts and file is files[-1])
+        else [reading for reading in file.readings if not reading.inverted] or file.readings
+        for file in files
+    ]
 
 
 def allowed_trials(recording: Recording, pair: Pair, files: list[PoseFile]) -> list[Trial]:
-    sensors = files[1].readings if len(files) > 1 else None
-    return trials_of(recording, pair, files[0].readings, sensors)
+    allowed = allowed_readings(pair, files)
+    sensors = allowed[-1] if pair.measured else None
+    return trials_of(recording, pair, _combinations(pair, allowed), sensors)
 
 
 def all_trials(recording: Recording, pair: Pair, files: list[PoseFile]) -> list[Trial]:
-    sensors = files[1].all_readings() if len(files) > 1 else None
-    return trials_of(recording, pair, files[0].all_readings(), sensors)
+    """With the readings that were ruled out too: for all links alike, or for one of them."""
+    allowed, possible = allowed_readings(pair, files), [file.all_readings() for file in files]
+    robots = _combinations(pair, possible)
+    for number in range(len(pair.reported)) if len(pair.reported) > 1 else ():
+        robots += _combinations(pair, [*allowed[:number], possible[number], *allowed[number + 1 :]])
+    return trials_of(recording, pair, robots, possible[-1] if pair.measured else None)
+
+
+def _combinations(pair: Pair, options: Sequence[Sequence[Reading]]) -> list[LinkReadings]:
+    """Of the readings of the pair's links, the most usual first."""
+    options = options[: len(pair.reported)]
+    layouts = [list(dict.fromkeys(reading.layout for reading in each)) for each in options]
+    if all(set(other) == set(layouts[0]) for other in layouts[1:]) and len(options) > 1:
+        # One tracker writes all its markers in the same way.
+        alike = (
+            [[r for r in each if r.layout == layout] for each in options] for layout in layouts[0]
+        )
+        chosen = [readings for each in alike for readings in product(*each)]
+    else:
+        most = int(_COMBINATIONS ** (1.0 / max(sum(len(each) > _FEW for each in options), 1)))
+        ranks = sorted(product(*(range(min(len(each), most)) for each in options)), key=sum)
+        chosen = [tuple(each[n] for each, n in zip(options, rank, strict=True)) for rank in ranks]
+    return [LinkReadings(dict(zip(pair.reported, readings, strict=True))) for readings in chosen]
 
 
 def with_link_reading(recording: Recording, child: str, reading: Reading) -> Recording:

@@ -7,8 +7,10 @@ import numpy as np
 
 from fgcalib.common.messages import millimetres
 from fgcalib.common.units import METRES
-from fgcalib.data.recording import MOUNT_OF, OTHER_PARENT, Camera, PoseFile, Reading, Recording
+from fgcalib.data.frame_tree import FrameTree
+from fgcalib.data.recording import PoseFile, Reading, Recording
 from fgcalib.errors import InputError, UndeterminedError
+from fgcalib.initialise.pairs import Pair
 from fgcalib.initialise.thresholds import MISFIT
 
 _LISTED = 6
@@ -93,27 +95,59 @@ def contradicted_reading(
     )
 
 
+def _parents(recording: Recording, pair: Pair) -> tuple[str, str]:
+    return recording.cameras[pair.camera].parent, recording.targets[pair.target].parent
+
+
+def _other_mounting(recording: Recording, pair: Pair) -> str:
+    ours, theirs = _parents(recording, pair)
+    if "tool" in (ours, theirs):
+        return f"the mounting is --mount {FrameTree.of(recording).mount(theirs)}"
+    return f"the camera's parent is {theirs} and the target's is {ours}"
+
+
+def wrong_mount(recording: Recording, pair: Pair) -> InputError:
+    """For a loop whose fit gives no distances to rank the explanations by."""
+    (ours, theirs), other = _parents(recording, pair), "the poses are inverted (--invert-poses)"
+    if "reference" in pair.reported:
+        other = "the files of --poses and --reference-poses are swapped"
+    elif recording.robot_type == "cartesian":
+        other += ", or one axis of the robot or of the image is mirrored"
+    if pair.measured:
+        other += (
+            ", or the sensor's are (--invert-target-poses). These fit equally but give different "
+            "results, so go by what your files hold"
+        )
+    return InputError(
+        f"The views of {recording.cameras[pair.camera].name} do not fit a camera on the {ours} "
+        f"with its target on the {theirs}. They fit the other way round: "
+        f"{_other_mounting(recording, pair)}, or {other}.",
+        code="wrong-mount",
+    )
+
+
 def inverted_rig(
-    camera: Camera,
+    recording: Recording,
+    pair: Pair,
     files: Sequence[PoseFile],
     candidates: Sequence[tuple[Sequence[Reading], tuple[float, float]]],
 ) -> InputError:
     """`candidates` fit, with the distances on the tool and from the base that they imply."""
-    declared, other = MOUNT_OF[camera.parent], MOUNT_OF[OTHER_PARENT[camera.parent]]
-    rider = {"eye-in-hand": "camera", "eye-to-hand": "target"}
+    declared = "eye-in-hand" if pair.robot_direction > 0 else "eye-to-hand"
+    rider, other = ("camera", "target")[:: pair.robot_direction]
     # They are ranked in the robot file's own lengths, so that none gains by a smaller unit.
     explanations = [
         (
             on_tool / readings[0].unit,
             on_tool,
-            f"the poses are inverted: {_described(files, readings)}; the {rider[declared]}",
+            f"the poses are inverted: {_described(files, readings)}; the {rider}",
         )
         for readings, (on_tool, _) in candidates
     ]
     readings, (on_tool, standing) = candidates[0]
     distance = standing if readings[0].inverted else on_tool
     # The mounting goes first among equals: it is the commoner mistake.
-    mounting = f"the mounting is --mount {other}; the {rider[other]}"
+    mounting = f"{_other_mounting(recording, pair)}; the {other}"
     explanations.append((0.99 * distance / readings[0].unit, distance, mounting))
     explanations.sort()
     lines = "".join(
@@ -121,9 +155,10 @@ def inverted_rig(
         for _, offset, text in explanations
     )
     return InputError(
-        f"The views of {camera.name} do not fit an {declared} mounting with the poses as they "
-        f"stand. These explanations fit equally well, the more plausible first:{lines}",
-        code="wrong-mount" if "--mount" in explanations[0][2] else "inverted-poses",
+        f"The views of {recording.cameras[pair.camera].name} do not fit an {declared} mounting "
+        "with the poses as they stand. "
+        f"These explanations fit equally well, the more plausible first:{lines}",
+        code="wrong-mount" if explanations[0][2] == mounting else "inverted-poses",
     )
 
 
@@ -157,7 +192,10 @@ def wrong_scale(
     share: float,
     readings: Sequence[Reading] = (),
 ) -> InputError:
-    """`share` is the scale's standard deviation over its value. `readings` are the files'."""
+    """`share` is the scale's standard deviation over its value.
+
+    `readings` are the robot's and the sensor's.
+    """
     units = _other_units(scale, readings)
     board, digits = recording.targets[target].board, 4 if share < 0.002 else 3
     factor = f"{scale:.{digits}g} (± {max(share, 0.001):.1%})"

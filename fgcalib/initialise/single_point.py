@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fgcalib.data.recording import Camera, Recording
+from fgcalib.common.geometry import Array, invert, make_pose
+from fgcalib.data.recording import Camera
 from fgcalib.initialise.lens import DEFAULT_LENS, plain_intrinsics
+from fgcalib.initialise.loop import Loop, LoopFit
 from fgcalib.sensors.lens_prior import intrinsics_covariance
 
 _FOCAL_LENGTH = 1.2  # image widths
@@ -28,12 +30,18 @@ def with_guessed_lens(camera: Camera, views: int) -> Camera:
     return _centred(camera, lens, focal_length)
 
 
-def with_focal_length(recording: Recording, index: int, factor: float) -> Recording:
-    """With a camera's guessed focal length multiplied."""
-    cameras, guess = list(recording.cameras), recording.cameras[index].intrinsics
-    assert guess is not None
-    cameras[index] = _centred(cameras[index], guess.model, factor * guess.fx)
-    return replace(recording, cameras=cameras)
+def with_zoom(camera: Camera, factor: float) -> Camera:
+    """With its guessed focal length multiplied."""
+    assert camera.intrinsics is not None
+    return _centred(camera, camera.intrinsics.model, factor * camera.intrinsics.fx)
+
+
+def point_poses(loop: Loop, fit: LoopFit) -> Array:
+    """For each view, a camera_from_target that has the point where it was seen."""
+    expected, seen = invert(loop.robot @ fit.x) @ fit.z, loop.seen[:, 0, :3, 3]
+    if loop.measures == "direction":
+        seen = seen / seen[:, 2:] * (fit.scale, fit.scale, 1.0) * np.abs(expected[:, 2:3, 3])
+    return make_pose(expected[:, :3, :3], seen)
 
 
 def _centred(camera: Camera, lens: str, focal_length: float) -> Camera:

@@ -77,8 +77,8 @@ class MisfitLimits:
 
 
 @dataclass(frozen=True)
-class RouteLimits:
-    """For rigs without a closed form. A share is of how much their views differ from each other."""
+class SearchLimits:
+    """For loops without a closed form. A share is of how much their views differ."""
 
     min_point_views: int = 5
     """Of a single point. Four would fit a wrong pose, or a wrong pairing, almost exactly."""
@@ -86,10 +86,6 @@ class RouteLimits:
     """With a larger misfit, the usual mistakes are tried."""
     hopeless_share: float = 0.25
     """A larger misfit leaves too much of the motion unexplained to be noise."""
-    mistake_evidence: float = 20.0
-    """The log likelihood ratio by which such a mistake must fit better. Several are tried."""
-    layout_evidence: float = 20.0
-    """An order of the numbers within this of the best one is tried in all its units."""
     rival_angle: float = radians(20.0)
     """Two poses of a camera that fit equally and are further apart are different solutions."""
     held_swing: float = radians(4.0)
@@ -166,7 +162,7 @@ class LensFitLimits:
 
 MOTION = MotionLimits()
 MISFIT = MisfitLimits()
-ROUTES = RouteLimits()
+SEARCH = SearchLimits()
 SCALE = ScaleLimits()
 PLAUSIBLE = PlausibleLengths()
 CLOCK = ClockLimits()

@@ -13,7 +13,7 @@ from fgcalib.data.recording import Recording, reported_poses
 from fgcalib.errors import CalibrationError, InputError, Notice, UndeterminedError
 from fgcalib.initialise.candidates import PoseCandidates
 from fgcalib.initialise.clock_search import Peak, find_peaks
-from fgcalib.initialise.pairs import pairs_of
+from fgcalib.initialise.pairs import across_drift, pairs_of
 from fgcalib.initialise.pose_files import allowed_trials, files_of
 from fgcalib.initialise.thresholds import CLOCK, MISFIT
 from fgcalib.initialise.trials import leader, turning_differently, winners
@@ -170,7 +170,11 @@ def _best_offset(
 
     def disagreement(peak: Peak) -> float:
         paired = _paired(recording, robot, indices, times + peak.offset, _TRIED_SAMPLES)[0]
-        pairs = [pair for pair in pairs_of(paired, by_view) if pair.camera == camera]
+        pairs = [
+            pair
+            for pair in across_drift(paired, pairs_of(paired, by_view))
+            if pair.camera == camera and pair.reported
+        ]
         if not pairs or len(pairs[0].views) < _MIN_SAMPLES:
             return np.inf
         trials = allowed_trials(paired, pairs[0], files_of(paired, pairs[0]))

@@ -87,7 +87,9 @@ class ScaleEstimate(NamedTuple):
 
 def estimate_scale(loop: Loop, fit: LoopFit) -> ScaleEstimate:
     """From the inliers of a fit, of which it takes only the rotations."""
-    kept = np.flatnonzero(fit.inliers)
+    if not loop.tells_length:
+        return ScaleEstimate(1.0, np.inf, np.zeros(1), np.zeros(1))
+    kept, loop = np.flatnonzero(fit.inliers), loop.with_links_of(fit)
     loop, x = (loop.reversed(), fit.z) if fit.at_camera else (loop, fit.x)
     robot, seen = loop.robot[kept], loop.seen[kept, fit.choices[kept]]
     rays = robot[:, :3, :3] @ x[:3, :3] @ seen[:, :3, 3:]

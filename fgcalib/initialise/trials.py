@@ -1,24 +1,26 @@
-"""Fitting the readings of two pose files to each other, and ranking them.
+"""Fitting the readings of the pose files on a loop to each other, and ranking them.
 
 A rank must not depend on a reading's own units: angles that are read too small agree well, and so
 do lengths. So each gap is measured against the size of what it is a gap in. Readings that differ
 only in their length unit are fitted once, and `units.py` chooses among them.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
+from itertools import islice, product
+from typing import TypeVar
 
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices, invert, scale_positions
 from fgcalib.common.sampling import spread_subset
 from fgcalib.data.recording import Reading, Recording
-from fgcalib.initialise.closed_form import fit_loop, rough_gaps
-from fgcalib.initialise.loop import Loop, LoopFit
+from fgcalib.initialise.closed_form import rough_gaps
+from fgcalib.initialise.loop import Loop, LoopFit, distance_of
 from fgcalib.initialise.motion import rotation_spread
-from fgcalib.initialise.pairs import Pair
+from fgcalib.initialise.pairs import Pair, Reports
+from fgcalib.initialise.seeds import fit_loop
 from fgcalib.initialise.thresholds import MISFIT
 from fgcalib.initialise.travel import ScaleEstimate, estimate_scale
 
@@ -27,13 +29,40 @@ _FITTED = 24
 _SCREENED = 1200
 _SCREENED_VIEWS = 12
 _SCREEN_RATIO = 6.0
+_USUAL = 4
+
+_Read = TypeVar("_Read")
+
+
+@dataclass(frozen=True, eq=False)
+class LinkReadings:
+    """One reading of each reported link on a path."""
+
+    by_child: Mapping[str, Reading]
+
+    @property
+    def reports(self) -> Reports:
+        return {child: reading.poses for child, reading in self.by_child.items()}
+
+    @property
+    def unit(self) -> float:
+        return next(iter(self.by_child.values())).unit
+
+    @property
+    def inverted(self) -> bool:
+        return any(reading.inverted for reading in self.by_child.values())
+
+    def kind(self, turned: bool = False) -> Hashable:
+        """Equal for readings that differ only by one factor on all lengths."""
+        readings = self.by_child.values()
+        return tuple((_kind(r, turned), round(np.log(r.unit / self.unit), 3)) for r in readings)
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One reading of the robot's poses and one of the sensor's, fitted together."""
+    """One reading of the links' poses and one of the sensor's, fitted together."""
 
-    robots: Sequence[Reading]
+    robots: Sequence[LinkReadings]
     """The reading, then the same in its other length units."""
     sensors: Sequence[Reading | None]
     """Likewise. None for a camera that sees pixels."""
@@ -42,7 +71,7 @@ class Trial:
     """Of the sensor's readings, for each view."""
 
     @property
-    def robot(self) -> Reading:
+    def robot(self) -> LinkReadings:
         return self.robots[0]
 
     @property
@@ -51,7 +80,7 @@ class Trial:
 
     @property
     def readings(self) -> list[Reading]:
-        return [self.robot] if self.sensor is None else [self.robot, self.sensor]
+        return [*self.robot.by_child.values(), *([self.sensor] if self.sensor else [])]
 
     @property
     def seen(self) -> Array:
@@ -59,7 +88,7 @@ class Trial:
 
     @cached_property
     def loop(self) -> Loop:
-        return replace(self.pair, seen=self.seen).loop(self.robot.poses)
+        return replace(self.pair, seen=self.seen).loop(self.robot.reports)
 
     @cached_property
     def fit(self) -> LoopFit:
@@ -68,10 +97,12 @@ class Trial:
 
     @cached_property
     def _free_fit(self) -> LoopFit:
-        fit = self.fit
-        if self.loop.free_scale or estimate_scale(self.loop, fit).is_near_one:
-            return fit
-        return fit_loop(replace(self.loop, free_scale=True))
+        loop = self.loop
+        if loop.free_scale or not loop.tells_length:
+            return self.fit
+        if loop.has_closed_form and estimate_scale(loop, self.fit).is_near_one:
+            return self.fit
+        return fit_loop(replace(loop, free_scale=True))
 
     @cached_property
     def scale(self) -> ScaleEstimate:
@@ -80,14 +111,15 @@ class Trial:
     @property
     def best_fit(self) -> LoopFit:
         """At the scale that the data show, so that a wrong size does not hide a right reading."""
-        return self._free_fit if self.scale.differs() else self.fit
+        is_free = not self.loop.has_closed_form or self.scale.differs()  # one search is enough
+        return self._free_fit if is_free else self.fit
 
     @cached_property
     def disagreement(self) -> float:
         """The gaps' product, each relative to its size. It ranks as the likelihood does."""
         fit = self.best_fit
-        share = fit.distance / fit.scale / _length(self.pair, self.seen[:, 0])
-        return float(_disagreement(fit.angle, self.loop.turning, share))
+        share = fit.distance / fit.scale / _length(self.pair, self.seen)
+        return float(_disagreement(fit.angle, self.loop.variety, share))
 
     @property
     def offsets(self) -> tuple[float, float]:
@@ -125,9 +157,11 @@ def mirrored(trials: Sequence[Trial]) -> list[Trial]:
 
 
 def _length(pair: Pair, seen: Array) -> float:
-    """The size of a sensor's positions (N, 4, 4). It is the same for the inverted poses."""
-    sides = [pair.sensor_side(poses) for poses in (seen, invert(seen))[: 1 + pair.motions]]
-    return min(float(np.median(np.linalg.norm(side[:, :3, 3], axis=1))) for side in sides) + 1e-12
+    """The size of a sensor's positions. It is the same for the inverted poses."""
+    sides = (
+        [pair.sensor_side(seen), pair.sensor_side(invert(seen))] if pair.sensor_drifts else [seen]
+    )
+    return min(map(distance_of, sides)) + 1e-12
 
 
 def _disagreement(angle: Array | float, turning: Array | float, share: Array | float) -> Array:
@@ -137,19 +171,20 @@ def _disagreement(angle: Array | float, turning: Array | float, share: Array | f
 
 def chance_ratio(trial: Trial) -> float:
     """How much less a wrong reading may disagree by chance, with so few views."""
-    freedom = max(3 * len(trial.loop) - (3 if trial.pair.motions else 6), 1)
+    numbers = (2 if trial.pair.measures == "direction" else 3) * len(trial.loop)
+    freedom = max(numbers - (3 if trial.pair.motions else 6), 1)
     return float(np.exp(MISFIT.chance_evidence / freedom))
 
 
 def winners(trials: Sequence[Trial]) -> list[Trial]:
     """The trials that no other clearly beats, the most conventional first."""
     # With both files inverted the equation is the same, so one fit stands for both.
-    kinds = {(_kind(trial.robot), _kind(trial.sensor)): trial for trial in trials}
+    kinds = {(trial.robot.kind(), _kind(trial.sensor)): trial for trial in trials}
     twins = {
         trial: twin
         for trial in trials
-        if _is_unusual_way(trial)
-        if (twin := kinds.get((_kind(trial.robot, True), _kind(trial.sensor, True))))
+        if trial.pair.is_reversible and _is_unusual_way(trial)
+        if (twin := kinds.get((trial.robot.kind(True), _kind(trial.sensor, True))))
     }
     fitted, spare = _screened([trial for trial in trials if trial not in twins])
     if min(trial.disagreement for trial in fitted) > MISFIT.rough_disagreement:
@@ -162,7 +197,9 @@ def winners(trials: Sequence[Trial]) -> list[Trial]:
 
 def _is_unusual_way(trial: Trial) -> bool:
     """Odometry is often written as target_from_camera, so there the robot's file decides."""
-    return bool(trial.sensor and (trial.robot if trial.pair.motions else trial.sensor).inverted)
+    if trial.sensor is None:
+        return False
+    return trial.robot.inverted if trial.pair.sensor_drifts else trial.sensor.inverted
 
 
 def leader(best: Sequence[Trial]) -> Trial:
@@ -181,34 +218,36 @@ def _kind(reading: Reading | None, turned: bool = False) -> Hashable:
     return reading and (reading.layout or reading, reading.inverted != turned)
 
 
-def _by_length_unit(readings: Sequence[Reading]) -> list[list[Reading]]:
-    """Groups that differ only in it, in the given order."""
-    groups: dict[object, list[Reading]] = {}
+def _grouped(readings: Sequence[_Read], kind: Callable[[_Read], Hashable]) -> list[list[_Read]]:
+    groups: dict[Hashable, list[_Read]] = {}
     for reading in readings:
-        groups.setdefault(_kind(reading), []).append(reading)
+        groups.setdefault(kind(reading), []).append(reading)
     return list(groups.values())
 
 
 def trials_of(
-    recording: Recording, pair: Pair, robots: Sequence[Reading], sensors: Sequence[Reading] | None
+    recording: Recording,
+    pair: Pair,
+    robots: Sequence[LinkReadings],
+    sensors: Sequence[Reading] | None,
 ) -> list[Trial]:
     """The readings worth fitting: those under which robot and camera turn by the same angles."""
     if pair.motions:
         pair = pair.subset(range(min(len(pair.views), 4 * _VIEWS)))
     else:
         pair = pair.subset(spread_subset(len(pair.views), _VIEWS).tolist())
-    rows, robot_groups = rows_of(recording, pair), _by_length_unit(robots)
+    rows, robot_groups = rows_of(recording, pair), _grouped(robots, LinkReadings.kind)
     sensor_groups: list[Sequence[Reading | None]] = [[None]]
     seen = pair.seen[None]
     if sensors:
-        groups = _by_length_unit(sensors)
+        groups = _grouped(sensors, _kind)
         # An unknown scale is per unit of the file's numbers.
         sensor_groups = [[max(g, key=lambda r: r.unit)] if pair.free_scale else g for g in groups]
         seen = np.array([group[0].poses[rows, None] for group in groups])
     chosen = [(0, 0)]
     if len(robot_groups) * len(sensor_groups) > 1:
-        poses = np.array([group[0].poses[list(pair.stations), None] for group in robot_groups])
-        chosen = _turning_alike(poses, seen, pair)
+        poses = np.array([pair.robot_poses(group[0].reports)[:, None] for group in robot_groups])
+        chosen = _worth_fitting(poses, seen, pair)
     return [
         Trial(robot_groups[robot], sensor_groups[sensor], pair, rows) for robot, sensor in chosen
     ]
@@ -220,12 +259,26 @@ def angles_between(first: Array, second: Array) -> Array:
     return np.asarray(np.arccos(np.clip((traces - 1.0) / 2.0, -1.0, 1.0)))
 
 
+def _worth_fitting(robots: Array, seens: Array, pair: Pair) -> list[tuple[int, int]]:
+    """A point shows no turning, and an unknown link changes it. The usual readings then stay."""
+    usual = list(islice(product(range(len(robots)), range(len(seens))), _FITTED))
+    if pair.measures in ("position", "direction"):
+        return usual
+    alike = _turning_alike(robots, seens, pair)
+    return alike if pair.has_closed_form else sorted({*alike, *usual[:_USUAL]})
+
+
 def _turning_alike(robots: Array, seens: Array, pair: Pair) -> list[tuple[int, int]]:
     """Indices into the readings (R, N, 1, 4, 4) and (S, N, K, 4, 4), in order."""
     count = robots.shape[1]
     steps = [pair.span, 2 * pair.span] if pair.motions else [1, count // 2]
     first = np.tile(spread_subset(count, _VIEWS // 2), 2)
     second = (first + np.repeat(steps, len(first) // 2)) % count
+    if (
+        pair.targets
+        and (is_one := np.take(pair.targets, first) == np.take(pair.targets, second)).any()
+    ):
+        first, second = first[is_one], second[is_one]
     # Most readings turn as several others do, such as an inverse, so each is compared once.
     (ours, our_kinds), (theirs, their_kinds) = (
         _distinct(angles_between(poses[:, first, :1], poses[:, second]))
@@ -237,7 +290,7 @@ def _turning_alike(robots: Array, seens: Array, pair: Pair) -> list[tuple[int, i
     shares = (np.partition(gaps, rank, axis=2)[..., rank] + MISFIT.rounding) / (turning + 1e-9)
     shares = shares[np.ix_(our_kinds, their_kinds)]
     close = np.argwhere(shares <= 3.0 * shares.min() + MISFIT.good)
-    limit = _SCREENED if pair.measured else _FITTED
+    limit = _SCREENED if pair.measured and pair.has_closed_form else _FITTED
     close = close[np.sort(np.argsort(shares[tuple(close.T)], kind="stable")[:limit])]
     return [(robot, sensor) for robot, sensor in close.tolist()]
 
@@ -258,16 +311,16 @@ def _distinct(angles: Array) -> tuple[Array, Indices]:
 
 def _screened(trials: Sequence[Trial]) -> tuple[list[Trial], list[Trial]]:
     """Those that a rough fit of all at once leaves, and a longer list for data that are noisy."""
-    if len(trials) <= 2 or not trials[0].pair.measured:
-        return list(trials), list(trials)
     first, pair = trials[0], trials[0].pair
+    if len(trials) <= 2 or not (pair.measured and pair.has_closed_form):
+        return list(trials), list(trials)
     views = _sound_views(first.loop)
     robots = {trial.robot for trial in trials}
-    ours = {robot: pair.robot_side(robot.poses[list(pair.stations)])[views] for robot in robots}
+    ours = {robot: pair.loop(robot.reports).robot[views] for robot in robots}
     turnings = {robot: rotation_spread(ours[robot], pair.motions)[0][2] for robot in robots}
     seen = {trial.sensor: trial for trial in trials}
-    theirs = {sensor: pair.sensor_side(trial.seen[:, 0])[views] for sensor, trial in seen.items()}
-    lengths = {sensor: _length(pair, trial.seen[:, 0]) for sensor, trial in seen.items()}
+    theirs = {sensor: pair.sensor_side(trial.seen)[views, 0] for sensor, trial in seen.items()}
+    lengths = {sensor: _length(pair, trial.seen) for sensor, trial in seen.items()}
     angles, distances = rough_gaps(
         first.loop,
         np.array([ours[trial.robot] for trial in trials]),

@@ -31,6 +31,8 @@ class _Option(NamedTuple):
 
 def choose_units(trial: Trial, files: Sequence[PoseFile]) -> Trial:
     """The trial in the units that fit and are plausible. Raises if that leaves a choice."""
+    if trial.pair.measures == "orientation":
+        return trial
     left = plausible_units(trial)
     is_forced = not (trial.scale.is_clear or left[0] is trial or len(_fitting(trial)) > 1)
     if len(left) == 1 and not is_forced:
@@ -38,7 +40,7 @@ def choose_units(trial: Trial, files: Sequence[PoseFile]) -> Trial:
     if left[0] is trial and not trial.scale.is_clear:
         # Nothing decides, so the usual reading stays, if it can hardly be wrong.
         has_one_unit = len({reading.unit for reading in trial.readings}) == 1
-        is_near = np.abs(trial.robot.poses[:, :3, 3]).max() < PLAUSIBLE.tilted_travel[1]
+        is_near = np.abs(trial.readings[0].poses[:, :3, 3]).max() < PLAUSIBLE.tilted_travel[1]
         is_usual = has_one_unit and is_near and all(t.sensor is trial.sensor for t in left)
         if is_usual or _give_one_camera(left):
             return trial
@@ -48,7 +50,7 @@ def choose_units(trial: Trial, files: Sequence[PoseFile]) -> Trial:
 def plausible_units(trial: Trial) -> list[Trial]:
     """The trial in each unit that fits, and that no size speaks against, if there is one."""
     options = _fitting(trial)
-    if len(options) == 1:
+    if len(options) == 1 or trial.pair.measures == "orientation":
         return [options[0].trial]
     passed = np.array([list(_plausibility(option)) for option in options])
     is_plausible = passed[:, passed.any(axis=0)].all(axis=1)  # a size that none passes is silent
@@ -78,7 +80,7 @@ def _fitting(trial: Trial) -> list[_Option]:
 def _plausibility(option: _Option) -> Iterator[bool]:
     """Whether each size is one that rigs have. A size that the data do not show passes."""
     trial, loop, fit = option.trial, option.like.loop, option.like.best_fit
-    poses = trial.robot.poses[list(trial.pair.stations)]
+    poses = trial.pair.robot_poses(trial.robot.reports)
     noise = fit.distance * option.growth
     spreads, axes = rotation_spread(poses)
     rider = (fit.x if trial.pair.robot_direction > 0 else fit.z)[:3, 3] * option.growth
@@ -90,7 +92,9 @@ def _plausibility(option: _Option) -> Iterator[bool]:
 
     low, high = PLAUSIBLE.working_distance
     has_target = (
-        not (loop.motions or fit.at_camera) and viewing_direction(loop.seen[:, 0]) is not None
+        loop.tells_length
+        and not (loop.motions or fit.at_camera)
+        and viewing_direction(loop.seen[:, 0]) is not None
     )
     yield not has_target or low <= fit.scale * loop.distance * option.growth <= high
 

@@ -10,8 +10,7 @@ from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.recording import Recording
 from fgcalib.factors import Chain
 from fgcalib.graph.keys import Key
-from fgcalib.initialise.pairs import Pair
-from fgcalib.initialise.routes import reports_of
+from fgcalib.initialise.pairs import Pair, reports_of
 from fgcalib.robot.odometry import Odometry
 
 

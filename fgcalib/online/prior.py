@@ -8,7 +8,7 @@ import numpy as np
 from fgcalib.apply.correction import remaining_noise, robot_model_of
 from fgcalib.common.geometry import Array
 from fgcalib.common.statistics import isotropic
-from fgcalib.data.frame_tree import FrameTree
+from fgcalib.data.frame_tree import FrameTree, is_plain_arm
 from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import Recording
 from fgcalib.data.result import CameraResult, Quantity, Result, TargetResult
@@ -26,7 +26,6 @@ from fgcalib.graph.noise import (
     odometry_groups,
     sensor_groups,
 )
-from fgcalib.initialise.chains import has_closed_form
 from fgcalib.links.kinds import links_of
 from fgcalib.links.odometry import OdometryLink
 from fgcalib.links.reported import ReportedLink
@@ -98,9 +97,7 @@ def _faults(settings: RigSettings, rig: Recording, prior: Result) -> Iterator[st
             t.sees_points for t in settings.targets
         }:
             yield "one of them has images and the other poses"
-        if has_closed_form(rig) and (not len(camera.held_axes)) != (
-            rig.robot_type == "articulated"
-        ):
+        if is_plain_arm(rig) and (not len(camera.held_axes)) != (rig.robot_type == "articulated"):
             yield "only one of them is of a robot with one axis"
         if (lens := camera.intrinsics) and given.image_size not in (
             None,

@@ -6,13 +6,12 @@ from typing import Any
 
 from fgcalib.common.messages import listing
 from fgcalib.common.progress import Progress, silent
-from fgcalib.data.frame_tree import FrameTree
+from fgcalib.data.frame_tree import FrameTree, is_plain_arm
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Camera, Recording, View
 from fgcalib.errors import InputError, UndeterminedError
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.start import initialise
-from fgcalib.initialise.chains import has_closed_form
 from fgcalib.online.calibrator import OnlineCalibrator
 
 
@@ -28,7 +27,7 @@ def prepared(
         raise InputError("A stream takes neither odometry nor unknown scale. Use `calibrate`.")
     recording, views = _paired(detect_targets(recording, progress))
     views = [view for view in views if view.camera in chosen]
-    if len(chosen) == 1 and has_closed_form(recording):
+    if len(chosen) == 1 and is_plain_arm(recording):
         views = _of_moving_target(recording, views, recording.cameras[chosen[0]])
     targets = [recording.targets[index] for index in sorted({view.target for view in views})]
     cameras = [replace(recording.cameras[n], intrinsics_covariance=None) for n in chosen]

@@ -7,9 +7,9 @@ import numpy as np
 
 from fgcalib.common.geometry import invert
 from fgcalib.common.messages import counted
+from fgcalib.data.frame_tree import is_plain_arm
 from fgcalib.data.recording import Recording
 from fgcalib.errors import CalibrationError, InputError, Notice
-from fgcalib.initialise.chains import has_closed_form
 from fgcalib.initialise.motion import missing_motion
 from fgcalib.online.keyframes import Keyframe, stations_of
 from fgcalib.online.review import Review, from_views
@@ -39,7 +39,7 @@ class WaitingViews:
             del self.keyframes[0 if self._contradictory else most_redundant(poses)]
         parent, planar = rig.cameras[0].parent, rig.robot_type != "articulated"
         poses = poses[:, 0] if parent == "tool" else invert(poses[:, 0])
-        problem = missing_motion(poses, parent, planar=planar) if has_closed_form(rig) else None
+        problem = missing_motion(poses, parent, planar=planar) if is_plain_arm(rig) else None
         if problem and problem.code != "too-few-views":
             self.reason, self._pause = Notice(problem.code, str(problem)), 0
             return None

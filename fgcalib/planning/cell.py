@@ -9,12 +9,12 @@ import numpy as np
 from fgcalib.apply.correction import remaining_noise, whole_noise_of
 from fgcalib.common.geometry import Array, exp_pose, invert, make_pose, rotation_matrix
 from fgcalib.common.statistics import isotropic, root_of
+from fgcalib.data.frame_tree import is_plain_arm
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.recording import OTHER_PARENT, Camera, Recording, RobotType, Target
 from fgcalib.data.result import Result
 from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.estimate.prepare import detect_targets
-from fgcalib.initialise.chains import has_closed_form
 from fgcalib.robot.error_map import Kernel
 from fgcalib.sensors.pnp import locate, why_unlocatable
 from fgcalib.targets import Board, parse_target
@@ -188,7 +188,7 @@ def cell_of_view(recording: Recording, mounted_at: Array | None, rng: np.random.
     """`mounted_at` is a rough pose in the tool frame, of the camera or of the board's centre."""
     recording = detect_targets(recording)
     view = next((v for v in recording.views if v.pixels is not None and len(v.pixels)), None)
-    if not has_closed_form(recording):
+    if not is_plain_arm(recording):
         raise _unsupported(f"a gantry, a single point, or {_LINKS}")
     if view is None or view.station is None:
         raise _unsupported("a recording without an image of the target at a robot pose")

@@ -13,12 +13,13 @@ from fgcalib.common.geometry import (
     scale_positions,
 )
 from fgcalib.common.sampling import spread_subset
-from fgcalib.data.recording import Recording, reported_poses
+from fgcalib.data.recording import Recording
 from fgcalib.graph.keys import Key
-from fgcalib.initialise.closed_form import best_hypothesis, fit_loop
+from fgcalib.initialise.closed_form import best_hypothesis
 from fgcalib.initialise.loop import Loop, LoopFit
 from fgcalib.initialise.refusals import no_scale
 from fgcalib.initialise.rig import Rig
+from fgcalib.initialise.seeds import fit_loop
 from fgcalib.scene.thresholds import SCENE
 
 _VIEWS = 60
@@ -85,21 +86,19 @@ def better_scale(loop: Loop, fit: LoopFit) -> LoopFit:
 
 def scale_scenes(recording: Recording, rig: Rig) -> None:
     """Give each scene of the rig its better scale, the same for all cameras that see it."""
-    robot = reported_poses(recording)
     for root in rig.roots:
         if not recording.is_scene(recording.views[root.views[0]]):
             continue
         shared = [pair for pair in rig.fits if pair.target == root.target and pair is not root]
         alone = len(rig.fits) == 1 + len(shared)
-        # Other frames were placed from this fit, and a held offset was slid into it.
-        if alone and not rig.held_offsets:
-            rig.fits[root] = better_scale(root.loop(robot), rig.fits[root])
+        if alone:  # else other frames were placed from this fit
+            rig.fits[root] = better_scale(rig.loop(root), rig.fits[root])
         fit = rig.fits[root]
-        if not _explains_travel(root.loop(robot), fit):
+        if not _explains_travel(rig.loop(root), fit):
             raise no_scale(recording.targets[root.target].name)
         rig.poses[Key.CAMERA(root.camera)], rig.poses[Key.TARGET(root.target)] = fit.x, fit.z
         for pair in shared:
-            loop = pair.loop(robot)
+            loop = rig.loop(pair)
             votes = invert(loop.robot) @ fit.z @ invert(_scaled(loop, fit.scale).seen[:, 0])
             x = rig.poses[Key.CAMERA(pair.camera)] = mean_pose(votes[rig.fits[pair].inliers])
             rig.fits[pair] = best_hypothesis(loop, x[None], fit.z[None], np.array([fit.scale]))

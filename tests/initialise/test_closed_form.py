@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fgcalib.common.geometry import exp_pose, invert, make_pose, rotation_matrix
-from fgcalib.initialise.closed_form import fit_loop
 from fgcalib.initialise.loop import Loop
+from fgcalib.initialise.seeds import fit_loop
 
 Z = exp_pose([0.3, -2.0, 1.0, 0.5, 0.2, -0.1])
 

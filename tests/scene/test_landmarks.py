@@ -10,8 +10,8 @@ from fgcalib.common.geometry import exp_pose, invert, make_pose, transform
 from fgcalib.data.recording import ScaleBar
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.start import initialise
-from fgcalib.initialise.closed_form import fit_loop
 from fgcalib.initialise.loop import Loop
+from fgcalib.initialise.seeds import fit_loop
 from fgcalib.scene import landmarks
 from fgcalib.scene.scale import better_scale, screw_scale
 from fgcalib.scene.triangulation import Rays, triangulate
