@@ -91,7 +91,7 @@ class ReportedLink(LinkModel):
             corrections = [PoseModel(Key.CLOCK(0), delays[number])] if delays else []
             if self.travel_error:
                 error, (variable, unit, _) = self.travel_error
-                corrections.append(PoseModel(variable, error.predictor(reported, unit)))
+                corrections.append(PoseModel(variable, error.predictor(graph.state[key], unit)))
             if predictors or corrections:
                 expected = PoseModel(errors, predictors[number]) if predictors else reported
                 factor = pose_factor(Chain(key), expected, whitening, correction=corrections)

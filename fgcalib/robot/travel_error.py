@@ -32,7 +32,11 @@ class TravelError:
         return cls(pivot, mean[:, :3] @ pivot + mean[:, 3])
 
     def predictor(self, pose: Array, unit: float) -> Predictor:
-        """Of the motion on the right of this reported pose. One `unit` doubles the travel."""
+        """Of the motion on the right of a report. One `unit` doubles the travel.
+
+        `pose` is the estimate of the true pose. The report's own travel holds its noise, so a fit
+        would gain by shrinking it.
+        """
         travel = (transform(pose, self.pivot[None])[0] - self.centre) @ pose[:3, :3] / unit
 
         def predict(vector: Array) -> tuple[Array, Array]:
