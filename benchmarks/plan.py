@@ -33,7 +33,8 @@ MOUNTS = ("eye-in-hand", "eye-to-hand")
 class Cell:
     """A simulated rig that keeps its systematic errors from one recording to the next."""
 
-    def __init__(self, robot, mount, seed):
+    def __init__(self, robot, mount, seed, measured=False):
+        self.options = replace(QUICK, trust_scale=measured)
         self.scenario, self.seed = fgcalib.Scenario(views=200, mount=mount, **ROBOTS[robot]), seed
         self.simulation, self.rng = (
             fgcalib.simulate(self.scenario, seed),
@@ -76,7 +77,7 @@ class Cell:
         )
 
     def calibrate(self, poses):
-        return fgcalib.calibrate(self.record(poses), QUICK)
+        return fgcalib.calibrate(self.record(poses), self.options)
 
 
 def true_poses(scenario, arm, joints, rng):
@@ -91,9 +92,9 @@ def sigmas(covariance, repeatability=np.full((6, 6), np.nan)):  # noqa: B008
     return np.sqrt(np.mean(variances, axis=1))
 
 
-def compared(robot, mount, seed, repeats=REPEATS):
+def compared(robot, mount, seed, repeats=REPEATS, measured=False):
     """The σ that was predicted, of the plan, and of two kinds of random poses. And the plan's NEES."""
-    cell = Cell(robot, mount, seed)
+    cell = Cell(robot, mount, seed, measured)
     rough = cell.calibrate(cell.usual[:ROUGH_VIEWS])
     planned = fgcalib.plan(rough, PLANNED)
     limits = np.radians(45.0), np.radians(90.0)

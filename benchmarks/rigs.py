@@ -98,13 +98,17 @@ RIGS = {
 }
 
 
+# The simulated boards are exact. `coverage.py` has misprinted ones.
+MEASURED = replace(QUICK, trust_scale=True)
+
+
 def consistency(rig, runs):
     """The last camera's mean NEES, its estimated dimensions, and the runs that were refused."""
     values, dimensions = [], 6
     for seed in range(runs):
         simulation = RIGS[rig](seed)
         try:
-            result = fgcalib.calibrate(simulation.recording, QUICK)
+            result = fgcalib.calibrate(simulation.recording, MEASURED)
         except fgcalib.CalibrationError:
             continue
         values.append(camera_nees(result, simulation, -1))

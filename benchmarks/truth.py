@@ -7,8 +7,10 @@ import numpy as np
 from scipy import special
 
 from fgcalib.common.geometry import invert, pose_difference
+from fgcalib.initialise.refusals import rescaled_spec
 from fgcalib.simulation import simulate
 from fgcalib.simulation.arms import ARMS
+from fgcalib.targets import parse_target
 
 
 class PoseError(NamedTuple):
@@ -65,3 +67,14 @@ def split_arm(scenario, seed, held_out):
         recording, stations=recording.stations[:-held_out], views=recording.views[:-held_out]
     )
     return kept, simulation
+
+
+def misprinted(recording, share):
+    """As if the boards that were seen were larger than declared, by this share."""
+    targets = [
+        replace(t, board=parse_target(rescaled_spec(t.board.spec, 1 / (1 + share), 7)))
+        if t.board
+        else t
+        for t in recording.targets
+    ]
+    return replace(recording, targets=targets)

@@ -47,7 +47,7 @@ class Key(Enum):
     ROBOT = "r"
     """The parameters of a reported link's systematic error, by link."""
     TRAVEL = "g"
-    """The share by which the reported links' travel errs; the index is 0."""
+    """The share by which a reported link's travel errs. The first may stand for all links."""
     CLOCK = "c"
     """Corrections to the cameras' clock offsets; the index is 0."""
     BIAS = "o"

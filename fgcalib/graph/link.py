@@ -72,6 +72,10 @@ class LinkModel(Link, ABC):
     def add_priors(self, graph: "Graph") -> None:
         return
 
+    def constant_errors(self) -> dict[int, tuple[slice, Array]]:
+        """By variable: the entries that every recording shares, and the σ of all entries' prior."""
+        return {}
+
     def noise_priors(self, model: "Model") -> NoiseLevels:
         """The typical value of each of its noise levels that the views may hardly show."""
         return {}

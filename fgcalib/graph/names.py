@@ -17,7 +17,7 @@ def variable_name(model: Model, key: int) -> str:
         return f"{label}:{model.cameras[index].name}"
     if kind in (Key.TARGET, Key.SHAPE):
         return f"{label}:{model.targets[index].name}"
-    if kind in (Key.LINK, Key.WHEELS) or (kind is Key.ROBOT and index):
+    if kind in (Key.LINK, Key.WHEELS) or (kind in (Key.ROBOT, Key.TRAVEL) and index):
         return f"{label}:{model.tree.links[index].child}"
     if kind in (Key.STOP, Key.REPORT):
         link, station = moment_of(key)

@@ -121,24 +121,22 @@ def frame_motion(
 def floor_covariance(model: Model, posterior: Posterior[int]) -> Array:
     """The part of the shared variables' covariance that every recording of the rig has in common.
 
-    It comes from the priors on the offsets of the links' frames and on the boards' sizes.
+    It comes from the priors on the links' constant errors and on the boards' sizes.
     """
-    priors = [
-        (Key.ROBOT(k.number), k.errors.constant, k.errors.sigmas) for k in model.links if k.errors
-    ]
-    priors += [
-        (Key.SHAPE(t.index), slice(1), t.shape.sigmas)
+    priors = {key: prior for link in model.links for key, prior in link.constant_errors().items()}
+    priors |= {
+        Key.SHAPE(t.index): (slice(1), t.shape.sigmas)
         for t in model.targets
         if t.shape and t.shape.has_scale
-    ]
-    covariance = posterior.shared_covariance
-    roots = [
-        covariance[:, posterior.slices[key]][:, part] / sigmas[part]
-        for key, part, sigmas in priors
-        if key in posterior
-    ]
+    }
+    covariance, roots, growth = posterior.shared_covariance, [], 1.0
+    for key, (part, sigmas) in priors.items():
+        if key in posterior:
+            roots.append(covariance[:, posterior.slices[key]][:, part] / sigmas[part])
+            # A stream that finds more noise weakens its whole prior, and so these too.
+            growth = max(growth, (np.diag(posterior.marginal(key))[part] / sigmas[part] ** 2).max())
     root = np.hstack([covariance[:, :0], *roots])
-    return np.asarray(root @ root.T)
+    return np.asarray(root @ root.T / growth)
 
 
 def camera_intrinsics(model: Model, state: State, camera: int) -> Intrinsics:

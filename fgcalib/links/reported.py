@@ -110,6 +110,14 @@ class ReportedLink(LinkModel):
                 Key.ROBOT(self.number), self.errors.means, np.diag(self.errors.sigmas**2)
             )
 
+    def constant_errors(self) -> dict[int, tuple[slice, Array]]:
+        priors = {}
+        if self.errors:
+            priors[Key.ROBOT(self.number)] = self.errors.constant, self.errors.sigmas
+            if self.travel_error and (share := self.travel_error[1]).sigma:
+                priors[share.key] = slice(1), np.array([share.sigma])
+        return priors
+
     def noise_priors(self, model: Model) -> NoiseLevels:
         others = [link for link in model.moving_links if link is not self and link.stations(model)]
         is_hidden = others or not model.sees_whole_poses

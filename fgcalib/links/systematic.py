@@ -112,9 +112,18 @@ def with_link_errors(
             fit = solution.linear if is_accurate else total
             link = replace(link, corrects=found.evidence > LINKS.min_correction_evidence)
             errors = map_of(used, link, fit, choice.expected_stations)
+            if any(target.shape and target.shape.has_scale for target in base.model.targets):
+                link = with_length_error(link, errors)
             problem = _with_errors(solution.problem, link, errors, total)
             solution = solve_again(replace(problem, noise={**problem.noise, **used.noise}))
     return solution, learned
+
+
+def with_length_error(link: ReportedLink, errors: ErrorMap) -> ReportedLink:
+    """An arm's lengths err by about the same share as its angles, and would pass for a print's."""
+    sigma = min(errors.rigid_rotation, LINKS.max_length_error)
+    share = TravelShare(Key.TRAVEL(link.number), sigma=sigma)
+    return replace(link, travel_error=link.travel_error or (TravelError.of(errors.anchors), share))
 
 
 def _is_coarse(fit: LinearSolution, link: ReportedLink) -> bool:
@@ -174,7 +183,8 @@ def _with_errors(
     whole = link.noise(problem.model, total.noise, total.system.shapes)
     model = problem.model.with_link(replace(link, errors=errors, uncorrected_noise=whole))
     state = {**problem.state, Key.ROBOT(link.number): np.zeros(len(errors.sigmas))}
-    return replace(problem, model=model, state=state)
+    travel = {link.travel_error[1].key: np.zeros(1)} if link.travel_error else {}
+    return replace(problem, model=model, state=travel | state)
 
 
 def with_travel_error(solution: Solution, share: TravelShare) -> Solution:

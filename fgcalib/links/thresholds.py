@@ -18,6 +18,8 @@ class LinkLimits:
     """An arm with that geometry and more noise than this is most likely driven by cables."""
     min_centre_evidence: float = 10.0
     """The log likelihood ratio for noise about a remote centre. An ordinary arm's is negative."""
+    max_length_error: float = 0.003
+    """The σ of a mapped arm's lengths, as a share. Play in its joints does not raise it further."""
     min_map_stations: int = 6
     """Fewer distinct poses say next to nothing about how the robot's errors correlate."""
     few_map_stations: int = 20

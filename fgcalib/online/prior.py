@@ -29,6 +29,7 @@ from fgcalib.graph.noise import (
 from fgcalib.links.kinds import links_of
 from fgcalib.links.odometry import OdometryLink
 from fgcalib.links.reported import ReportedLink
+from fgcalib.links.systematic import with_length_error
 from fgcalib.online.window import Window
 from fgcalib.read.journal import CameraSettings, RigSettings
 from fgcalib.robot.kinematics import Kinematics
@@ -160,6 +161,8 @@ def _variables(prior: Result, rig: Recording) -> dict[int, str]:
     for index, link in enumerate(FrameTree.of(rig).links):
         if (earlier := prior.moving_links.get(link.child)) and earlier.error_model:
             names[Key.ROBOT(index)] = earlier.error_variable
+            if earlier.error_model.error_map:
+                names[Key.TRAVEL(index)] = f"travel:{link.child}" if index else "travel"
         names |= {
             kind(index): f"{kind.name.lower()}:{link.child}" for kind in (Key.LINK, Key.WHEELS)
         }
@@ -215,6 +218,11 @@ def earlier_window(prior: Result, rig: Recording) -> Window:
             covariances[link.groups] = remaining_noise(found)
         if isinstance(link, ReportedLink) and (errors := found.error_model):
             state[Key.ROBOT(number)] = errors.parameters
+            if errors.error_map and Key.TRAVEL(number) in names:
+                link, state[Key.TRAVEL(number)] = (
+                    with_length_error(link, errors.error_map),
+                    np.zeros(1),
+                )
             links[number] = replace(
                 link,
                 errors=robot_model_of(errors),

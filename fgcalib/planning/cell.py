@@ -151,9 +151,11 @@ def cell_of_result(result: Result, name: str | None, rng: np.random.Generator) -
         else "The prediction takes the robot's errors as independent. Most arms also err "
         "systematically, and the σ is then two or three times as large."
     )
+    rig = _rig(camera.parent, lens, board, robot_type, is_held=is_held)
+    is_measured = not (target.shape and target.shape.scale)
     guess = "The sensor's field of view is not known, and was taken as 58° by 45°."
     return Cell(
-        rig=_rig(camera.parent, lens, board, robot_type, is_held=is_held),
+        rig=replace(rig, targets=[replace(rig.targets[0], trust_scale=is_measured)]),
         geometry=geometry,
         others=others,
         visited=visited,

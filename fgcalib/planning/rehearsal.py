@@ -20,7 +20,7 @@ from fgcalib.planning.cell import Cell
 from fgcalib.robot.station import Station
 from fgcalib.sensors.kinds import sensors_of
 from fgcalib.solve.linear import LinearSystem
-from fgcalib.targets.kinds import targets_of
+from fgcalib.targets.kinds import targets_of, with_print_error
 from fgcalib.targets.visibility import in_image
 
 _REHEARSALS = 7
@@ -59,7 +59,7 @@ def information_of(cell: Cell, poses: Array) -> tuple[Array, Array, slice]:
     )
     model = Model(
         sensors_of(cell.rig.cameras, views.values()),
-        targets_of(cell.rig.targets),
+        list(map(with_print_error, targets_of(cell.rig.targets))),
         stations,
         views,
         links_of(ARM),
@@ -67,6 +67,7 @@ def information_of(cell: Cell, poses: Array) -> tuple[Array, Array, slice]:
         noise_shapes=shapes,
     )
     state = {Key.CAMERA(0): camera, Key.TARGET(0): target, Key.INTRINSICS(0): lens.parameters}
+    state |= model.targets[0].first_values()
     system = LinearSystem(
         build_graph(model, state | {Key.REPORT.at(0, n): p for n, p in enumerate(poses)}, noise)
     )

@@ -30,12 +30,15 @@ def test_a_held_height_is_unknown_and_the_target_follows_a_measured_one():
     tape = point_factor(Chain(X(0)), np.zeros(3), truth[0][:3, 3], np.array([[0, 0, 500.0]]))
     values, marginals = optimum([prior, tape], values)
     assert abs(result.camera.parent_from_camera - truth[0])[2, 3] > 0.02
+    heights = []
     for key, true_pose in zip((X(0), X(1)), truth, strict=True):
         pose, covariance = values.atPose3(key).matrix(), marginals.marginalCovariance(key)
         assert nees(pose, covariance, true_pose) < 22
-        assert np.sqrt(pose[2, :3] @ covariance[3:, 3:] @ pose[2, :3]) == pytest.approx(
-            0.002, rel=0.1
-        )
+        heights.append(pose[2, :3] @ covariance[3:, 3:] @ pose[2, :3])
+    # The target is as uncertain as the tape, and as its distance from the camera.
+    tilted = result.targets[0].parent_from_target[2, :3]
+    below = tilted @ result.targets[0].covariance[3:, 3:] @ tilted
+    assert heights == pytest.approx([0.002**2, 0.002**2 + below], rel=0.2)
 
 
 class SameWheels:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fgcalib
-from fgcalib import InputError, calibrate
+from fgcalib import InputError, Options, calibrate
 from fgcalib.baselines import compare
 from fgcalib.baselines.settle import settle
 from fgcalib.estimate.prepare import detect_targets
@@ -30,7 +30,7 @@ def test_fgcalib_s_rows_agree_with_its_own_validation():
     result, row = calibrate(simulation.recording), comparison["fgcalib"]
     assert [row.method for row in comparison.methods][1:] == ["fgcalib", "fgcalib/corrected"]
     assert row.parent_from_camera == pytest.approx(result.camera.parent_from_camera, abs=2e-5)
-    expected = result.validation.plain_model
+    expected = calibrate(simulation.recording, Options(trust_scale=True)).validation.plain_model
     assert comparison["ulrich/GMF"].held_out.pixels == pytest.approx(expected.pixels, rel=0.01)
     assert comparison["ulrich/GMF"].held_out.metres == pytest.approx(expected.metres, rel=0.01)
     assert row.in_sample.reprojection_rms == pytest.approx(

@@ -28,10 +28,10 @@ from support.runs import QUICK, codes, reported, solved, with_bent_board, with_p
 
 @cache
 def arm(seed=0):
-    """An arm with link errors, calibrated without knowing its kinematics."""
+    """An arm with link errors, calibrated without its kinematics, before a measured board."""
     recording, simulation = split_arm(Scenario(robot="ur5e", views=25), seed, held_out=15)
     recording = replace(recording, kinematics=None)
-    return recording, simulation, fgcalib.calibrate(recording)
+    return recording, simulation, fgcalib.calibrate(recording, fgcalib.Options(trust_scale=True))
 
 
 @cache

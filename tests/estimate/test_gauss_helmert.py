@@ -13,6 +13,7 @@ from support.gauss_helmert import adjust
 SIGMAS = (0.15, np.radians(0.1), 0.001)
 HELD = Options(
     quick=True,
+    trust_scale=True,  # as the oracle does
     pixel_noise=SIGMAS[0],
     robot_rotation_noise=SIGMAS[1],
     robot_translation_noise=SIGMAS[2],

@@ -29,8 +29,9 @@ def test_the_wheels_errors_are_found():
         1.04, abs=3 * odometry.distance_scale.sigma
     )
     assert abs(odometry.turn_scale.value - 1.0) == pytest.approx(0.02, abs=0.002)
-    assert "1.04" in warning("odometry-scale", result, calibrated("mobile-base"))
-    assert result.targets[0].shape is None or result.targets[0].shape.scale is None
+    message = warning("odometry-scale", result, calibrated("mobile-base"))
+    assert f"{odometry.distance_scale.value:.3f} times" in message
+    assert result.targets[0].shape.scale.value == pytest.approx(1.0, abs=0.003)
     assert_true(result, rig.truth)
 
 

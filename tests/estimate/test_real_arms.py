@@ -62,7 +62,7 @@ def test_repeatability_is_the_scatter_between_recordings_of_one_robot():
 
 
 def test_the_tolerance_message_says_whether_more_views_help():
-    options = replace(QUICK, translation_tolerance=1e-4)
+    options = replace(QUICK, translation_tolerance=1e-4, trust_scale=True)
     for robot, words in (("systematic", "More views cannot"), ("independent", "times as many")):
         result = fgcalib.calibrate(simulated((robot, "eye-to-hand"), 40, 0).recording, options)
         assert result.within_tolerance is False and words in result.warnings[-1].message

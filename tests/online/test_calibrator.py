@@ -157,12 +157,13 @@ def test_a_turned_board_with_outlier_corners_is_used(tracking):
 
 
 def test_a_result_serves_as_a_prior(tmp_path):
-    cell = SimulatedCell(7)
+    cell = SimulatedCell(8)
     first, views = cell.calibrator(), [cell.view() for _ in range(30)]
     for view in views[:18]:
         first.add(**view)
     first.result().save(tmp_path / "result.json")
     prior = fgcalib.load_result(tmp_path)
+    assert prior.robot_model is None  # few views can take chance for a map, which then stays
     second = OnlineCalibrator(TARGET, prior=prior)
     assert_agree(second.current.cameras[0], prior.camera, 1e-6, 1e-3)
     updates = [second.add(**view) for view in views[18:]]

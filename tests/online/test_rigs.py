@@ -78,6 +78,7 @@ def test_a_prior_brings_its_error_map_and_its_floor():
         np.trace((r.camera.covariance - r.camera.repeatability)[3:, 3:]) for r in (prior, result)
     ]
     assert result.correction.error_map and 0.95 < floors[1] / floors[0] < 3.0
+    assert np.linalg.eigvalsh(result.camera.repeatability)[0] > 0
 
 
 def test_a_bent_board_is_measured():

@@ -23,11 +23,16 @@ from support.runs import codes, quickly, run, solved
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("mount", ["eye-in-hand", "eye-to-hand"])
-def test_planned_poses_beat_random_ones_as_predicted(mount):
-    sizes, nees = zip(*(compared("independent", mount, s) for s in (100, 101, 102)), strict=True)
+@pytest.mark.parametrize(
+    ("mount", "measured", "gain"),
+    [("eye-in-hand", True, 0.7), ("eye-to-hand", True, 0.7), ("eye-in-hand", False, 0.8)],
+)
+def test_planned_poses_beat_random_ones_as_predicted(mount, measured, gain):
+    """Where the board was not measured, some poses must go to checking its size."""
+    runs = (compared("independent", mount, seed, measured=measured) for seed in (100, 101, 102))
+    sizes, nees = zip(*runs, strict=True)
     predicted, planned, allowed, usual = np.array(sizes).swapaxes(0, 1)
-    assert np.median(planned[:, 0] / np.minimum(allowed, usual)[:, 0]) < 0.7
+    assert np.median(planned[:, 0] / np.minimum(allowed, usual)[:, 0]) < gain
     # Twelve rough views tell the robot's noise only to about 15%, so one rig cannot show this.
     assert np.abs(np.median(planned / predicted, axis=0) - 1.0)[:2].max() < 0.2
     assert np.median(nees) < 12.6

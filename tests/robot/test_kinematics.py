@@ -13,13 +13,14 @@ from fgcalib.robot.link_errors import LinkErrors
 from fgcalib.simulation import Scenario
 from fgcalib.simulation.arms import ARMS
 from support.derivatives import numerical_jacobian
-from support.runs import quickly, solved
+from support.runs import QUICK, quickly, solved
 
 
 @cache
 def calibrated(robot):
     recording, simulation = split_arm(Scenario(robot=robot, joint_noise=1e-5), 0, held_out=20)
-    return simulation, quickly(recording)
+    # Only a measured board tells the links' lengths.
+    return simulation, fgcalib.calibrate(recording, replace(QUICK, trust_scale=True))
 
 
 @pytest.mark.parametrize("robot", ARMS)
