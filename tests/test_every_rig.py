@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import chi2
 
 import fgcalib
 from benchmarks.truth import camera_error
@@ -22,6 +23,22 @@ EXPECTED = {
 }
 
 
+def assert_as_sure(camera, reference):
+    """Their σ of the rotation, and of the position, differ by less than a quarter."""
+    for block in (slice(3), slice(3, 6)):
+        ours, theirs = (np.trace(c.covariance[block, block]) for c in (camera, reference))
+        assert 0.8 < np.sqrt(ours / theirs) < 1.25
+
+
+@pytest.mark.slow
+def test_the_covariance_is_neither_too_small_nor_too_large(name):
+    errors = [
+        camera_error(calibrated(name, n).cameras[0], simulated(name, n).truth) for n in range(6)
+    ]
+    low, high = chi2.ppf([0.001, 0.999], sum(error.dimensions for error in errors))
+    assert low < sum(error.nees for error in errors) < high
+
+
 def test_from_files_to_report_and_exports(name, tmp_path):
     rig, out = simulated(name), tmp_path / "out"
     if name in RIGS:
@@ -31,6 +48,7 @@ def test_from_files_to_report_and_exports(name, tmp_path):
     run("calibrate", tmp_path / "rig" / "recording.yaml", "-o", out)
     result = fgcalib.load_result(out / "result.json")
     assert_true(result, rig.truth)
+    assert_as_sure(result.cameras[0], calibrated(name).cameras[0])
     assert codes(result) <= EXPECTED
     assert result.validation is not None
     assert " nan" not in (out / "report.html").read_text("utf-8").lower()
@@ -59,7 +77,7 @@ def test_online_agrees_with_batch_and_resumes(name, tmp_path):
     assert_true(updates[-1], rig.truth)
     streamed, batch = updates[-1].cameras[0], calibrated(name).cameras[0]
     assert camera_error(streamed, {batch.name: batch.parent_from_camera}).is_inside(0.5)
-    assert 0.25 < np.trace(streamed.covariance) / np.trace(batch.covariance) < 4.0
+    assert_as_sure(streamed, batch)
     with fgcalib.OnlineCalibrator(journal=journal) as resumed:
         pose = resumed.current.cameras[0].parent_from_camera
         assert pose == pytest.approx(streamed.parent_from_camera, abs=1e-9)
@@ -88,6 +106,10 @@ def test_a_stream_goes_on_from_a_result(name):
     updates = [online.add(**view) for view in prepared(later)[1]]
     assert {update.status for update in updates} == {"tracking"}
     assert_true(updates[-1], rig.truth)
+    # The prior keeps its model of the errors, where a run of all views may choose another.
+    whole = quickly(rig.recording)
+    is_alike = (whole.robot_model is None) == (result.robot_model is None)
+    assert_as_sure(updates[-1].cameras[0], (whole if is_alike else result).cameras[0])
 
 
 def test_frames_predict_new_views_within_their_covariance(name):

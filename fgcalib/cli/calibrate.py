@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fgcalib.cli.common import PATH, progress_bars, recording_flags, tolerance_flags, tolerances
+from fgcalib.cli.common import (
+    PATH,
+    progress_bars,
+    recording_flags,
+    tolerance_flags,
+    tolerances,
+    trust_scale_flag,
+)
 from fgcalib.cli.sections import SectionedCommand
 
 if TYPE_CHECKING:
@@ -45,7 +52,7 @@ _SECTIONS = {
 @click.option("--quick", is_flag=True, help="Result only: no validation and no report.")
 @click.option("--no-error-map", is_flag=True, help="Do not learn the robot's systematic error.")
 @click.option("--trust-robot", is_flag=True, help="Hold the robot poses as reported.")
-@click.option("--trust-scale", is_flag=True, help="Keep the board's declared size.")
+@trust_scale_flag
 @tolerance_flags("the camera position's 95% region lies within this")
 def calibrate(
     recording: Path | None,
@@ -73,7 +80,7 @@ def calibrate(
         quick=quick,
         error_map=not no_error_map,
         trust_robot=trust_robot,
-        trust_scale=trust_scale,
+        trust_scale=bool(trust_scale),
         **tolerances(tolerance_mm, tolerance_deg),
     )
     result = run_calibration(read_recording(recording, **keys), options, output, recording)

@@ -54,6 +54,7 @@ robot_type_flag = _choice(
     "--robot-type", "articulated scara planar cartesian", "[default: articulated]"
 )
 
+trust_scale_flag = _switch("--trust-scale", "The board was measured: its size is exact.")
 robot_odometry_flag = _switch("--robot-odometry", "The robot's poses drift: use their motions.")
 orientation_only_flag = _switch("--orientation-only", "Estimate no position, as for an IMU.")
 point_position_flag = _flag(

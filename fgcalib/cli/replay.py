@@ -15,6 +15,7 @@ from fgcalib.cli.common import (
     progress_bars,
     recording_flags,
     tolerances,
+    trust_scale_flag,
 )
 
 if TYPE_CHECKING:
@@ -32,12 +33,14 @@ _HEADER = (
 @recording_flags
 @click.option("--camera", metavar="NAME", help="Only this one, if the recording has several.")
 @click.option("--json", "as_json", is_flag=True, help="Print the answers of `fgcalib stream`.")
+@trust_scale_flag
 @online_tolerance_flags
 def replay(
     recording: Path | None,
     output: Path | None,
     camera: str | None,
     as_json: bool,
+    trust_scale: bool,
     tolerance_mm: float | None,
     tolerance_deg: float | None,
     **keys: Any,
@@ -60,6 +63,7 @@ def replay(
             read,
             camera,
             progress,
+            trust_scale=bool(trust_scale),
             **tolerances(tolerance_mm, tolerance_deg),
         )
     if not as_json:

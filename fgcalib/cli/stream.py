@@ -24,6 +24,7 @@ from fgcalib.cli.common import (
     robot_odometry_flag,
     robot_type_flag,
     tolerances,
+    trust_scale_flag,
     warn,
 )
 from fgcalib.errors import CalibrationError, InputError, Notice
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
 @click.option("--rig", type=PATH, metavar="FILE", help="A recording.yaml, instead of the above.")
 @click.option("--prior", type=PATH, metavar="RESULT.json", help="An earlier result to start from.")
 @click.option("--journal", type=PATH, metavar="FILE", help="Keep every view here, and resume it.")
+@trust_scale_flag
 @online_output_flag
 @online_tolerance_flags
 def stream(

@@ -36,7 +36,7 @@ from fgcalib.robot.kinematics import Kinematics
 from fgcalib.robot.odometry import Odometry
 from fgcalib.sensors.kinds import sensor_of
 from fgcalib.solve.noise import noise_floor
-from fgcalib.targets.kinds import targets_of
+from fgcalib.targets.kinds import targets_of, with_print_error
 from fgcalib.targets.shape import board_shape
 from fgcalib.targets.thresholds import TARGETS
 
@@ -125,10 +125,8 @@ def _cameras(prior: Result, rig: Recording) -> list[CameraResult]:
     return [named[camera.name] for camera in rig.cameras if camera.name in named]
 
 
-def _targets(prior: Result, rig: Recording) -> dict[int, TargetResult]:
-    """The earlier targets that are today's too, by today's index. Another board's pose is not,
-    nor is one that odometry has drifted from.
-    """
+def _boards(prior: Result, rig: Recording) -> dict[int, TargetResult]:
+    """The earlier targets that are today's too, by today's index."""
     is_single = len(rig.targets) == len(prior.targets) == 1
     return {
         index: earlier
@@ -136,7 +134,15 @@ def _targets(prior: Result, rig: Recording) -> dict[int, TargetResult]:
         for earlier in prior.targets
         if (is_single or earlier.name == target.name)
         and (earlier.board, earlier.parent) == (target.board and target.board.spec, target.parent)
-        and not prior.tree.crossed(prior.camera.parent, earlier.parent, "odometry")
+    }
+
+
+def _targets(prior: Result, rig: Recording) -> dict[int, TargetResult]:
+    """Those of them whose pose still holds. Odometry may have drifted from the others."""
+    return {
+        index: earlier
+        for index, earlier in _boards(prior, rig).items()
+        if not prior.tree.crossed(prior.camera.parent, earlier.parent, "odometry")
     }
 
 
@@ -154,10 +160,8 @@ def _variables(prior: Result, rig: Recording) -> dict[int, str]:
     for index, camera in enumerate(_cameras(prior, rig)):
         kinds = Key.CAMERA, Key.INTRINSICS, Key.SCALE, Key.DEPTH, Key.PARAMETERS
         names |= {kind(index): f"{kind.name.lower()}:{camera.name}" for kind in kinds}
-    for index, target in _targets(prior, rig).items():
-        names |= {
-            kind(index): f"{kind.name.lower()}:{target.name}" for kind in (Key.TARGET, Key.SHAPE)
-        }
+    names |= {Key.TARGET(n): f"target:{t.name}" for n, t in _targets(prior, rig).items()}
+    names |= {Key.SHAPE(n): f"shape:{t.name}" for n, t in _boards(prior, rig).items()}
     for index, link in enumerate(FrameTree.of(rig).links):
         if (earlier := prior.moving_links.get(link.child)) and earlier.error_model:
             names[Key.ROBOT(index)] = earlier.error_variable
@@ -238,10 +242,15 @@ def earlier_window(prior: Result, rig: Recording) -> Window:
             noise.update(zip(floor_groups(number), drift.floor_noise or levels, strict=True))
     targets, noise_shapes = targets_of(rig.targets), dict[PoseGroups, Array]()
     for index, target in _targets(prior, rig).items():
-        state[Key.TARGET(index)], board = target.parent_from_target, rig.targets[index].board
+        state[Key.TARGET(index)] = target.parent_from_target
         if rig.targets[index].is_point and target.parent == "tool":
             held += _held(Key.TARGET(index), target.parent_from_target, target.unestimated_axes)
-        if Key.SHAPE(index) in names and board and target.shape:
+    boards = _boards(prior, rig)
+    for index in set(range(len(targets))) - set(boards) if not rig.orientation_only else ():
+        targets[index] = with_print_error(targets[index])
+        state |= targets[index].first_values()
+    for index, target in boards.items():
+        if Key.SHAPE(index) in names and (board := rig.targets[index].board) and target.shape:
             modes = target.shape.coefficients
             scale = target.shape.scale or Quantity(1.0, 0.0)
             # Its prior is within the result's. Here it only tells which part of that is a floor.

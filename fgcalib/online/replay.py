@@ -16,7 +16,7 @@ from fgcalib.online.calibrator import OnlineCalibrator
 
 
 def prepared(
-    recording: Recording, name: str | None = None, progress: Progress = silent, **tolerances: Any
+    recording: Recording, name: str | None = None, progress: Progress = silent, **options: Any
 ) -> tuple[OnlineCalibrator, list[dict[str, Any]]]:
     """A calibrator for the recording or for one of its cameras, and the arguments of each `add`."""
     names = [camera.name for camera in recording.cameras]
@@ -34,7 +34,7 @@ def prepared(
     if not any(map(recording.is_scene, views)):
         plain_targets = [replace(target, point_sigma=None, scale_bars=()) for target in targets]
         online = OnlineCalibrator(
-            rig=replace(recording, cameras=cameras, targets=plain_targets), **tolerances
+            rig=replace(recording, cameras=cameras, targets=plain_targets), **options
         )
     elif len(cameras) == 1:
         keys = {
@@ -44,7 +44,7 @@ def prepared(
         keys |= {"robot_type": recording.robot_type, "axis_offset": recording.axis_offset}
         keys |= {"robot_odometry": recording.robot_odometry}
         mount = FrameTree.of(recording).mount(cameras[0].parent)
-        online = OnlineCalibrator("none", mount=mount, **keys, **tolerances)
+        online = OnlineCalibrator("none", mount=mount, **keys, **options)
     else:
         raise InputError(
             f"A stream of a scene has one camera. Name it with --camera: {listing(names)}."

@@ -94,9 +94,8 @@ class Smoother:
             last.insert2(key, 1)
         self._isam.update(factors, to_values(new, new), [], last)
         window = self.window
-        state = {
-            key: value for key, value in window.state.items() if kind_of(key) is Key.INTRINSICS
-        }
+        # A lens that is held, and a board that is not yet seen, are in no factor.
+        state = {k: v for k, v in window.state.items() if kind_of(k) in (Key.INTRINSICS, Key.SHAPE)}
         for key in self._sizes:
             state[key] = (
                 self._isam.calculateEstimatePose3(key).matrix()

@@ -8,7 +8,7 @@ import pytest
 
 import fgcalib
 from benchmarks.kinematics import position_errors
-from benchmarks.truth import camera_nees, distances, split_arm
+from benchmarks.truth import camera_error, camera_nees, distances, nees, split_arm
 from fgcalib.common.geometry import exp_pose, pose_difference
 from fgcalib.estimate.fit import fit
 from fgcalib.estimate.held_out import held_out_errors
@@ -21,8 +21,11 @@ from fgcalib.links.learn_map import learn_map
 from fgcalib.links.map_basis import map_of
 from fgcalib.links.map_likelihood import MapLikelihood
 from fgcalib.links.systematic import ErrorChoice
+from fgcalib.online.replay import prepared
 from fgcalib.simulation import Scenario
+from fgcalib.simulation.cells import Gimbal
 from support.derivatives import numerical_jacobian
+from support.rigs import simulated, with_reports
 from support.runs import QUICK, codes, reported, solved, with_bent_board, with_poses
 
 
@@ -157,18 +160,47 @@ def test_a_bent_board_is_measured():
     assert camera_nees(result, simulation) < 22
 
 
-def test_errors_that_the_model_lacks_widen_the_covariance():
+def with_shared_errors(seed):
     """The poses of each tenth of the recording share an error, too often to pass for jumps."""
-    simulation, _ = solved(views=100, robot_rotation_noise=2e-4, robot_translation_noise=2e-4)
-    shared = np.repeat(np.random.default_rng(0).normal(size=(10, 6)), 10, axis=0) * 1e-3
-    recording = with_poses(simulation.recording, reported(simulation.recording) @ exp_pose(shared))
-    plain = fit(detect_targets(recording), QUICK).solution
-    widened, (_, factor, _) = widen(plain)
-    variances = [np.diag(s.posterior.marginal(Key.CAMERA(0))) for s in (widened, plain)]
-    growth = np.sqrt(variances[0] / variances[1])
-    assert growth.min() >= 1 and growth.max() == pytest.approx(factor) and factor > 1.5
-    still = fit(detect_targets(simulation.recording), QUICK).solution
-    assert widen(still)[1].factor == 1.0
+    scenario = Scenario(views=100, robot_rotation_noise=2e-4, robot_translation_noise=2e-4)
+    simulation = fgcalib.simulate(scenario, seed)
+    shared = np.repeat(np.random.default_rng(seed).normal(size=(10, 6)), 10, axis=0) * 1e-3
+    poses = reported(simulation.recording) @ exp_pose(shared)
+    return simulation, with_poses(simulation.recording, poses)
+
+
+@pytest.mark.slow
+def test_widening_covers_errors_that_the_model_lacks():
+    values = []
+    for simulation, recording in map(with_shared_errors, range(12)):
+        plain = fit(detect_targets(recording), QUICK).solution
+        widened, (_, factor, _) = widen(plain)
+        covariances = [s.posterior.marginal(Key.CAMERA(0)) for s in (plain, widened)]
+        growth = np.sqrt(np.diag(covariances[1]) / np.diag(covariances[0]))
+        assert growth.min() >= 1 and growth.max() == pytest.approx(factor)
+        pose, truth = plain.state[Key.CAMERA(0)], simulation.truth.parent_from_cameras[0]
+        values.append([nees(pose, covariance, truth) for covariance in covariances])
+    before, after = np.array(values).T
+    assert np.sum(before > 12.6) >= 9
+    assert np.sum(after > 12.6) <= 2 and 2.0 < np.median(after) < 10.0
+
+
+def test_independent_errors_are_not_widened():
+    recording = with_shared_errors(0)[0].recording
+    assert widen(fit(detect_targets(recording), QUICK).solution)[1].factor == 1.0
+
+
+def test_a_stream_is_widened_as_a_batch_run_is():
+    """On a gimbal, where shared errors cannot pass for a camera that moved."""
+    rig, errors = simulated(Gimbal(views=100)), np.random.default_rng(0).normal(size=(10, 6))
+    shared = exp_pose(errors * [0.01, 0.01, 0.01, 0, 0, 0])
+    recording = with_reports(rig.recording, "tool", lambda row, pose: pose @ shared[row // 10])
+    online, views = prepared(recording)
+    streamed = [online.add(**view) for view in views][-1].cameras[0]
+    plain, widened = (fgcalib.calibrate(recording, o).camera for o in (QUICK, fgcalib.Options()))
+    sizes = [np.trace(camera.covariance[:3, :3]) ** 0.5 for camera in (plain, streamed, widened)]
+    assert sizes[1] > 1.5 * sizes[0] and sizes[1] == pytest.approx(sizes[2], rel=0.3)
+    assert camera_error(streamed, rig.truth).is_inside(0.99)
 
 
 def test_good_views_in_every_fifth_row_are_validated():

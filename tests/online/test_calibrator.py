@@ -5,9 +5,8 @@ import pytest
 
 import fgcalib
 from fgcalib.common.geometry import exp_pose, invert, make_pose, pose_difference, rotation_matrix
-from fgcalib.links import systematic
-from fgcalib.links.thresholds import LINKS
 from fgcalib.online import OnlineCalibrator
+from fgcalib.online.schedule import FIRST_WINDOW, LATER_WINDOW
 from fgcalib.simulation import Scenario, simulate
 from fgcalib.simulation.render import render_view
 from fgcalib.targets import parse_target
@@ -24,16 +23,15 @@ def batch(cell, views):
     return fgcalib.calibrate(recording, fgcalib.Options(quick=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mount", "target"), [("eye-to-hand", TARGET), ("eye-in-hand", None)])
-def test_marginalised_views_keep_their_information(short_window, monkeypatch, mount, target):
-    # So short a window can take chance for an error map, which the real first window does not.
-    monkeypatch.setattr(systematic, "LINKS", replace(LINKS, min_map_stations=100))
-    cell = SimulatedCell(1, mount, target)
-    online, views = cell.calibrator(), [cell.view() for _ in range(90)]
+def test_marginalised_views_keep_their_information(mount, target):
+    cell, count = SimulatedCell(2, mount, target), FIRST_WINDOW + LATER_WINDOW
+    online, views = cell.calibrator(), [cell.view() for _ in range(count)]
     updates = [online.add(**view) for view in views]
-    assert [update.status for update in updates] == ["waiting"] * 4 + ["tracking"] * 86
+    assert [update.status for update in updates] == ["waiting"] * 4 + ["tracking"] * (count - 4)
     result = online.result()
-    assert len(result.views) < 37
+    assert LATER_WINDOW // 3 <= len(result.views) <= LATER_WINDOW
     assert_agree(updates[-1].cameras[0], batch(cell, views).camera)
     assert_agree(result.camera, updates[-1].cameras[0], 1e-9, 0.1)
     assert cell.nees(result) < 20
@@ -75,10 +73,8 @@ def test_it_waits_and_says_what_is_missing():
     assert cell.nees(cell.run(online, 4)[-1]) < 20
 
 
-def test_a_poor_start_leaves_nothing_behind(short_window, monkeypatch):
-    # The size of a map that may be hidden depends on the views, and the stream drops some.
-    monkeypatch.setattr(systematic, "LINKS", replace(LINKS, min_map_chance=1.0))
-    cell = SimulatedCell(4, target=None)
+def test_a_poor_start_leaves_nothing_behind():
+    cell = SimulatedCell(6, target=None)
     cell.noise = 5.0
     online = cell.calibrator()
     views = [turning_about_one_axis(cell, np.radians(1.0)) for _ in range(22)]

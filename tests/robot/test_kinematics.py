@@ -13,14 +13,14 @@ from fgcalib.robot.link_errors import LinkErrors
 from fgcalib.simulation import Scenario
 from fgcalib.simulation.arms import ARMS
 from support.derivatives import numerical_jacobian
-from support.runs import QUICK, quickly, solved
+from support.runs import MEASURED, quickly, solved
 
 
 @cache
 def calibrated(robot):
     recording, simulation = split_arm(Scenario(robot=robot, joint_noise=1e-5), 0, held_out=20)
     # Only a measured board tells the links' lengths.
-    return simulation, fgcalib.calibrate(recording, replace(QUICK, trust_scale=True))
+    return simulation, fgcalib.calibrate(recording, MEASURED)
 
 
 @pytest.mark.parametrize("robot", ARMS)
@@ -51,7 +51,9 @@ def test_the_first_and_last_offsets_are_left_to_the_camera_and_the_target():
 def test_calibration_cuts_the_error_at_new_poses_fivefold(robot):
     simulation, result = calibrated(robot)
     recording = simulation.recording
-    plain = quickly(replace(recording, views=recording.views[:40], kinematics=None))
+    plain = fgcalib.calibrate(
+        replace(recording, views=recording.views[:40], kinematics=None), MEASURED
+    )
     errors = [
         position_errors(simulation, calibrated, 40, corrected=calibrated is result)
         for calibrated in (result, plain)

@@ -13,6 +13,7 @@ from fgcalib.common.geometry import invert, transform
 from fgcalib.simulation import Scenario, simulate
 
 QUICK = fgcalib.Options(quick=True)
+MEASURED = replace(QUICK, trust_scale=True)
 
 
 def quickly(recording):
