@@ -9,14 +9,13 @@ from numpy.typing import ArrayLike
 from fgcalib.apply.thresholds import VALIDITY
 from fgcalib.common.geometry import Array, exp_pose, invert, pose_difference
 from fgcalib.common.messages import listing
-from fgcalib.common.statistics import isotropic
 from fgcalib.data.checks import checked_array, checked_pose
 from fgcalib.data.result import Correction, KinematicCalibration, LinkResult, Result
 from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.robot.error_map import squared_distances
 
 if TYPE_CHECKING:
-    from fgcalib.graph.link import RobotModel
+    pass
 
 _SEEDS = 5
 
@@ -126,9 +125,9 @@ def robot_belief(
         reported = nominal.forward(values)
     applies, correction = apply and link.correction is not None, link.error_model
     if correction is None or (kinematics and not applies):
-        noise = whole_noise_of(link)
+        noise = link.whole_noise
         return RobotBelief(CorrectedPose(reported, noise, reported, values), None, noise)
-    noise = remaining_noise(link)
+    noise = link.remaining_noise
     if kinematics:
         from fgcalib.robot.link_errors import LinkErrors
 
@@ -158,29 +157,6 @@ def robot_belief(
     covariance = jacobian @ result.posterior.marginal(link.error_variable) @ jacobian.T + noise
     warnings = (_outside_notice(correction),) if outside else ()
     return RobotBelief(CorrectedPose(pose, covariance, reported, values, warnings), jacobian, noise)
-
-
-def robot_model_of(correction: Correction) -> "RobotModel":
-    """As the graph takes it."""
-    from fgcalib.robot.link_errors import LinkErrors  # it loads gtsam
-
-    if correction.error_map:
-        return correction.error_map
-    assert correction.kinematics is not None
-    return LinkErrors.named(correction.kinematics.nominal, correction.kinematics.errors)
-
-
-def whole_noise_of(link: LinkResult) -> Array:
-    """The covariance of a reported link's error. It is zero if the reports were trusted."""
-    return np.zeros((6, 6)) if link.noise_covariance is None else link.noise_covariance
-
-
-def remaining_noise(link: LinkResult) -> Array:
-    """The part of that which the model of its errors leaves."""
-    if (model := link.error_model) is None:
-        return whole_noise_of(link)
-    given = model.noise_covariance
-    return isotropic(model.rotation_noise, model.translation_noise) if given is None else given
 
 
 def _outside_notice(correction: Correction) -> Notice:

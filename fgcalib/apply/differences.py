@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fgcalib.apply.correction import whole_noise_of
 from fgcalib.apply.thresholds import VALIDITY
 from fgcalib.common.geometry import Array, adjoint, invert, pose_difference
 from fgcalib.common.messages import listing
@@ -83,7 +82,7 @@ def _offsets_between_regions(first: Result, second: Result, child: str) -> Array
         reports = (
             {"tool": v.reported_base_from_tool, **v.reported_links} for v in result.views if v.used
         )
-        used, sigmas = [poses[child] for poses in reports], per_axis_sigmas(whole_noise_of(link))
+        used, sigmas = [poses[child] for poses in reports], per_axis_sigmas(link.whole_noise)
         if not (maps and used and sigmas[0]):
             return np.zeros((12, 12))
         poses.append(np.array(used)[spread_subset(len(used), _REGION_POSES)])

@@ -9,23 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgcalib.apply.correction import RobotBelief, remaining_noise
+from fgcalib.apply.correction import RobotBelief
 from fgcalib.apply.linear import covariance_of, stacked_slopes
 from fgcalib.apply.links import noise_name
 from fgcalib.apply.predictions import Prediction
 from fgcalib.common.geometry import Array, pose_difference
 from fgcalib.data.result import LinkResult, Result
 from fgcalib.robot.repeats import first_visits
+from fgcalib.solve.innovation import Explanation, Innovation
 
 
 class CommonShift(NamedTuple):
     """The motion of one camera or target in its mount that best explains all views."""
 
     frame: str
-    motion: Array
-    """A tangent vector on the right of its pose."""
-    information: Array
-    chi_square: float
+    motion: Explanation
+    """Its step is a tangent vector on the right of the frame's pose."""
     is_camera: bool
 
 
@@ -44,10 +43,10 @@ def innovations(
 ) -> Innovations:
     """`beliefs` are the predictions' reported poses, by link and station."""
     count, size = len(predictions), 6 * len(predictions)
-    gaps = np.array([pose_difference(p.expected.value, p.measured.value) for p in predictions])
+    gaps = np.array([pose_difference(p.expected.value, p.fit.pose.value) for p in predictions])
     slopes = stacked_slopes(
         [
-            p.expected.plus(p.measured.mapped(p.measured.value, -np.eye(6)).slopes)
+            p.expected.plus(p.fit.pose.mapped(p.fit.pose.value, -np.eye(6)).slopes)
             for p in predictions
         ]
     )
@@ -61,31 +60,24 @@ def innovations(
             by_link = np.hstack(list(by_station.values()))
             joint += by_link @ _link_errors(result.moving_links[child], reported) @ by_link.T
     joint += covariance_of(result, slopes, size)
-    alone = joint.reshape(count, 6, count, 6)[np.arange(count), :, np.arange(count)]
-    weights = np.linalg.inv(joint)
-    shifts = []
-    for name, slope in slopes.items():
-        kind, _, frame = name.partition(":")
-        if kind in ("camera", "target", "link"):
-            # What the views cannot show at all stays near zero.
-            information = slope.T @ weights @ slope + np.eye(6)
-            pull = slope.T @ weights @ gaps.ravel()
-            motion: Array = np.asarray(np.linalg.solve(information, pull))
-            shifts.append(
-                CommonShift(frame, motion, information, float(motion @ pull), kind == "camera")
-            )
-    return Innovations(
-        np.einsum("ni,ni->n", gaps, np.linalg.solve(alone, gaps[..., None])[..., 0]).tolist(),
-        float(gaps.ravel() @ weights @ gaps.ravel()),
-        shifts,
-    )
+    whole = Innovation(gaps.ravel(), joint)
+    shifts = [
+        # What the views cannot show at all stays near zero.
+        CommonShift(
+            name.partition(":")[2], whole.explained_by(slope, 1.0), name.startswith("camera:")
+        )
+        for name, slope in slopes.items()
+        if name.startswith(("camera:", "target:", "link:"))
+    ]
+    alone = whole.part(np.arange(size).reshape(count, 6))
+    return Innovations(alone.chi_squares.tolist(), float(whole.chi_squares), shifts)
 
 
 def _link_errors(link: LinkResult, reported: Array) -> Array:
     """(6N, 6N): the covariance of what the result's variables do not describe."""
     model, firsts = link.error_model, first_visits(dict(enumerate(reported)))
     places = np.array([firsts.get(number, number) for number in range(len(reported))])
-    errors = np.kron(places[:, None] == places, remaining_noise(link))
+    errors = np.kron(places[:, None] == places, link.remaining_noise)
     if model and model.error_map:
         errors = errors + model.error_map.unexplained_jointly(reported)
     return np.asarray(errors)

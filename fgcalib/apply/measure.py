@@ -1,100 +1,147 @@
-"""A new view's own camera_from_target, measured with a stored result's intrinsics."""
+"""A new view's own camera_from_target, from its sensor's factors at a stored result's values."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, cast
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from fgcalib.apply.linear import Linear
-from fgcalib.apply.rays import at_depth, pixel_ray
-from fgcalib.common.geometry import (
-    Array,
-    adjoint,
-    exp_pose,
-    invert,
-    make_pose,
-    rotation_angle,
-    scale_positions,
-    transform,
-)
-from fgcalib.common.statistics import isotropic, root_of
+from fgcalib.common.geometry import Array, adjoint, exp_pose, invert, make_pose, rotation_angle
 from fgcalib.data.recording import Recording, View
 from fgcalib.data.result import CameraResult, Result, TargetResult
-from fgcalib.data.sensor import residuals_of
-from fgcalib.errors import InputError
-from fgcalib.initialise.loop import Measures
-from fgcalib.sensors.depth import depth_rows
-from fgcalib.sensors.own import fit_readings
-from fgcalib.sensors.pnp import locate, why_unlocatable
-from fgcalib.sensors.pose_refinement import refine_poses
-from fgcalib.solve.point_outliers import robust_outlier_limit
-from fgcalib.targets.shape import board_shape, deformed_points
+from fgcalib.errors import InputError, Notice
+from fgcalib.graph.build import Graph
+from fgcalib.graph.keys import Key, State
+from fgcalib.graph.model import Model
+from fgcalib.graph.noise import noise_root, sensor_groups
+from fgcalib.graph.predict import known_points, pixel_residuals
+from fgcalib.graph.sensor import Measures, PoseCandidates
+from fgcalib.graph.stored import Stored
+from fgcalib.sensors.single_point import with_points_as_seen
+from fgcalib.sensors.stored import check_same_kind, restored_sensor
+from fgcalib.solve.point_outliers import find_outliers
+from fgcalib.targets.kinds import targets_of
+from fgcalib.targets.stored import restored_shape
 
 _UNMEASURED = 100.0  # radians and metres
+_NO_EFFECT = 1e-7  # of the largest: a direction of its pose that a view does not measure
+_STEPS, _SETTLED = 8, 0.1  # the last step's length in σ
+_VIEW = Key.VIEW(0)
 
 
-class Nearest(NamedTuple):
-    """Of the poses that a view allows, the nearest to an expected one."""
-
-    choice: int
+class ViewFit(NamedTuple):
     pose: Linear
+    """What the view does not measure stays as it was started, with endless noise."""
     dimensions: int
     """How many of its six the view measures."""
+    model: Model
+    """With the view's board turned to suit, and with its outliers."""
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """A view's own camera_from_target, for each way in which its board may be turned."""
+    """One view, alone in a model in which it has a pose of its own."""
 
-    poses: Sequence[Linear]
-    points: Array
-    """In the target frame."""
-    seen: Sequence[tuple[Array, Array]] = ()
-    """For each pose, the points seen and their pixels."""
-    measures: Measures = "pose"
-    """Of a single point, the pose's position is the point, or its ray."""
+    name: str
+    model: Model
+    stored: Stored
+    candidates: PoseCandidates | None
+    """None if it tells only how the pose differs from an expected one."""
+    _fits: dict[int, ViewFit] = field(default_factory=dict)
 
-    def nearest(self, expected: Array) -> Nearest:
-        """What the view does not measure is as expected, with endless noise."""
-        if self.measures in ("pose", "orientation"):
-            poses = np.array([pose.value for pose in self.poses])
-            best = int(rotation_angle(invert(expected) @ poses).argmin())
-            pose = self.poses[best]
-            if self.measures == "pose":
-                return Nearest(best, pose, 6)
-            value, free = make_pose(pose.value[:3, :3], expected[:3, 3]), np.eye(6, 3, -3)
-            return Nearest(
-                best, Linear(value, pose.slopes).plus({f"free {id(self)}": _UNMEASURED * free}), 3
-            )
-        point, rotation, free = self.poses[0], expected[:3, :3], np.eye(6, 3)
-        depth = abs(expected[2, 3]) if self.measures == "direction" else 1.0
-        position = depth * point.value[:3, 3]
-        if self.measures == "direction":
-            free = np.column_stack([free, np.concatenate([np.zeros(3), position @ rotation])])
-        turned = point.mapped(make_pose(rotation, position), depth * np.kron(np.eye(2), rotation.T))
-        return Nearest(0, turned.plus({f"free {id(self)}": _UNMEASURED * free}), 6 - free.shape[1])
+    @property
+    def measures(self) -> Measures | None:
+        if self.candidates and self.model.orientation_only:
+            return "orientation"
+        return self.candidates.measures if self.candidates else None
+
+    @property
+    def points(self) -> Array:
+        """In the target frame. For a sensor that sees none, that is its origin."""
+        if not self.model.cameras[0].sees_points:
+            return np.zeros((1, 3))
+        return known_points(self.model, self.stored.state, 0)[1]
+
+    @property
+    def poses(self) -> list[Linear]:
+        """For each way in which its board may be turned."""
+        count = len(self.candidates.poses) if self.candidates else 0
+        return [self._candidate(choice).pose for choice in range(count)]
+
+    def nearest(self, expected: Array) -> ViewFit:
+        if self.candidates is None:
+            return self._fitted(self.model, expected)
+        if self.measures in ("position", "direction"):
+            seen, are_rays = self.candidates.poses[:, :3, 3], self.measures == "direction"
+            start = with_points_as_seen(expected[None], seen, are_rays=are_rays)[0]
+            return self._fitted(self.model, start)
+        fit = self._candidate(
+            int(rotation_angle(invert(expected) @ self.candidates.poses).argmin())
+        )
+        if self.measures == "pose":
+            return fit
+        turned = Linear(make_pose(fit.pose.value[:3, :3], expected[:3, 3]), fit.pose.slopes)
+        free = {f"position in {self.name}": _UNMEASURED * np.eye(6, 3, -3)}
+        return ViewFit(turned.plus(free), 3, fit.model)
+
+    def pixel_residuals(self, fit: ViewFit, pose: Array) -> Array:
+        """Of the points that fit, if the target were at this pose."""
+        residuals = pixel_residuals(fit.model, {**self.stored.state, _VIEW: pose}, 0)
+        return residuals[~fit.model.outliers[0]] if fit.model.outliers else residuals
+
+    def _candidate(self, choice: int) -> ViewFit:
+        if choice not in self._fits:
+            assert self.candidates is not None
+            view = self.model.targets[0].turned(self.model.views[0], self.candidates.turns[choice])
+            model = replace(self.model, views={0: view})
+            self._fits[choice] = self._fitted(model, self.candidates.poses[choice])
+        return self._fits[choice]
+
+    def _fitted(self, model: Model, start: Array) -> ViewFit:
+        """The outliers are judged after a robust fit, so that a knock is not taken for them."""
+        noise, state = self.stored.noise, {**self.stored.state, _VIEW: start}
+        for _ in range(_STEPS):
+            step = _step(model, state, self.stored, robust=True)
+            state[_VIEW] = step.pose
+            if step.length < _SETTLED:
+                break
+        model = replace(model, outliers=find_outliers(model, state, noise))
+        step, names = _step(model, state, self.stored, robust=False), self.stored.names
+        slopes = {names[key]: slope for key, slope in step.by_variable.items()}
+        slopes[f"noise of {self.name}"] = step.by_noise
+        slopes[f"unmeasured in {self.name}"] = _UNMEASURED * step.unmeasured
+        if model.cameras[0].sees_points and sensor_groups(0)[0] in noise:
+            slopes[f"flex in {self.name}"] = noise_root(sensor_groups(0), noise, model.noise_shapes)
+        return ViewFit(Linear(step.pose, slopes), step.by_noise.shape[1], model)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Readings(Measured):
-    """A view of a user's own sensor. It tells only how the pose differs from an expected one."""
+class _Step(NamedTuple):
+    """A Gauss-Newton step of the view's pose, and how the new pose follows all else."""
 
-    residuals: Callable[[Array, Array], Array]
-    camera: CameraResult
+    pose: Array
+    length: float
+    by_variable: dict[int, Array]
+    by_noise: Array
+    unmeasured: Array
+    """(6, K): the motions that the view does not show."""
 
-    def nearest(self, expected: Array) -> Nearest:
-        camera, sigma = self.camera, self.camera.reading_noise or 0.0
-        parameters = np.empty(0) if camera.parameters is None else camera.parameters
-        fit = fit_readings(self.residuals, expected, parameters, sigma)
-        slopes = {
-            f"noise {id(self)}": sigma * fit.gain,
-            f"free {id(self)}": _UNMEASURED * fit.unmeasured,
-        }
-        if len(parameters):
-            slopes[f"parameters:{camera.name}"] = fit.gain @ fit.by_parameters
-        pose = Linear(exp_pose(fit.motion), slopes) @ Linear(expected, {})
-        return Nearest(0, pose, 6 - fit.unmeasured.shape[1])
+
+def _step(model: Model, state: State, stored: Stored, *, robust: bool) -> _Step:
+    """Of equally good steps, the least motion of the sensor."""
+    graph = Graph(model, state, stored.noise, robust=robust)
+    graph.add_views([0])
+    (slopes, b), from_sensor = graph.linearised(), adjoint(invert(state[_VIEW]))
+    rows = slopes.pop(_VIEW) @ from_sensor
+    left, effects, axes = np.linalg.svd(rows, full_matrices=len(rows) < 6)
+    rank = int(np.count_nonzero(effects > _NO_EFFECT * effects[0]))
+    by_noise, seen = from_sensor @ axes[:rank].T / effects[:rank], left[:, :rank].T
+    return _Step(
+        state[_VIEW] @ exp_pose(by_noise @ seen @ b),
+        float(np.linalg.norm(seen @ b)),
+        {key: -by_noise @ seen @ slope for key, slope in slopes.items()},
+        by_noise,
+        from_sensor @ axes[rank:].T,
+    )
 
 
 def camera_of(result: Result, recording: Recording, view: View) -> CameraResult:
@@ -117,128 +164,27 @@ def target_of(result: Result, recording: Recording, view: View) -> TargetResult 
 
 
 def measure_view(result: Result, recording: Recording, index: int) -> Measured | None:
-    view, noise = recording.views[index], f"noise of view {index}"
-    camera, board = camera_of(result, recording, view), recording.targets[view.target].board
-    sensor = recording.cameras[view.camera].sensor
-    if (sensor is None) != (camera.reading_noise is None):
-        raise InputError(
-            f"{camera.name} is a sensor of your own in only one of the result and the new views."
-        )
-    if sensor is not None and view.measurement is not None:
-        residuals = residuals_of(sensor, view.measurement, view.label)
-        readings = _Readings(
-            (), np.zeros((1, 3)), measures="position", residuals=residuals, camera=camera
-        )
-        return readings if len(view.measurement) else None
-    measures: Measures = "orientation" if result.orientation_only else "pose"
-    # A pose sensor's own noise, or a camera's flex.
-    pose_noise = camera.noise_covariance
-    if pose_noise is None:
-        pose_noise = isotropic(camera.rotation_noise or 0.0, camera.translation_noise or 0.0)
-    if view.pixels is None:
-        assert view.camera_from_target is not None
-        pose = scale_positions(view.camera_from_target, camera.scale.value if camera.scale else 1.0)
-        covariance = pose_noise if view.covariance is None else view.covariance
-        poses = [Linear(pose, {noise: root_of(covariance)})]
-        return None if view.problem else Measured(poses, np.zeros((1, 3)), measures=measures)
-    if camera.lens is None or bool(camera.ray_noise) != (view.positions is not None):
-        given = "positions" if camera.ray_noise else "pixels" if camera.lens else "poses"
-        raise InputError(
-            f"{camera.name} was calibrated from {given}, so verify it with {given} too."
-        )
-    assert board is not None and view.point_ids is not None
-    target, points = target_of(result, recording, view), board.points
-    bends: dict[str, Array] = {}
-    if target and target.shape and target.board == board.spec:
-        modes = target.shape.coefficients
-        bends[f"shape:{target.name}"] = board_shape(
-            points, scale="scale" in modes, warp="twist" in modes
-        ).basis
-        points = deformed_points(points, modes)
-    if len(points) == len(view.point_ids) == 1:
-        return _of_point(camera, view, points, noise)
-    if why_unlocatable(points[view.point_ids]):
-        return None
-    poses, seen = [], []
-    for turn in board.symmetries():
-        board_points = points[turn.true_ids[view.point_ids]]
-        located = locate(board_points, view.pixels, camera.lens)
-        for pose in () if located is None else located.poses:
-            residuals = np.hypot(
-                *(camera.lens.project(transform(pose, board_points)) - view.pixels).T
-            )
-            kept = residuals <= robust_outlier_limit(residuals, camera.lens_noise)
-            seen.append((board_points[kept], view.pixels[kept]))
-            depths = None if view.depths is None else view.depths[kept]
-            fitted = _fitted(
-                camera,
-                refine_poses(pose, *seen[-1], camera.lens),
-                *seen[-1],
-                depths,
-                {
-                    name: basis[:, turn.true_ids[view.point_ids][kept]]
-                    for name, basis in bends.items()
-                },
-                noise,
-            )
-            poses.append(fitted.plus({f"flex of view {index}": root_of(pose_noise)}))
-    return Measured(poses, points, seen, measures) if poses else None
-
-
-def _of_point(camera: CameraResult, view: View, points: Array, noise: str) -> Measured:
-    assert view.pixels is not None
-    point, measures = pixel_ray(camera, view.pixels[0], camera.lens_noise, noise), "direction"
-    if camera.depth and view.depths is not None and np.isfinite(view.depths[0]):
-        point, measures = (
-            at_depth(camera, point, view.depths[0], None, f"depth {noise}"),
-            "position",
-        )
-    pose = point.mapped(make_pose(np.eye(3), point.value - points[0]), np.eye(6, 3, -3))
-    return Measured([pose], points, [(points, view.pixels)], cast(Measures, measures))
-
-
-def _fitted(
-    camera: CameraResult,
-    pose: Array,
-    points: Array,
-    pixels: Array,
-    depths: Array | None,
-    bends: Mapping[str, Array],
-    noise: str,
-) -> Linear:
-    """The pose that fits the pixels, moved to fit the depths too if those were calibrated.
-
-    `bends` has the variable for the target's shape, with its basis at these points.
-    """
-    lens, in_camera, sigma = camera.lens, transform(pose, points), camera.lens_noise or 1e-3
-    assert lens is not None
-    expected, by_motion = lens.project_with_motion(in_camera)
-    rows, gaps = by_motion @ adjoint(pose) / sigma, (pixels - expected).ravel() / sigma
-    moved = {name: basis @ pose[:3, :3].T for name, basis in bends.items()}
-    by_point = by_motion.reshape(-1, 2, 6)[..., 3:] / sigma
-    others = {
-        name: np.einsum("nij,snj->nis", by_point, m).reshape(len(rows), -1)
-        for name, m in moved.items()
-    }
-    if camera.intrinsics_covariance is not None:
-        by_lens = lens.lens.project_with_jacobians(in_camera, lens.parameters).d_parameters.T
-        others[f"intrinsics:{camera.name}"] = by_lens.reshape(len(rows), -1) / sigma
-    if camera.depth and depths is not None and (known := np.isfinite(depths)).any():
-        error, z, axis = camera.depth, in_camera[known, 2], pose[2, :3]
-        single, shared = depth_rows(points[known], depths[known])
-        whitening = np.vstack([single / error.noise, shared / (error.view_noise or error.noise)])
-        by_pose = np.hstack([np.cross(points[known], axis), np.tile(axis, (len(z), 1))])
-        others = {name: np.pad(slope, ((0, len(z)), (0, 0))) for name, slope in others.items()}
-        for name, shifts in moved.items():
-            others[name][len(rows) :] = whitening @ shifts[:, known, 2].T
-        by_error = whitening @ np.column_stack([z, np.ones(len(z))])
-        others[f"depth:{camera.name}"] = np.pad(by_error, ((len(rows), 0), (0, 0)))
-        rows = np.vstack([rows, error.scale.value * whitening @ by_pose])
-        gaps = np.append(
-            gaps, whitening @ (depths[known] - error.scale.value * z - error.offset.value)
-        )
-    covariance = np.asarray(np.linalg.inv(rows.T @ rows))
-    slopes = {name: -covariance @ rows.T @ slope for name, slope in others.items()}
-    return Linear(
-        pose @ exp_pose(covariance @ rows.T @ gaps), {**slopes, noise: root_of(covariance)}
+    """None if the view is no use."""
+    view, stored = recording.views[index], Stored()
+    given, found = recording.cameras[view.camera], camera_of(result, recording, view)
+    check_same_kind(given, found, view)
+    # Without an estimated noise, a pose with no covariance of its own counts as exact.
+    stored.add_pose_noise(sensor_groups(0), np.zeros((6, 6)))
+    sensor = restored_sensor(stored, given, 0, found)
+    [target] = targets_of([replace(recording.targets[view.target], point_sigma=None)])
+    if earlier := target_of(result, recording, view):
+        target = restored_shape(stored, target, earlier)
+    model = Model(
+        [sensor],
+        [target],
+        {},
+        {0: replace(view, camera=0, target=0, depths=view.depths if found.depth else None)},
+        noise_shapes=stored.noise_shapes,
+        orientation_only=result.orientation_only,
+    )
+    candidates = sensor.located(model, found.lens).by_view.get(0)
+    return (
+        None
+        if isinstance(candidates, Notice)
+        else Measured(f"view {index}", model, stored, candidates)
     )

@@ -10,7 +10,7 @@ import numpy as np
 from fgcalib.apply.correction import RobotBelief, robot_belief
 from fgcalib.apply.linear import Linear
 from fgcalib.apply.links import Links, believed_link, bump, driven, noise_name
-from fgcalib.apply.measure import Measured, camera_of, target_of
+from fgcalib.apply.measure import Measured, ViewFit, camera_of, target_of
 from fgcalib.common.geometry import Array
 from fgcalib.data.recording import Recording
 from fgcalib.data.result import CameraResult, LinkResult, Result, TargetResult
@@ -23,10 +23,8 @@ class Prediction(NamedTuple):
     view: int
     expected: Linear
     """camera_from_target. Each report's error is a noise of its own: see `noise_name`."""
-    measured: Linear
-    """The nearest of the view's poses."""
-    choice: int
-    dimensions: int
+    fit: ViewFit
+    """The nearest of the poses that the view allows."""
 
 
 class Predictor:
@@ -78,8 +76,7 @@ class Predictor:
                 )
             else:
                 expected = links.chain(camera.name, target.name, self._at(station, station))
-            choice, nearest, dimensions = measured[index].nearest(expected.value)
-            predictions.append(Prediction(index, expected, nearest, choice, dimensions))
+            predictions.append(Prediction(index, expected, measured[index].nearest(expected.value)))
         return sorted(predictions, key=lambda prediction: prediction.view)
 
     def _at(self, number: int, origin: int) -> dict[str, Linear]:

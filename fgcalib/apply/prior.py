@@ -7,7 +7,7 @@ import gtsam
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fgcalib.apply.correction import moving_link, robot_belief, robot_model_of
+from fgcalib.apply.correction import moving_link, robot_belief
 from fgcalib.common.geometry import Array
 from fgcalib.common.messages import listing
 from fgcalib.common.singular import refusing_singular
@@ -19,6 +19,7 @@ from fgcalib.factors import Chain, PoseModel, pose_factor
 from fgcalib.graph.gaussian import GaussianPrior
 from fgcalib.graph.keys import to_values
 from fgcalib.links.fixed import HELD_SIGMA, UNKNOWN_OFFSET
+from fgcalib.links.stored import robot_model_of
 from fgcalib.robot.odometry import odometry_step
 from fgcalib.robot.station import Station
 

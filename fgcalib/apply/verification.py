@@ -32,6 +32,7 @@ from fgcalib.data.result import CameraResult, Result
 from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.initialise.pose_files import with_link_reading
+from fgcalib.solve.innovation import Innovation
 
 _MAX_READINGS = 2000
 _JOINT_VIEWS = 200
@@ -170,7 +171,7 @@ def _jointly(
     ]
     evidence = _Evidence(
         sum(part.chi_square for part in parts),
-        sum(prediction.dimensions for prediction in views),
+        sum(prediction.fit.dimensions for prediction in views),
         [shift for part in parts for shift in part.shifts],
     )
     return evidence, [chi_square for part in parts for chi_square in part.chi_squares]
@@ -269,14 +270,11 @@ def _checks(
 def _view_check(
     view: View, measured: Measured, prediction: Prediction, camera: CameraResult
 ) -> Check:
-    expected, seen = prediction.expected.value, prediction.measured.value
+    expected, seen = prediction.expected.value, prediction.fit.pose.value
     shifts = transform(invert(expected) @ seen, measured.points) - measured.points
     pixels, has_turn = None, measured.measures in ("pose", "orientation")
-    if camera.intrinsics and measured.seen and measured.measures != "orientation":
-        points, detected = measured.seen[prediction.choice]
-        pixels = _rms(
-            np.hypot(*(camera.intrinsics.project(transform(expected, points)) - detected).T)
-        )
+    if camera.intrinsics and measured.measures != "orientation":
+        pixels = _rms(np.hypot(*measured.pixel_residuals(prediction.fit, expected).T))
     return Check(
         name=view.name,
         place=view.place,
@@ -284,7 +282,7 @@ def _view_check(
         rotation=float(rotation_angle(invert(expected) @ seen)) if has_turn else None,
         pixels=pixels,
         chi_square=0.0,  # `_jointly` gives it
-        dimensions=prediction.dimensions,
+        dimensions=prediction.fit.dimensions,
     )
 
 
@@ -301,7 +299,7 @@ def _touch_checks(
     ]:
         raise InputError(f"The target has no point {unknown[0]}. Count its points from 0.")
 
-    if measured.measures in ("direction", "orientation") or not measured.poses:
+    if measured.measures not in ("pose", "position"):
         raise InputError("Touched points need views that tell where the target is in space.")
 
     def checks(pose: Linear) -> list[Check]:
@@ -317,7 +315,7 @@ def _touch_checks(
                 Check(
                     name=f"{view.name}, point {touch.point}",
                     translation=float(np.linalg.norm(gap)),
-                    chi_square=float(gap @ np.linalg.solve(covariance, gap)),
+                    chi_square=float(Innovation(gap, covariance).chi_squares),
                     dimensions=3,
                 )
             )
@@ -398,16 +396,21 @@ def _change(evidence: _Evidence) -> tuple[str | None, Shift | None, tuple[float,
             "expects: the camera, the target or the tool frame has moved. Calibrate again."
         )
     if shifts:
-        best = max(shifts, key=lambda candidate: candidate.chi_square)
-        rotation, translation = np.linalg.norm(best.motion.reshape(2, 3), axis=1).tolist()
+        best = max(shifts, key=lambda candidate: candidate.motion.chi_square)
+        rotation, translation = np.linalg.norm(best.motion.step.reshape(2, 3), axis=1).tolist()
         shift = Shift(
-            frame=best.frame, translation=translation, rotation=rotation, chi_square=best.chi_square
+            frame=best.frame,
+            translation=translation,
+            rotation=rotation,
+            chi_square=best.motion.chi_square,
         )
-        sizes = [smallest_detectable(s.information, shift_limit) for s in shifts if s.is_camera]
+        sizes = [
+            smallest_detectable(s.motion.information, shift_limit) for s in shifts if s.is_camera
+        ]
         detectable = max(size[0] for size in sizes), max(size[1] for size in sizes)
         if max(detectable) > VALIDITY.max_detectable:
             detectable = None
-        if best.chi_square > shift_limit and chi_square - best.chi_square <= scatter_limit:
+        if shift.chi_square > shift_limit and chi_square - shift.chi_square <= scatter_limit:
             change = (
                 f"The views share a shift, as if {best.frame} had moved by "
                 f"{millimetres(translation)} and {degrees(rotation)}: the camera, the target or "

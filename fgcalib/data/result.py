@@ -249,6 +249,19 @@ class LinkResult:
         return self.correction.kinematics if self.correction else None
 
     @property
+    def whole_noise(self) -> Array:
+        """The covariance of a reported link's error. It is zero if the reports were trusted."""
+        return np.zeros((6, 6)) if self.noise_covariance is None else self.noise_covariance
+
+    @property
+    def remaining_noise(self) -> Array:
+        """The part of that which the model of its errors leaves."""
+        if (model := self.error_model) is None:
+            return self.whole_noise
+        given = model.noise_covariance
+        return isotropic(model.rotation_noise, model.translation_noise) if given is None else given
+
+    @property
     def error_variable(self) -> str:
         """The name of that model's parameters among the result's variables."""
         return "robot" if self.child == "tool" else f"robot:{self.child}"

@@ -22,8 +22,8 @@ from fgcalib.estimate.thresholds import DETERMINED
 from fgcalib.graph.keys import Key
 from fgcalib.graph.noise import NoiseGroup
 from fgcalib.graph.predict import camera_intrinsics
-from fgcalib.initialise.lens import contradicts_prior, without_supplied_intrinsics
 from fgcalib.initialise.timing import naming_offsets
+from fgcalib.sensors.lens_fit import contradicts_prior, without_supplied_intrinsics
 from fgcalib.sensors.rigidity import check_rigidity
 from fgcalib.solve.batch import solve
 from fgcalib.solve.problem import Solution

@@ -17,7 +17,8 @@ from fgcalib.estimate.first_noise import first_noise, held_noise, with_noise_pri
 from fgcalib.graph.keys import Key, State
 from fgcalib.graph.model import Model
 from fgcalib.graph.predict import fitted_to_view, flexed_to_view
-from fgcalib.initialise.candidates import LocatedViews, PoseCandidates, locate_targets
+from fgcalib.graph.sensor import PoseCandidates
+from fgcalib.initialise.candidates import LocatedViews, locate_targets
 from fgcalib.initialise.conventions import settle_conventions
 from fgcalib.initialise.from_priors import check_declared, place_from_priors
 from fgcalib.initialise.observability import held_offsets
@@ -25,7 +26,6 @@ from fgcalib.initialise.odometry import earlier_views
 from fgcalib.initialise.pairing import explain_outliers
 from fgcalib.initialise.pairs import Pair, pairs_of
 from fgcalib.initialise.rig import Rig, place_rig
-from fgcalib.initialise.single_point import point_poses, with_zoom
 from fgcalib.initialise.timing import Timing, naming_offsets, pair_by_time, resample
 from fgcalib.initialise.travel import estimate_scale
 from fgcalib.links.kinds import links_of
@@ -37,6 +37,7 @@ from fgcalib.scene.landmarks import start_landmarks
 from fgcalib.scene.scale import scale_scenes
 from fgcalib.sensors.kinds import sensors_of
 from fgcalib.sensors.rigidity import may_flex
+from fgcalib.sensors.single_point import with_points_as_seen, with_zoom
 from fgcalib.solve.problem import Problem
 from fgcalib.targets.kinds import targets_of, with_print_error
 from fgcalib.targets.shape import board_radius, board_shape
@@ -75,20 +76,16 @@ def _start(
 ) -> Start:
     by_view, rejected = dict(located.by_view), dict(located.rejected)
     clock: Clock | None = None
-    own = {
-        n: v
-        for n, v in enumerate(recording.views)
-        if v.measurement is not None and n not in rejected
-    }
+    own = {n: v for n, v in enumerate(recording.views) if n not in by_view and n not in rejected}
     if own:
-        check_declared(recording, by_view)
+        check_declared(recording, own, by_view)
     recording = settle_conventions(recording, pairs_of(recording, by_view))
     if timing:
         recording, clock, skipped = resample(recording, timing)
         rejected |= skipped
-    for index, view in enumerate(recording.views):
-        if view.camera_from_target is not None:
-            by_view[index] = PoseCandidates(view.camera_from_target[None])
+    for index, candidates in by_view.items():  # a sensor's file may be read otherwise by now
+        if (pose := recording.views[index].camera_from_target) is not None:
+            by_view[index] = candidates._replace(poses=pose[None])
     by_view = {index: candidates for index, candidates in by_view.items() if index not in rejected}
     pairs = pairs_of(recording, by_view)
     with _naming_left_out(recording, rejected):
@@ -198,17 +195,19 @@ def _choose(
     turns: dict[int, int],
 ) -> None:
     """Fill in the pair's views as the graph takes them, with their chosen candidates."""
-    fit, board = rig.fits[pair], recording.targets[pair.target].board
-    symmetries = board.symmetries() if board else []
+    fit, [target] = rig.fits[pair], targets_of([recording.targets[pair.target]])
     poses = scale_positions(pair.seen[np.arange(len(pair.views)), fit.choices], fit.scale)
-    if recording.targets[pair.target].is_point:
-        poses = point_poses(rig.loop(pair), fit)
+    if pair.measures in ("position", "direction"):
+        expected, are_rays = (
+            invert(rig.loop(pair).robot @ fit.x) @ fit.z,
+            pair.measures == "direction",
+        )
+        poses = with_points_as_seen(
+            expected, pair.seen[:, 0, :3, 3], are_rays=are_rays, zoom=1.0 / fit.scale
+        )
     for index, choice, pose in zip(pair.views, fit.choices.tolist(), poses, strict=True):
-        view, seen[index] = recording.views[index], pose
-        turns[index] = by_view[index].turns[choice]
-        if turns[index]:
-            view = replace(view, point_ids=symmetries[turns[index]].true_ids[view.point_ids])
-        views[index] = view
+        seen[index], turns[index] = pose, by_view[index].turns[choice]
+        views[index] = target.turned(recording.views[index], turns[index])
 
 
 def _state(model: Model, rig: Rig, seen: Mapping[int, Array]) -> dict[int, Array]:

@@ -41,7 +41,7 @@ def check_surveys(problem: Problem) -> None:
     linear = estimate_noise(LinearSystem(graph), problem.held_noise, left_out=names)[1]
     for number, name in names.items():
         if (
-            sigmas := float(np.sqrt(linear.innovation_chi_squares([number])[0]))
+            sigmas := float(np.sqrt(linear.innovations([number]).chi_squares[0]))
         ) > DETERMINED.survey_sigmas:
             raise _contradicted(name, f"{sigmas:.0f} σ")
 

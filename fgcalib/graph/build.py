@@ -9,7 +9,7 @@ import numpy as np
 
 from fgcalib.common.geometry import Array
 from fgcalib.common.statistics import whitening_of
-from fgcalib.graph.keys import Key, State, to_values
+from fgcalib.graph.keys import Key, State, dimension, to_values
 from fgcalib.graph.labels import FactorLabel
 from fgcalib.graph.link import LinkModel
 from fgcalib.graph.model import Model
@@ -51,6 +51,13 @@ class Graph:
 
     def values(self) -> gtsam.Values:
         return to_values(self.state, self.keys())
+
+    def linearised(self) -> tuple[dict[int, Array], Array]:
+        """For a small graph: the whitened Jacobian by each variable, and the right-hand side."""
+        keys = self.keys()
+        rows = self.factors.linearize(self.values()).augmentedJacobian(gtsam.Ordering(keys))
+        *slopes, b = np.split(rows, np.cumsum([dimension(self.state[key]) for key in keys]), axis=1)
+        return dict(zip(keys, slopes, strict=True)), b[:, 0]
 
     def add(self, factor: gtsam.NonlinearFactor, label: FactorLabel) -> None:
         self.factors.add(factor)

@@ -1,13 +1,14 @@
 """What the graph needs of a sensor. The kinds of sensor are in `sensors`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices, Mask
+from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import Camera, View
 from fgcalib.errors import Notice
@@ -17,6 +18,31 @@ from fgcalib.graph.noise import NoiseLevels
 if TYPE_CHECKING:
     from fgcalib.graph.build import Graph
     from fgcalib.graph.model import Model
+
+
+Measures: TypeAlias = Literal["pose", "orientation", "position", "direction"]
+
+
+class PoseCandidates(NamedTuple):
+    """The camera_from_target that one view allows. Of a point, only the translation counts."""
+
+    poses: Array
+    """(K, 4, 4), the one as detected first."""
+    turns: Sequence[int] = (0,)
+    """Each candidate's index into the board's symmetries."""
+    measures: Measures = "pose"
+
+
+class Located(NamedTuple):
+    """What a sensor's views tell without the rig."""
+
+    camera: Camera
+    """With intrinsics to centre its prior on."""
+    by_view: Mapping[int, PoseCandidates | Notice]
+    """A notice says why a view is no use. A view that tells no pose is absent."""
+    intrinsics: Intrinsics | None = None
+    """The estimate."""
+    warnings: Sequence[Notice] = ()
 
 
 class Sighting(NamedTuple):
@@ -65,6 +91,10 @@ class SensorModel(Camera, ABC):
 
     @abstractmethod
     def add_priors(self, graph: "Graph") -> None: ...
+
+    @abstractmethod
+    def located(self, model: "Model", intrinsics: Intrinsics | None = None) -> Located:
+        """Its views, each by itself, as a start. The `intrinsics` are estimated if not given."""
 
     @abstractmethod
     def sighting(

@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from fgcalib.common.geometry import Array, Indices, Mask
-from fgcalib.data.recording import Target
+from fgcalib.data.recording import Target, View
 from fgcalib.graph.keys import State
 
 if TYPE_CHECKING:
@@ -44,6 +44,12 @@ class TargetModel(Target, ABC):
 
     @abstractmethod
     def add_priors(self, graph: "Graph") -> None: ...
+
+    def turned(self, view: View, turn: int) -> View:
+        """The view with its point ids as this symmetry of the board has them."""
+        if not turn or self.board is None:
+            return view
+        return replace(view, point_ids=self.board.symmetries()[turn].true_ids[view.point_ids])
 
     def first_values(self) -> dict[int, Array]:
         """Of its variables other than its pose."""

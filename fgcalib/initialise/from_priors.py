@@ -28,19 +28,19 @@ def place_from_priors(recording: Recording, rig: Rig, views: Mapping[int, View])
             rig.poses[key] = surveyed[key]
 
 
-def check_declared(recording: Recording, located: Iterable[int]) -> None:
+def check_declared(recording: Recording, own: Iterable[int], located: Iterable[int]) -> None:
     """Raises for a pose file whose reading is open, if none of the `located` views can tell it."""
     tree = FrameTree.of(recording)
 
-    def crossed(views: Iterable[View]) -> set[str]:
+    def crossed(indices: Iterable[int]) -> set[str]:
+        views = (recording.views[index] for index in indices)
         ends = {
             (recording.cameras[v.camera].parent, recording.targets[v.target].parent) for v in views
         }
         return {tree.links[hop.link].child for pair in ends for hop in tree.path(*pair)}
 
-    own = crossed(view for view in recording.views if view.measurement is not None)
     files = {"tool": recording.robot_pose_file, **recording.link_pose_files}
-    for child in sorted(own - crossed(recording.views[index] for index in located)):
+    for child in sorted(crossed(own) - crossed(located)):
         file = files.get(child)
         if file and len(upright := [r for r in file.readings if not r.inverted]) > 1:
             raise InputError(

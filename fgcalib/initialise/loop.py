@@ -3,17 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices, Mask, invert, rotation_angle
+from fgcalib.graph.sensor import Measures
 from fgcalib.initialise.motion import rotation_spread
 from fgcalib.initialise.thresholds import MISFIT, SEARCH
 
 TILTED_VIEWS = 6
-
-Measures: TypeAlias = Literal["pose", "orientation", "position", "direction"]
 
 
 class Term(NamedTuple):

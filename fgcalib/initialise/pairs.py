@@ -14,8 +14,8 @@ from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.recording import Recording
 from fgcalib.errors import UndeterminedError
 from fgcalib.graph.keys import Key
-from fgcalib.initialise.candidates import PoseCandidates
-from fgcalib.initialise.loop import Loop, Measures, Term, distance_of, inverse, product_of
+from fgcalib.graph.sensor import Measures, PoseCandidates
+from fgcalib.initialise.loop import Loop, Term, distance_of, inverse, product_of
 from fgcalib.initialise.motion import MIN_VIEWS, missing_motion, rotation_spread
 from fgcalib.initialise.thresholds import MOTION, SEARCH
 
@@ -200,14 +200,18 @@ def pairs_of(recording: Recording, by_view: Mapping[int, PoseCandidates]) -> lis
             members[view.camera, view.target].append(index)
     tree, reports = FrameTree.of(recording), reports_of(recording)
     pairs = [
-        _pair(recording, tree, reports, views, _padded([by_view[i].poses for i in views]))
+        _pair(recording, tree, reports, views, [by_view[i] for i in views])
         for views in members.values()
     ]
     return sorted(pairs, key=lambda pair: (not pair.reported, len(pair.reported), -len(pair.views)))
 
 
 def _pair(
-    recording: Recording, tree: FrameTree, reports: Reports, views: list[int], seen: Array
+    recording: Recording,
+    tree: FrameTree,
+    reports: Reports,
+    views: list[int],
+    candidates: list[PoseCandidates],
 ) -> Pair:
     first = recording.views[views[0]]
     camera, target = recording.cameras[first.camera], recording.targets[first.target]
@@ -215,14 +219,14 @@ def _pair(
         Step(Key.LINK(n) if tree.links[n].kind == "fixed" else tree.links[n].child, inverted)
         for n, inverted in tree.path(target.parent, camera.parent)
     ]
-    measures = _measures(recording, views)
+    measures = _measures(recording, candidates)
     is_guessed = camera.intrinsics_mode == "estimate" and camera.intrinsics_covariance is not None
     pair = Pair(
         first.camera,
         first.target,
         views,
         [recording.views[index].station or 0 for index in views],
-        seen,
+        _padded([each.poses for each in candidates]),
         _from_first_report(path) if camera.drifts else path,
         measures,
         measured=first.pixels is None,
@@ -243,12 +247,16 @@ def _pair(
     return pair
 
 
-def _measures(recording: Recording, indices: list[int]) -> Measures:
-    views = [recording.views[index] for index in indices]
-    if recording.targets[views[0].target].is_point:
-        has_depths = all(v.depths is not None and np.isfinite(v.depths[0]) for v in views)
-        return "position" if has_depths else "direction"
-    return "orientation" if recording.orientation_only else "pose"
+def _measures(recording: Recording, candidates: Sequence[PoseCandidates]) -> Measures:
+    """What all of the views tell."""
+    told = {each.measures for each in candidates}
+    return (
+        "orientation"
+        if recording.orientation_only
+        else "direction"
+        if "direction" in told
+        else told.pop()
+    )
 
 
 def _span(poses: Array) -> int:

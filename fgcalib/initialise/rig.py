@@ -152,7 +152,7 @@ def _place(recording: Recording, pair: Pair, surveyed: dict[int, Array], rig: Ri
     rig.poses |= fit.links
     if z is None and not pair.motions:
         fit = turned_to_fit(recording.targets[pair.target], rig.loop(pair), fit)
-        if recording.targets[pair.target].is_point:
+        if pair.measures in ("position", "direction"):
             fit = replace(fit, z=make_pose(np.eye(3), fit.z[:3, 3]))
     rig.fits[pair] = fit
     rig.poses.update(zip(pair.ends, (fit.x, fit.z), strict=True))

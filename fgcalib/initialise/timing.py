@@ -11,7 +11,7 @@ from fgcalib.common.geometry import Array
 from fgcalib.common.messages import counted, listing
 from fgcalib.data.recording import Recording, reported_poses
 from fgcalib.errors import CalibrationError, InputError, Notice, UndeterminedError
-from fgcalib.initialise.candidates import PoseCandidates
+from fgcalib.graph.sensor import PoseCandidates
 from fgcalib.initialise.clock_search import Peak, find_peaks
 from fgcalib.initialise.pairs import across_drift, pairs_of
 from fgcalib.initialise.pose_files import allowed_trials, files_of

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgcalib.online.innovation import Innovation
+from fgcalib.online.arrival import Arrival
 from fgcalib.online.keyframes import Keyframe
 from fgcalib.online.ledger import repeats_any
 from fgcalib.online.thresholds import BUMPS
@@ -17,7 +17,7 @@ class InnovationHistory:
         self._last = np.zeros(6)
         self._sums = np.zeros(3)
 
-    def add(self, innovation: Innovation) -> None:
+    def add(self, innovation: Arrival) -> None:
         # Scaled to its chi-square, so that the first, uncertain predictions do not dominate.
         error = innovation.robot_residual
         error = error * np.sqrt(innovation.chi_square / max(float(error @ error), 1e-12))
@@ -44,7 +44,7 @@ class SuspectRun:
         self.members: list[Suspect] = []
         self._calm = 0
 
-    def add(self, innovation: Innovation) -> None:
+    def add(self, innovation: Arrival) -> None:
         if repeats_any(innovation.keyframe, (member.keyframe for member in self.members)):
             return
         if innovation.chi_square >= BUMPS.suspect_chi_square:

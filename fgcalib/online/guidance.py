@@ -13,8 +13,8 @@ from fgcalib.graph.predict import floor_covariance, known_points
 from fgcalib.initialise.motion import rotation_spread
 from fgcalib.initialise.thresholds import MOTION
 from fgcalib.links.odometry import drifting_links
+from fgcalib.online.arrival import linearised, new_variables
 from fgcalib.online.belief import Belief, RobotSight, expected_pose
-from fgcalib.online.innovation import linearised, new_variables
 from fgcalib.online.keyframes import Keyframe
 from fgcalib.online.visited import Visited
 from fgcalib.robot.remote_centre import RemoteCentre, find_remote_centre

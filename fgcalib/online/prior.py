@@ -5,40 +5,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from fgcalib.apply.correction import remaining_noise, robot_model_of
-from fgcalib.common.geometry import Array
-from fgcalib.common.statistics import isotropic
 from fgcalib.data.frame_tree import FrameTree, is_plain_arm
 from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import Recording
-from fgcalib.data.result import CameraResult, Quantity, Result, TargetResult
+from fgcalib.data.result import CameraResult, Result, TargetResult
 from fgcalib.errors import InputError
 from fgcalib.estimate.first_noise import with_noise_priors
 from fgcalib.graph.gaussian import GaussianPrior
-from fgcalib.graph.keys import Key
-from fgcalib.graph.model import HeldOffset, Model
+from fgcalib.graph.model import Model
 from fgcalib.graph.noise import (
-    NoiseGroup,
-    PoseGroups,
-    depth_groups,
-    floor_groups,
-    levels_and_shape,
-    odometry_groups,
     sensor_groups,
 )
+from fgcalib.graph.stored import Stored
 from fgcalib.links.kinds import links_of
-from fgcalib.links.odometry import OdometryLink
-from fgcalib.links.reported import ReportedLink
-from fgcalib.links.systematic import with_length_error
+from fgcalib.links.stored import restored_link
 from fgcalib.online.window import Window
 from fgcalib.read.journal import CameraSettings, RigSettings
 from fgcalib.robot.kinematics import Kinematics
-from fgcalib.robot.odometry import Odometry
-from fgcalib.sensors.kinds import sensor_of
-from fgcalib.solve.noise import noise_floor
+from fgcalib.sensors.stored import restored_sensor
 from fgcalib.targets.kinds import targets_of, with_print_error
-from fgcalib.targets.shape import board_shape
-from fgcalib.targets.thresholds import TARGETS
+from fgcalib.targets.stored import restore_pose, restored_shape
 
 _PRIOR_STATIONS = 12  # what an earlier result counts as, in the gate for outliers
 
@@ -56,7 +42,7 @@ def with_prior(settings: RigSettings, prior: Result) -> RigSettings:
             code="prior-mismatch",
         )
     cameras = list(map(_with_lens, settings.cameras, _cameras(prior, rig)))
-    names = list(_variables(prior, rig).values())
+    names = list(_restored(prior, rig)[1].names.values())
     covariance = prior.joint_covariance(names)
     sizes = {name: len(prior.posterior.marginal(name)) for name in names}
     nothing = np.empty((0, 1, len(covariance))), np.empty((0, 1, 1))
@@ -137,15 +123,6 @@ def _boards(prior: Result, rig: Recording) -> dict[int, TargetResult]:
     }
 
 
-def _targets(prior: Result, rig: Recording) -> dict[int, TargetResult]:
-    """Those of them whose pose still holds. Odometry may have drifted from the others."""
-    return {
-        index: earlier
-        for index, earlier in _boards(prior, rig).items()
-        if not prior.tree.crossed(prior.camera.parent, earlier.parent, "odometry")
-    }
-
-
 def _with_lens(given: CameraSettings, earlier: CameraResult) -> CameraSettings:
     if (lens := earlier.intrinsics) is None:
         return replace(given, measures_points=bool(earlier.ray_noise))
@@ -155,138 +132,49 @@ def _with_lens(given: CameraSettings, earlier: CameraResult) -> CameraSettings:
     )
 
 
-def _variables(prior: Result, rig: Recording) -> dict[int, str]:
-    names: dict[int, str] = {}
-    for index, camera in enumerate(_cameras(prior, rig)):
-        kinds = Key.CAMERA, Key.INTRINSICS, Key.SCALE, Key.DEPTH, Key.PARAMETERS
-        names |= {kind(index): f"{kind.name.lower()}:{camera.name}" for kind in kinds}
-    names |= {Key.TARGET(n): f"target:{t.name}" for n, t in _targets(prior, rig).items()}
-    names |= {Key.SHAPE(n): f"shape:{t.name}" for n, t in _boards(prior, rig).items()}
-    for index, link in enumerate(FrameTree.of(rig).links):
-        if (earlier := prior.moving_links.get(link.child)) and earlier.error_model:
-            names[Key.ROBOT(index)] = earlier.error_variable
-            if earlier.error_model.error_map:
-                names[Key.TRAVEL(index)] = f"travel:{link.child}" if index else "travel"
-        names |= {
-            kind(index): f"{kind.name.lower()}:{link.child}" for kind in (Key.LINK, Key.WHEELS)
-        }
-    return {key: names[key] for key in sorted(names) if names[key] in prior.posterior}
-
-
-def _held(frame: int, pose: Array, axes: Array | None) -> list[HeldOffset]:
-    return [
-        HeldOffset(frame, axis, float(axis @ pose[:3, 3]))
-        for axis in (() if axes is None else axes)
-    ]
-
-
-def earlier_window(prior: Result, rig: Recording) -> Window:
-    """What the earlier result knew, with all its correlations."""
-    names, earlier = _variables(prior, rig), _cameras(prior, rig)
-    state: dict[int, Array] = {}
-    covariances: dict[PoseGroups, Array] = {}
-    tree = FrameTree.of(rig)
-    noise = {}
-    held: list[HeldOffset] = []
-    for index, camera in enumerate(earlier):
-        state[Key.CAMERA(index)] = camera.parent_from_camera
-        if camera.lens:
-            state[Key.INTRINSICS(index)] = camera.lens.parameters
-            group = NoiseGroup("pixel", index)
-            noise[group] = camera.lens_noise or noise_floor(group)
-        if depth := camera.depth:
-            state[Key.DEPTH(index)] = depth.parameters
-            levels = depth.noise, depth.view_noise or depth.noise
-            noise.update(zip(depth_groups(index), levels, strict=True))
-        if camera.parameters is not None:
-            state[Key.PARAMETERS(index)] = camera.parameters
-        if camera.reading_noise:
-            noise[NoiseGroup("reading", index)] = camera.reading_noise
-        elif camera.rotation_noise:
-            given = camera.noise_covariance
-            plain = isotropic(camera.rotation_noise, camera.translation_noise or 0.0)
-            covariances[sensor_groups(index)] = plain if given is None else given
-        elif not camera.lens:  # its poses came with covariances, and today's may not
-            covariances[sensor_groups(index)] = remaining_noise(prior.moving_links["tool"])
-        if camera.scale:
-            state[Key.SCALE(index)] = np.array([camera.scale.value])
-        if not held:
-            held = _held(Key.CAMERA(index), camera.parent_from_camera, camera.held_axes)
-    links, results = links_of(tree), {k.child: k for k in prior.links} | dict(prior.moving_links)
-    for number, link in enumerate(links):
-        found = results[link.child]
-        if found.parent_from_child is not None:
-            state[Key.LINK(number)] = found.parent_from_child
-            held += _held(Key.LINK(number), found.parent_from_child, found.unestimated_axes)
-        if isinstance(link, ReportedLink):
-            covariances[link.groups] = remaining_noise(found)
-        if isinstance(link, ReportedLink) and (errors := found.error_model):
-            state[Key.ROBOT(number)] = errors.parameters
-            if errors.error_map and Key.TRAVEL(number) in names:
-                link, state[Key.TRAVEL(number)] = (
-                    with_length_error(link, errors.error_map),
-                    np.zeros(1),
-                )
-            links[number] = replace(
-                link,
-                errors=robot_model_of(errors),
-                uncorrected_noise=found.noise_covariance,
-                corrects=errors is found.correction,
-            )
-        if isinstance(link, OdometryLink) and (drift := found.odometry):
-            state[Key.WHEELS(number)] = drift.parameters
-            odometry = Odometry({}, drift.floor_noise is not None, drift.driving)
-            links[number] = replace(link, odometry=odometry)
-            levels = drift.rotation_noise, drift.translation_noise
-            noise.update(zip(odometry_groups(number), levels, strict=True))
-            noise.update(zip(floor_groups(number), drift.floor_noise or levels, strict=True))
-    targets, noise_shapes = targets_of(rig.targets), dict[PoseGroups, Array]()
-    for index, target in _targets(prior, rig).items():
-        state[Key.TARGET(index)] = target.parent_from_target
-        if rig.targets[index].is_point and target.parent == "tool":
-            held += _held(Key.TARGET(index), target.parent_from_target, target.unestimated_axes)
-    boards = _boards(prior, rig)
-    for index in set(range(len(targets))) - set(boards) if not rig.orientation_only else ():
-        targets[index] = with_print_error(targets[index])
-        state |= targets[index].first_values()
-    for index, target in boards.items():
-        if Key.SHAPE(index) in names and (board := rig.targets[index].board) and target.shape:
-            modes = target.shape.coefficients
-            scale = target.shape.scale or Quantity(1.0, 0.0)
-            # Its prior is within the result's. Here it only tells which part of that is a floor.
-            spread = max(TARGETS.print_error, scale.sigma, abs(scale.value - 1.0))
-            found_shape = board_shape(
-                board.points, scale="scale" in modes, warp="twist" in modes, scale_sigma=spread
-            )
-            targets[index] = replace(targets[index], shape=found_shape)
-            state[Key.SHAPE(index)] = np.array([modes[name] for name in found_shape.names])
-    for groups, covariance in covariances.items():
-        # A result has zeros for the noise of what the rig does not measure.
-        unmeasured = np.diag(np.diag(covariance) == 0.0)
-        levels_by_group, shape = levels_and_shape(groups, covariance + 1e-12 * unmeasured)
-        noise |= levels_by_group
-        noise_shapes |= {} if np.allclose(shape, np.eye(6)) else {groups: shape}
+def _restored(prior: Result, rig: Recording) -> tuple[Model, Stored]:
+    """Today's rig with the earlier result's parts, and the entries of its variables."""
+    stored, tree, earlier = Stored(), FrameTree.of(rig), _cameras(prior, rig)
+    sensors = [restored_sensor(stored, rig.cameras[n], n, found) for n, found in enumerate(earlier)]
+    for index, found in enumerate(earlier):
+        if not (found.lens or found.reading_noise or found.rotation_noise):
+            # Its poses came with covariances, and today's may not.
+            stored.add_pose_noise(sensor_groups(index), prior.moving_links["tool"].remaining_noise)
+    results = {link.child: link for link in prior.links} | dict(prior.moving_links)
+    links = [restored_link(stored, k, results[k.child], prior.posterior) for k in links_of(tree)]
+    targets, boards = targets_of(rig.targets), _boards(prior, rig)
+    for index, target in enumerate(targets):
+        if index in boards:
+            targets[index] = restored_shape(stored, target, boards[index])
+            if not tree.crossed(prior.camera.parent, target.parent, "odometry"):  # else it drifted
+                restore_pose(stored, target, boards[index])
+        elif not rig.orientation_only:
+            targets[index] = with_print_error(target)
+            stored.state |= targets[index].first_values()
+    stored.names = {k: name for k, name in sorted(stored.names.items()) if name in prior.posterior}
     model = Model(
-        [
-            sensor_of(
-                replace(given, unknown_scale=c.scale is not None), n, measures_poses=not c.lens
-            )
-            for n, (given, c) in enumerate(zip(rig.cameras, earlier, strict=True))
-        ],
+        sensors,
         targets,
         {},
         {},
         links,
         flexible=any(camera.intrinsics and camera.rotation_noise for camera in earlier),
-        held_offsets=held,
+        held_offsets=stored.held_offsets,
         tree=tree,
         orientation_only=rig.orientation_only,
-        anisotropic=bool(noise_shapes),
-        noise_shapes=noise_shapes,
-        prior=GaussianPrior.from_covariance(
-            {key: state[key] for key in names}, prior.joint_covariance(list(names.values()))
-        ),
+        anisotropic=bool(stored.noise_shapes),
+        noise_shapes=stored.noise_shapes,
     )
-    model, noise = with_noise_priors(model), noise | dict(model.unmeasured_noise)
+    return model, stored
 
-    return Window(model, state, noise, [], _PRIOR_STATIONS, noise)
+
+def earlier_window(prior: Result, rig: Recording) -> Window:
+    """What the earlier result knew, with all its correlations."""
+    model, stored = _restored(prior, rig)
+    means = {key: stored.state[key] for key in stored.names}
+    covariance = prior.joint_covariance(list(stored.names.values()))
+    model = with_noise_priors(
+        replace(model, prior=GaussianPrior.from_covariance(means, covariance))
+    )
+    noise = stored.noise | dict(model.unmeasured_noise)
+    return Window(model, stored.state, noise, [], _PRIOR_STATIONS, noise)

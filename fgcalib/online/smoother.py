@@ -10,8 +10,8 @@ from fgcalib.common.geometry import Array
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import STATION_KINDS, Key, State, dimension, kind_of, moment_of, to_values
 from fgcalib.links.odometry import drifting_links
+from fgcalib.online.arrival import Arrival
 from fgcalib.online.belief import Belief, shared_posterior
-from fgcalib.online.innovation import Innovation
 from fgcalib.online.keyframes import Keyframe, in_order, with_keyframes
 from fgcalib.online.window import Window
 
@@ -45,7 +45,7 @@ class Smoother:
         local = {key: self._isam.calculateEstimatePose3(key).matrix() for key in self._local}
         return {**self.belief.state, **local}
 
-    def add(self, innovation: Innovation) -> None:
+    def add(self, innovation: Arrival) -> None:
         graph = innovation.graph
         new = {key: pose for key, pose in innovation.local.items() if key not in self._local}
         factors = gtsam.NonlinearFactorGraph()
@@ -120,7 +120,7 @@ class Smoother:
         return np.asarray(root.T @ root)
 
 
-def with_innovation(window: Window, innovation: Innovation) -> Window:
+def with_innovation(window: Window, innovation: Arrival) -> Window:
     keyframes, newest = [*window.keyframes, innovation.keyframe], innovation.graph.model
     # The innovation's links are the smoother's, which may have lost the window's first stops.
     links = [

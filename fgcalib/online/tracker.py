@@ -17,9 +17,9 @@ from fgcalib.estimate.changes import can_move
 from fgcalib.estimate.extensions import unused_factors
 from fgcalib.graph.keys import Key
 from fgcalib.online.announcements import Announcer
+from fgcalib.online.arrival import Arrival, locate_and_compare
 from fgcalib.online.belief import local_state, target_for
 from fgcalib.online.bumps import InnovationHistory, SuspectRun
-from fgcalib.online.innovation import Innovation, locate_and_compare
 from fgcalib.online.keyframes import Keyframe, in_order, with_consecutive_stations
 from fgcalib.online.landmarks import add_landmarks
 from fgcalib.online.ledger import Decision, Ledger, repeats_any
@@ -172,7 +172,7 @@ class Tracker:
         self.tracked = window, Smoother(window)
 
     def _accept(
-        self, window: Window, smoother: Smoother, innovation: Innovation, decision: Decision
+        self, window: Window, smoother: Smoother, innovation: Arrival, decision: Decision
     ) -> None:
         self._lost = self._lost[len(self._lost) // 2 + 1 :]
         self._history.add(innovation)

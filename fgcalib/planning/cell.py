@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgcalib.apply.correction import remaining_noise, whole_noise_of
 from fgcalib.common.geometry import Array, exp_pose, invert, make_pose, rotation_matrix
 from fgcalib.common.statistics import isotropic, root_of
 from fgcalib.data.frame_tree import is_plain_arm
@@ -141,9 +140,7 @@ def cell_of_result(result: Result, name: str | None, rng: np.random.Generator) -
     sensor = camera.noise_covariance
     if sensor is None and camera.rotation_noise:
         sensor = isotropic(camera.rotation_noise, camera.translation_noise or 0.0)
-    whole = (
-        whole_noise_of(result.moving_links["tool"]) if result.noise.robot_rotation else _USUAL_ROBOT
-    )
+    whole = result.moving_links["tool"].whole_noise if result.noise.robot_rotation else _USUAL_ROBOT
     assumed = (
         "The robot errs systematically. Poses hardly reduce that part of the σ, and it may prove "
         "up to twice as large over the wider region."
@@ -159,7 +156,7 @@ def cell_of_result(result: Result, name: str | None, rng: np.random.Generator) -
         geometry=geometry,
         others=others,
         visited=visited,
-        robot_noise=remaining_noise(result.moving_links["tool"]) if model else whole,
+        robot_noise=result.moving_links["tool"].remaining_noise if model else whole,
         kernel=model.error_map.kernel if model and model.error_map else None,
         whole_robot_noise=whole,
         pixel_noise=camera.pixel_noise or _USUAL_PIXEL_NOISE,

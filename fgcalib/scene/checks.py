@@ -95,7 +95,7 @@ def _bar_notice(solution: Solution, target: int, bar: ScaleBar) -> Notice | None
             for number, label in enumerate(graph.labels)
             if label.kind == "survey" and list(graph.factors.at(number).keys()) == ends
         )
-        sigmas = np.sqrt(solution.linear.innovation_chi_squares([factor])[0])
+        sigmas = np.sqrt(solution.linear.innovations([factor]).chi_squares[0])
     if sigmas < SCENE.scale_bar_sigmas:
         return None
     effect = "It is only a check" if bar.check_only else "The result relies on it"

@@ -13,13 +13,13 @@ from fgcalib.data.image_size import check_inside, sized_camera
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.recording import Camera, Recording, View
 from fgcalib.errors import InputError, Notice, UndeterminedError
-from fgcalib.initialise.lens import DEFAULT_LENS, plain_intrinsics
 from fgcalib.initialise.motion import MIN_VIEWS
 from fgcalib.scene.colmap_model import Registered, names_in_model, read_colmap_model
 from fgcalib.scene.failure import check_parallax, reconstruction_failure
 from fgcalib.scene.mapping import MIN_MATCHES, map_views
 from fgcalib.scene.matches import load_view, match_images, match_tracks, with_commonest_sizes
 from fgcalib.scene.tracks import refine_tracks
+from fgcalib.sensors.lens_fit import DEFAULT_LENS, plain_intrinsics
 from fgcalib.sensors.lens_prior import intrinsics_covariance
 
 _LENS_SAMPLES = 2000

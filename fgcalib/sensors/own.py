@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices, Mask, adjoint, invert
 from fgcalib.common.statistics import chi_square_limit
+from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.recording import View
 from fgcalib.data.sensor import prior_of, residuals_of
 from fgcalib.errors import Notice
@@ -19,7 +19,7 @@ from fgcalib.graph.labels import FactorLabel
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseGroup, NoiseLevels
 from fgcalib.graph.predict import predicted_pose
-from fgcalib.graph.sensor import Estimate, SensorModel, Sighting
+from fgcalib.graph.sensor import Estimate, Located, SensorModel, Sighting
 from fgcalib.links.fixed import add_mount
 from fgcalib.solve.noise import noise_floor
 from fgcalib.solve.point_outliers import judging_noise
@@ -96,15 +96,20 @@ class OwnSensor(SensorModel):
             for index, rows in residuals.items()
         }
 
+    def located(self, model: Model, intrinsics: Intrinsics | None = None) -> Located:
+        """Its views tell no pose, so the priors must give the start."""
+        empty = [n for n in model.views_of(self.index) if not len(self.point_ids(model.views[n]))]
+        return Located(self, dict.fromkeys(empty, Notice("not-detected", "it has no readings")))
+
     def sighting(
         self, model: Model, known: Estimate, index: int, expected: Array | None
     ) -> Sighting | Notice:
         if expected is None:
             return Notice("bad-view", "a target that the first views lacked cannot be placed")
         view, sigma = model.views[index], known.noise[self.group]
-        outliers = fit_readings(
+        outliers = _stray_readings(
             self._residuals(view), expected, self._parameters(known.state), sigma
-        ).outliers
+        )
         if not len(outliers) or (~outliers).sum() < self.least_points(model, view):
             return Notice(
                 "bad-view", f"{outliers.sum()} of its {len(outliers)} readings do not fit"
@@ -125,23 +130,10 @@ def _is_outlier(residuals: Array, sigma: float) -> Mask:
     return np.asarray(np.linalg.norm(residuals, axis=1) > limit * sigma)
 
 
-class FittedReadings(NamedTuple):
-    """The least motion of the sensor, in its own frame, that fits one view's readings."""
-
-    motion: Array
-    outliers: Mask
-    gain: Array
-    """(6, rows): how the motion follows the residuals of the readings that fit."""
-    by_parameters: Array
-    """(rows, P): how those residuals follow the parameters."""
-    unmeasured: Array
-    """(6, K): the motions that the readings do not show."""
-
-
-def fit_readings(
+def _stray_readings(
     residuals: Callable[[Array, Array], Array], pose: Array, parameters: Array, sigma: float
-) -> FittedReadings:
-    """The outliers are judged after the motion, so that a knock is not taken for them."""
+) -> Mask:
+    """They are judged after a fit of the pose, so that a knock is not taken for them."""
     gaps, slopes = residuals(pose, parameters), residual_slopes(residuals, pose, parameters)
     by_motion, left = slopes[..., :6] @ adjoint(invert(pose)), gaps
     for _ in range(_FIT_STEPS):
@@ -149,14 +141,4 @@ def fit_readings(
         design = (by_motion * weights[:, None, None]).reshape(-1, 6)
         motion = np.linalg.lstsq(design, -(gaps * weights[:, None]).ravel(), rcond=_NO_EFFECT)[0]
         left = gaps + by_motion @ motion
-    kept = ~_is_outlier(left, sigma)
-    design = by_motion[kept].reshape(-1, 6)
-    gain: Array = np.asarray(-np.linalg.pinv(design, rcond=_NO_EFFECT))
-    shares, directions = np.linalg.eigh(-gain @ design)
-    return FittedReadings(
-        gain @ gaps[kept].ravel(),
-        ~kept,
-        gain,
-        slopes[kept, :, 6:].reshape(len(design), len(parameters)),
-        directions[:, shares < 0.5],
-    )
+    return _is_outlier(left, sigma)

@@ -42,9 +42,8 @@ def pixel_sighting(
         turned = invert(np.array([symmetry.true_from_detected for symmetry in turns]))
         poses = (poses[:, None] @ turned).reshape(-1, 4, 4)
     choice = 0 if expected is None else int(rotation_angle(invert(expected) @ poses).argmin())
-    if turn := choice % max(len(turns), 1):
-        view = replace(view, point_ids=turns[turn].true_ids[view.point_ids])
-    return Sighting(view, poses[choice], outliers, turn)
+    turn = choice % max(len(turns), 1)
+    return Sighting(target.turned(view, turn), poses[choice], outliers, turn)
 
 
 def _near_prediction(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices, Mask, invert, transform
+from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.recording import View
 from fgcalib.errors import Notice
 from fgcalib.factors import Chain, Lens, pose_factor, track_factor, view_factors
@@ -17,12 +18,13 @@ from fgcalib.graph.labels import FactorLabel
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseGroup, NoiseLevels, depth_groups, sensor_groups
 from fgcalib.graph.predict import camera_intrinsics, known_points, pixel_residuals, predicted_pose
-from fgcalib.graph.sensor import Estimate, PredictionError, SensorModel, Sighting
+from fgcalib.graph.sensor import Estimate, Located, PredictionError, SensorModel, Sighting
 from fgcalib.links.fixed import add_mount
 from fgcalib.sensors.depth import DEPTH_SIGMAS, add_depths
 from fgcalib.sensors.lens_prior import intrinsics_covariance
 from fgcalib.sensors.pixel_errors import pixel_errors
 from fgcalib.sensors.pixel_sighting import pixel_sighting
+from fgcalib.sensors.pixel_start import located_by_pixels
 from fgcalib.sensors.pose_refinement import refine_poses
 from fgcalib.sensors.thresholds import SENSORS
 from fgcalib.solve.point_outliers import judging_noise, median_pixel_noise, outlier_limit
@@ -138,6 +140,9 @@ class PixelSensor(SensorModel):
 
     def own_pose(self, model: Model, state: State, index: int) -> Array | None:
         return predicted_pose(model, state, index) if model.flexible else None
+
+    def located(self, model: Model, intrinsics: Intrinsics | None = None) -> Located:
+        return located_by_pixels(model, self.index, intrinsics)
 
     def sighting(
         self, model: Model, known: Estimate, index: int, expected: Array | None

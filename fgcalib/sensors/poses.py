@@ -7,7 +7,9 @@ import numpy as np
 
 from fgcalib.common.geometry import Array, invert, rotation_angle, scale_positions
 from fgcalib.common.statistics import whitening_of
+from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.recording import View
+from fgcalib.errors import Notice
 from fgcalib.factors import PoseModel, pose_factor
 from fgcalib.graph.build import Graph
 from fgcalib.graph.chains import camera_from_target
@@ -16,7 +18,14 @@ from fgcalib.graph.labels import FactorLabel
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseGroup, sensor_groups
 from fgcalib.graph.predict import predicted_pose
-from fgcalib.graph.sensor import Estimate, PredictionError, SensorModel, Sighting
+from fgcalib.graph.sensor import (
+    Estimate,
+    Located,
+    PoseCandidates,
+    PredictionError,
+    SensorModel,
+    Sighting,
+)
 from fgcalib.links.fixed import add_mount
 from fgcalib.robot.odometry_bias import OdometryBias
 
@@ -68,6 +77,16 @@ class PoseSensor(SensorModel):
         pose = model.views[index].camera_from_target
         assert pose is not None
         return scale_positions(pose, state[Key.SCALE(self.index)][0] if self.unknown_scale else 1.0)
+
+    def located(self, model: Model, intrinsics: Intrinsics | None = None) -> Located:
+        found: dict[int, PoseCandidates | Notice] = {}
+        for index in model.views_of(self.index):
+            view = model.views[index]
+            if view.camera_from_target is None or view.problem:
+                found[index] = Notice("not-detected", view.problem or "it has no pose")
+            else:
+                found[index] = PoseCandidates(view.camera_from_target[None])
+        return Located(self, found, self.intrinsics)
 
     def sighting(
         self, model: Model, known: Estimate, index: int, expected: Array | None

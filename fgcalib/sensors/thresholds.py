@@ -1,4 +1,4 @@
-"""The limits by which a sensor's model of its errors is chosen."""
+"""The limits by which a sensor's lens and the model of its errors are chosen."""
 
 from dataclasses import dataclass
 
@@ -21,4 +21,23 @@ class SensorLimits:
     """Metres, at a distance of 1 m. It is the centre of a wide prior."""
 
 
+@dataclass(frozen=True)
+class LensFitLimits:
+    """For intrinsics and single views. A residual is the median pixel distance."""
+
+    good_residual: float = 0.15
+    """What a sharp board gives with the right lens model. Nothing else is then tried."""
+    poor_residual: float = 0.4
+    """Past it, the wider lens models are tried."""
+    better_ratio: float = 0.7
+    """Of residuals. More coefficients always fit a little better, so the gain must be clear."""
+    mismatch_chi_square: float = 60.0
+    """Against the prior on supplied intrinsics. That prior is a guess, so this is lenient."""
+    bad_view_ratio: float = 10.0
+    """A view that fits this much worse than the typical one is a wrong detection."""
+    min_bad_view_residual: float = 2.0
+    """The first intrinsics are rough, and can cause this much in a good view."""
+
+
 SENSORS = SensorLimits()
+LENS_FIT = LensFitLimits()

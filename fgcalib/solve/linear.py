@@ -19,6 +19,7 @@ from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import dimension
 from fgcalib.graph.noise import NoiseGroup, NoiseLevels, NoiseShapes, PoseGroups, noise_root
 from fgcalib.solve.blocks import BlockColumns, local_blocks
+from fgcalib.solve.innovation import Innovation
 
 _DENSE_LIMIT = 20_000_000  # entries of the shared variables' Jacobian
 _FEW_COLUMNS, _DENSE_SHARE = 500, 0.1
@@ -275,8 +276,8 @@ class LinearSolution:
         covariance.reshape(2 * rows.shape)[count, :, count] -= self.local_hat_blocks(factors)
         return covariance
 
-    def innovation_chi_squares(self, factors: list[int]) -> Array:
-        """Each factor's chi-square against what all other factors predict for it."""
+    def innovations(self, factors: list[int]) -> Innovation:
+        """Each factor against what all other factors predict for it."""
         rows, fitted = self._block_rows(factors), self.hat_blocks(factors)
         # A residual is smaller than its noise where the fit has followed it, and else larger.
         is_left_out = np.isin(factors, list(self.left_out))[:, None]
@@ -285,10 +286,10 @@ class LinearSolution:
         along = np.einsum(
             "nij,ni->nj", axes, self.residuals[rows] / np.where(is_left_out, _LEFT_OUT_SCALE, 1.0)
         )
-        # Directions that nothing else checks have no spread and no residual.
-        chi_squares: Array = (along**2 / np.where(spread > 1e-7, spread, np.inf)).sum(axis=1)
-        chi_squares /= [self.system.graph.labels[number].weight for number in factors]
-        return chi_squares
+        is_checked = spread > 1e-7  # other directions have no spread and no residual
+        weights = np.array([[self.system.graph.labels[number].weight] for number in factors])
+        variances = np.where(is_checked, spread, 1.0) * weights
+        return Innovation(along * is_checked, variances[..., None] * np.eye(rows.shape[1]))
 
 
 def _inverse(information: Array) -> Array:

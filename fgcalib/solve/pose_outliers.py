@@ -89,7 +89,7 @@ def _outliers(
 
 def _trimmed_chi_squares(solution: LinearSolution, factors: Indices) -> Array:
     """Chi-squares against a fit without the worst few, which would otherwise hide each other."""
-    chi_squares = _relative(solution.innovation_chi_squares(factors.tolist()))
+    chi_squares = _relative(solution.innovations(factors.tolist()).chi_squares)
     worst: set[int] = set()
     levels: NoiseLevels = solution.noise
     suspicious = chi_squares.max() > OUTLIERS.refit_chi_square + 2.0 * np.log(len(factors))
@@ -101,7 +101,7 @@ def _trimmed_chi_squares(solution: LinearSolution, factors: Indices) -> Array:
         if worst == previous:
             break
         levels, trimmed = estimate_noise(solution.system, left_out=worst, start=levels)
-        chi_squares = _relative(trimmed.innovation_chi_squares(factors.tolist()))
+        chi_squares = _relative(trimmed.innovations(factors.tolist()).chi_squares)
     return chi_squares
 
 

@@ -102,7 +102,7 @@ def test_a_factors_innovation_is_the_same_whether_or_not_it_is_left_out(graph):
     system = LinearSystem(graph)
     factor = next(n for n, entry in enumerate(graph.labels) if entry.kind == "report")
     fitted, left_out = (
-        system.solve(graph.noise, left_out).innovation_chi_squares([factor])
+        system.solve(graph.noise, left_out).innovations([factor]).chi_squares
         for left_out in ((), [factor])
     )
     assert left_out == pytest.approx(fitted, rel=1e-2)

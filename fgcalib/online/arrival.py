@@ -1,16 +1,16 @@
-"""A new view's innovation: its difference from the prediction, before the belief changes."""
+"""A new view against the prediction, before the belief changes."""
 
 from dataclasses import dataclass, replace
 
-import gtsam
 import numpy as np
 
 from fgcalib.common.geometry import Array, invert, rotation_angle
 from fgcalib.errors import Notice
 from fgcalib.graph.build import Graph
-from fgcalib.graph.keys import Key, State, dimension, retracted
+from fgcalib.graph.keys import Key, State, retracted
 from fgcalib.online.belief import Belief, local_state
 from fgcalib.online.keyframes import Keyframe
+from fgcalib.solve.innovation import Innovation
 
 _RELINEARISE_ANGLE = np.radians(0.3)  # a station that turns further than this is linearised again
 _GROSS_CHI_SQUARE = 1e4
@@ -18,7 +18,7 @@ _NO_EFFECT = 1e-7  # of the largest: a direction of its pose that a view does no
 
 
 @dataclass(frozen=True, eq=False)
-class Innovation:
+class Arrival:
     keyframe: Keyframe
     """Located, and with its board turned the right way."""
     chi_square: float
@@ -35,7 +35,7 @@ class Innovation:
     """The factors of the view, then those of its station."""
 
 
-def locate_and_compare(belief: Belief, keyframe: Keyframe) -> Innovation | Notice:
+def locate_and_compare(belief: Belief, keyframe: Keyframe) -> Arrival | Notice:
     """A view's innovation, or why it cannot be used."""
     try:
         found = belief.sighted(keyframe)
@@ -44,7 +44,7 @@ def locate_and_compare(belief: Belief, keyframe: Keyframe) -> Innovation | Notic
         return Notice("bad-view", "it does not tell where the target is")
 
 
-def _innovation_of(belief: Belief, keyframe: Keyframe) -> Innovation:
+def _innovation_of(belief: Belief, keyframe: Keyframe) -> Arrival:
     local: State = new_variables(belief, keyframe)
     innovation = first = linearised(belief, keyframe, local)
     # A small marker tells its tilt poorly, and the robot then moves it well away from `seen`.
@@ -65,7 +65,7 @@ def new_variables(belief: Belief, keyframe: Keyframe) -> dict[int, Array]:
     return {key: pose for key, pose in values.items() if key not in belief.posterior}
 
 
-def linearised(belief: Belief, keyframe: Keyframe, local: State) -> Innovation:
+def linearised(belief: Belief, keyframe: Keyframe, local: State) -> Arrival:
     model, shared = belief.model_of([keyframe]), belief.posterior
     links = [link.extrapolated(model, belief.noise) for link in model.links]
     model = replace(model, links=links, first_visits={})
@@ -74,45 +74,29 @@ def linearised(belief: Belief, keyframe: Keyframe, local: State) -> Innovation:
 
     for link in reversed(model.links):
         link.add_next(graph, shared)
-    by_local, by_shared, b = _dense_system(graph, list(local), belief)
-    spread = np.eye(len(b)) + by_shared @ shared.shared_covariance @ by_shared.T
-    step, residuals = _fitted(by_local, b, spread)
+    slopes, b = graph.linearised()
+    by_local = np.hstack([np.empty((len(b), 0)), *(slopes.pop(key) for key in local)])
+    by_shared = np.zeros((len(b), len(shared.shared_covariance)))
+    for key, slope in slopes.items():
+        by_shared[:, shared.slices[key]] = slope
+    whole = Innovation(b, np.eye(len(b)) + by_shared @ shared.shared_covariance @ by_shared.T)
+    fitted = whole.explained_by(by_local)
     # The view alone fits any pose, so what it leaves is no fault of the robot's.
     sizes = [graph.factors.at(number).dim() for number in range(len(graph.labels))]
     own = np.flatnonzero(np.repeat([label.is_measurement for label in graph.labels], sizes))
     camera = shared.slices[model.frame_at(Key.CAMERA(keyframe.view.camera), keyframe.station)]
     axes, effects, _ = np.linalg.svd(by_shared[own, camera], full_matrices=False)
     by_pose = axes[:, effects > _NO_EFFECT * effects[0]]
-    misfit = float(b[own] @ _fitted(by_pose, b[own], spread[np.ix_(own, own)])[1])
+    alone = whole.part(own)
+    misfit = alone.left_by(alone.explained_by(by_pose))
     beside_local = np.linalg.qr(by_local, mode="complete")[0][:, by_local.shape[1] :]
-    steps = dict(zip(local, step.reshape(-1, 6), strict=True))
-    return Innovation(
+    steps = dict(zip(local, fitted.step.reshape(-1, 6), strict=True))
+    return Arrival(
         keyframe,
-        max(float(b @ residuals) - misfit, 0.0),
+        max(whole.left_by(fitted) - misfit, 0.0),
         misfit,
         beside_local.T @ by_shared,
-        np.concatenate([np.zeros(6), residuals])[-6:],
+        np.concatenate([np.zeros(6), fitted.residuals])[-6:],
         retracted(local, steps),
         graph,
     )
-
-
-def _fitted(jacobian: Array, b: Array, covariance: Array) -> tuple[Array, Array]:
-    """Generalised least squares: the step, and the residuals over their covariance."""
-    weighted = np.linalg.solve(covariance, np.column_stack([jacobian, b]))
-    step = np.linalg.solve(jacobian.T @ weighted[:, :-1], jacobian.T @ weighted[:, -1])
-    return np.asarray(step), weighted[:, -1] - weighted[:, :-1] @ step
-
-
-def _dense_system(graph: Graph, local: list[int], belief: Belief) -> tuple[Array, Array, Array]:
-    """The whitened Jacobians by these local variables and by all shared ones, and ``b``."""
-    present = [key for key in graph.keys() if key not in local]  # noqa: SIM118
-    linear = graph.factors.linearize(graph.values())
-    rows: Array = linear.augmentedJacobian(gtsam.Ordering([*local, *present]))
-    by_shared = np.zeros((len(rows), len(belief.posterior.shared_covariance)))
-    start = 6 * len(local)
-    for key in present:
-        size = dimension(graph.state[key])
-        by_shared[:, belief.posterior.slices[key]] = rows[:, start : start + size]
-        start += size
-    return rows[:, : 6 * len(local)], by_shared, rows[:, -1]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,11 +16,11 @@ from fgcalib.graph.keys import Key
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseGroup
 from fgcalib.graph.predict import pixel_residuals
-from fgcalib.initialise.thresholds import LENS_FIT
-from fgcalib.sensors.kinds import sensor_of
+from fgcalib.graph.sensor import SensorModel
 from fgcalib.sensors.lens_prior import intrinsics_covariance
 from fgcalib.sensors.pnp import AMBIGUOUS_POINTS, Located, gross_residual
 from fgcalib.sensors.pnp_flat import locate_all
+from fgcalib.sensors.thresholds import LENS_FIT
 from fgcalib.solve.optimise import optimise
 from fgcalib.targets.kinds import targets_of
 
@@ -32,9 +32,11 @@ _FIT_VIEWS = 8
 _FIT_TOTAL = 300  # points; small targets need more views for them
 _FIT_POINTS = 60
 
+_Camera = TypeVar("_Camera", bound=Camera)
+
 
 class LensFit(NamedTuple):
-    camera: Camera
+    camera: SensorModel
     """With the intrinsics that its prior is centred on."""
     intrinsics: Intrinsics
     """The estimate."""
@@ -48,7 +50,7 @@ def fit_lens(model: Model, index: int, notices: list[Notice]) -> LensFit:
     points = max(len(view.pixels) for view in views if view.pixels is not None)
     count = min(max(_FIT_VIEWS, _FIT_TOTAL // points), 3 * _FIT_VIEWS)
     views = [_thinned(views[number]) for number in spread_subset(len(views), count)]
-    camera: Camera = model.cameras[index]
+    camera = model.cameras[index]
     if camera.intrinsics is not None:
         mode = camera.intrinsics_mode
         tested = replace(camera, intrinsics_mode="prior") if mode == "hold" else camera
@@ -85,7 +87,12 @@ def fit_lens(model: Model, index: int, notices: list[Notice]) -> LensFit:
 
 
 def _best_model(
-    model: Model, index: int, camera: Camera, views: list[View], fit: LensFit, notices: list[Notice]
+    model: Model,
+    index: int,
+    camera: SensorModel,
+    views: list[View],
+    fit: LensFit,
+    notices: list[Notice],
 ) -> LensFit:
     """Another lens model's fit if that is clearly better. A declared model is not overridden."""
     tried = fit.intrinsics.model
@@ -133,7 +140,7 @@ def contradicts_prior(camera: Camera, parameters: Array) -> bool:
     )
 
 
-def without_supplied_intrinsics(camera: Camera, notices: list[Notice]) -> Camera:
+def without_supplied_intrinsics(camera: _Camera, notices: list[Notice]) -> _Camera:
     """The camera without its supplied intrinsics, which the views contradict."""
     assert camera.intrinsics is not None
     given = camera.intrinsics
@@ -178,7 +185,7 @@ def plain_intrinsics(lens: str, image_size: tuple[int, int], focal_length: float
 
 
 def _from_scratch(
-    model: Model, index: int, camera: Camera, lens: str, views: list[View]
+    model: Model, index: int, camera: SensorModel, lens: str, views: list[View]
 ) -> LensFit:
     size = camera.image_size
     assert size is not None
@@ -201,7 +208,7 @@ def _from_scratch(
     )
 
 
-def _refine(model: Model, index: int, camera: Camera, views: list[View]) -> LensFit:
+def _refine(model: Model, index: int, camera: SensorModel, views: list[View]) -> LensFit:
     """Bundle adjustment with a free pose for each view."""
     start = camera.intrinsics
     assert start is not None
@@ -210,7 +217,7 @@ def _refine(model: Model, index: int, camera: Camera, views: list[View]) -> Lens
     if not found:
         raise _misfitting_points(camera)
     free = Model(
-        model.with_camera(sensor_of(camera, index)).cameras,
+        model.with_camera(camera).cameras,
         targets_of([replace(target, point_sigma=None) for target in model.targets]),
         {},
         {number: views[number] for number in found},
@@ -223,7 +230,7 @@ def _refine(model: Model, index: int, camera: Camera, views: list[View]) -> Lens
     residual = float(np.median([pnp.residual for pnp in found.values()]))
     for _ in range(_PASSES):
         if camera.intrinsics_mode == "estimate":
-            free = free.with_camera(sensor_of(_guided(camera, focal_length, state[key][4:]), index))
+            free = free.with_camera(_guided(camera, focal_length, state[key][4:]))
         sigma = max(residual, 0.03)
         state = dict(
             optimise(
@@ -244,7 +251,7 @@ def _refine(model: Model, index: int, camera: Camera, views: list[View]) -> Lens
     return LensFit(camera, start.with_parameters(state[key]), residual)
 
 
-def _guided(camera: Camera, focal_length: float, distortion: Array) -> Camera:
+def _guided(camera: SensorModel, focal_length: float, distortion: Array) -> SensorModel:
     """With a narrower prior, for the start only. It keeps undetermined parameters plausible."""
     assert camera.intrinsics is not None
     zoom = focal_length / camera.intrinsics.fx

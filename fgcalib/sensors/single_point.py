@@ -1,13 +1,12 @@
-"""The lens of a camera that sees only a single point, so that no one view tells it."""
+"""A camera that sees only a single point, so that no one view tells its lens or a pose."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, invert, make_pose
+from fgcalib.common.geometry import Array, make_pose
 from fgcalib.data.recording import Camera
-from fgcalib.initialise.lens import DEFAULT_LENS, plain_intrinsics
-from fgcalib.initialise.loop import Loop, LoopFit
+from fgcalib.sensors.lens_fit import DEFAULT_LENS, plain_intrinsics
 from fgcalib.sensors.lens_prior import intrinsics_covariance
 
 _FOCAL_LENGTH = 1.2  # image widths
@@ -36,11 +35,12 @@ def with_zoom(camera: Camera, factor: float) -> Camera:
     return _centred(camera, camera.intrinsics.model, factor * camera.intrinsics.fx)
 
 
-def point_poses(loop: Loop, fit: LoopFit) -> Array:
-    """For each view, a camera_from_target that has the point where it was seen."""
-    expected, seen = invert(loop.robot @ fit.x) @ fit.z, loop.seen[:, 0, :3, 3]
-    if loop.measures == "direction":
-        seen = seen / seen[:, 2:] * (fit.scale, fit.scale, 1.0) * np.abs(expected[:, 2:3, 3])
+def with_points_as_seen(
+    expected: Array, seen: Array, *, are_rays: bool, zoom: float = 1.0
+) -> Array:
+    """The `expected` poses (N, 4, 4), shifted to have the point where it was `seen` (N, 3)."""
+    if are_rays:
+        seen = seen / seen[:, 2:] / (zoom, zoom, 1.0) * np.abs(expected[:, 2:3, 3])
     return make_pose(expected[:, :3, :3], seen)
 
 
