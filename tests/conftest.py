@@ -1,7 +1,13 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 from fgcalib.online import schedule
+from support import given_codes
+
+if folder := os.environ.get(given_codes.VARIABLE):
+    given_codes.note_codes(folder)
 
 settings.register_profile(
     "seeded",
