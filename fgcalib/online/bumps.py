@@ -16,8 +16,12 @@ class InnovationHistory:
     def __init__(self) -> None:
         self._last = np.zeros(6)
         self._sums = np.zeros(3)
+        self._station = -1
 
     def add(self, innovation: Arrival) -> None:
+        if innovation.keyframe.station == self._station:  # its views share the robot's error
+            return
+        self._station = innovation.keyframe.station
         # Scaled to its chi-square, so that the first, uncertain predictions do not dominate.
         error = innovation.robot_residual
         error = error * np.sqrt(innovation.chi_square / max(float(error @ error), 1e-12))
