@@ -1,5 +1,8 @@
 import os
 
+# The test processes already fill the cores. This must come before NumPy loads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import HealthCheck, settings
 

@@ -13,6 +13,17 @@ from fgcalib.errors import CalibrationError, Notice
 VARIABLE = "FGCALIB_CODES"
 
 
+def write_down(folder, codes):
+    with Path(folder, str(os.getpid())).open("a", encoding="utf-8") as file:
+        print(*codes, file=file)
+
+
+def shown_by_another_process(codes):
+    if codes and (folder := os.environ.get(VARIABLE)):
+        write_down(folder, codes)
+    return codes
+
+
 def note_codes(folder):
     """Of the notices and errors that fgcalib makes or looks at. Those of a test do not count."""
     given = set()
@@ -23,8 +34,7 @@ def note_codes(folder):
             frame = frame.f_back
         if code not in given and frame.f_globals.get("__name__", "").startswith("fgcalib"):
             given.add(code)
-            with Path(folder, str(os.getpid())).open("a", encoding="utf-8") as file:
-                print(code, file=file)
+            write_down(folder, [code])
 
     def get(self):
         note(self.__dict__["code"])

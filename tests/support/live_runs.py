@@ -19,6 +19,7 @@ import fgcalib
 from benchmarks.truth import nees
 from fgcalib.common.geometry import exp_pose, pose_difference
 from fgcalib.read.images import load_image
+from support.given_codes import shown_by_another_process
 
 TARGET = "chessboard:7x6:30mm"
 LENS = fgcalib.Intrinsics("opencv5", 640, 480, 600, 600, 322, 238, (-0.1, 0.02, 0, 0, 0))
@@ -128,7 +129,7 @@ class LiveRun:
             return json.load(answer)
 
     def codes(self):
-        return [warning["code"] for warning in self.state()["warnings"]]
+        return shown_by_another_process([warning["code"] for warning in self.state()["warnings"]])
 
     def post(self, request):
         headers = {"Content-Type": "application/json"}
