@@ -14,7 +14,7 @@ from fgcalib.assess.warnings import (
 )
 from fgcalib.common.progress import Progress, silent
 from fgcalib.common.singular import refusing_singular
-from fgcalib.data.frame_tree import FrameTree, without_unused_links
+from fgcalib.data.frame_tree import FrameTree, named_frames, without_unused_links
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording
 from fgcalib.data.result import Result
@@ -74,7 +74,7 @@ def _calibrated(
         estimated = estimate(recording, options, progress)
         result = with_unused_links(result_of(estimated), recording)
     provenance = _provenance(estimated.start.recording, options)
-    result = replace(result, provenance=provenance, frame_names=recording.frame_names)
+    result = replace(result, provenance=provenance, frame_names=named_frames(recording))
     return with_overall_warnings(result, options), estimated.solution.problem
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from fgcalib import __version__
-from fgcalib.common.messages import counted, listing
+from fgcalib.common.messages import counted, listing, millimetres
 from fgcalib.common.pose_formats import PoseConvention
 from fgcalib.common.singular import refusing_singular
 from fgcalib.data.checks import checked_array, checked_station
@@ -22,6 +22,7 @@ from fgcalib.initialise.motion import rotation_spread
 from fgcalib.initialise.pivot import fit_pivot, tips_at
 from fgcalib.initialise.refusals import ambiguous_readings
 from fgcalib.initialise.thresholds import MISFIT
+from fgcalib.initialise.units import small_rig_notices
 from fgcalib.read.recording.stations import read_pose_file, with_reports
 from fgcalib.robot.station import Station
 
@@ -64,6 +65,7 @@ def _from_file(source: str, convention: PoseConvention) -> PivotResult:
     stations = [s.reporting("tool", pose) for s, pose in zip(stations, reading.poses, strict=True)]
     note = f"{file.name}: read as {reading.description}. Pin it with {reading.flags}"
     notices = [Notice("format-inferred", note)] * (len(file.readings) > 1) + [*file.notices]
+    notices += small_rig_notices(file, reading)
     names = [f"pose {row + 1} ({place})" for row, place in enumerate(file.places)]
     return _calibrated(stations, names, notices, {"poses": source, **reading.keys})
 
@@ -120,10 +122,12 @@ def _calibrated(
             notices.append(
                 Notice(code, f"{counted(len(left_out), 'pose')} left out: {which}. {cause}")
             )
-    if (length := float(np.linalg.norm(tip))) > PIVOT.max_length:
+    length, distance = np.linalg.norm([tip, pivot], axis=1).tolist()
+    if length > min(PIVOT.max_length, max(PIVOT.usual_length, distance)):
         message = (
-            f"The tip is {length:.3g} m from the tool's origin. Check the length unit. If the "
-            "poses are tool_from_base, tip and pivot are exchanged: give --invert-poses."
+            f"The tip is {millimetres(length)} from the tool's origin, and the pivot "
+            f"{millimetres(distance)} from the base's. If the poses are tool_from_base, the two "
+            "are exchanged: give --invert-poses. Else check the length unit."
         )
         notices.append(Notice("implausible-mount", message))
     return PivotResult(

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fgcalib.apply.thresholds import VALIDITY
-from fgcalib.common.geometry import Array, exp_pose, invert, pose_difference
-from fgcalib.common.messages import listing
+from fgcalib.common.geometry import Array, exp_pose, invert, pose_difference, rotation_angle
+from fgcalib.common.messages import degrees, listing, millimetres
 from fgcalib.data.checks import checked_array, checked_pose
 from fgcalib.data.result import Correction, KinematicCalibration, LinkResult, Result
 from fgcalib.errors import InputError, Notice, UndeterminedError
@@ -124,9 +124,10 @@ def robot_belief(
         values = checked_array(joints, (len(nominal.joints),), "joints")
         reported = nominal.forward(values)
     applies, correction = apply and link.correction is not None, link.error_model
+    far = _far_notices(result, link, reported)
     if correction is None or (kinematics and not applies):
         noise = link.whole_noise
-        return RobotBelief(CorrectedPose(reported, noise, reported, values), None, noise)
+        return RobotBelief(CorrectedPose(reported, noise, reported, values, far), None, noise)
     noise = link.remaining_noise
     if kinematics:
         from fgcalib.robot.link_errors import LinkErrors
@@ -155,8 +156,25 @@ def robot_belief(
             known = jacobian @ correction.parameters
             pose, noise = reported, noise + np.outer(known, known)
     covariance = jacobian @ result.posterior.marginal(link.error_variable) @ jacobian.T + noise
-    warnings = (_outside_notice(correction),) if outside else ()
+    warnings = far or ((_outside_notice(correction),) if outside else ())
     return RobotBelief(CorrectedPose(pose, covariance, reported, values, warnings), jacobian, noise)
+
+
+def _far_notices(result: Result, link: LinkResult, pose: Array) -> tuple[Notice, ...]:
+    """A pose that was read in another unit or order is mostly far from all calibrated ones."""
+    if (reports := result.calibrated_reports.get(link.child)) is None:
+        return ()
+    angle = float(rotation_angle(invert(reports) @ pose).min())
+    distance = float(np.linalg.norm(reports[:, :3, 3] - pose[:3, 3], axis=1).min())
+    size = max(float(np.ptp(reports[:, :3, 3], axis=0).max()), result.working_distance / 2.0)
+    if angle < VALIDITY.far_angle and (distance < size or result.orientation_only):
+        return ()
+    message = (
+        f"The pose of the {link.child} is at least {millimetres(distance)} and {degrees(angle)} "
+        "from each one that was calibrated. Check its format and its units. If it is right, the "
+        "robot may err more there than the covariance says."
+    )
+    return (Notice("outside-calibrated-region", message),)
 
 
 def _outside_notice(correction: Correction) -> Notice:

@@ -1,6 +1,7 @@
 """The limits by which a stored result is judged to apply."""
 
 from dataclasses import dataclass
+from math import radians
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,8 @@ class ValidityLimits:
     """Radians and metres. If a knock must be larger to show, one direction does not show at all."""
     min_explained_share: float = 0.5
     """Of the error map's variance at a pose. With less, most of the error stays uncorrected."""
+    far_angle: float = radians(60.0)
+    """From the nearest calibrated pose. A wrong order or unit of angles mostly gives more."""
     joint_margin: float = 0.5
     """Of each joint's calibrated range, beyond its ends. Link errors extrapolate about so far."""
 

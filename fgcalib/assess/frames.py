@@ -1,5 +1,7 @@
 """Warnings about frames that may not be what the user takes them for. No fit can show these."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fgcalib.assess.thresholds import WARNINGS
@@ -7,9 +9,9 @@ from fgcalib.common.geometry import Array, transform
 from fgcalib.common.messages import millimetres
 from fgcalib.data.recording import MOUNT_OF, OTHER_PARENT
 from fgcalib.errors import Notice
-from fgcalib.graph.keys import Key, State
+from fgcalib.graph.keys import Key, State, index_of, kind_of
 from fgcalib.graph.model import Model
-from fgcalib.initialise.motion import viewing_direction
+from fgcalib.initialise.motion import is_behind, viewing_direction
 from fgcalib.links.odometry import drifting_links
 from fgcalib.sensors.poses import PoseSensor
 from fgcalib.targets.markers import Charuco
@@ -17,10 +19,10 @@ from fgcalib.targets.markers import Charuco
 
 def frame_warnings(model: Model, state: State) -> list[Notice]:
     cameras = sorted({view.camera for view in model.views.values()})
-    checks = _implausible_mount, _body_frame, _looking_up
+    checks = _implausible_mount, _body_frame, _target_behind, _looking_up
     notices = [check(model, state, camera) for camera in cameras for check in checks]
     notices += [_unchecked_layout(model, target) for target in range(len(model.targets))]
-    return [notice for notice in notices if notice]
+    return [*filter(None, notices), *_upside_down(model, state)]
 
 
 def _implausible_mount(model: Model, state: State, index: int) -> Notice | None:
@@ -55,17 +57,46 @@ def _implausible_mount(model: Model, state: State, index: int) -> Notice | None:
     return Notice("implausible-mount", message)
 
 
+def _measured_direction(model: Model, camera: int) -> Array | None:
+    """Where a sensor of poses has its target, if that stays in one direction."""
+    views = [model.views[index] for index in model.views_of(camera)]
+    is_posed = isinstance(model.cameras[camera], PoseSensor) and not model.cameras[camera].drifts
+    if not (views and is_posed) or model.orientation_only:
+        return None
+    return viewing_direction(np.array([view.camera_from_target for view in views]))
+
+
+def _target_behind(model: Model, _: State, camera: int) -> Notice | None:
+    ahead = _measured_direction(model, camera)
+    if ahead is None or not is_behind(ahead):
+        return None
+    message = (
+        f"{model.cameras[camera].name}: the target is behind it, along -z, in its poses. If they "
+        "are target_from_camera, give --invert-target-poses and the other --mount, which fits as "
+        "well. If the sensor does look along -z, as in OpenGL and NDI's trackers, all is well."
+    )
+    return Notice("target-behind", message)
+
+
+def _upside_down(model: Model, state: State) -> Iterator[Notice]:
+    """On a floor, odometry with y to the right fits a rig that hangs under its base."""
+    bases = {link.child for link in drifting_links(model) if link.odometry.on_floor}
+    for key in (key for key in state if kind_of(key) in (Key.LINK, Key.CAMERA)):
+        (name, parent), is_link = model.frame_of(key), kind_of(key) is Key.LINK
+        sees = is_link or model.cameras[index_of(key)].sees_points
+        up = state[key][2, 2] if is_link else -state[key][2, 1]
+        if parent in bases and sees and up < -np.cos(WARNINGS.upward_angle):
+            yield Notice(
+                "implausible-mount",
+                f"{name} is found upside down on the {parent}. If it is not, the odometry has y to "
+                "the right and a clockwise heading, which fits as well. Negate both, and so "
+                "make z point up.",
+            )
+
+
 def is_body_frame(model: Model, camera: int) -> bool:
     """Whether its measured targets lie ahead along x, where an optical frame could not see them."""
-    views = [view for view in model.views.values() if view.camera == camera]
-    if (
-        not (views and isinstance(model.cameras[camera], PoseSensor))
-        or views[0].earlier_station is not None
-    ):
-        return False
-    if model.orientation_only:
-        return False
-    ahead = viewing_direction(np.array([view.camera_from_target for view in views]))
+    ahead = _measured_direction(model, camera)
     return ahead is not None and bool(ahead[0] > np.cos(WARNINGS.body_frame_angle))
 
 

@@ -50,6 +50,7 @@ def replay(
     The recording is given as to `fgcalib calibrate`, and runs through the online calibrator.
     """
     from fgcalib.common.files import check_writable
+    from fgcalib.data.frame_tree import named_frames
     from fgcalib.online.replay import prepared
     from fgcalib.read.recording import read_recording
     from fgcalib.write.json import json_line
@@ -79,7 +80,7 @@ def replay(
             if notice.code not in previous_codes or update.status == "rejected":
                 click.echo(f"{'':6}[{notice.code}] {notice.message}")
         previous_codes = {notice.code for notice in update.warnings}
-    result = replace(online.result(), frame_names=read.frame_names)
+    result = replace(online.result(), frame_names=named_frames(read))
     if not as_json:
         click.echo(f"\n{result}")
     if output:

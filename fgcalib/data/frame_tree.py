@@ -182,3 +182,17 @@ def is_plain_arm(recording: Recording) -> bool:
         or recording.robot_type == "cartesian"
         or any(target.is_point for target in recording.targets)
     )
+
+
+def named_frames(recording: Recording) -> dict[str, str]:
+    """What the user's files call the rig's frames. A chain's ends are named by its robot model."""
+    names = {
+        ours: theirs
+        for link in FrameTree.of(recording).links
+        if link.kinematics and link.kinematics.ends
+        for ours, theirs in zip((link.parent, link.child), link.kinematics.ends, strict=True)
+    }
+    # Two arms from one model would get the same names.
+    unique = {ours: name for ours, name in names.items() if [*names.values()].count(name) == 1}
+    own = {ours: name for ours, name in names.items() if ours in ("base", "tool")}
+    return {**unique, **own, **recording.frame_names}

@@ -207,6 +207,8 @@ class Reading:
     layout: Hashable = None
     """Equal for readings that differ only in that unit and in their direction."""
     covariances: Array | None = None
+    angle_unit: str | None = None
+    """If its rotations are angles."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -452,6 +452,16 @@ class Result:
         """Whether any link has one."""
         return any(link.correction for link in self.moving_links.values())
 
+    @cached_property
+    def calibrated_reports(self) -> Mapping[str, Array]:
+        """By the child of each moving link: its reported poses (N, 4, 4) in the views used."""
+        reports = [
+            {"tool": v.reported_base_from_tool, **v.reported_links} for v in self.views if v.used
+        ]
+        return {
+            child: np.array([each[child] for each in reports]) for child in next(iter(reports), ())
+        }
+
     def camera_named(self, name: str | None) -> CameraResult:
         """None will do if there is only one."""
         names = [camera.name for camera in self.cameras]

@@ -112,6 +112,8 @@ class PivotLimits:
     """With less, the user is warned."""
     max_length: float = 0.8
     """Metres from the origin to the tip. Longer tools are rare, and the user is warned."""
+    usual_length: float = 0.25
+    """So is the user for a longer tool than this, if the pivot is nearer to the base's origin."""
     max_gap_sigmas: float = 5.0
     """Between the tips of two noise models. Noise alone gives about 2."""
     max_scatter_share: float = 0.15

@@ -107,3 +107,8 @@ def viewing_direction(camera_from_target: Array) -> Array | None:
     middle /= max(float(np.linalg.norm(middle)), 1e-12)
     in_view = np.quantile(rays @ middle, 0.3) > np.cos(MOTION.max_view_angle)
     return middle if in_view and far < MOTION.max_distance_ratio * near else None
+
+
+def is_behind(ahead: Array | None) -> bool:
+    """Whether a `viewing_direction` is one in which an optical frame sees nothing."""
+    return ahead is not None and bool(ahead[2] < -np.cos(MOTION.max_view_angle))

@@ -63,6 +63,7 @@ class Pair:
     """Whether a sensor measured the poses."""
     free_scale: bool
     free_focal_length: bool
+    turns: bool
     has_closed_form: bool
     motions: bool
     """Whether only the motions between views count, because the sensor or a link drifts."""
@@ -232,6 +233,7 @@ def _pair(
         measured=first.pixels is None,
         free_scale=(camera.unknown_scale or recording.is_scene(first)) and measures == "pose",
         free_focal_length=measures == "direction" and is_guessed and not camera.focal_length,
+        turns=recording.robot_type != "cartesian",
         has_closed_form=measures == "pose"
         and recording.robot_type != "cartesian"
         and not tree.crossed(target.parent, camera.parent, "odometry"),

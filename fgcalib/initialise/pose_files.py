@@ -69,13 +69,18 @@ def usual_trial(recording: Recording, pair: Pair, files: list[PoseFile]) -> Tria
 
 
 def allowed_readings(pair: Pair, files: list[PoseFile]) -> list[Sequence[Reading]]:
-    """Of each file. An inversion is guessed only where the camera's position can tell it."""
-    return [
-        file.readings
-        if pair.is_reversible or (pair.sensor_drifts and file is files[-1])
-        else [reading for reading in file.readings if not reading.inverted] or file.readings
-        for file in files
-    ]
+    """Of each file. What the loop cannot tell keeps its usual reading.
+
+    An inversion is guessed only where the camera's position tells it. Without turning, angles
+    that are read too small would only seem less noisy.
+    """
+
+    def allowed(file: PoseFile) -> Sequence[Reading]:
+        may_invert = pair.is_reversible or (pair.sensor_drifts and file is files[-1])
+        readings = [r for r in file.readings if may_invert or not r.inverted] or file.readings
+        return [r for r in readings if pair.turns or r.angle_unit == readings[0].angle_unit]
+
+    return list(map(allowed, files))
 
 
 def allowed_trials(recording: Recording, pair: Pair, files: list[PoseFile]) -> list[Trial]:
@@ -87,6 +92,12 @@ def allowed_trials(recording: Recording, pair: Pair, files: list[PoseFile]) -> l
 def all_trials(recording: Recording, pair: Pair, files: list[PoseFile]) -> list[Trial]:
     """With the readings that were ruled out too: for all links alike, or for one of them."""
     allowed, possible = allowed_readings(pair, files), [file.all_readings() for file in files]
+    if not pair.turns:
+        units = (readings[0].angle_unit for readings in allowed)
+        possible = [
+            [r for r in rs if r.angle_unit in (unit, None)]
+            for rs, unit in zip(possible, units, strict=True)
+        ]
     robots = _combinations(pair, possible)
     for number in range(len(pair.reported)) if len(pair.reported) > 1 else ():
         robots += _combinations(pair, [*allowed[:number], possible[number], *allowed[number + 1 :]])

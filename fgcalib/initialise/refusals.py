@@ -10,6 +10,7 @@ from fgcalib.common.units import METRES
 from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.recording import PoseFile, Reading, Recording
 from fgcalib.errors import InputError, UndeterminedError
+from fgcalib.initialise.motion import is_behind, viewing_direction
 from fgcalib.initialise.pairs import Pair
 from fgcalib.initialise.thresholds import MISFIT
 
@@ -135,10 +136,14 @@ def inverted_rig(
     """`candidates` fit, with the distances on the tool and from the base that they imply."""
     declared = "eye-in-hand" if pair.robot_direction > 0 else "eye-to-hand"
     rider, other = ("camera", "target")[:: pair.robot_direction]
-    # They are ranked in the robot file's own lengths, so that none gains by a smaller unit.
+
+    def rank(offset: float, readings: Sequence[Reading], seen: Reading) -> tuple[bool, float]:
+        """In the robot file's own lengths, so that none gains by a smaller unit."""
+        return pair.measured and is_behind(viewing_direction(seen.poses)), offset / readings[0].unit
+
     explanations = [
         (
-            on_tool / readings[0].unit,
+            rank(on_tool, readings, readings[-1]),
             on_tool,
             f"the poses are inverted: {_described(files, readings)}; the {rider}",
         )
@@ -148,7 +153,9 @@ def inverted_rig(
     distance = standing if readings[0].inverted else on_tool
     # The mounting goes first among equals: it is the commoner mistake.
     mounting = f"{_other_mounting(recording, pair)}; the {other}"
-    explanations.append((0.99 * distance / readings[0].unit, distance, mounting))
+    explanations.append(
+        (rank(0.99 * distance, readings, files[-1].readings[0]), distance, mounting)
+    )
     explanations.sort()
     lines = "".join(
         f"\n  - {text} is then about {millimetres(offset)} from the tool"

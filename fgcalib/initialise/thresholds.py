@@ -124,6 +124,8 @@ class PlausibleLengths:
     """Roads tilt a vehicle by less."""
     min_reach: float = 0.005
     """From the base's origin to the tool's. It has no upper end, because an origin may be far."""
+    usual_reach: float = 0.2
+    """Few robots stay so near their origin and travel under half of it. Centimetres would."""
     agreeing_share: float = 0.02
     """Of the working distance. Units that leave a smaller gap are not ruled out by the fit."""
 

@@ -287,7 +287,8 @@ def _turning_alike(robots: Array, seens: Array, pair: Pair) -> list[tuple[int, i
     gaps = np.abs(theirs - ours[:, None]).min(axis=3)
     rank = int(0.4 * len(first))
     turning = np.maximum(ours.mean(axis=(1, 2))[:, None], theirs[..., 0].mean(axis=1))
-    shares = (np.partition(gaps, rank, axis=2)[..., rank] + MISFIT.rounding) / (turning + 1e-9)
+    shares = np.partition(gaps, rank, axis=2)[..., rank] + MISFIT.rounding
+    shares /= turning + 1e-9 if pair.turns else 1.0
     shares = shares[np.ix_(our_kinds, their_kinds)]
     close = np.argwhere(shares <= 3.0 * shares.min() + MISFIT.good)
     limit = _SCREENED if pair.measured and pair.has_closed_form else _FITTED

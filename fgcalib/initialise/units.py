@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgcalib.common.geometry import Array
-from fgcalib.data.recording import PoseFile
+from fgcalib.common.geometry import Array, invert
+from fgcalib.common.messages import millimetres
+from fgcalib.data.recording import PoseFile, Reading
+from fgcalib.errors import Notice
+from fgcalib.initialise.loop import distance_of
 from fgcalib.initialise.motion import rotation_spread, viewing_direction
 from fgcalib.initialise.refusals import ambiguous_units
 from fgcalib.initialise.thresholds import MISFIT, MOTION, PLAUSIBLE
@@ -57,6 +60,21 @@ def plausible_units(trial: Trial) -> list[Trial]:
     return [options[n].trial for n in np.flatnonzero(is_plausible | ~is_plausible.any())]
 
 
+def small_rig_notices(file: PoseFile, reading: Reading) -> list[Notice]:
+    """For a file whose unit no known length checks. Centimetres and inches are never inferred."""
+    reach = float(np.abs(reading.poses[:, :3, 3]).max())
+    is_inferred = len({other.unit for other in file.readings}) > 1 and reading.unit < 1.0
+    travel = _extent(reading.poses[:, :3, 3])
+    if not is_inferred or reach > PLAUSIBLE.usual_reach or travel > PLAUSIBLE.usual_reach / 2.0:
+        return []
+    message = (
+        f"{file.name}: in millimetres its positions reach only {millimetres(reach)}, and nothing "
+        "of a known size checks that. If they are centimetres or inches, give --length-unit cm or "
+        "--length-unit in. Else give --length-unit mm."
+    )
+    return [Notice("unit-unchecked", message)]
+
+
 def _fitting(trial: Trial) -> list[_Option]:
     options, scale = list(trial.in_each_unit()), trial.scale
     if trial.pair.free_scale:
@@ -96,7 +114,11 @@ def _plausibility(option: _Option) -> Iterator[bool]:
         and not (loop.motions or fit.at_camera)
         and viewing_direction(loop.seen[:, 0]) is not None
     )
-    yield not has_target or low <= fit.scale * loop.distance * option.growth <= high
+    distance = fit.scale * loop.distance
+    if loop.measures == "direction":  # the robot's lengths alone tell it
+        expected = invert(loop.with_links_of(fit).robot @ fit.x) @ fit.z
+        has_target, distance = True, distance_of(expected[:, None])
+    yield not has_target or low <= distance * option.growth <= high
 
     low, high = PLAUSIBLE.tilted_travel
     travel = _extent(poses[:, :3, 3])

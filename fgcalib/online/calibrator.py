@@ -18,7 +18,7 @@ from fgcalib.assess.warnings import tolerance_failures, with_overall_warnings
 from fgcalib.common.singular import refusing_singular
 from fgcalib.data.checks import checked_array, checked_pose
 from fgcalib.data.extension import Extension
-from fgcalib.data.frame_tree import without_unused_links
+from fgcalib.data.frame_tree import named_frames, without_unused_links
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.options import Options
 from fgcalib.data.recording import IntrinsicsMode, Mount, Recording, RobotType
@@ -456,7 +456,7 @@ class OnlineCalibrator:
         with self._threads.limit(limits=1, user_api="blas"):
             result = result_of(self._tracker, *self._tracked(), list(self._bumps))
         result = replace(
-            result, links=every_link(result.links, self._rig), frame_names=self.rig.frame_names
+            result, links=every_link(result.links, self._rig), frame_names=named_frames(self.rig)
         )
         return with_overall_warnings(result, self._options)
 

@@ -34,7 +34,12 @@ class Observations:
 
 
 def read_observations(
-    path: FilePath, *, one_point: bool = False, unit: str | None = None, columns: str | None = None
+    path: FilePath,
+    *,
+    one_point: bool = False,
+    unit: str | None = None,
+    columns: str | None = None,
+    depth_unit: float | None = None,
 ) -> Observations:
     """With `one_point` the ids may be left out, and the views too if there is a row for each."""
     table = selected_table(read_table(path), columns)
@@ -50,7 +55,7 @@ def read_observations(
         views = read_ids(table, found[0], "view", MAX_VIEWS)
     if POINT_TITLES in ids:
         points = read_ids(table, found[len(ids) - 1], "point", MAX_POINTS)
-    numbers, inferred = _in_metres(table, found[len(ids) :], kind, unit, one_point)
+    numbers, inferred = _in_metres(table, found[len(ids) :], kind, unit, one_point, depth_unit)
     order = np.lexsort((points, views))
     views, points, numbers = views[order], points[order], numbers[order]
     if (repeats := np.flatnonzero((np.diff(views) == 0) & (np.diff(points) == 0))).size:
@@ -90,14 +95,21 @@ def _value_titles(
 
 
 def _in_metres(
-    table: Table, columns: list[int], kind: str, unit: str | None, one_point: bool
+    table: Table,
+    columns: list[int],
+    kind: str,
+    unit: str | None,
+    one_point: bool,
+    depth_unit: float | None,
 ) -> tuple[Array, str | None]:
     if kind == "pixels":
         is_unseen = np.asarray(np.isnan(table.values[:, columns]).all(axis=1) & one_point)
         return table.numbers(columns, is_unseen), None
     lengths = columns if kind == "positions" else columns[2:]
     is_missing = np.asarray(np.isnan(table.values[:, lengths]).all(axis=1))
-    factors = length_units(table, lengths, unit)
+    factors = (
+        [depth_unit] if depth_unit and len(lengths) == 1 else length_units(table, lengths, unit)
+    )
     inferred = None
     if factors is None:
         depths = table.values[~is_missing, columns[2]]

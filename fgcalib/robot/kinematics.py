@@ -34,6 +34,8 @@ class Kinematics:
     joints: Sequence[Joint]
     tip: Pose
     """The tool frame in the last joint's."""
+    ends: Sequence[str] = ()
+    """The model's own names for the base frame and the tool frame, if it has any."""
 
     def forward(self, values: Array) -> Array:
         """base_from_tool for joint values (..., J) in radians and metres."""

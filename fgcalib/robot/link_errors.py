@@ -107,7 +107,7 @@ class LinkErrors:
     def corrected(self, errors: Array) -> Kinematics:
         moves = zip(self.nominal.joints, exp_pose(self._basis @ errors), strict=True)
         joints = [replace(joint, origin=joint.origin @ move) for joint, move in moves]
-        return Kinematics(joints, self.nominal.tip)
+        return Kinematics(joints, self.nominal.tip, self.nominal.ends)
 
     def pose_and_jacobian(self, joint_values: Array, errors: Array) -> tuple[Array, Array]:
         """base_from_tool, and the 6×K derivative of its right perturbation by the errors."""

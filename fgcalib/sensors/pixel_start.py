@@ -1,5 +1,6 @@
 """The poses that each of a camera's views allows, found without the rig."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -7,13 +8,13 @@ import numpy as np
 from fgcalib.common.geometry import Array, invert, make_pose, rigid_fit, transform
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.recording import Camera, View
-from fgcalib.errors import Notice
+from fgcalib.errors import InputError, Notice
 from fgcalib.graph.model import Model
 from fgcalib.graph.sensor import Located, PoseCandidates
 from fgcalib.sensors.lens_fit import fit_lens, locate_views
 from fgcalib.sensors.pnp import MIN_POINTS, why_unlocatable
 from fgcalib.sensors.single_point import with_guessed_lens
-from fgcalib.sensors.thresholds import LENS_FIT
+from fgcalib.sensors.thresholds import LENS_FIT, SENSORS
 from fgcalib.targets import Board
 
 
@@ -44,7 +45,29 @@ def located_by_pixels(model: Model, index: int, intrinsics: Intrinsics | None) -
     if intrinsics := intrinsics or camera.intrinsics:
         found |= _of_boards(model, boards, intrinsics) if boards else {}
         found |= {number: _of_point(view, intrinsics) for number, view in points.items()}
+        _check_depth_unit(model, camera, {n: found[n] for n in boards})
     return Located(camera, found, intrinsics, warnings)
+
+
+def _check_depth_unit(
+    model: Model, camera: Camera, found: Mapping[int, PoseCandidates | Notice]
+) -> None:
+    """Raises if the depths are a multiple of the distances that the board's size gives."""
+    ratios = []
+    for number, candidates in found.items():
+        view, board = model.views[number], model.targets[model.views[number].target].board
+        if view.depths is not None and board and not isinstance(candidates, Notice):
+            distances = transform(candidates.poses[0], board.points[view.point_ids])[:, 2]
+            ratios += (view.depths / distances)[np.isfinite(view.depths)].tolist()
+    ratio = float(np.median(ratios or [1.0]))
+    if abs(np.log(ratio)) > np.log(SENSORS.max_depth_ratio):
+        raise InputError(
+            f"{camera.name}: its depths are {ratio:.3g} times the board's distance, so they are in "
+            f"another unit. If they were read as millimetres, give --depth-unit "
+            f"{1.0 / ratio:.2g}mm: a RealSense D405 counts 0.1mm, and an L515 0.25mm. Else "
+            "check the board's size.",
+            code="wrong-scale",
+        )
 
 
 def _of_boards(

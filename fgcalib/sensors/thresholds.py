@@ -17,6 +17,8 @@ class SensorLimits:
     """How far a rigid rig's cost may exceed a flexible one's, in σ of that excess."""
     min_flex_points: int = 13
     """Smaller targets cannot show a flex of their own, so a camera has one for all of them."""
+    max_depth_ratio: float = 1.8
+    """Between depths and a board's distance. A first focal length errs by less, a unit by more."""
     typical_depth_noise: float = 0.001
     """Metres, at a distance of 1 m. It is the centre of a wide prior."""
 

@@ -129,6 +129,7 @@ class JointFeed:
         self._names = list(names or (joint.name for joint in kinematics.joints))
         self._values: dict[str, float] = {}
         self._others: set[str] = set()
+        topics.inbox.frame_names |= dict(zip(("base", "tool"), kinematics.ends, strict=False))
 
     def connect(self) -> None:
         found = list(self._topics.published(_JOINTS))

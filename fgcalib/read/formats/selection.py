@@ -1,7 +1,9 @@
 """`--columns`: the user's own word on which columns or keys of a file hold what."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -22,11 +24,15 @@ def selected_table(table: Table, columns: str | None) -> Table:
 
     An entry is a title of the file, a pattern, a number from 1 or a range. ``x=...`` gives it a new
     title. A file that has none of these titles gets the entries as its header, and ``_`` skips.
+    A single label, which stands in a column of text, keeps the rows that have it.
     """
     if columns is None:
         return table
     entries = [entry.strip() for entry in plain_punctuation(columns).split(",")]
     header = table.header or [""] * table.width
+    if not _matching(columns, header) and (rows := _labels(table).get(columns.strip())):
+        values, lines = table.values[rows], table.lines[rows]
+        return Table(table.path, table.header, values, lines, lambda row: table.cells(rows[row]))
     chosen: list[tuple[int, str]] = []
     if all("=" in entry or _matching(entry, header) for entry in entries):
         for entry in entries:
@@ -55,6 +61,25 @@ def selected_table(table: Table, columns: str | None) -> Table:
     return Table(
         table.path, titles if all(titles) else None, table.values[:, numbers], table.lines, cells
     )
+
+
+def _labels(table: Table) -> dict[str, list[int]]:
+    """The rows of each text that labels several of them."""
+    rows = defaultdict[str, list[int]](list)
+    for column in set(range(table.width)) - set(table.number_columns()):
+        for row, text in enumerate(table.texts(column)):
+            rows[text].append(row)
+    return {
+        text: found for text, found in rows.items() if text and 1 < len(found) < len(table.values)
+    }
+
+
+def choices(parsed: object) -> list[str]:
+    """What can be selected in a `Table` or a document."""
+    if isinstance(parsed, Table):
+        return [*_labels(parsed), *(parsed.header or [f"columns 1-{parsed.width}"])]
+    keys = (re.sub(r"^(\d+\.)+|(\.\d+)+$", "", key) for key, _ in _leaves(parsed))
+    return list(dict.fromkeys(re.sub(r"\d+(?=\.|$)", "*", key) for key in keys))
 
 
 def _matching(entry: str, header: Sequence[str]) -> list[int]:
@@ -86,8 +111,8 @@ def selected_part(document: object, columns: str, path: FilePath) -> object:
         return part
     if "," in columns or _NUMBERS.fullmatch(columns):
         return selected_table(_as_table(document, path), columns)
-    keys = dict.fromkeys(re.sub(r"\d+(?=\.|$)", "*", key) for key, _ in _leaves(document))
-    raise InputError(f"{path} has no key {quoted(columns)}. It has: {listing(keys, 12) or 'none'}.")
+    keys = listing(choices(document), 12) or "none"
+    raise InputError(f"{path} has no key {quoted(columns)}. It has: {keys}.")
 
 
 def _under(node: object, keys: Sequence[str]) -> object:
@@ -96,6 +121,9 @@ def _under(node: object, keys: Sequence[str]) -> object:
     if isinstance(node, list) and any(isinstance(item, dict) for item in node[:1]):
         parts = [_under(item, keys) for item in node]
         return parts if any(part is not None for part in parts) else None
+    if isinstance(node, list | np.ndarray) and keys[0].isdigit():  # one side of a list of pairs
+        with suppress(IndexError, TypeError, KeyError):
+            return [_under(entry[int(keys[0])], keys[1:]) for entry in node]
     if not isinstance(node, dict):
         return None
     found = {k: _under(v, keys[1:]) for k, v in node.items() if fnmatchcase(k.casefold(), keys[0])}

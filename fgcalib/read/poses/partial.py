@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fgcalib.common.geometry import Array
 from fgcalib.read.formats.numbers import split_title
 from fgcalib.read.formats.tables import Table
 from fgcalib.read.poses.columns import meaning, named_columns
@@ -66,6 +67,12 @@ def _from_header(table: Table, freedom: Freedom) -> list[str] | None:
     return titles if freedom == "cartesian" and not headings else None
 
 
+def _numbers_its_rows(numbers: Array) -> bool:
+    """Whether the first column is 0, 1, 2 ... or 1, 2, 3 ..., which no position does."""
+    first = numbers[:, 0]
+    return len(first) > 3 and first[0] in (0, 1) and bool((np.diff(first) == 1).all())
+
+
 def _from_width(table: Table, freedom: Freedom) -> list[str] | None:
     columns = table.number_columns()
     if not columns:
@@ -77,6 +84,8 @@ def _from_width(table: Table, freedom: Freedom) -> list[str] | None:
             return None
     for layout in map(str.split, _UNTITLED.get(freedom, ())):
         lead = len(columns) - len(layout)
+        if not lead and _numbers_its_rows(numbers):
+            continue
         is_unit = np.mean(np.abs(np.linalg.norm(numbers[:, -4:], axis=1) - 1.0) < 0.02) > 0.5
         if (lead == 0 or (lead == 1 and counts_up(numbers[:, 0]))) and (
             layout[0] != "q0" or is_unit

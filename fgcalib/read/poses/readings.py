@@ -80,7 +80,7 @@ def read_poses(
     refuse_contradicted_units(rows, declared, role)
     layouts = fitting_layouts(rows)
     if declared.format:
-        candidates = _declared_candidate(rows, layouts, declared)
+        candidates = _declared_candidate(rows, layouts, declared, role)
     else:
         candidates = sorted(_undeclared_candidates(rows, layouts, declared), key=_unusualness)
     if not candidates:
@@ -122,7 +122,7 @@ def read_poses(
 
 
 def _declared_candidate(
-    rows: PoseRows, layouts: list[Layout], declared: PoseConvention
+    rows: PoseRows, layouts: list[Layout], declared: PoseConvention, role: Role
 ) -> list[tuple[Layout, PoseConvention]]:
     form, stated = FORMATS[declared.format or ""], rows.stated
     if stated.formats:
@@ -138,6 +138,14 @@ def _declared_candidate(
         declared.angle_unit or stated.angle_unit or form.angle_unit,
         bool(stated.inverted) if declared.inverted is None else declared.inverted,
     )
+    is_assumed = pinned.angle_unit == "rad" and not (declared.angle_unit or stated.angle_unit)
+    is_bounded = form.kind == "angles" and "turn" not in (stated.partial or "")
+    if is_assumed and is_bounded and matching and matching[0].largest[1] > _LARGEST_ANGLE:
+        raise InputError(
+            f"{rows.places[0]}: {declared.format} takes radians, but the angles reach "
+            f"{matching[0].largest[1]:.4g}. Give {flag('angle-unit', role)} deg.",
+            code="format-contradicted",
+        )
     return [(layout, pinned) for layout in matching[:1]]
 
 

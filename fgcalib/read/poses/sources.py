@@ -4,16 +4,21 @@ import glob
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
+from fgcalib.common.messages import listing
+from fgcalib.data.recording import Mount
 from fgcalib.errors import InputError
 from fgcalib.read.formats.binary import (
     is_array_file,
     is_workbook,
     refuse_unreadable_kinds,
 )
+from fgcalib.read.formats.selection import choices
+from fgcalib.read.formats.tables import parse_table
 from fgcalib.read.formats.text import FilePath, decode_text, quoted, read_bytes
 from fgcalib.read.images import natural_key
 from fgcalib.read.limits import MAX_POSES, MAX_VIEWS, check_limit
@@ -27,7 +32,7 @@ from fgcalib.read.poses.containers import (
 )
 from fgcalib.read.poses.layouts import fitting_layouts
 from fgcalib.read.poses.rows import Freedom, PoseRows, Role, join_rows, name_families
-from fgcalib.read.poses.structured import holds_both_sides
+from fgcalib.read.poses.structured import holds_both_sides, stated_mount
 from fgcalib.read.poses.tabular import IMAGE_NAME
 
 PoseSource: TypeAlias = FilePath | Sequence[FilePath]
@@ -74,17 +79,37 @@ def read_rows(
 
 def holds_target_poses(source: PoseSource) -> bool:
     """Whether the source has camera_from_target beside each robot pose, as MoveIt's samples do."""
+    return holds_both_sides(_samples(source))
+
+
+def mount_of_samples(source: PoseSource) -> Mount | Literal["unknown"] | None:
+    """None unless the source's direction depends on the mounting."""
+    return stated_mount(_samples(source))
+
+
+def _samples(source: PoseSource) -> object:
+    """The source's document, if it may hold both sides."""
     if is_bag(source):
-        return False
+        return None
     files = pose_files(source, "robot")
     content = read_bytes(files[0])
     if len(files) > 1 or is_array_file(content) or is_workbook(content):
-        return False
+        return None
     refuse_unreadable_kinds(content, files[0])
     text = decode_text(content, files[0])
     if not re.search("object_wrt_sensor|tracking|camera_from_target", text):
-        return False
-    return is_document(text, files[0]) and holds_both_sides(whole_document(text, files[0]))
+        return None
+    return whole_document(text, files[0]) if is_document(text, files[0]) else None
+
+
+def parts_of(source: PoseSource) -> str:
+    """For a message: what `--columns` can choose in the source's first file."""
+    with suppress(InputError):
+        path = pose_files(source, "robot")[0]
+        text = decode_text(read_bytes(path), path)
+        parsed = whole_document(text, path) if is_document(text, path) else parse_table(text, path)
+        return f" It has: {listing(choices(parsed), 16)}."
+    return ""
 
 
 def pose_files(source: PoseSource, role: Role, columns: str | None = None) -> list[Path]:

@@ -1,14 +1,15 @@
 """Poses in YAML, JSON, XML, NumPy and MATLAB files."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from fgcalib.common.geometry import Array
 from fgcalib.common.units import METRES, RADIANS, unit_named
+from fgcalib.data.recording import Mount
 from fgcalib.errors import InputError
 from fgcalib.read.formats.numbers import as_array, as_number
 from fgcalib.read.formats.text import quoted
@@ -21,6 +22,7 @@ from fgcalib.read.poses.tabular import IMAGE_NAME, IMAGE_TITLE, block_size, summ
 
 _MOVEIT = {"robot": "effector_wrt_world", "target": "object_wrt_sensor"}
 _EASY_HANDEYE = {"robot": "robot", "target": "tracking"}
+_EASY_MOUNTS: Mapping[str, Mount] = {"eye_in_hand": "eye-in-hand", "eye_on_base": "eye-to-hand"}
 _FGCALIB = {"robot": "base_from_tool", "target": "camera_from_target"}
 _NO_POSE = re.compile(r"joint|^q$|cov|dist|intrinsic|camera_?matrix|vel|force|torque|pixel|points$")
 _POSE_SIZES = (6, 7, 12, 16)
@@ -28,6 +30,15 @@ _POSE_SIZES = (6, 7, 12, 16)
 
 def holds_both_sides(document: object) -> bool:
     return _paired_samples(document) is not None
+
+
+def stated_mount(document: object) -> Mount | Literal["unknown"] | None:
+    """Of easy_handeye2's samples. It often saves them with their parameters empty."""
+    if not (paired := _paired_samples(document)) or paired[1] is not _EASY_HANDEYE:
+        return None
+    parameters = document.get("parameters") if isinstance(document, dict) else None
+    kind = parameters.get("calibration_type") if isinstance(parameters, dict) else None
+    return _EASY_MOUNTS.get(str(kind), "unknown")
 
 
 def _paired_samples(document: object) -> tuple[list[Any], dict[str, str]] | None:
@@ -71,9 +82,8 @@ def _side_rows(
     rows = join_rows(parts).stating(length_unit="m", inverted=False)
     if keys is _EASY_HANDEYE and role == "robot":
         # For a fixed camera, easy_handeye2 stores the robot's pose inverted.
-        parameters = document.get("parameters") if isinstance(document, dict) else None
-        kind = parameters.get("calibration_type") if isinstance(parameters, dict) else None
-        return rows.stating(inverted={"eye_in_hand": False, "eye_on_base": True}.get(str(kind)))
+        mount = stated_mount(document)
+        return rows.stating(inverted=None if mount == "unknown" else mount == "eye-to-hand")
     is_matrix = not rows.stated.formats and rows.numbers.shape[1] == 16
     return rows.stating(formats=("matrix",)) if is_matrix else rows
 

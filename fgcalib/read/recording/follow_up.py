@@ -60,16 +60,18 @@ def read_new_poses(
         freedom = "cartesian"
     freedom = "orientation" if result.orientation_only else freedom
     readings = read_poses(source, declared, role=role, freedom=freedom)
-    reports = [{"tool": v.reported_base_from_tool, **v.reported_links} for v in result.views]
+    calibrated = result.calibrated_reports[child]
     # Metres and millimetres are a factor of 1,000 apart, so at most one of them passes.
-    reach = np.abs([report[child][:3, 3] for report in reports]).max()
+    reach = np.abs(calibrated[:, :3, 3]).max()
     sizes = [np.abs(reading.poses[:, :3, 3]).max() / max(reach, 1e-9) for reading in readings]
     if drifts or not reach or not any(sizes):  # these tell no unit
         sizes = [1.0] * len(readings)
+    nearest = np.linalg.norm(calibrated[:, :3, 3], axis=1).min()
+    may_be_small = len(sizes) == 1 and (declared.length_unit or nearest < reach / 2.0)
     readings = [
         reading
         for reading, size in zip(readings, sizes, strict=True)
-        if size < 30.0 and (size > 1.0 / 30.0 or len(sizes) == 1)
+        if size < 30.0 and (size > 1.0 / 30.0 or may_be_small)
     ]
     if not readings:
         raise InputError(
@@ -89,8 +91,16 @@ def read_new_poses(
             "which. Declare it with --pose-format, as in --pose-format kuka.",
             code="format-ambiguous",
         )
-    told = [reading.description] * (not declared.format or bool(reading.notices))
-    return reading.poses, ". ".join([*told, *(n.message.rstrip(".") for n in reading.notices)])
+    is_identity = (reading.poses == np.eye(4)).all(axis=(1, 2))
+    is_tracked = "reference" in result.moving_links
+    if is_tracked and is_identity.any() and not (calibrated == np.eye(4)).all(axis=(1, 2)).any():
+        raise InputError(
+            f"{reading.places[int(is_identity.argmax())]}: the pose of the {child} is the "
+            "identity, which a tracker gives for a marker that it has lost. Take the view again.",
+            code="tool-lost",
+        )
+    told = [reading.description, *(notice.message.rstrip(".") for notice in reading.notices)]
+    return reading.poses, ". ".join(told)
 
 
 def _as_calibrated(reading: PoseReading, inputs: Mapping[str, Any]) -> bool:

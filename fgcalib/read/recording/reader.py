@@ -23,6 +23,7 @@ from fgcalib.data.recording import (
 from fgcalib.errors import InputError, Notice
 from fgcalib.read.formats.text import guessed_code_page, read_bytes
 from fgcalib.read.points import read_points
+from fgcalib.read.poses.sources import mount_of_samples
 from fgcalib.read.recording.description import (
     CameraSection,
     Description,
@@ -56,6 +57,8 @@ def read_recording(path: str | os.PathLike[str] | None = None, /, **keys: Any) -
     if file is not None and _is_journal(file):
         return _from_journal(file, keys)
     description, inputs = describe(file, keys)
+    if "mount" not in inputs and (implied := _keys_of_samples(description)):
+        description, inputs = describe(file, keys | implied)
     robot, link_files = with_link_poses(description, read_robot_side(description))
     camera_sections = list(description.cameras)
     targets = [_target(section, description) for section in description.targets]
@@ -94,6 +97,20 @@ def read_recording(path: str | os.PathLike[str] | None = None, /, **keys: Any) -
         frame_names=robot.frame_names,
         **_rig_keys(description),
     )
+
+
+def _keys_of_samples(description: Description) -> dict[str, Any]:
+    """The mounting, where none is given and the robot's file depends on it."""
+    sections = description.cameras
+    is_alone = len(sections) == 1 and not (sections[0].target_poses or sections[0].images)
+    mount = mount_of_samples(description.poses) if description.poses and is_alone else None
+    if mount == "unknown":
+        raise InputError(
+            f"{description.poses}: these samples of easy_handeye2 do not say how the camera is "
+            "mounted, and both ways fit them. Give --mount eye-in-hand or --mount eye-to-hand.",
+            code="format-ambiguous",
+        )
+    return {"mount": mount} if mount else {}
 
 
 def _encoding_notices(file: Path | None, description: Description) -> list[Notice]:

@@ -85,6 +85,7 @@ def read_pose_file(
                 METRES[reading.convention.length_unit or "m"],
                 _layout(reading.convention),
                 reading.covariances,
+                reading.convention.angle_unit,
             )
             for reading in readings
         ]

@@ -19,6 +19,7 @@ from fgcalib.read.limits import MAX_VIEWS, check_limit
 from fgcalib.read.observations import read_observations
 from fgcalib.read.poses import holds_target_poses
 from fgcalib.read.poses.rows import Freedom
+from fgcalib.read.poses.sources import parts_of
 from fgcalib.read.recording.description import CameraSection, Description
 from fgcalib.read.recording.merged_poses import joined
 from fgcalib.read.recording.pairing import image_stations, named_series, paired_in_order
@@ -49,7 +50,9 @@ def read_views(
     if section.depth and not (section.images or section.observations):
         raise InputError(f"{section.name}: --depth goes with --images or --observations.")
     if section.observations:
-        views = _observed_views(section, section.observations, robot, seen, warnings)
+        views = _observed_views(
+            section, section.observations, robot, seen, warnings, description.depth_unit
+        )
         return _with_depth_images(section, views, range(len(robot.stations))), None
     if section.images:
         files = list_images(section.images)
@@ -127,6 +130,7 @@ def _observed_views(
     robot: RobotSide,
     seen: Mapping[int, Target],
     warnings: list[Notice],
+    depth_unit: float | None,
 ) -> list[View]:
     views = []
     for index, path in _by_target(section, source, seen).items():
@@ -136,6 +140,7 @@ def _observed_views(
             one_point=seen[index].is_point,
             unit=unit and (unit_named(unit) or unit),
             columns=section.observation_columns,
+            depth_unit=depth_unit,
         )
         observed, board = table.by_view, seen[index].board
         if table.inferred_unit:
@@ -176,6 +181,7 @@ def _pose_views(
     views, files = [], []
     for index, source in sources.items():
         file, reading = read_pose_file(source, convention, "target", freedom)
+        _check_own_numbers(source, file, robot)
         count, lost = len(reading.poses), set(reading.lost)
         check_limit(count, MAX_VIEWS, "target poses", file.name)
         timed = _pairs_by_time(section, reading.times is not None, robot, file.name)
@@ -195,6 +201,19 @@ def _pose_views(
             views.append(view)
         files.append(file)
     return views, files[0] if len(files) == 1 else joined(files)
+
+
+def _check_own_numbers(source: str | list[str], file: PoseFile, robot: RobotSide) -> None:
+    """The robot's own poses would fit perfectly, with the camera at the tool's origin."""
+    theirs = [r.poses for r in (robot.file.readings if robot.file else ())]
+    ours = file.readings[0].poses
+    if any(poses.shape == ours.shape and np.array_equal(poses, ours) for poses in theirs):
+        raise InputError(
+            f"{file.name}: the target poses are the same numbers as the robot poses. Give the "
+            "sensor's own file. If one file holds both, name each side with --columns and "
+            f"--target-columns.{parts_of(source)}",
+            code="same-poses",
+        )
 
 
 def _pose_stations(

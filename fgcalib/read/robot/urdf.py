@@ -1,7 +1,7 @@
 """The kinematic chain of a URDF. Only its joints are read, so meshes need not be present."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NoReturn
 from xml.etree import ElementTree
 from xml.parsers import expat
@@ -147,7 +147,8 @@ class Urdf:
                 "Correct --base-frame."
             )
         shared = sum(a is b for a, b in zip(to_base, to_tool, strict=False))
-        return self._chain_without_fixed(to_base[shared:], to_tool[shared:])
+        chain = self._chain_without_fixed(to_base[shared:], to_tool[shared:])
+        return replace(chain, ends=[base or root, tool or leaves[0]])
 
     def _from_root(self, link: str) -> tuple[str, list[UrdfJoint]]:
         joints: list[UrdfJoint] = []

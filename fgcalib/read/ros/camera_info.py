@@ -49,7 +49,8 @@ def _field(info: Any, key: str) -> Array:
 def intrinsics_of(info: Any, image_topic: str, where: str) -> IntrinsicsFile:
     k, d, p = (_field(info, key) for key in "kdp")
     fields = {"k": k.tolist(), "d": d.tolist(), "distortion_model": info.distortion_model}
-    if "image_rect" in image_topic and p[0]:
+    # A RealSense calls its colour stream image_rect_raw, though a D405's keeps its distortion.
+    if re.search(r"image_(rect(?!_raw)|undistorted)", image_topic) and p[0]:
         fields = {"k": p.reshape(3, 4)[:, :3].tolist(), "distortion_model": "none"}
     fields |= {
         key: int(getattr(info, key)) for key in ("width", "height", "binning_x", "binning_y")
