@@ -151,6 +151,8 @@ def camera_result(problem: Problem, posterior: Posterior[int], index: int) -> Ca
     rotation_noise, translation_noise = (None, None) if noise is None else per_axis_sigmas(noise)
     part = posterior.slices[key]
     floor = floor_covariance(model, posterior)[part, part]
+    has_stretch = Key.STRETCH(index) in posterior
+    stretch = _quantity(state, posterior, Key.STRETCH(index)) if has_stretch else None
     offset = None
     if model.clock and index in model.clock.coarse_offsets:
         fine = _quantity(state, posterior, Key.CLOCK(0), index)
@@ -168,6 +170,7 @@ def camera_result(problem: Problem, posterior: Posterior[int], index: int) -> Ca
         unestimated_axis=axes[0] if axes is not None and len(axes) == 1 else None,
         unestimated_axes=axes,
         depth=depth_error(problem, posterior, index),
+        depth_scale=stretch and Quantity(1.0 + stretch.value, stretch.sigma),
         ray_noise=ray_noise,
         reading_noise=problem.noise.get(NoiseGroup("reading", index)),
         parameters=state.get(Key.PARAMETERS(index)),

@@ -83,7 +83,14 @@ def is_notable(change: Change, result: Result) -> bool:
         k.noise_covariance for k in result.moving_links.values() if k.noise_covariance is not None
     ]
     sizes = change.rotation.value, change.translation.value
-    return change.kind == "jump" or is_notable_creep(*sizes, result.working_distance, noise)
+    is_clear = any(
+        part.value > WARNINGS.creep_sigmas * part.sigma
+        for part in (change.rotation, change.translation)
+    )
+    # If the views cannot tell which of two frames crept, each one's σ is as large as the motion.
+    is_shared = len({other.frame for other in result.changes}) > 1
+    is_large = is_notable_creep(*sizes, result.working_distance, noise)
+    return change.kind == "jump" or (is_large and (is_clear or is_shared))
 
 
 def describe(change: Change, result: Result) -> str:

@@ -89,8 +89,8 @@ def _upside_down(model: Model, state: State) -> Iterator[Notice]:
             yield Notice(
                 "implausible-mount",
                 f"{name} is found upside down on the {parent}. If it is not, the odometry has y to "
-                "the right and a clockwise heading, which fits as well. Negate both, and so "
-                "make z point up.",
+                "the right and a clockwise heading, which fits as well: negate both. Or its poses "
+                "are inverted: give --invert-base-poses, or --invert-poses without an arm.",
             )
 
 

@@ -14,6 +14,10 @@ class WarningLimits:
     """Radians. Industrial arms give up to about 0.1°."""
     robot_translation_noise: float = 0.01
     """Metres. Industrial arms give up to about a millimetre."""
+    shared_noise: float = 0.003
+    """Metres, for each of a pose sensor and its robot. Less is ordinary for either."""
+    creep_sigmas: float = 3.0
+    """A smaller creep, over its own σ, may be none."""
     floor_share: float = 0.8
     """Of a 95% region's reach. If the floor alone reaches so far, more views are not advised."""
     creep_over_robot_error: float = 1.0

@@ -19,7 +19,7 @@ from fgcalib.data.recording import Recording
 from fgcalib.data.result import CameraResult, Result
 from fgcalib.errors import Notice
 from fgcalib.graph.model import Model
-from fgcalib.graph.noise import NoiseGroup
+from fgcalib.graph.noise import NoiseGroup, sensor_groups
 from fgcalib.sensors.poses import PoseSensor
 from fgcalib.solve.problem import Problem
 
@@ -99,7 +99,15 @@ def rig_warnings(problem: Problem) -> list[Notice]:
             notices.append(Notice("high-pixel-noise", message))
         alone = len({view.station for view in model.views.values()}) == len(model.views)
         absolute = not camera.drifts and not model.is_trusted and model.sees_whole_poses
-        if isinstance(camera, PoseSensor) and view.covariance is None and alone and absolute:
+        # The split matters only where it might blame a sound robot.
+        is_large = problem.noise.get(sensor_groups(index)[1], 0.0) > WARNINGS.shared_noise
+        if (
+            isinstance(camera, PoseSensor)
+            and view.covariance is None
+            and alone
+            and absolute
+            and is_large
+        ):
             message = (
                 f"{camera.name}: its translation noise cannot be told from the robot's, and its "
                 "rotation noise only weakly, so read the two sides' levels together. The "

@@ -7,19 +7,20 @@ import numpy as np
 
 from fgcalib.common.geometry import Array
 
-METRES = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "in": 0.0254}
+METRES = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "in": 0.0254, "um": 1e-6}
 RADIANS = {"rad": 1.0, "deg": np.pi / 180.0}
 _UNIT_SPELLINGS = {
     "m": ("meter", "meters", "metre", "metres", "米", "メートル"),
     "mm": ("millimeter", "millimeters", "millimetre", "millimetres", "毫米", "ミリ"),
     "cm": ("centimeter", "centimeters", "centimetre", "centimetres", "厘米"),
+    "um": ("µm", "μm", "micron", "microns", "micrometer", "micrometre"),
     "in": ("inch", "inches"),
     "rad": ("radian", "radians", "弧度", "ラジアン"),
     "deg": ("degree", "degrees", "°", "grad", "度"),
 }
 
 
-_UNITS = METRES | {"um": 1e-6, "µm": 1e-6, "μm": 1e-6}
+_UNITS = METRES | {"µm": 1e-6, "μm": 1e-6}
 _LENGTH = re.compile(rf"\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*({'|'.join(_UNITS)})\s*", re.IGNORECASE)
 _DURATION = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(m?s)?\s*", re.IGNORECASE)
 

@@ -117,6 +117,8 @@ class CameraResult:
     depth: DepthError | None = None
     ray_noise: float | None = None
     """In radians, of the directions of a 3D camera that gives positions. It has no intrinsics."""
+    depth_scale: Quantity | None = None
+    """Of a sensor of poses, if it was needed: multiply the z that it reports by this."""
     reading_noise: float | None = None
     """Of a sensor of your own, in the unit of its residuals."""
     parameters: Vector | None = None

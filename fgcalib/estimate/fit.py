@@ -23,6 +23,7 @@ from fgcalib.graph.keys import Key
 from fgcalib.graph.noise import NoiseGroup
 from fgcalib.graph.predict import camera_intrinsics
 from fgcalib.initialise.timing import naming_offsets
+from fgcalib.sensors.depth_scale import with_needed_depth_scales
 from fgcalib.sensors.lens_fit import contradicts_prior, without_supplied_intrinsics
 from fgcalib.sensors.rigidity import check_rigidity
 from fgcalib.solve.batch import solve
@@ -201,8 +202,9 @@ def _solved(recording: Recording, options: Options, start: Start) -> Fit:
     solution, notices = check_rigidity(solution)
     check_free_scales(start.roots, solution)
     if not options.trust_scale:
+        solution, depth_notices = with_needed_depth_scales(solution)
         solution, scale_notices = check_scale(start, solution)
-        notices += scale_notices
+        notices += [*depth_notices, *scale_notices]
     if any(map(solution.model.has_landmarks, solution.model.views.values())):
         from fgcalib.scene.checks import check_scene
 

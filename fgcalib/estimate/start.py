@@ -111,6 +111,7 @@ def _start(
             rejected |= explain_outliers(recording, pair, rig)
             _choose(recording, pair, rig, by_view, views, seen, turns)
     tree, targets = FrameTree.of(recording), targets_of(recording.targets)
+    links = links_of(tree, recording.stations, trusted=options.trust_robot)
     model = Model(
         sensors_of(recording.cameras, recording.views),
         targets
@@ -118,7 +119,7 @@ def _start(
         else list(map(with_print_error, targets)),
         dict(enumerate(recording.stations)),
         {index: views[index] for index in sorted(views) if index not in rejected},
-        links_of(tree, recording.stations, trusted=options.trust_robot),
+        [link.without_steps(rig.slips.get(link.child, ())) for link in links],
         clock=clock,
         tree=tree,
         orientation_only=recording.orientation_only,

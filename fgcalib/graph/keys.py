@@ -46,6 +46,8 @@ class Key(Enum):
     """A point in its target's frame. See `landmark_key`."""
     ROBOT = "r"
     """The parameters of a reported link's systematic error, by link."""
+    STRETCH = "j"
+    """The share by which a pose sensor's true z exceeds the one that it reports."""
     TRAVEL = "g"
     """The share by which a reported link's travel errs. The first may stand for all links."""
     CLOCK = "c"

@@ -13,7 +13,15 @@ def variable_name(model: Model, key: int) -> str:
     label = kind.name.lower()
     if kind is Key.OWN:
         return list(model.own_variables)[index]
-    if kind in (Key.CAMERA, Key.INTRINSICS, Key.SCALE, Key.BIAS, Key.DEPTH, Key.PARAMETERS):
+    if kind in (
+        Key.CAMERA,
+        Key.INTRINSICS,
+        Key.SCALE,
+        Key.STRETCH,
+        Key.BIAS,
+        Key.DEPTH,
+        Key.PARAMETERS,
+    ):
         return f"{label}:{model.cameras[index].name}"
     if kind in (Key.TARGET, Key.SHAPE):
         return f"{label}:{model.targets[index].name}"
@@ -41,7 +49,15 @@ def lasting_names(rig: Recording) -> set[str]:
     """Of the variables that this rig may have for the whole recording."""
     owners = (
         (
-            (Key.CAMERA, Key.INTRINSICS, Key.SCALE, Key.BIAS, Key.DEPTH, Key.PARAMETERS),
+            (
+                Key.CAMERA,
+                Key.INTRINSICS,
+                Key.SCALE,
+                Key.STRETCH,
+                Key.BIAS,
+                Key.DEPTH,
+                Key.PARAMETERS,
+            ),
             [c.name for c in rig.cameras],
         ),
         ((Key.TARGET, Key.SHAPE), [target.name for target in rig.targets]),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, product
 
 import numpy as np
 
@@ -17,12 +17,14 @@ from fgcalib.initialise.pose_files import all_trials, allowed_readings, allowed_
 from fgcalib.initialise.refusals import (
     ambiguous_units,
     contradicted_reading,
+    inverted_link,
     inverted_rig,
     left_handed,
     wrong_mount,
 )
 from fgcalib.initialise.thresholds import MISFIT, MOTION
 from fgcalib.initialise.trials import (
+    LinkReadings,
     Trial,
     chance_ratio,
     leader,
@@ -53,9 +55,29 @@ def refuse_better_explanation(
         is_likelier = MISFIT.equally_good * mirror.disagreement < others[0].disagreement
         if is_likelier and _beats(mirror, best):
             raise left_handed(recording.cameras[pair.camera].name, are_poses=pair.measured)
+    if pair.measured and pair.is_reversible and not pair.motions and not _fits(others[0]):
+        _refuse_base_frame(recording, pair, files, best)
     is_other_unit = best.needs_other_unit and not others[0].needs_other_unit
     if _beats(others[0], best) or (is_other_unit and _fits(others[0])):
         _refuse_other_reading(recording, files, best, others)
+
+
+def _refuse_base_frame(
+    recording: Recording, pair: Pair, files: list[PoseFile], best: Trial
+) -> None:
+    """A node that looks the marker up in TF gets it through the robot and the camera's old pose."""
+    usual = usual_trial(recording, pair, files)
+    assert usual.sensor is not None
+    poses = usual.sensor.poses.copy()
+    poses[usual.rows] = invert(usual.loop.robot) @ poses[usual.rows]
+    if _beats(replace(usual, sensors=[replace(usual.sensor, poses=poses)]), best):
+        camera, target = recording.cameras[pair.camera], recording.targets[pair.target]
+        raise InputError(
+            f"{files[-1].name}: its poses are in the {target.parent} frame, and not in the "
+            f"camera's. They already contain the robot's motion and a guess for {camera.name}'s "
+            "pose. Record the target's pose in the camera's optical frame.",
+            code="inconsistent-poses",
+        )
 
 
 def _beats(other: Trial, best: Trial) -> bool:
@@ -85,10 +107,18 @@ def _refuse_other_reading(
         )
 
     others = _in_fitting_units(others)
+    if not _fits(declared):  # the best of several readings that do not fit means nothing
+        declared = (
+            usual_trial(recording, declared.pair, files)
+            if len(declared.pair.reported) > 1
+            else declared
+        )
     inverted = [trial for trial in others if only_inverted(trial)]
     pair = declared.pair
     if inverted and pair.is_reversible and not pair.motions:
         raise inverted_error(recording, files, [alone(trial) for trial in inverted])
+    if inverted and len(pair.reported) > 1:
+        raise inverted_link(files, declared.readings, inverted[0].readings)
     if pair.targets and any(trial.robot.inverted for trial in inverted):  # odometry seldom is
         raise wrong_mount(recording, pair)
     raise contradicted_reading(files, declared.readings, [trial.readings for trial in others])
@@ -125,12 +155,30 @@ def refuse_disagreement(
                 whole, poses = replace(pair, seen=seen, free_scale=is_free), trial.robot.reports
                 if error := pairing_error(recording, whole, poses, is_inconsistent=is_hopeless):
                     raise error
+    if is_hopeless and len(pair.reported) > 1:
+        _refuse_one_link_out_of_step(recording, pair, files)
     if is_hopeless:
         # The usual units leave a gap that others may not: a tool in millimetres that hardly moves.
         units = [trial for trial, _ in best.in_each_unit() if trial is not best]
         if fitting := [trial for trial in units if trial.fit.misfit < MISFIT.min_outlier]:
             raise ambiguous_units(files, [(trial.readings, trial.offsets[0]) for trial in fitting])
         raise inconsistent(recording, best.pair, best.loop, fit)
+
+
+def _refuse_one_link_out_of_step(recording: Recording, pair: Pair, files: list[PoseFile]) -> None:
+    usual = usual_trial(recording, pair, files)
+    for (child, file), shift in product(zip(pair.reported, files, strict=False), SHIFTS[:2]):
+        reading = usual.robot.by_child[child]
+        rolled = replace(reading, poses=np.roll(reading.poses, -shift, axis=0))
+        if _beats(
+            replace(usual, robots=[LinkReadings({**usual.robot.by_child, child: rolled})]), usual
+        ):
+            raise InputError(
+                f"{file.name} is out of step with the views and the other poses: each view fits "
+                f"its {'next' if shift > 0 else 'previous'} row. Look for a missing or extra row, "
+                "or for poses that were read at another moment than the others.",
+                code="out-of-step",
+            )
 
 
 def _best_out_of_step(recording: Recording, pair: Pair, files: list[PoseFile]) -> Iterator[Trial]:

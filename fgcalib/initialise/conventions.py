@@ -52,6 +52,7 @@ from fgcalib.initialise.trials import (
     winners,
 )
 from fgcalib.initialise.units import choose_units, small_rig_notices
+from fgcalib.initialise.wheels import fitting_the_steps
 
 _VOTING_PAIRS = 3
 _JUDGED_PAIRS = 8  # of one camera. Its further targets are judged in the whole rig alone.
@@ -163,7 +164,12 @@ def _settle(recording: Recording, pair: Pair, files: list[PoseFile]) -> Trial:
     if np.allclose(first.loop.robot, first.loop.robot[0], atol=1e-9):
         refuse_frozen_poses(recording, first.pair, first.loop, files[0].name)
     is_only = all(len(file.readings) == 1 for file in files) and not pair.free_scale
-    if is_only and first.fit.misfit < first.loop.good_misfit and first.fit.inliers.all():
+    if (
+        is_only
+        and not pair.targets
+        and first.fit.misfit < first.loop.good_misfit
+        and first.fit.inliers.all()
+    ):
         return first
 
     best = winners(allowed)
@@ -172,6 +178,8 @@ def _settle(recording: Recording, pair: Pair, files: list[PoseFile]) -> Trial:
     top = leader(best)
     if top.best_fit.misfit > top.loop.good_misfit or top.needs_other_unit:
         refuse_better_explanation(recording, pair, files, allowed, top)
+    if pair.targets:
+        best = fitting_the_steps(recording, best, files)
     refuse_disagreement(recording, pair, files, top)
     if pair.free_scale and pair.measured and pair.has_closed_form and not top.scale.is_clear:
         raise no_scale(recording.cameras[pair.camera].name, is_declared=True)

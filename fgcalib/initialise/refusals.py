@@ -28,7 +28,8 @@ def _described(files: Sequence[PoseFile], readings: Sequence[Reading]) -> str:
 
 
 def _bullets(files: Sequence[PoseFile], candidates: Sequence[Sequence[Reading]]) -> str:
-    return "".join(f"\n  - {_described(files, readings)}" for readings in candidates[:_LISTED])
+    lines = dict.fromkeys(f"\n  - {_described(files, readings)}" for readings in candidates)
+    return "".join(list(lines)[:_LISTED])
 
 
 def ambiguous_readings(
@@ -93,6 +94,18 @@ def contradicted_reading(
         f"The views contradict the pose format that was declared: {_described(files, declared)}. "
         f"This fits them:{_bullets(files, candidates)}",
         code="format-contradicted",
+    )
+
+
+def inverted_link(
+    files: Sequence[PoseFile], given: Sequence[Reading], fitting: Sequence[Reading]
+) -> InputError:
+    """For a loop of several links, some of which fit only the other way round."""
+    turned = [n for n, reading in enumerate(fitting) if reading.inverted != given[n].inverted]
+    return InputError(
+        "The views fit only if these poses are inverted: "
+        f"{_described([files[n] for n in turned], [fitting[n] for n in turned])}.",
+        code="inverted-poses",
     )
 
 

@@ -30,6 +30,7 @@ from fgcalib.initialise.seeds import fit_loop
 from fgcalib.initialise.survey import at_surveyed_points, surveyed_poses, turned_to_fit
 from fgcalib.initialise.thresholds import MISFIT, SEARCH
 from fgcalib.initialise.walk import walk
+from fgcalib.initialise.wheels import drifting_child, driven, refitted_to_steps
 
 _HYPOTHESIS_VIEWS = 20
 
@@ -45,6 +46,8 @@ class Rig:
     """The pairs whose closed form determines the rest."""
     left_out: list[Pair] = field(default_factory=list)
     """The pairs that contradict the rest."""
+    slips: dict[str, set[int]] = field(default_factory=dict)
+    """By the child of a link that drifts: the stations after steps that are far off."""
     doubts: list[UndeterminedError] = field(default_factory=list)
     """To be raised if the motion does determine the rig. If not, that is their cause."""
 
@@ -172,7 +175,12 @@ def _searched(recording: Recording, pair: Pair, surveyed: dict[int, Array], rig:
 
     def search(given: dict[int, Array]) -> LoopFit:
         known = rig.poses | given
-        fit = search_loop(pair.loop(rig.reports, known), 0.5, *map(known.get, pair.ends))
+        loop = pair.loop(rig.reports, known)
+        fit = search_loop(loop, 0.5, *map(known.get, pair.ends))
+        if pair.targets:
+            fit = refitted_to_steps(
+                loop, fit, driven(pair, rig.reports, drifting_child(recording, pair))
+            )
         return replace(fit, links={**given, **fit.links})
 
     given = {key: surveyed[key] for key in rig.open_keys(pair) if key in surveyed}
@@ -241,6 +249,13 @@ def _follow_drift(
         # A stray view fits neither the one before nor the one after.
         views = np.take(route.views, route.motion_ends)
         strays |= {*views.ravel().tolist()} - {*views[:, fit.inliers].ravel().tolist()}
+        child, stations = (
+            drifting_child(recording, route),
+            np.take(route.stations, route.motion_ends),
+        )
+        is_slip = driven(route, rig.reports, child) & (fit.misfits > max(fit.limit, SEARCH.slip))
+        is_slip &= (stations[1] - stations[0] == 1) & ~np.isin(views, [*strays]).any(axis=0)
+        rig.slips.setdefault(child, set()).update(stations[1, is_slip].tolist())
     rig.reports |= walk(recording, pairs, rig.poses, scales, strays)
 
 

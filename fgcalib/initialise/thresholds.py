@@ -22,6 +22,8 @@ class MotionLimits:
     """A pair with fewer views is too weak to refuse a rig that other pairs determine."""
     min_strong_spread: float = radians(4.0)
     """So is one whose robot poses swing a direction by less."""
+    same_orientation: float = radians(2.0)
+    """Views that differ by less only translate. A first lens makes about so much."""
     max_view_angle: float = radians(45.0)
     """Most views of a target that a camera looks at lie within this of their middle."""
     max_distance_ratio: float = 5.0
@@ -86,6 +88,10 @@ class SearchLimits:
     """With a larger misfit, the usual mistakes are tried."""
     hopeless_share: float = 0.25
     """A larger misfit leaves too much of the motion unexplained to be noise."""
+    good_step: float = 0.05
+    """The misfit of a base's steps, past which mistakes are tried. Worn wheels make less."""
+    slip: float = 0.2
+    """One step's misfit that is a reset or a slip. Few steps could not show that in the graph."""
     rival_angle: float = radians(20.0)
     """Two poses of a camera that fit equally and are further apart are different solutions."""
     held_swing: float = radians(4.0)

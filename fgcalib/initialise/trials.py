@@ -21,7 +21,7 @@ from fgcalib.initialise.loop import Loop, LoopFit, distance_of
 from fgcalib.initialise.motion import rotation_spread
 from fgcalib.initialise.pairs import Pair, Reports
 from fgcalib.initialise.seeds import fit_loop
-from fgcalib.initialise.thresholds import MISFIT
+from fgcalib.initialise.thresholds import MISFIT, MOTION
 from fgcalib.initialise.travel import ScaleEstimate, estimate_scale
 
 _VIEWS = 60
@@ -30,6 +30,7 @@ _SCREENED = 1200
 _SCREENED_VIEWS = 12
 _SCREEN_RATIO = 6.0
 _USUAL = 4
+_REPEATS = 3
 
 _Read = TypeVar("_Read")
 
@@ -235,7 +236,7 @@ def trials_of(
     if pair.motions:
         pair = pair.subset(range(min(len(pair.views), 4 * _VIEWS)))
     else:
-        pair = pair.subset(spread_subset(len(pair.views), _VIEWS).tolist())
+        pair = _mostly_turned(pair.subset(spread_subset(len(pair.views), _VIEWS).tolist()))
     rows, robot_groups = rows_of(recording, pair), _grouped(robots, LinkReadings.kind)
     sensor_groups: list[Sequence[Reading | None]] = [[None]]
     seen = pair.seen[None]
@@ -259,6 +260,16 @@ def angles_between(first: Array, second: Array) -> Array:
     return np.asarray(np.arccos(np.clip((traces - 1.0) / 2.0, -1.0, 1.0)))
 
 
+def _mostly_turned(pair: Pair) -> Pair:
+    """With few views at any one orientation. Those fit every reading of the angles alike."""
+    if not pair.has_closed_form or pair.measured:
+        return pair
+    angles = angles_between(pair.seen[:, None, :1], pair.seen[None]).min(axis=2)
+    repeats = np.tril(angles < MOTION.same_orientation, -1).sum(axis=1)
+    kept = np.flatnonzero(repeats < _REPEATS)
+    return pair.subset(kept.tolist()) if np.sum(repeats == 0) >= MOTION.min_strong_views else pair
+
+
 def _worth_fitting(robots: Array, seens: Array, pair: Pair) -> list[tuple[int, int]]:
     """A point shows no turning, and an unknown link changes it. The usual readings then stay."""
     usual = list(islice(product(range(len(robots)), range(len(seens))), _FITTED))
@@ -274,20 +285,20 @@ def _turning_alike(robots: Array, seens: Array, pair: Pair) -> list[tuple[int, i
     steps = [pair.span, 2 * pair.span] if pair.motions else [1, count // 2]
     first = np.tile(spread_subset(count, _VIEWS // 2), 2)
     second = (first + np.repeat(steps, len(first) // 2)) % count
-    if (
-        pair.targets
-        and (is_one := np.take(pair.targets, first) == np.take(pair.targets, second)).any()
-    ):
-        first, second = first[is_one], second[is_one]
+    is_near, targets = np.arange(len(first)) < len(first) // 2, np.resize(pair.targets, count)
+    if (is_one := targets[first] == targets[second]).any():  # else pooled targets are compared
+        first, second, is_near = first[is_one], second[is_one], is_near[is_one]
     # Most readings turn as several others do, such as an inverse, so each is compared once.
     (ours, our_kinds), (theirs, their_kinds) = (
         _distinct(angles_between(poses[:, first, :1], poses[:, second]))
         for poses in (robots, seens)
     )
     gaps = np.abs(theirs - ours[:, None]).min(axis=3)
-    rank = int(0.4 * len(first))
     turning = np.maximum(ours.mean(axis=(1, 2))[:, None], theirs[..., 0].mean(axis=1))
-    shares = np.partition(gaps, rank, axis=2)[..., rank] + MISFIT.rounding
+    # Neighbours survive a slip in the pairing, but if one angle is jogged, any order fits them.
+    halves = [gaps[..., chosen] for chosen in (is_near, ~is_near) if chosen.any()]
+    shares = np.mean([np.quantile(half, 0.4, axis=2, method="lower") for half in halves], axis=0)
+    shares += MISFIT.rounding
     shares /= turning + 1e-9 if pair.turns else 1.0
     shares = shares[np.ix_(our_kinds, their_kinds)]
     close = np.argwhere(shares <= 3.0 * shares.min() + MISFIT.good)

@@ -1,5 +1,8 @@
 """Target points that were detected elsewhere: as pixels, or as a 3D camera's positions."""
 
+import os
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
@@ -9,10 +12,11 @@ import numpy as np
 from fgcalib.common.geometry import Array, Indices
 from fgcalib.common.units import METRES
 from fgcalib.errors import InputError
+from fgcalib.read.formats.documents import parse_documents
 from fgcalib.read.formats.numbers import split_title
-from fgcalib.read.formats.selection import selected_table
+from fgcalib.read.formats.selection import as_table, selected_table
 from fgcalib.read.formats.tables import Table, read_table
-from fgcalib.read.formats.text import FilePath
+from fgcalib.read.formats.text import FilePath, decode_text, read_bytes
 from fgcalib.read.limits import MAX_POINTS, MAX_VIEWS, check_limit
 
 POINT_TITLES = ("point", "pointid", "pointindex", "id", "corner", "cornerid")
@@ -40,9 +44,13 @@ def read_observations(
     unit: str | None = None,
     columns: str | None = None,
     depth_unit: float | None = None,
+    stations: int | None = None,
 ) -> Observations:
-    """With `one_point` the ids may be left out, and the views too if there is a row for each."""
-    table = selected_table(read_table(path), columns)
+    """With `one_point` the ids may be left out, and the views too if there is a row for each.
+
+    The number of `stations` then tells an empty row from a blank line, and a count from 1.
+    """
+    table = selected_table(_table_of(path), columns)
     kind, values = _value_titles(table)
     ids = [VIEW_TITLES, POINT_TITLES]
     if one_point and table.header:
@@ -55,6 +63,9 @@ def read_observations(
         views = read_ids(table, found[0], "view", MAX_VIEWS)
     if POINT_TITLES in ids:
         points = read_ids(table, found[len(ids) - 1], "point", MAX_POINTS)
+    if one_point and len(ids) < 2:  # its one column of ids can only number the views
+        given = views if VIEW_TITLES in ids else points if points.any() else None
+        views, points = _views_of_one_point(table, given, stations), np.zeros_like(points)
     numbers, inferred = _in_metres(table, found[len(ids) :], kind, unit, one_point, depth_unit)
     order = np.lexsort((points, views))
     views, points, numbers = views[order], points[order], numbers[order]
@@ -74,6 +85,26 @@ def read_observations(
     bounds = [0, *(np.flatnonzero(np.diff(views)) + 1), len(views)]
     by_view = {int(views[a]): (points[a:b], numbers[a:b]) for a, b in pairwise(bounds)}
     return Observations(kind, by_view, inferred)
+
+
+def _table_of(path: FilePath) -> Table:
+    if os.path.isdir(path) or (not os.path.exists(path) and re.search(r"[*?]", str(path))):  # noqa: PTH110, PTH112
+        raise InputError(
+            f"{path}: observations are read from one table, and not from a file for each view. "
+            "Join them into rows of view,point,u,v, where view is the pose's row from 0."
+        )
+    if str(path).lower().endswith(".json"):
+        with suppress(InputError, IndexError):
+            return as_table(parse_documents(decode_text(read_bytes(path), path), path)[0], path)
+    return read_table(path)
+
+
+def _views_of_one_point(table: Table, numbers: Indices | None, stations: int | None) -> Indices:
+    """`numbers` are the table's own for its rows, if it has any."""
+    if numbers is not None:
+        return numbers - int(numbers.min() == 1 and numbers.max() == stations)
+    lines = table.lines - table.lines[0]
+    return lines if lines[-1] + 1 == stations else np.arange(len(lines))
 
 
 def _value_titles(

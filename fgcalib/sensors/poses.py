@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, invert, rotation_angle, scale_positions
+from fgcalib.common.geometry import Array, invert, make_pose, rotation_angle, scale_positions
 from fgcalib.common.statistics import whitening_of
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.recording import View
@@ -30,11 +30,13 @@ from fgcalib.links.fixed import add_mount
 from fgcalib.robot.odometry_bias import OdometryBias
 
 _SCALE_SHARE = 3.0
+_DEPTH_SCALE_SIGMA = 0.1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PoseSensor(SensorModel):
     bias: OdometryBias | None = None
+    has_depth_scale: bool = False
 
     def add_views(self, graph: Graph, indices: Sequence[int], *, stay_together: bool) -> None:
         for index in indices:
@@ -58,15 +60,24 @@ class PoseSensor(SensorModel):
             camera_from_target(model, index),
             view.camera_from_target,
             whitening * np.sqrt(weight),
-            correction=PoseModel(Key.BIAS(self.index), self.bias.predictor(index))
-            if self.bias
-            else None,
+            correction=self._correction(index, view.camera_from_target),
             scale_key=scale_key,
         )
         graph.add(factor, FactorLabel("pose", index, groups, weight=weight))
 
+    def _correction(self, index: int, measured: Array) -> PoseModel | None:
+        if self.bias:
+            return PoseModel(Key.BIAS(self.index), self.bias.predictor(index))
+        slope = np.concatenate([np.zeros(3), measured[2, :3] * measured[2, 3]])[:, None]
+
+        def stretched(share: Array) -> tuple[Array, Array]:
+            return make_pose(np.eye(3), slope[3:] @ share), slope
+
+        return PoseModel(Key.STRETCH(self.index), stretched) if self.has_depth_scale else None
+
     def add_priors(self, graph: Graph) -> None:
         add_mount(graph, Key.CAMERA(self.index), self.prior)
+        graph.add_error_prior(Key.STRETCH(self.index), np.array([_DEPTH_SCALE_SIGMA]))
         if self.bias:
             graph.add_error_prior(Key.BIAS(self.index), self.bias.sigmas)
         if (key := Key.SCALE(self.index)) in graph:  # only so that no travel at all is not singular
@@ -76,6 +87,10 @@ class PoseSensor(SensorModel):
         """In metres."""
         pose = model.views[index].camera_from_target
         assert pose is not None
+        if self.has_depth_scale:
+            pose = make_pose(
+                pose[:3, :3], pose[:3, 3] * (1.0, 1.0, 1.0 + state[Key.STRETCH(self.index)][0])
+            )
         return scale_positions(pose, state[Key.SCALE(self.index)][0] if self.unknown_scale else 1.0)
 
     def located(self, model: Model, intrinsics: Intrinsics | None = None) -> Located:

@@ -13,6 +13,7 @@ from fgcalib.graph.noise import NoiseGroup, depth_groups, sensor_groups
 from fgcalib.graph.sensor import SensorModel
 from fgcalib.graph.stored import Stored
 from fgcalib.sensors.kinds import sensor_of
+from fgcalib.sensors.poses import PoseSensor
 from fgcalib.solve.noise import noise_floor
 
 
@@ -42,7 +43,11 @@ def restored_sensor(stored: Stored, given: Camera, index: int, found: CameraResu
         covariance = plain if found.noise_covariance is None else found.noise_covariance
         stored.add_pose_noise(sensor_groups(index), covariance)
     given = replace(given, unknown_scale=found.scale is not None)
-    return sensor_of(given, index, measures_poses=not found.lens)
+    sensor = sensor_of(given, index, measures_poses=not found.lens)
+    if isinstance(sensor, PoseSensor) and (stretch := found.depth_scale):
+        stored.add(Key.STRETCH(index), f"stretch:{found.name}", np.array([stretch.value - 1.0]))
+        return replace(sensor, has_depth_scale=True)
+    return sensor
 
 
 def check_same_kind(given: Camera, found: CameraResult, view: View) -> None:

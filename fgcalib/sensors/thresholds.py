@@ -17,6 +17,10 @@ class SensorLimits:
     """How far a rigid rig's cost may exceed a flexible one's, in σ of that excess."""
     min_flex_points: int = 13
     """Smaller targets cannot show a flex of their own, so a camera has one for all of them."""
+    min_depth_scale_views: int = 10
+    """Fewer poses cannot tell a scale of their depth from noise."""
+    min_depth_scale_error: float = 0.015
+    """A robot's own lengths and the sensor's noise can make less."""
     max_depth_ratio: float = 1.8
     """Between depths and a board's distance. A first focal length errs by less, a unit by more."""
     typical_depth_noise: float = 0.001

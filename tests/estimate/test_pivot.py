@@ -126,3 +126,25 @@ def test_inverted_poses_give_an_implausible_tip():
     poses, _ = pointer()
     results = map(fgcalib.calibrate_pivot, (invert(poses), poses))
     assert "--invert-poses" in warning("implausible-mount", *results)
+
+
+def test_a_tool_that_rests_first_gives_its_tip():
+    poses, tip = pointer()
+    resting = noisy(poses[[0] * (2 * len(poses))], (0.001, 0.0001), np.random.default_rng(0))
+    assert nees(fgcalib.calibrate_pivot(np.concatenate([resting, poses])), tip) < 16.3
+
+
+def test_inverted_poses_and_centimetres_are_warned_of(tmp_path):
+    poses = pointer()[0]
+    sound = fgcalib.calibrate_pivot(poses)
+    nearer = pose(-0.8 * sound.pivot) @ poses  # so that the exchanged tip has a possible length
+    assert "--invert-poses" in warning(
+        "implausible-mount", fgcalib.calibrate_pivot(np.linalg.inv(nearer)), sound
+    )
+    poses[:, :3, 3] *= 100.0
+    np.savetxt(tmp_path / "poses.txt", poses.reshape(-1, 16))
+    guessed, right = (
+        fgcalib.calibrate_pivot(tmp_path / "poses.txt", length_unit=u) for u in (None, "cm")
+    )
+    warning("unit-unchecked", guessed, right)
+    assert right.tip == pytest.approx(sound.tip, abs=1e-5)

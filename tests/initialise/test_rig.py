@@ -10,6 +10,7 @@ from benchmarks import rigs
 from benchmarks.truth import camera_nees, nees
 from fgcalib.common.geometry import exp_pose, invert, transform
 from fgcalib.data.recording import PosePrior
+from fgcalib.errors import NOTE_CODES
 from support.runs import codes, quickly, reported, solved, with_poses
 
 
@@ -100,7 +101,9 @@ def test_a_shaking_camera_is_named_and_does_not_bend_the_other():
 
 
 def test_inseparable_noise_is_said_only_where_it_is():
-    assert "noise-not-separable" in codes(solved(views=20, sensor="poses")[1])
+    assert not codes(solved(views=20, sensor="poses")[1]) - NOTE_CODES
+    noisy = solved(views=20, sensor="poses", sensor_translation_noise=0.006)[1]
+    assert "noise-not-separable" in codes(noisy)
     assert not quickly(rigs.known_covariances(0).recording).warnings
 
 

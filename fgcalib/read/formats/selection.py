@@ -110,7 +110,7 @@ def selected_part(document: object, columns: str, path: FilePath) -> object:
     if "," not in columns and (part := _under(document, columns.casefold().split("."))) is not None:
         return part
     if "," in columns or _NUMBERS.fullmatch(columns):
-        return selected_table(_as_table(document, path), columns)
+        return selected_table(as_table(document, path), columns)
     keys = listing(choices(document), 12) or "none"
     raise InputError(f"{path} has no key {quoted(columns)}. It has: {keys}.")
 
@@ -140,7 +140,7 @@ def _leaves(node: object, prefix: str = "") -> Iterator[tuple[str, object]]:
         yield prefix[:-1], node
 
 
-def _as_table(document: object, path: FilePath) -> Table:
+def as_table(document: object, path: FilePath) -> Table:
     """A row for each entry of the document's list, with dotted keys as titles."""
     while (
         isinstance(document, dict)

@@ -23,6 +23,10 @@ _BRACKETED_NUMBER = re.compile(r"[\[({]\s*[-+]?\.?\d[^\[\](){}\n]*[\s,;]+[-+]?\.
 _LABEL = re.compile(
     r"^\s*[^\W\d][\w \[\]]{0,40}(?:[:=]\s*[a-z]*|(?=\())(?=[\[(]?(?:\s*[-+.\deE]+[,;\s]){5})"
 )
+_NUMBER = r"[-+]?\d+(?:\.\d*)?"
+_LABELLED = re.compile(
+    rf"(?<![\w.])([A-Za-z]|[A-Za-z]\w*(?=[=:]))[=:]?({_NUMBER}(?:,{_NUMBER})*)(?![\w.])"
+)
 _WORD = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^\d\s)\]]*[)\]])?')
 
 
@@ -86,8 +90,37 @@ class Splitter:
         return cells
 
 
+def with_labels_as_header(lines: list[str]) -> tuple[list[str], list[str] | None]:
+    """For rows such as ``u=1 v=2`` or ``G1 X1 Y2``: their numbers, and their labels as titles."""
+    written = [line for line in lines if line.strip() and not is_comment(line)]
+    if len(written) < 2 or not _LABELLED.search(written[0][:1000]):
+        return lines, None
+    found = {line: _LABELLED.findall(line[:1000]) for line in written}
+    kinds = {tuple((label, text.count(",")) for label, text in row) for row in found.values()}
+    is_all = not any(re.search(r"\d", _LABELLED.sub("", line)) for line in written)
+    if len(kinds) > 1 or len(labels := kinds.pop()) < 2 or not is_all:
+        return lines, None
+    titles = [
+        title
+        for label, commas in labels
+        for title in (
+            [label]
+            if not commas
+            else "xyz"
+            if commas == 2
+            else [f"{label} {n}" for n in range(commas + 1)]
+        )
+    ]
+    return [",".join(text for _, text in found.get(line, ())) for line in lines], titles
+
+
 def find_separator(sample: list[str]) -> str:
     """The separator that splits the most text into numbers."""
+    has_titles = re.fullmatch(
+        r"\s*[^\W\d][\w\[\]() ]*,\s*[^\W\d][\w\[\]() ]*\s*", "".join(sample[:1])
+    )
+    if has_titles and all(line.count(",") == 1 for line in sample):
+        return ","  # whole numbers would pass for one column with decimal commas
     if all(re.fullmatch(r"\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*|[^,]*", line) for line in sample):
         candidates = ";\t| "  # any comma is a decimal comma
     else:

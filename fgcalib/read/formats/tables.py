@@ -20,6 +20,7 @@ from fgcalib.read.formats.table_layout import (
     first_data_row,
     is_comment,
     stands_for_number,
+    with_labels_as_header,
 )
 from fgcalib.read.formats.text import FilePath, decode_text, quoted, read_bytes
 from fgcalib.read.limits import MAX_CELLS, MAX_COLUMNS, check_limit
@@ -144,12 +145,14 @@ def parse_table(
     if not text.strip():
         raise InputError(f"{path} is empty. Export it again.")
     _check_width(text, path)
-    lines = clean_lines(text)
+    lines, labels = with_labels_as_header(clean_lines(text))
+    separator = "," if labels else separator
     used = [i for i, x in enumerate(lines) if x.strip(' \t,;|"\xa0\f-=') and not is_comment(x)]
     sample = [lines[i] for i in used[:: len(used) // _SAMPLE + 1]]
     split = Splitter(separator or find_separator(sample))
     first = first_data_row(sample, [lines[i] for i in used[:1000]], split, path)
     header, header_line = find_header(lines[: used[first]], split(lines[used[first]]), split, path)
+    header = labels or header
     used = [i for i in used[first:] if lines[i] != header_line]
     if len(used) > 1 and lines[used[0]].strip() == str(len(used) - 1) and split(lines[used[1]])[1:]:
         used = used[1:]  # a first line that gives the number of rows

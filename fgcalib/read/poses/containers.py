@@ -17,13 +17,14 @@ from fgcalib.read.formats.binary import (
 from fgcalib.read.formats.documents import parse_documents
 from fgcalib.read.formats.numbers import NUMBER
 from fgcalib.read.formats.printed import IncompletePrintError
-from fgcalib.read.formats.selection import selected_part, selected_table
+from fgcalib.read.formats.selection import as_table, selected_part, selected_table
 from fgcalib.read.formats.tables import Table, parse_table, workbook_table
 from fgcalib.read.formats.text import decode_text, read_bytes
 from fgcalib.read.limits import MAX_POSES, check_limit
 from fgcalib.read.poses.labelled import labelled_rows
 from fgcalib.read.poses.layouts import fitting_layouts
 from fgcalib.read.poses.literals import literal_rows
+from fgcalib.read.poses.partial import completed
 from fgcalib.read.poses.prints import (
     dumped_messages,
     echoed_transforms,
@@ -105,7 +106,13 @@ def _document_rows(document: object, path: Path, request: Request) -> PoseRows:
         document = selected_part(document, columns, path)
     if isinstance(document, Table):
         return _table_rows(document, request._replace(columns=None))
-    return document_rows(document, str(path), request.role)
+    try:
+        return document_rows(document, str(path), request.role)
+    except InputError:
+        with suppress(InputError, IndexError):  # its entries may be only part of a pose
+            if partial := completed(as_table(document, path), request.freedom):
+                return table_rows(partial[0]).stating(partial=partial[1])
+        raise
 
 
 def text_rows(text: str, path: Path, request: Request) -> PoseRows:

@@ -13,6 +13,7 @@ from fgcalib.read.poses.rows import Freedom, share_of_rigid_rows
 
 _HEADINGS = ("theta", "θ", "th", "yaw", "heading", "phi", "psi", "angle", "r", "rz", "c", "u")
 _TILTS = ("roll", "pitch", "rx", "ry", "a", "b", "w", "p", "qx", "qy", "qz", "qw")
+_FLAT_QUATERNION = {"qz", "qw"}
 _POSITION = ["x", "y", "z"]
 _TURN = ["rotvec_x", "rotvec_y", "rotvec_z"]
 # What untitled columns may hold, the longest first.
@@ -37,6 +38,11 @@ def completed(table: Table, freedom: Freedom) -> tuple[Table, str] | None:
     keys = [meaning(title)[0] for title in titles]
     if freedom == "orientation" and not {"x", "y"} <= set(keys):
         missing, holds = _POSITION, "an orientation"
+    elif set(keys) & set(_TILTS) == _FLAT_QUATERNION:
+        missing, holds = (
+            [key for key in ("z", "qx", "qy") if key not in keys],
+            "x y and a turn about z",
+        )
     else:
         missing = [title for title in (*_POSITION, *_TURN) if meaning(title)[0] not in keys]
         holds = " ".join(axis for axis in _POSITION if axis in keys)
@@ -54,8 +60,8 @@ def _from_header(table: Table, freedom: Freedom) -> list[str] | None:
     keys = [meaning(title)[0] for title in titles]
     if not {"x", "y"} <= set(keys):
         return titles if freedom == "orientation" else None
-    if set(keys) & set(_TILTS):
-        return None
+    if tilts := set(keys) & set(_TILTS):
+        return titles if tilts == _FLAT_QUATERNION else None
     # Beside v, u is a pixel and not an Epson's turn.
     headings = [
         n for n, key in enumerate(keys) if key in _HEADINGS and (key != "u" or "v" not in keys)

@@ -9,6 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
+
 from fgcalib.common.messages import listing
 from fgcalib.data.recording import Mount
 from fgcalib.errors import InputError
@@ -67,14 +69,34 @@ def read_rows(
     parts = []
     # With a folder for each station, all files may have the same name.
     is_named_by_folder = len({file.name for file in files}) == 1
+    found = {
+        file: file_rows(file, request._replace(one_pose=True))
+        for file in files
+        if not _is_lost(file)
+    }
+    if not found:
+        raise InputError(f"{files[0]}: this pose is missing, and so are all others. Record again.")
     for file in files:
         name = file.parent.name if is_named_by_folder else file.stem
-        rows = file_rows(file, request._replace(one_pose=True))
+        rows = found.get(file) or _lost_like(next(iter(found.values())), file)
         count = len(rows.numbers)
         names = [name] if count == 1 else [f"{name}:{row}" for row in range(count)]
         parts.append(replace(rows, names=names))
     check_limit(sum(len(part.numbers) for part in parts), MAX_POSES, "poses", files[0].parent)
     return join_rows(parts)
+
+
+def _is_lost(file: Path) -> bool:
+    content = read_bytes(file)
+    return (
+        len(content) < 1000
+        and len(re.findall(rb"(?i)\bnan\b", content)) >= 6
+        and not re.search(rb"[2-9]", content)
+    )
+
+
+def _lost_like(other: PoseRows, file: Path) -> PoseRows:
+    return PoseRows(np.full((1, other.numbers.shape[1]), np.nan), [str(file)], other.stated)
 
 
 def holds_target_poses(source: PoseSource) -> bool:

@@ -8,10 +8,12 @@ from typing import Any, Literal
 import numpy as np
 
 from fgcalib.common.geometry import Array
+from fgcalib.common.messages import listing
 from fgcalib.common.units import METRES, RADIANS, unit_named
 from fgcalib.data.recording import Mount
 from fgcalib.errors import InputError
 from fgcalib.read.formats.numbers import as_array, as_number
+from fgcalib.read.formats.selection import choices
 from fgcalib.read.formats.text import quoted
 from fgcalib.read.images import natural_key
 from fgcalib.read.limits import MAX_POSES, check_limit
@@ -58,7 +60,7 @@ def document_rows(document: object, where: str, role: Role) -> PoseRows:
         raise InputError(
             f"{where} holds no poses that can be recognised. Give a list of matrices, of rows of "
             "numbers, or of entries with keys such as x y z qx qy qz qw. Or name the keys with "
-            f"{WAY_OUT}."
+            f"{WAY_OUT}. It has: {listing(filter(None, choices(document)), 12) or 'no keys'}."
         )
     if isinstance(document, dict):
         if "FloatMatrix" in document:  # Zivid

@@ -141,6 +141,7 @@ def _observed_views(
             unit=unit and (unit_named(unit) or unit),
             columns=section.observation_columns,
             depth_unit=depth_unit,
+            stations=len(robot.stations),
         )
         observed, board = table.by_view, seen[index].board
         if table.inferred_unit:
