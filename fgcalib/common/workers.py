@@ -13,6 +13,7 @@ _Answer = TypeVar("_Answer")
 _MAX_WORKERS = 16  # each holds one image
 _WORTH_FORKING = 8  # jobs
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
+_PR_SET_PDEATHSIG = 1  # from prctl.h
 
 _inherited: list[Callable[[int], Any]] = []
 """In a forked worker, its job. Inheriting it avoids pickling the images and the board."""
@@ -62,7 +63,7 @@ def _forked(job: Callable[[int], Any], workers: int) -> Executor:
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 
-    return ProcessPoolExecutor(workers, get_context("fork"), _adopt, (job,))
+    return ProcessPoolExecutor(workers, get_context("fork"), _adopt, (job, os.getpid()))
 
 
 def _can_fork() -> bool:
@@ -77,14 +78,25 @@ def _can_fork() -> bool:
         return False
 
 
-def _adopt(job: Callable[[int], Any]) -> None:
+def _adopt(job: Callable[[int], Any], parent: int) -> None:
     import signal
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    _end_with(parent)
     if cv2 := sys.modules.get("cv2"):
         cv2.setNumThreads(0)
     _keep_freed_memory()
     _inherited.append(job)
+
+
+def _end_with(parent: int) -> None:
+    """A worker that outlived a killed parent would keep its pipes and its journal's lock."""
+    import ctypes
+    import signal
+
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    if os.getppid() != parent:  # it ended before that call
+        os._exit(1)
 
 
 def _keep_freed_memory() -> None:

@@ -193,7 +193,7 @@ def _unchecked(solution: Solution, key: int, worst_bias: float) -> Notice:
         f"{model.targets[index_of(key)].name}: the result relies on its declared size"
         if kind_of(key) is Key.SHAPE
         else f"{model.cameras[index_of(key)].name}: the result relies on the scale of its poses, "
-        "which a wrong marker size or focal length changes"
+        "such as a tracker's marker size and focal length"
     )
     message = (
         f"{subject}, which this motion {bound}. Each 1% of it can move the camera by "

@@ -32,7 +32,7 @@ def with_needed_depth_scales(solution: Solution) -> tuple[Solution, list[Notice]
         freed = _with_depth_scale(solution.problem, sensor)
         error, sigma = _measured(freed, sensor.index)
         limit = student_limit(len(freed.model.views_of(sensor.index)) - 4, SIGNIFICANCE.wrong_scale)
-        if abs(error) > max(limit * sigma, SENSORS.min_depth_scale_error):
+        if abs(error) > max(limit * sigma, SENSORS.min_depth_scale_error) + _bias(solution, sensor):
             before, solution = solution, solve(freed)
             notices.append(_notice(before, solution, sensor))
     return solution, notices
@@ -65,6 +65,16 @@ def _measured(freed: Problem, camera: int) -> tuple[float, float]:
     linear, key = estimate_noise(LinearSystem(graph))[1], Key.STRETCH(camera)
     # The sensor's noise may all lie along its line of sight.
     return float(linear.steps()[key][0]), float(np.sqrt(3.0 * linear.posterior.marginal(key)[0, 0]))
+
+
+def _bias(solution: Solution, sensor: PoseSensor) -> float:
+    """The most by which noise in the depths shrinks their scale: a shorter z has less of it."""
+    model, noise = solution.model, solution.problem.noise
+    depths = np.array([model.views[n].camera_from_target for n in model.views_of(sensor.index)])[
+        :, 2, 3
+    ]
+    variance = sum(level**2 for group, level in noise.items() if group.kind.endswith("translation"))
+    return float(3.0 * variance / (depths.var() + 1e-18))
 
 
 def _notice(before: Solution, after: Solution, sensor: PoseSensor) -> Notice:

@@ -43,8 +43,10 @@ def test_each_way_finds_a_corner_of_the_board(way, tmp_path):
 
 
 def test_it_names_the_pose_that_it_lacks(tmp_path):
-    flags = "--pixel", "600,500", "--depth", "0.1", "--pose", numbers(np.eye(4))
+    flags = "--pixel", "600,500", "--depth", "0.1", "--pose"
     result = calibrated("laparoscope")
+    assert "lost" in located(result, tmp_path, *flags, numbers(np.eye(4)), status=2).stderr
+    flags += (numbers(result.views[0].reported_base_from_tool),)
     assert (
         "--reference-pose"
         in located(result, tmp_path, *flags, "--frame", "target", status=2).stderr

@@ -26,7 +26,8 @@ class VideoSource:
     def run(self, inbox: Inbox, stop: threading.Event) -> None:
         # A URL may hold a password, and the page may be shown to others.
         name = "the camera " + re.sub(r"//.*@|\?.*", "//", self.device).removesuffix("//")
-        cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)  # it repeats on each try
+        # It repeats on each try. OpenCV before 4.13 has this function at its top level.
+        getattr(cv2.utils, "logging", cv2).setLogLevel(0)
         while not stop.is_set():
             capture = self._open()
             try:

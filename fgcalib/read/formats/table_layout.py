@@ -98,7 +98,8 @@ def with_labels_as_header(lines: list[str]) -> tuple[list[str], list[str] | None
     found = {line: _LABELLED.findall(line[:1000]) for line in written}
     kinds = {tuple((label, text.count(",")) for label, text in row) for row in found.values()}
     is_all = not any(re.search(r"\d", _LABELLED.sub("", line)) for line in written)
-    if len(kinds) > 1 or len(labels := kinds.pop()) < 2 or not is_all:
+    labels = kinds.pop()
+    if kinds or not is_all or not 2 <= len(labels) == len(dict(labels)):
         return lines, None
     titles = [
         title

@@ -73,7 +73,8 @@ def test_hot_pixels_do_not_darken_a_deep_image(size):
 
 def test_a_name_in_a_guessed_code_page_gets_a_warning(tmp_path):
     saved(tmp_path, lines(XYZ_QUAT), "p.txt")
-    text = "poses: p.txt\ncameras:\n- {name: камера, target_poses: p.txt}\n"
+    saved(tmp_path, lines(XYZ_QUAT[::-1]), "t.txt")
+    text = "poses: p.txt\ncameras:\n- {name: камера, target_poses: t.txt}\n"
     for encoding, codes in (("utf-16", []), ("cp1251", ["encoding-guessed"])):
         recording = fgcalib.read_recording(saved(tmp_path, text.encode(encoding), "r.yaml"))
         assert [notice.code for notice in recording.warnings] == codes
