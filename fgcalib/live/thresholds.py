@@ -43,6 +43,8 @@ class SourceLimits:
     """Without a message. A slow source gets three of its usual intervals."""
     clock_jump: float = 1.0
     """Seconds by which a stamp goes back, or runs ahead of the time that has passed."""
+    first_message_seconds: float = 5.0
+    """A topic that is published but has sent nothing for so long gets a warning."""
     discovery_seconds: float = 2.0
     """After the last new topic or device, before a single candidate is taken for the only one."""
 

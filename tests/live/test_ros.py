@@ -2,9 +2,12 @@
 
 import json
 import os
+import shutil
 import subprocess
+import sys
 import threading
-from contextlib import contextmanager
+import time
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import cv2
@@ -27,7 +30,7 @@ from support.runs import quickly
 
 pytestmark = pytest.mark.slow
 
-ROS_PYTHON = os.environ.get("FGCALIB_ROS_PYTHON")
+PYTHONS = {"jazzy": "FGCALIB_ROS_PYTHON", "kilted": "FGCALIB_KILTED_PYTHON"}
 
 
 def pose_of(message):
@@ -79,13 +82,13 @@ def test_a_mujoco_arm_is_calibrated_across_a_kill(tmp_path, renderer):
 
 
 @contextmanager
-def rclpy_peer(path, stops):
+def rclpy_peer(python, path, stops):
     encoded = {f"png{n}": cv2.imencode(".png", image)[1] for n, image in enumerate(stops.images)}
     poses = FORMATS["xyz-quat"].encode(stops.poses)
     np.savez(
         path, images=stops.images, poses=poses, k=LENS.camera_matrix, d=LENS.distortion, **encoded
     )
-    command = [ROS_PYTHON, "-E", Path(__file__).with_name("rclpy_peer.py"), path]
+    command = [python, "-E", Path(__file__).with_name("rclpy_peer.py"), path]
     environment = os.environ | {"ROS_HOME": str(path.parent), "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, env=environment, **pipes) as peer:
@@ -97,17 +100,19 @@ def rclpy_peer(path, stops):
             peer.kill()
 
 
-@pytest.fixture
-def rclpy():
-    if not ROS_PYTHON:
-        absent("FGCALIB_ROS_PYTHON names no Python with rclpy. .ci/run shows how to make one.")
+@pytest.fixture(params=PYTHONS)
+def rclpy(request):
+    """A Python that has it."""
+    if not (python := os.environ.get(variable := PYTHONS[request.param])):
+        absent(f"{variable} names no Python with rclpy. .ci/run shows how to make one.")
+    return python
 
 
 @isolated
 def test_real_rclpy_sends_the_views_and_receives_the_result(tmp_path, rclpy):
     stops, folder = tour(), tmp_path / "out"
     flags = "--ros2", "--target", TARGET, "-o", folder
-    with rclpy_peer(tmp_path / "tour.npz", stops) as (go_to, heard):
+    with rclpy_peer(rclpy, tmp_path / "tour.npz", stops) as (go_to, heard):
         with LiveRun(*flags) as run:  # each topic is the only candidate, and best-effort if raw
             run.visit(go_to, range(4))
             assert "Reading /camera/image_raw." in run.output
@@ -235,3 +240,91 @@ def test_odometry_is_read_and_a_topic_of_two_frames_is_not(tmp_path):
         assert run.taken == 1
     (station,) = fgcalib.read_recording(tmp_path / "journal.jsonl").stations
     assert np.allclose(invert(station.base_from_tool) @ stops.poses[0], np.eye(4))
+
+
+@contextmanager
+def participant():
+    from fgcalib.live.ros.dds import Participant
+
+    with closing(Participant()) as ours:
+        yield ours
+
+
+def taken(ours, topic, send=lambda: None):
+    for _ in range(150):
+        send()
+        ours.discover()
+        if messages := ours.take(topic):
+            return messages[0]
+        time.sleep(0.1)
+    raise AssertionError(f"Nothing came on {topic}.")
+
+
+@isolated
+def test_a_cyclone_publisher_with_its_own_types_is_heard():
+    from fgcalib.live.ros.dds import TYPES
+
+    command = [sys.executable, Path(__file__).with_name("cyclone_peer.py")]
+    with subprocess.Popen(command) as peer, participant() as ours:
+        try:
+            kind, content = taken(ours, "/pose")
+        finally:
+            peer.kill()
+    assert pose_numbers(TYPES.deserialize_cdr(content, kind)) == pytest.approx(
+        [1, 2, 3, 0, 0, 0, 1]
+    )
+
+
+def packets_sent(card):
+    row = next(
+        line for line in Path("/proc/self/net/dev").read_text().splitlines() if f"{card}:" in line
+    )
+    return int(row.split()[10])
+
+
+@isolated
+def test_discovery_keeps_to_localhost_beside_a_network_card(tmp_path):
+    python = os.environ.get(PYTHONS["jazzy"])
+    if not (python and shutil.which("ip")):
+        absent("This needs rclpy, and `ip` from iproute2.")
+    for command in (  # both ends of the card's cable stay in this namespace
+        "link add card type veth peer name end",
+        "link set card addrgenmode none",
+        "address add 192.0.2.1/24 dev card",
+        "link set card up",
+        "link set end up",
+    ):
+        subprocess.run(["ip", *command.split()], check=True)
+    for variable, value in (
+        ("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST"),
+        ("ROS_LOCALHOST_ONLY", "1"),
+    ):
+        os.environ[variable] = value
+        before = packets_sent("card")
+        with participant() as ours:
+            ours.wait(1.0)
+        assert packets_sent("card") == before
+        with rclpy_peer(python, tmp_path / "tour.npz", tour()) as (go_to, _), participant() as ours:
+            assert taken(ours, "/camera/image_raw/compressed", lambda: go_to(0))
+        del os.environ[variable]
+    before = packets_sent("card")
+    with participant() as ours:
+        ours.wait(1.0)
+    assert packets_sent("card") > before
+
+
+@isolated
+def test_a_mute_topic_is_said_and_its_compressed_form_is_tried(tmp_path):
+    stops = tour()
+    png = cv2.imencode(".png", stops.images[0])[1].ravel()
+    with Node() as node:
+        node.image("/image", stops.images[0])  # before anyone listens
+        node.pose("/pose", stops.poses[0])
+
+        def send():
+            message = node.make("sensor_msgs/CompressedImage", node.header("camera"), "png", png)
+            node.participant.publish("/image/compressed", message)
+
+        with LiveRun("--ros2", "--target", TARGET, "-o", tmp_path) as run:
+            run.until(lambda: "/pose is published, but no message" in json.dumps(run.state()), send)
+            run.until(lambda: "Reading /image/compressed" in run.output, send)

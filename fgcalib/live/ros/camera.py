@@ -30,6 +30,11 @@ class RosCamera:
 
     def connect(self) -> None:
         self._topic = self._topic or self._topics.only(self._cameras(), "images", "--image-topic")
+        compressed = f"{self._topic}/compressed"
+        if self._topics.is_mute(self._topic or "") and compressed in self._topics.published(
+            IMAGE_TYPES
+        ):
+            self._topic = compressed  # usb_cam with MJPEG offers the raw topic, and sends only this
         self._topics.expect(CAMERA, self._topic, IMAGE_TYPES, "images")
         if self._info_topic:
             self._topics.expect("camera_info", self._info_topic, ("CameraInfo",), "camera_info")

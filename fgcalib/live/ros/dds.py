@@ -17,10 +17,9 @@ from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_typestore
 
 from fgcalib.errors import InputError
+from fgcalib.live.ros.discovery import cyclone_settings
 
 TYPES = get_typestore(Stores.ROS2_HUMBLE)
-# Without a large buffer, a best-effort image loses a fragment, and so all of them are lost.
-_CONFIGURATION = '<Internal><SocketReceiveBufferSize max="16MB"/></Internal>'
 _RELIABLE = Policy.Reliability.Reliable(util.duration(milliseconds=100))
 _PLAIN_CDR = Policy.DataRepresentation(use_cdrv0_representation=True)
 # Distributions differ in the members' names: some end in an underscore.
@@ -29,20 +28,15 @@ _UNMATCHED_SECONDS = 2.0
 _LARGEST_DOMAIN = 232
 
 
-class _Bytes(idl.IdlStruct):
-    """A sample that stays in CDR. Cyclone's own decoder would make a list of an image's bytes."""
+def _keep_in_cdr(struct: Any) -> Any:
+    """Cyclone's own decoder would make a list of an image's bytes.
 
-    def __init__(self, content: bytes) -> None:
-        self.content = content
-
-    def serialize(self, *_: Any, **__: Any) -> bytes:
-        return self.content
-
-    @classmethod
-    def deserialize(cls, data: bytes, *_: Any, **__: Any) -> Any:
-        return cls(data)
-
-    deserialize_key = deserialize
+    The methods are set on the type itself. A base class would be part of the type that peers see.
+    """
+    struct.__init__ = lambda sample, content: setattr(sample, "content", content)
+    struct.serialize = lambda sample, *_, **__: sample.content
+    struct.deserialize = struct.deserialize_key = staticmethod(lambda data, *_, **__: struct(data))
+    return struct
 
 
 @cache
@@ -64,7 +58,7 @@ def _idl_type(name: str, octets: bool) -> Any:
     package, _, short = name.split("/")
     members = {member: declared(*kind) for member, kind in TYPES.fielddefs[name][1]}
     typename = f"{package}::msg::dds_::{short}_"
-    return idl.make_idl_struct(short, typename, members, dataclassify=False, bases=(_Bytes,))
+    return _keep_in_cdr(idl.make_idl_struct(short, typename, members, dataclassify=False))
 
 
 class Publication(NamedTuple):
@@ -88,7 +82,7 @@ class Participant:
         if not (number.isascii() and number.isdigit() and int(number[:9]) <= _LARGEST_DOMAIN):
             raise InputError(f"ROS_DOMAIN_ID is {number!r}. Set it to a number from 0 to 232.")
         self.domain_id = int(number)
-        settings = f"{_CONFIGURATION},{os.environ.get('CYCLONEDDS_URI', '')}"
+        settings = cyclone_settings(os.environ)
         try:
             is_ascii = settings.isascii()  # Cyclone reads any other text itself, without ours
             self._domain = domain.Domain(self.domain_id, settings) if is_ascii else None

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from math import inf
 from typing import Any
 
 from rosbags.serde import SerdeError
@@ -21,6 +22,8 @@ class Topics:
     def __init__(self, participant: Participant, inbox: Inbox) -> None:
         self.participant, self.inbox = participant, inbox
         self._start = time.monotonic()
+        self._awaited: dict[str, float] = {}
+        """By topic: since when it has been read. It is infinite once a message has come."""
 
     def published(self, types: tuple[str, ...]) -> dict[str, str]:
         return self.participant.topics(types)
@@ -51,12 +54,24 @@ class Topics:
             )
             subject = f"{what} on {name}" if name else what
             notice = Notice("source-missing", f"No ROS 2 node publishes {subject}. {fix}")
+        elif name and name in present and self.is_mute(name):
+            message = (
+                f"{name} is published, but no message of it has come. Check it with `ros2 topic hz "
+                f"{name}`, and that no firewall is in the way."
+            )
+            notice = Notice("source-silent", message)
         self.inbox.notices.hold(role, notice)
+
+    def is_mute(self, name: str) -> bool:
+        return time.monotonic() - self._awaited.get(name, inf) > SOURCES.first_message_seconds
 
     def messages(
         self, name: str, types: tuple[str, ...], depth: int = 1, *, wakes: bool = False
     ) -> Iterator[Any]:
+        if name not in self._awaited and name in self.published(types):
+            self._awaited[name] = time.monotonic()
         for kind, content in self.participant.take(name, depth, wakes=wakes):
+            self._awaited[name] = inf
             try:
                 if kind.rpartition("/")[2] in types:
                     yield TYPES.deserialize_cdr(memoryview(content), kind)

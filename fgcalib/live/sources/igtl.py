@@ -15,7 +15,13 @@ from fgcalib.live.thresholds import SOURCES
 
 PORT = 18944
 _FLAGS = {CAMERA: "--image-topic", "tool": "--tool-frame", "reference": "--reference-frame"}
+_NAME_BYTES = 20
 _MOST_DEVICES = 100
+
+
+def _as_sent(name: str | None) -> str | None:
+    """A message's header holds 20 bytes of a name, and PLUS cuts a longer one there."""
+    return name and name.encode()[:_NAME_BYTES].decode(errors="ignore")
 
 
 class Devices:
@@ -32,7 +38,7 @@ class Devices:
         with self._lock:
             if device not in self._seen and len(self._seen) < _MOST_DEVICES:
                 self._seen[device], self._news_at = is_video, time.monotonic()
-            roles = (role for role, name in self._names.items() if name == device)
+            roles = (role for role, name in self._names.items() if _as_sent(name) == device)
             return next((role for role in roles if (role == CAMERA) == is_video), None)
 
     def settle(self, inbox: Inbox) -> None:
@@ -43,7 +49,9 @@ class Devices:
             for role, name in self._names.items():
                 kind = "images" if role == CAMERA else "poses"
                 found = [d for d, is_video in self._seen.items() if is_video == (role == CAMERA)]
-                free = [device for device in found if device not in self._names.values()]
+                free = [
+                    device for device in found if device not in map(_as_sent, self._names.values())
+                ]
                 if name is None and len(free) > 1:
                     raise InputError(
                         f"Several OpenIGTLink devices send {kind}. Name one with {_FLAGS[role]}: "
@@ -56,7 +64,7 @@ class Devices:
                     f"that do are: {listing(sorted(found)) or 'none'}. Check {_FLAGS[role]}, and "
                     "that the tracker sees it.",
                 )
-                inbox.notices.hold((role, "device"), None if name in found else missing)
+                inbox.notices.hold((role, "device"), None if _as_sent(name) in found else missing)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ PORT = 30004
 _HEADER = struct.Struct(">HB")  # the whole size, and the kind
 _VERSION, _OUTPUTS, _START, _DATA = b"VOSU"
 _SAMPLE = struct.Struct(">B7d")  # the recipe, the time, and a pose or the joints
+_SWITCHED_OFF = " From PolyScope 5.10, RTDE must be enabled under Settings, Security, Services."
 _HERTZ = 62.5  # divides the control rate of every series
 _LARGEST = 1e3  # metres and radians
 _MOST_SKIPPED = 100  # text messages before an answer
@@ -36,7 +37,14 @@ class RtdeSource:
 
     def run(self, inbox: Inbox, stop: threading.Event) -> None:
         inbox.origins["tool"] = f"the UR arm at {self.address}"
-        keep_connected(self.address, "the UR arm", inbox, stop, lambda c: self._receive(c, inbox))
+        keep_connected(
+            self.address,
+            "the UR arm",
+            inbox,
+            stop,
+            lambda c: self._receive(c, inbox),
+            _SWITCHED_OFF,
+        )
 
     def _receive(self, connection: Connection, inbox: Inbox) -> None:
         if _ask(connection, _VERSION, struct.pack(">H", 2)) != b"\1":

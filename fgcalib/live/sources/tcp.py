@@ -70,6 +70,7 @@ def keep_connected(
     inbox: Inbox,
     stop: threading.Event,
     receive: Callable[[Connection], None],
+    if_refused: str = "",
 ) -> None:
     """Call `receive` for each new connection. It clears the notice `address` once all is well."""
     while not stop.is_set():
@@ -79,9 +80,10 @@ def keep_connected(
         except ProtocolError as error:
             inbox.malformed(f"{name} at {address}", f"{error}. The connection starts again")
         except OSError as error:
+            advice = if_refused if isinstance(error, ConnectionRefusedError) else ""
             message = (
                 f"No connection to {name} at {address}: {error.strerror or error}. Check the "
-                "address, and that it is running."
+                f"address, and that it is running.{advice}"
             )
             if not stop.is_set():
                 inbox.notices.hold(address, Notice("source-lost", message))
