@@ -13,6 +13,9 @@ from fgcalib.common.geometry import invert, rotation_angle
 from fgcalib.errors import NOTE_CODES
 from fgcalib.estimate.run import estimate_plainly
 from fgcalib.estimate.start import initialise
+from fgcalib.initialise.refusals import rescaled_spec
+from fgcalib.targets.spec import parse_target
+from support.codes import refusal, with_target
 from support.public_data import detected_recording, public_recording
 from support.runs import QUICK, codes, quickly
 
@@ -166,3 +169,10 @@ def test_the_stereo_laparoscope_agrees_with_its_references():
     assert np.trace(left.covariance[3:, 3:]) > 0.6 * np.trace(alone.covariance[3:, 3:])
     error = invert(pair.first_from_second)[:3, 3] - np.array([-6.05, 0.06, -0.14]) / 1e3
     assert error @ np.linalg.solve(pair.covariance[3:, 3:], error) < 11.3
+
+
+@pytest.mark.parametrize("factor", [0.4, 1.5])
+def test_a_scope_that_hardly_travels_still_shows_a_size_that_is_far_off(factor):
+    recording = detected_recording("storz_laparoscope")
+    board = parse_target(rescaled_spec(recording.targets[0].board.spec, factor))
+    refusal("wrong-scale", 2, quickly, with_target(recording, board=board))

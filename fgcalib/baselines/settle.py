@@ -79,7 +79,7 @@ def settle(recording: Recording, camera: str | None = None) -> Settled:
     warnings = [
         *recording.warnings,
         *dropped_views(recording, fitted.solution.problem),
-        *fitted.warnings,
+        *fitted.warnings(fitted.solution),
         # The table has no noise levels to warn about.
         *(
             warning

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Recording
 from fgcalib.errors import CalibrationError, InputError, Notice, UndeterminedError
@@ -27,7 +28,7 @@ from fgcalib.sensors.depth_scale import with_needed_depth_scales
 from fgcalib.sensors.lens_fit import contradicts_prior, without_supplied_intrinsics
 from fgcalib.sensors.rigidity import check_rigidity
 from fgcalib.solve.batch import solve
-from fgcalib.solve.problem import Solution
+from fgcalib.solve.problem import Finding, Solution
 
 _MAY_BE_THE_LENS = frozenset({"inconsistent-poses", "not-converged", "wrong-scale"})
 _NAMED_MISTAKES = frozenset({"out-of-step", "format-contradicted", "inverted-poses", "wrong-mount"})
@@ -43,7 +44,10 @@ _FOCAL_LENGTHS = (0.8, 1.5, 3.0, 6.0)  # in image widths
 class Fit:
     start: Start
     solution: Solution
-    warnings: list[Notice]
+    findings: list[Finding]
+
+    def warnings(self, final: Solution) -> list[Notice]:
+        return [found if isinstance(found, Notice) else found(final) for found in self.findings]
 
 
 def fit(recording: Recording, options: Options) -> Fit:
@@ -132,12 +136,30 @@ def _with_other_intrinsics(recording: Recording, options: Options, first: Fit | 
             continue
         limit = 1.0 if first is None else _noise_excess(first.solution) / 2.0
         if _noise_excess(other.solution) < limit:
+            if first is None:
+                _refuse_wrong_size(retried, options, other.solution)
             return other
         if first is None and (mistake := _hidden_size_error(retried, options, other)):
             raise mistake from None
     if mistakes and first is None:
         raise mistakes[0] from None
     return None
+
+
+def _lenses(solution: Solution) -> dict[int, Intrinsics]:
+    model, state = solution.model, solution.state
+    cameras = (n for n in range(len(model.cameras)) if Key.INTRINSICS(n) in state)
+    return {n: camera_intrinsics(model, state, n) for n in cameras}
+
+
+def _refuse_wrong_size(recording: Recording, options: Options, solution: Solution) -> None:
+    """A start from a guessed focal length does not check the size. The solved lens allows that."""
+    cameras = [replace(camera, focal_length=None) for camera in recording.cameras]
+    try:
+        initialise(replace(recording, cameras=cameras), options, _lenses(solution))
+    except CalibrationError as error:
+        if error.code == "wrong-scale":
+            raise error from None
 
 
 def _with_rejections_retried(
@@ -152,13 +174,8 @@ def _with_rejections_retried(
     ]
     if not any(view.pixels is not None and not recording.is_scene(view) for view in views):
         return start, solution
-    known = {
-        n: camera_intrinsics(model, solution.state, n)
-        for n in range(len(model.cameras))
-        if Key.INTRINSICS(n) in solution.state
-    }
     try:
-        again = initialise(replace(recording, cameras=model.cameras), options, known)
+        again = initialise(replace(recording, cameras=model.cameras), options, _lenses(solution))
         if len(again.problem.rejected) < len(dropped):
             again = replace(
                 again, recording=replace(again.recording, warnings=start.recording.warnings)
@@ -199,15 +216,16 @@ def _solved(recording: Recording, options: Options, start: Start) -> Fit:
         if causes and error.code == "weak-intrinsics":
             raise InputError(f"{causes[0].message} But {error}", code=causes[0].code) from None
         raise
-    solution, notices = check_rigidity(solution)
+    solution, flexing = check_rigidity(solution)
+    findings: list[Finding] = [*flexing]
     check_free_scales(start.roots, solution)
     if not options.trust_scale:
         solution, depth_notices = with_needed_depth_scales(solution)
         solution, scale_notices = check_scale(start, solution)
-        notices += [*depth_notices, *scale_notices]
+        findings += [*depth_notices, *scale_notices]
     if any(map(solution.model.has_landmarks, solution.model.views.values())):
         from fgcalib.scene.checks import check_scene
 
-        notices += check_scene(start.recording, solution)
-    notices += weaknesses if solution is first else check_determined(start, solution)
-    return Fit(start, with_scale_risks(solution), notices)
+        findings += check_scene(start.recording, solution)
+    findings += weaknesses if solution is first else check_determined(start, solution)
+    return Fit(start, with_scale_risks(solution), findings)

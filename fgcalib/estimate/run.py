@@ -62,13 +62,13 @@ def estimate(
     solution = _correcting_only(
         solution, lambda link: is_offered and bool(options.error_map or link.kinematics)
     )
-    estimated = Estimated(fitted.start, solution, fitted.warnings, widening.ratio)
+    estimated = Estimated(fitted.start, solution, fitted.warnings(solution), widening.ratio)
     if options.quick or not any(sensor.tells_poses for sensor in solution.model.cameras):
         return estimated
     try:
         validated = validate(fitted.solution, chosen, choice, solution.model, progress)
     except UndeterminedError:
-        return replace(estimated, warnings=[*fitted.warnings, _NOT_VALIDATED])
+        return replace(estimated, warnings=[*estimated.warnings, _NOT_VALIDATED])
     if not validated.gains:
         solution = _correcting_only(solution, lambda link: bool(link.kinematics))
     return replace(
@@ -83,7 +83,7 @@ def estimate_plainly(recording: Recording, options: Options) -> Estimated:
     """With Ulrich and Hillemann's model: a perfect board, and independent, isotropic errors."""
     targets = [replace(target, trust_scale=True) for target in recording.targets]
     fitted = fit(replace(recording, targets=targets), options)
-    return Estimated(fitted.start, fitted.solution, fitted.warnings)
+    return Estimated(fitted.start, fitted.solution, fitted.warnings(fitted.solution))
 
 
 def _correcting_only(solution: Solution, keeps: Callable[[ReportedLink], bool]) -> Solution:

@@ -1,7 +1,8 @@
 """Checking the declared size of a board, or a sensor's scale, against the robot's motion."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ from fgcalib.sensors.poses import PoseSensor
 from fgcalib.solve.batch import solve
 from fgcalib.solve.linear import LinearSystem
 from fgcalib.solve.noise import estimate_noise
-from fgcalib.solve.problem import Problem, Solution
+from fgcalib.solve.problem import Finding, Problem, Solution
 from fgcalib.targets.shape import board_radius, board_shape
 from fgcalib.targets.thresholds import TARGETS
 
@@ -47,6 +48,9 @@ class _ScaleError(NamedTuple):
     worst_bias: float
     """Systematic robot errors do not average out. This is the most that they could add."""
     is_significant: bool
+
+
+_UNTESTED = _ScaleError(0.0, np.inf, False)
 
 
 def scale_keys(model: Model) -> list[int]:
@@ -80,16 +84,20 @@ def with_free_scales(problem: Problem, keys: list[int], sigma: float = _FREE_SIZ
     return replace(problem, model=model, state=state)
 
 
-def check_scale(start: Start, solution: Solution) -> tuple[Solution, list[Notice]]:
+def check_scale(start: Start, solution: Solution) -> tuple[Solution, Sequence[Finding]]:
     """Free each scale that the robot clearly contradicts. Refuses a gross mismatch."""
     recording, keys = start.recording, scale_keys(solution.model)
     if not keys or not measured_links(solution.model) or not solution.model.sees_whole_poses:
         return solution, []
     # Without travel, a sensor's noise would pass for it, and tell any scale.
     tested = [k for k in keys if kind_of(k) is Key.SHAPE or index_of(k) in start.scaled_cameras]
-    tested = [] if travels_by_insertion(solution) else tested
-    errors = dict.fromkeys(keys, _ScaleError(0.0, np.inf, False))
+    errors = dict.fromkeys(keys, _UNTESTED)
     errors |= _measured_errors(recording, solution, tested) if tested else {}
+    if travels_by_insertion(solution):  # that joint errs by some percent itself
+        errors = {
+            key: error if abs(error.value) > MISFIT.max_scale_error else _UNTESTED
+            for key, error in errors.items()
+        }
     is_timed = is_continuous(solution.model)
     wrong = [key for key, error in errors.items() if _is_wrong(key, error, is_timed)]
     vague = [key for key in keys if errors[key].worst_bias > MODEL_CHOICE.large_worst_bias]
@@ -102,7 +110,7 @@ def check_scale(start: Start, solution: Solution) -> tuple[Solution, list[Notice
         freed = solve(with_free_scales(solution.problem, wrong))
         if mistake := gross_scale_error(recording, freed, wrong, vague):
             raise mistake
-        return freed, [_notice(recording, freed, key) for key in wrong]
+        return freed, [partial(_notice, recording, key) for key in wrong]
     if doubtful:
         return _in_doubt(solution, doubtful)
     # A scale that odometry lacks moves the camera by a share of its offset, not of a distance.
@@ -254,7 +262,7 @@ def gross_scale_error(
     return None
 
 
-def _notice(recording: Recording, solution: Solution, key: int) -> Notice:
+def _notice(recording: Recording, key: int, solution: Solution) -> Notice:
     view, (scale, sigma) = _view_of(solution, key), _estimated(recording, solution, key)
     board = None if view.pixels is None else recording.targets[view.target].board
     factor = f"{scale:.4f} ± {sigma:.4f}"

@@ -17,7 +17,6 @@ from fgcalib.initialise.seeds import fit_loop
 from fgcalib.initialise.thresholds import MISFIT
 
 SHIFTS = (1, -1, 2, -2)
-_MIN_RUN = 2
 _MIN_MOVED = 3
 _SEARCHED_VIEWS = 200
 
@@ -56,7 +55,9 @@ def explain_outliers(recording: Recording, pair: Pair, rig: Rig) -> dict[int, No
             partner = recording.views[pair.views[pair.stations.index(other)]].label
             reason = Notice("swapped-views", f"it is swapped with {partner}")
         else:
-            code = "out-of-step" if shifts.count(other - paired) >= _MIN_RUN else "pose-mismatch"
+            # A missing row shifts a run of views. Single ones were only read at a wrong moment.
+            is_run = any(moves.get(paired + step) == other + step for step in (-1, 1))
+            code = "out-of-step" if is_run else "pose-mismatch"
             better = _robot_pose(recording, other)
             reason = Notice(code, f"it fits {better}, not its own, pose {paired + 1}")
         reasons[pair.views[number]] = reason

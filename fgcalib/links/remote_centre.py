@@ -30,7 +30,7 @@ def with_remote_centres(solution: Solution) -> Solution:
 
 
 def travels_by_insertion(solution: Solution) -> bool:
-    """Whether the only travel is a poor joint's, along the shaft. That cannot check a size."""
+    """Whether the only travel is a poor joint's, along the shaft. That checks only a gross size."""
     links = measured_links(solution.model)
     return any(_errs_much(solution, link) and _centre_of(solution, link) for link in links)
 

@@ -5,6 +5,7 @@ same share. At one distance, that looks exactly like another camera position.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,12 +21,12 @@ from fgcalib.sensors.thresholds import SENSORS
 from fgcalib.solve.batch import solve
 from fgcalib.solve.linear import LinearSystem
 from fgcalib.solve.noise import estimate_noise
-from fgcalib.solve.problem import Problem, Solution
+from fgcalib.solve.problem import Finding, Problem, Solution
 
 
-def with_needed_depth_scales(solution: Solution) -> tuple[Solution, list[Notice]]:
+def with_needed_depth_scales(solution: Solution) -> tuple[Solution, list[Finding]]:
     """The solution with a depth scale for each sensor whose poses clearly have one."""
-    notices = []
+    notices: list[Finding] = []
     for sensor in solution.model.cameras:
         if not isinstance(sensor, PoseSensor) or not _looks_along_z(solution.model, sensor):
             continue
@@ -33,8 +34,8 @@ def with_needed_depth_scales(solution: Solution) -> tuple[Solution, list[Notice]
         error, sigma = _measured(freed, sensor.index)
         limit = student_limit(len(freed.model.views_of(sensor.index)) - 4, SIGNIFICANCE.wrong_scale)
         if abs(error) > max(limit * sigma, SENSORS.min_depth_scale_error) + _bias(solution, sensor):
-            before, solution = solution, solve(freed)
-            notices.append(_notice(before, solution, sensor))
+            notices.append(partial(_notice, solution, sensor))
+            solution = solve(freed)
     return solution, notices
 
 
@@ -77,7 +78,7 @@ def _bias(solution: Solution, sensor: PoseSensor) -> float:
     return float(3.0 * variance / (depths.var() + 1e-18))
 
 
-def _notice(before: Solution, after: Solution, sensor: PoseSensor) -> Notice:
+def _notice(before: Solution, sensor: PoseSensor, after: Solution) -> Notice:
     key, camera = Key.STRETCH(sensor.index), Key.CAMERA(sensor.index)
     share, sigma = after.state[key][0], np.sqrt(after.posterior.marginal(key)[0, 0])
     moved = float(np.linalg.norm((after.state[camera] - before.state[camera])[:3, 3]))

@@ -1,7 +1,8 @@
 """What the solver is given, and what it gives back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
 from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import View
@@ -50,3 +51,7 @@ class Solution:
     @property
     def state(self) -> State:
         return self.problem.state
+
+
+Finding: TypeAlias = Notice | Callable[[Solution], Notice]
+"""A warning. One that quotes an estimate is worded last, from the solution that is reported."""

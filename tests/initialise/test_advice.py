@@ -13,8 +13,10 @@ from benchmarks.truth import camera_error, camera_nees
 from fgcalib.common.geometry import exp_pose, invert, make_pose, scale_positions
 from fgcalib.common.pose_formats import FORMATS
 from fgcalib.errors import NOTE_CODES
+from fgcalib.initialise.refusals import rescaled_spec
 from fgcalib.simulation.files import write_rig
-from support.codes import refusal, warning
+from fgcalib.targets.spec import parse_target
+from support.codes import refusal, warning, with_target
 from support.codes import simulated as arm
 from support.rigs import assert_true, calibrated, simulated, with_reports
 from support.runs import codes, quickly, reported, with_poses
@@ -230,3 +232,20 @@ def test_a_pose_far_from_the_calibrated_ones_is_warned_of():
         assert "outside-calibrated-region" in codes(
             fgcalib.verify(result, with_poses(recording, [far] * 12))
         )
+
+
+@pytest.mark.parametrize("mount", ["eye-in-hand", "eye-to-hand"])
+def test_the_corrected_size_is_the_one_that_the_result_has(mount):
+    cell = arm(views=25, mount=mount, robot="ur5e")
+    board = parse_target(rescaled_spec(cell.recording.targets[0].board.spec, 1.04))
+    result = quickly(with_target(cell.recording, board=board))
+    scale = result.targets[0].shape.scale
+    assert f"{scale.value:.4f} ± " in warning("scale-corrected", result, quickly(cell.recording))
+
+
+def test_single_mistimed_poses_are_no_missing_row():
+    recording = arm(sensor="poses", views=40).recording
+    seen = seen_by(recording)
+    seen[[5, 15, 25]] = seen[[7, 17, 27]]
+    found = codes(quickly(with_seen(recording, seen))) - NOTE_CODES
+    assert found == {"pose-mismatch"}
