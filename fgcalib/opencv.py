@@ -7,6 +7,7 @@ return a meaningless matrix they raise an error, which is a `cv2.error` and a `C
 import re
 import warnings
 from collections.abc import Iterator
+from itertools import product
 from typing import Any, NamedTuple
 
 import cv2
@@ -21,6 +22,8 @@ from fgcalib.common.geometry import (
     scale_positions,
 )
 from fgcalib.common.messages import listing
+from fgcalib.common.pose_formats import SYSTEMATIC_FORMATS
+from fgcalib.common.units import RADIANS
 from fgcalib.data.options import Options
 from fgcalib.data.result import Result
 from fgcalib.errors import CalibrationError, InputError, UndeterminedError
@@ -53,6 +56,7 @@ __all__ = [
 
 _ROUNDING = 0.01  # of a rotation matrix's entries
 _SAME_SCALE = 0.1
+_CLEARLY_BETTER = 3.0
 _POOR_FIT = 0.15  # in the unit of `Loop.misfits`
 
 
@@ -68,6 +72,8 @@ class _Poses(NamedTuple):
     name: str
     """The arguments' common ending, such as "gripper2base"."""
     poses: Array
+    triples: Array | None
+    """(N, 3), if the rotations came as three numbers each."""
 
 
 def calibrateHandEye(
@@ -143,10 +149,13 @@ def _translation(place: str, array: Array) -> Array:
 
 
 def _poses(name: str, rotations: Any, translations: Any) -> _Poses:
-    turns = [_rotation(*entry) for entry in _entries(rotations, f"R_{name}")]
+    given = list(_entries(rotations, f"R_{name}"))
+    turns = [_rotation(*entry) for entry in given]
     shifts = [_translation(*entry) for entry in _entries(translations, f"t_{name}")]
     _check_counts(f"R_{name}", len(turns), f"t_{name}", len(shifts))
-    return _Poses(name, make_pose(np.reshape(turns, (-1, 3, 3)), np.reshape(shifts, (-1, 3))))
+    poses = make_pose(np.reshape(turns, (-1, 3, 3)), np.reshape(shifts, (-1, 3)))
+    are_triples = all(array.shape == (3,) for _, array in given)
+    return _Poses(name, poses, np.array([array for _, array in given]) if are_triples else None)
 
 
 def _check_counts(first: str, count: int, second: str, other: int) -> None:
@@ -180,11 +189,36 @@ def _solve(given: _Poses, seen: _Poses, robot: Array) -> tuple[Array, Array]:
     try:
         result = calibrate(recording, Options(quick=True))
     except CalibrationError as error:
-        raise _reworded(error, given.name, seen.name, robot, views) from None
+        mistake = _misread_triples(given, seen)
+        raise mistake or _reworded(error, given.name, seen.name, robot, views) from None
     for message in _warnings(result, seen.name):
         warnings.warn(message, stacklevel=3)
     x, z = result.camera.parent_from_camera, result.targets[0].parent_from_target
     return scale_positions(x, unit), scale_positions(z, unit)
+
+
+def _misread_triples(given: _Poses, seen: _Poses) -> CalibrationError | None:
+    """OpenCV takes three numbers for a rotation vector in radians. A robot's seldom are."""
+
+    def misfit(robot: Array, views: Array) -> float:
+        loops = (Loop(poses, views[:, None], free_scale=True) for poses in (robot, invert(robot)))
+        return min(fit_loop(loop).misfit for loop in loops)
+
+    readings = []
+    for side, name, unit in product((given, seen), SYSTEMATIC_FORMATS, RADIANS):
+        form = SYSTEMATIC_FORMATS[name]
+        if side.triples is not None and form.kind == "angles" and form.position == "first":
+            poses = form.decode(np.hstack([side.poses[:, :3, 3], side.triples]), "m", unit)
+            fit = misfit(poses, seen.poses) if side is given else misfit(given.poses, poses)
+            readings.append((fit, side.name, form.description.partition("then ")[2], unit))
+    best = min(readings, default=None)
+    if not best or best[0] > min(_POOR_FIT, misfit(given.poses, seen.poses) / _CLEARLY_BETTER):
+        return None
+    return _BadInput(
+        f"R_{best[1]} does not hold rotation vectors in radians. Its numbers fit as {best[2]}, in "
+        f"{best[3]}. Convert them to 3×3 matrices.",
+        code="format-contradicted",
+    )
 
 
 def _reworded(

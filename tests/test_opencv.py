@@ -7,6 +7,7 @@ import pytest
 
 from fgcalib import CalibrationError, Options, calibrate, opencv, recording_from_arrays
 from fgcalib.common.geometry import exp_pose, invert, make_pose, rotation_matrix, rotation_vector
+from fgcalib.common.pose_formats import FORMATS
 from fgcalib.opencv import calibrateHandEye, calibrateRobotWorldHandEye
 from support.compared import pose_pairs
 
@@ -121,3 +122,9 @@ def test_the_constants_are_opencvs():
     names = [name for name in dir(cv2) if name.startswith("CALIB_") and "HAND_EYE" in name]
     assert len(names) == 7
     assert [getattr(opencv, name) for name in names] == [getattr(cv2, name) for name in names]
+
+
+def test_roll_pitch_and_yaw_are_not_taken_for_a_rotation_vector():
+    angles = FORMATS["fanuc"].encode(ROBOT)[:, 3:]
+    with pytest.raises(cv2.error, match=r"R_gripper2base.*fixed axes x y z, in deg"):
+        calibrateHandEye(angles, ROBOT[:, :3, 3], *parts(SEEN))

@@ -148,3 +148,79 @@ def test_easy_handeye2s_mounting_is_read_or_asked_for(kind, tmp_path):
     else:
         assert "--mount" in refusal("format-ambiguous", 2, fgcalib.read_recording, poses=path)
         assert fgcalib.read_recording(poses=path, mount="eye-to-hand").cameras[0].parent == "base"
+
+
+POSES = reported(simulated(sensor="poses").recording)
+
+
+def ndi_export(tools):
+    """Each tool's pose is followed by its markers, under the same titles."""
+    titles = "Port,Frame,State,Q0,Qx,Qy,Qz,Tx,Ty,Tz,Error" + ",State,Tx,Ty,Tz" * 3
+    rows = [
+        ",".join(
+            f"tool,{n},OK,{','.join(map(str, np.roll(row, -3)))},0.2" + ",OK,1.5,2.5,3.5" * 3
+            for row in FORMATS["abb"].encode(np.array([pose, invert(pose)][:tools]))
+        )
+        for n, pose in enumerate(POSES)
+    ]
+    return "\n".join([",".join([titles] * tools), *rows])
+
+
+@pytest.mark.parametrize("columns", [None, "Q0,Qx,Qy,Qz,Tx,Ty,Tz"])
+def test_a_tools_pose_is_told_from_its_markers(columns, tmp_path):
+    (path := tmp_path / "ndi.csv").write_text(ndi_export(1))
+    assert read_poses(path, PoseConvention(columns=columns))[0].poses == pytest.approx(POSES)
+    path.write_text(ndi_export(2))
+    refusal("bad-input", 2, read_poses, path, PoseConvention(columns=columns))
+    assert "4-10 or 27-33" in refusal("bad-input", 2, read_poses, path)
+    assert read_poses(path, PoseConvention(columns="27-33"))[0].poses == pytest.approx(
+        invert(POSES)
+    )
+
+
+@pytest.mark.parametrize("tremor", [1e-5, 0.05])
+def test_a_file_of_several_samples_is_one_station_if_they_are_at_rest(tremor, tmp_path):
+    rng, views = np.random.default_rng(0), simulated(sensor="poses").recording.views
+    head = "Segments\n100\n,,Rig,,,,,\nFrame,Sub Frame,RX,RY,RZ,TX,TY,TZ\n,,rad,rad,rad,m,m,m\n"
+    for n, row in enumerate(FORMATS["rotvec-xyz"].encode(POSES)):
+        text = lines("{m},0" + ",{}" * 6, rng.normal(row, tremor, (4, 6)), head)
+        (tmp_path / f"take{n}.csv").write_text(text)
+    seen = FORMATS["xyz-quat"].encode(np.array([view.camera_from_target for view in views]))
+    np.savetxt(tmp_path / "marker.txt", seen)
+    keys = {"poses": tmp_path / "take*.csv", "target_poses": tmp_path / "marker.txt"}
+    if tremor > 0.01:
+        refusal("count-mismatch", 2, fgcalib.read_recording, **keys)
+        return
+    recording = fgcalib.read_recording(**keys, pose_format="xyz-rotvec")
+    paired = reported(recording)[[view.station for view in recording.views]]
+    assert paired == pytest.approx(POSES, abs=1e-4)
+
+
+def test_rotations_alone_are_named_and_the_advised_form_is_read(tmp_path):
+    parts = {"rotations": POSES[:, :3, :3].tolist(), "positions": POSES[:, :3, 3].tolist()}
+    (path := tmp_path / "poses.json").write_text(json.dumps({"values": parts["rotations"]}))
+    assert "positions are missing" in refusal("bad-input", 2, read_poses, path)
+    path.write_text(json.dumps(parts))
+    assert read_poses(path)[0].poses == pytest.approx(POSES)
+
+
+def yaskawa_job(head="///TOOL 1\n///POSTYPE ROBOT\n///RECTAN\n///RCONF 0,0,0,0\n", between=""):
+    rows = lines("C{n:05}=" + ",".join(["{:.6f}"] * 6), FORMATS["yaskawa"].encode(POSES[:3]))
+    first, rest = rows.split("\n", 1)
+    moves = "MOVJ C00002 VJ=25.00\nTIMER T=1.00\nMOVL C00000 V=100.0\nMOVL C00001 V=100.0\n"
+    listed = f"///NPOS 3,0,0,0,0,0\n{head}{first}\n{between}{rest}"
+    return f"/JOB\n//NAME CAL\n//POS\n{listed}//INST\n///GROUP1 RB1\nNOP\n{moves}END\n"
+
+
+def test_a_yaskawa_job_is_read_in_the_order_of_its_moves(tmp_path):
+    (path := tmp_path / "CAL.JBI").write_text(yaskawa_job(), newline="\r\n")
+    (reading,) = read_poses(path)
+    assert reading.poses == pytest.approx(POSES[[2, 0, 1]], abs=1e-6)
+    for text, code, words in (
+        (yaskawa_job(between="///TOOL 2\n"), "mixed-frames", "TOOL 2"),
+        (yaskawa_job("///POSTYPE PULSE\n///PULSE\n"), "bad-input", "joint values"),
+        (yaskawa_job().replace("MOVL C00001", "MOVL P005"), "bad-input", "P5"),
+        (yaskawa_job()[:200], "bad-input", "ends before"),
+    ):
+        path.write_text(text)
+        assert words in refusal(code, 2, read_poses, path)

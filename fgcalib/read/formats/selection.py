@@ -38,6 +38,9 @@ def selected_table(table: Table, columns: str | None) -> Table:
         for entry in entries:
             title, _, source = (part.strip() for part in entry.rpartition("="))
             found = _matching(source, header)
+            if len(chosen) == entries.index(entry) > 0 and len({header[n] for n in found}) == 1:
+                # Of a title that repeats, the next column is meant.
+                found = [n for n in found if n > chosen[-1][0]][:1] or found
             if not found or (title and len(found) > 1):
                 raise _unknown(table, source, len(found))
             chosen += [(n, _retitled(title, header[n]) if title else header[n]) for n in found]

@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 from statistics import median_high
 
 from fgcalib.common.units import unit_named
@@ -152,6 +153,12 @@ def _count_numbers(cells: list[str]) -> int:
     return sum(map(stands_for_number, cells[: MAX_COLUMNS + 1]))
 
 
+def _has_header(lines: list[str], split: Splitter, width: int) -> bool:
+    """Whether a title for each column comes before any number."""
+    above = takewhile(lambda cells: not _count_numbers(cells), map(split, lines))
+    return any(len(set(cells) - {""}) == width for cells in above)
+
+
 def first_data_row(sample: list[str], lines: list[str], split: Splitter, path: FilePath) -> int:
     """Titles are skipped. A damaged first row is not: skipping it would shift all other rows."""
     rows = [cells for cells in map(split, sample) if _count_numbers(cells)]
@@ -161,6 +168,8 @@ def first_data_row(sample: list[str], lines: list[str], split: Splitter, path: F
         texts = min(len(cells) - _count_numbers(cells) for cells in rows[len(rows) // 2 :])
         for index, cells in enumerate(map(split, lines)):
             count = _count_numbers(cells)
+            if len(cells) == 1 < numbers and _has_header(lines[index + 1 :][:4], split, width):
+                continue  # such as the frame rate
             titles = [cell for cell in cells if cell]
             if len(titles) >= 6 and titles == [str(i) for i in range(len(titles))]:
                 continue  # the header that pandas writes for unnamed columns

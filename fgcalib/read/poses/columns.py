@@ -1,6 +1,7 @@
 """What column titles and keys say about a pose. Nested keys count as dotted titles."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -127,11 +128,9 @@ def _match(titles: tuple[str, ...]) -> NamedColumns | str | None:
     if layout is None or ("tcp0" in layout[0] and "tcp6" in keys):
         return None
     wanted, formats, by_axis = layout
-    for key in wanted:
-        if len(same := [t for t, k in zip(titles, keys, strict=True) if k == key]) > 1:
-            both = " and ".join(map(quoted, same[:2]))
-            return f"both {both} could be meant. Choose with {WAY_OUT}"
-    pose = [keys.index(key) for key in wanted]
+    pose = _columns_of(wanted, keys, titles)
+    if isinstance(pose, str):
+        return pose
     # The titles rx ry rz are used for any three angles. Only the order rz ry rx implies axes.
     if wanted[3:] == ["rx", "ry", "rz"] and pose[3] > pose[4] > pose[5]:
         formats, by_axis = ("xyz-rotvec", *_THREE_AXES), True
@@ -147,6 +146,22 @@ def _match(titles: tuple[str, ...]) -> NamedColumns | str | None:
         return f"there are {len(covariance)} covariance columns. Give 36, or the upper 21"
     covariance.sort(key=lambda column: int(keys[column][3:]))
     return NamedColumns(pose, Stated(formats, by_axis, units[0], units[1]), covariance)
+
+
+def _columns_of(wanted: list[str], keys: list[str], titles: Sequence[str]) -> list[int] | str:
+    """Where a title repeats, as for a tool's markers, a pose's own columns stand together."""
+    repeats = [[t for t, k in zip(titles, keys, strict=True) if k == key] for key in wanted]
+    if not (same := next((found for found in repeats if len(found) > 1), None)):
+        return [keys.index(key) for key in wanted]
+    if any(len(set(found)) > 1 for found in repeats):
+        both = " and ".join(map(quoted, same[:2]))
+        return f"both {both} could be meant. Choose with {WAY_OUT}"
+    count = len(wanted)
+    starts = [n for n in range(len(keys)) if sorted(keys[n : n + count]) == sorted(wanted)]
+    if len(starts) == 1:
+        return [keys.index(key, starts[0]) for key in wanted]
+    blocks = " or ".join(f"{start + 1}-{start + count}" for start in starts[:6]) or "2-8"
+    return f"the title {quoted(same[0])} repeats. Choose by number with {WAY_OUT}, as in {blocks}"
 
 
 def is_part_of_pose(title: str) -> bool:

@@ -1,4 +1,4 @@
-"""Poses in robot programs: URScript, KRL, RAPID, Fanuc and HALCON."""
+"""Poses in robot programs: URScript, KRL, RAPID, Yaskawa's JBI and HALCON."""
 
 import math
 import re
@@ -26,6 +26,8 @@ def literal_rows(text: str, path: FilePath) -> PoseRows | None:
     """None if the text is in none of these languages."""
     text = plain_punctuation(text)
     head = text[:_HEAD]
+    if re.search(r"(?m)^/JOB\s*$", head) and "//POS" in head:
+        return _jbi(text, path)
     if re.search(_UR_POSE, head):
         return _urscript(text, path)
     if re.search(r"\brobtarget\b", head, re.IGNORECASE) or _has_rapid_literal(head):
@@ -227,6 +229,37 @@ def _krl(text: str, path: FilePath) -> PoseRows:
     check_one_frame(frames, path)
     stated = Stated(("xyz-intrinsic-zyx",), False, "mm", "deg", False)
     return _rows(found, stated, text, path, joint_lines)
+
+
+def _jbi(text: str, path: FilePath) -> PoseRows:
+    """The positions in the order of the moves; in a job without moves, as they are listed."""
+    listed, separator, moves = text.partition("//INST")
+    if not separator:
+        raise InputError(f"{path}: the job ends before its //INST. Copy it again.")
+    active: dict[str, str] = {}
+    positions: dict[tuple[str, int], tuple[int, str, str]] = {}
+    for number, line in enumerate(listed.split("\n"), 1):
+        if setting := re.match(r"///(TOOL|USER|POSTYPE) +(\w+)", line):
+            active[setting[1]] = setting[2]
+        elif position := re.match(r"([CP])(\d{1,6}) *=(.*)", line):
+            kind = active.get("POSTYPE", "PULSE")
+            frame = kind + f" {active.get('USER', '')}" * (kind == "USER")
+            frame = "" if kind in ("PULSE", "ANGLE") else f"TOOL {active.get('TOOL', 0)} in {frame}"
+            positions[position[1], int(position[2])] = number, position[3], frame
+    targets = re.findall(r"(?m)^\s*MOV[JLCS] +([CP])(\d{1,6})", moves)
+    found, frames, joint_lines = [], [], []
+    for letter, index in [(letter, int(index)) for letter, index in targets] or positions:
+        if (letter, index) not in positions:
+            raise InputError(f"{path}: it moves to {letter}{index}, which //POS lacks. Add it.")
+        number, values, frame = positions[letter, index]
+        if frame:  # a seventh value is the elbow's angle
+            pose = ",".join(values.split(",")[:6]) if values.count(",") == 6 else values
+            found.append((number, _numbers(pose, 6, f"{path}, line {number}")))
+            frames.append((number, frame))
+        else:
+            joint_lines.append(number)
+    check_one_frame(frames, path)
+    return _rows(found, Stated(("xyz-rpy",), False, "mm", "deg", False), text, path, joint_lines)
 
 
 def _halcon(text: str, path: FilePath) -> PoseRows:

@@ -9,6 +9,7 @@ import numpy as np
 
 from fgcalib.common.geometry import Array
 from fgcalib.common.messages import listing
+from fgcalib.common.pose_formats import ROUNDING_TOLERANCE
 from fgcalib.common.units import METRES, RADIANS, unit_named
 from fgcalib.data.recording import Mount
 from fgcalib.errors import InputError
@@ -56,6 +57,11 @@ def document_rows(document: object, where: str, role: Role) -> PoseRows:
     if paired := _paired_samples(document):
         return _side_rows(document, *paired, where, role)
     rows = _find_poses(document, where)
+    if rows is None and _holds_rotations(document):
+        raise InputError(
+            f"{where} holds rotations, but their positions are missing. Put both in one file: as "
+            "4×4 matrices, or as two lists under the keys rotations and positions."
+        )
     if rows is None:
         raise InputError(
             f"{where} holds no poses that can be recognised. Give a list of matrices, of rows of "
@@ -69,6 +75,15 @@ def document_rows(document: object, where: str, role: Role) -> PoseRows:
         if shape == (6, 1) and "dt" not in document:  # ViSP
             return rows.stating(formats=("xyz-rotvec",), length_unit="m", angle_unit="rad")
     return rows
+
+
+def _holds_rotations(node: object) -> bool:
+    if (array := as_array(node)) is None:
+        return isinstance(node, dict) and any(map(_holds_rotations, node.values()))
+    if not array.size or array.size % 9 or not (np.abs(array) < 2.0).all():
+        return False
+    matrices = array.reshape(-1, 3, 3)
+    return bool(np.abs(matrices @ matrices.swapaxes(1, 2) - np.eye(3)).max() < ROUNDING_TOLERANCE)
 
 
 def _side_rows(

@@ -1,9 +1,11 @@
 """Which station each of a camera's images, or of its target poses, belongs to."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path, PureWindowsPath
+
+import numpy as np
 
 from fgcalib.common.messages import counted, listing
 from fgcalib.errors import InputError
@@ -11,12 +13,17 @@ from fgcalib.read.images import list_images
 from fgcalib.read.recording.description import CameraSection, Description
 from fgcalib.read.recording.stations import RobotSide
 
+_STILL_SHARE = 0.01  # of the range of all poses, whose units are not known yet
+
 
 def paired_in_order(
     section: CameraSection, count: int, noun: str, robot: RobotSide
 ) -> Sequence[int]:
     """The station of each of `count` images or target poses, in order."""
     stations = range(len(robot.stations)) if section.stations is None else section.stations
+    if count != len(stations) and section.stations is None:
+        still = _one_of_each_file(robot)
+        stations = still if len(still) == count else stations
     if count != len(stations):
         other = (
             f"{robot.name} has {counted(len(stations), 'pose')}"
@@ -36,6 +43,24 @@ def paired_in_order(
             f"to {len(robot.stations) - 1}."
         )
     return stations
+
+
+def _one_of_each_file(robot: RobotSide) -> list[int]:
+    """Where each file has several samples of one pose at rest: the row of each one's middle."""
+    rows = defaultdict[str, list[int]](list)
+    for row, name in enumerate(robot.row_names):
+        if not robot.stations[row].lost:
+            rows[name.rpartition(":")[0] or name].append(row)
+    if not rows:
+        return []
+    numbers = np.array([station.base_from_tool[:3].T for station in robot.stations])
+    limit = _STILL_SHARE * np.ptp(numbers, axis=0).max(axis=1, keepdims=True) + 1e-12
+    gaps = [np.abs(numbers[own] - numbers[own].mean(axis=0)) / limit for own in rows.values()]
+    if max(gap.max() for gap in gaps) > 1.0:
+        return []
+    return [
+        own[gap.sum(axis=(1, 2)).argmin()] for own, gap in zip(rows.values(), gaps, strict=True)
+    ]
 
 
 def _series_of(name: str) -> str:

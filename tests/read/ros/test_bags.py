@@ -320,3 +320,8 @@ def test_the_public_bags_open():
     )
     with pytest.raises(InputError, match=r"has no image topic.*Its topics are"):
         read_bag(folder / "topics_and_services.mcap")
+
+
+def test_a_raw_image_that_is_called_rectified_keeps_its_distortion(tmp_path):
+    path = Recorder(tmp_path).robot("/tcp").camera("/cam/image_rect_raw").info().write()
+    assert any(read_bag(path).intrinsics.intrinsics.distortion)
