@@ -75,6 +75,7 @@ def calibrate(
     """
     from fgcalib.data.options import Options
     from fgcalib.read.recording import read_recording
+    from fgcalib.write.folder import output_folder
 
     options = Options(
         quick=quick,
@@ -83,7 +84,8 @@ def calibrate(
         trust_scale=bool(trust_scale),
         **tolerances(tolerance_mm, tolerance_deg),
     )
-    result = run_calibration(read_recording(recording, **keys), options, output, recording)
+    with output_folder(output, recording):
+        result = run_calibration(read_recording(recording, **keys), options, output, recording)
     if result.within_tolerance is False:
         raise click.exceptions.Exit(3)
 
@@ -92,10 +94,8 @@ def run_calibration(
     recording: Recording, options: Options, output: Path, source: Path | None
 ) -> Result:
     """Calibrate, write the output folder and print the summary."""
-    from fgcalib.common.files import check_writable
     from fgcalib.estimate.prepare import detect_targets
 
-    check_writable(output)
     with progress_bars() as progress:
 
         def load_meanwhile(label: str, done: int, total: int) -> None:

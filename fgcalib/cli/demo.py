@@ -22,6 +22,7 @@ def demo(output: Path, live: bool, no_browser: bool) -> None:
     if live:
         _live_demo(output / "live", no_browser)
         return
+    from fgcalib.common.files import check_writable
     from fgcalib.data.intrinsics import Intrinsics
     from fgcalib.data.options import Options
     from fgcalib.read.recording import read_recording
@@ -37,6 +38,7 @@ def demo(output: Path, live: bool, no_browser: bool) -> None:
         robot_translation_noise=0.0003,
         robot_rotation_noise=radians(0.03),
     )
+    check_writable(output)
     click.echo(f"Rendering {_VIEWS} images with robot noise of 0.3 mm and 0.03° per axis.\n")
     simulation = simulate(scenario)
     with progress_bars() as progress:

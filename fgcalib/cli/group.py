@@ -49,7 +49,8 @@ class _Group(click.Group):
         try:
             return super().invoke(ctx)
         except CalibrationError as error:
-            click.echo(f"Error [{error.code}] {error}", err=True)
+            lines = f"Error [{error.code}] {error}", *getattr(error, "__notes__", ())
+            click.echo("\n".join(lines), err=True)
             ctx.exit(error.exit_status)
 
 

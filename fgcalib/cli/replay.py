@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -49,29 +50,39 @@ def replay(
 
     The recording is given as to `fgcalib calibrate`, and runs through the online calibrator.
     """
-    from fgcalib.common.files import check_writable
     from fgcalib.data.frame_tree import named_frames
     from fgcalib.online.replay import prepared
     from fgcalib.read.recording import read_recording
-    from fgcalib.write.json import json_line
+    from fgcalib.write.folder import output_folder
     from fgcalib.write.output import write_result
 
+    with output_folder(output, recording):
+        read = read_recording(recording, **keys)
+        with progress_bars() as progress:
+            online, views = prepared(
+                read,
+                camera,
+                progress,
+                trust_scale=bool(trust_scale),
+                **tolerances(tolerance_mm, tolerance_deg),
+            )
+        _show((online.add(**view) for view in views), as_json)
+        result = replace(online.result(), frame_names=named_frames(read))
+    if not as_json:
+        click.echo(f"\n{result}")
     if output:
-        check_writable(output)
-    read = read_recording(recording, **keys)
-    with progress_bars() as progress:
-        online, views = prepared(
-            read,
-            camera,
-            progress,
-            trust_scale=bool(trust_scale),
-            **tolerances(tolerance_mm, tolerance_deg),
-        )
+        write_result(result, output, recording)
+    if result.within_tolerance is False:
+        raise click.exceptions.Exit(3)
+
+
+def _show(updates: Iterable[Update], as_json: bool) -> None:
+    from fgcalib.write.json import json_line
+
     if not as_json:
         click.echo(_HEADER)
     previous_codes: set[str] = set()
-    for view in views:
-        update = online.add(**view)
+    for update in updates:
         if as_json:
             click.echo(json_line(update))
             continue
@@ -80,13 +91,6 @@ def replay(
             if notice.code not in previous_codes or update.status == "rejected":
                 click.echo(f"{'':6}[{notice.code}] {notice.message}")
         previous_codes = {notice.code for notice in update.warnings}
-    result = replace(online.result(), frame_names=named_frames(read))
-    if not as_json:
-        click.echo(f"\n{result}")
-    if output:
-        write_result(result, output, recording)
-    if result.within_tolerance is False:
-        raise click.exceptions.Exit(3)
 
 
 def _row(update: Update) -> str:

@@ -73,15 +73,16 @@ def stream(
     With --rig, a view names its "camera" and its "target" if there are several, and has "joints"
     if there is a robot model.
     """
-    from fgcalib.common.files import check_writable
     from fgcalib.online import OnlineCalibrator
     from fgcalib.read.stream import bounded_lines
+    from fgcalib.write.folder import output_folder
     from fgcalib.write.json import json_line
     from fgcalib.write.output import write_result
 
-    if output:
-        check_writable(output)
-    with OnlineCalibrator(**_arguments(flags), **tolerances(tolerance_mm, tolerance_deg)) as online:
+    with (
+        output_folder(output, flags["journal"]),
+        OnlineCalibrator(**_arguments(flags), **tolerances(tolerance_mm, tolerance_deg)) as online,
+    ):
         if count := online.current.views:
             click.echo(f"Resumed the journal after {count} views.", err=True)
         source: Any = sys.stdin.buffer

@@ -19,10 +19,10 @@ from fgcalib.data.image import Image
 from fgcalib.data.recording import Recording
 from fgcalib.errors import InputError
 from fgcalib.robot.station import Station
+from fgcalib.write.folder import JOURNAL
 from fgcalib.write.json import json_document
 from fgcalib.write.recording import KEY_PREFIXES, write_description, write_rows
 
-JOURNAL = "journal.jsonl"
 _OWN_NAMES = (
     *(f"{prefix}poses.csv" for prefix in KEY_PREFIXES.values()),
     *("images", "joints.csv", "intrinsics.json", "recording.yaml"),

@@ -6,9 +6,10 @@ from pathlib import Path
 from fgcalib.data.recording import Recording
 from fgcalib.data.result import Result
 from fgcalib.errors import InputError
+from fgcalib.write.folder import REPORT, is_live_run, set_aside
 from fgcalib.write.recording import is_written_by_fgcalib, write_description
 
-_REPORT, _ROBOT_MODEL, _DESCRIPTION = "report.html", "robot_calibrated.urdf", "recording.yaml"
+_ROBOT_MODEL, _DESCRIPTION = "robot_calibrated.urdf", "recording.yaml"
 
 
 def write_result(result: Result, folder: Path, source: Path | None) -> Path:
@@ -19,23 +20,19 @@ def write_result(result: Result, folder: Path, source: Path | None) -> Path:
     inputs = result.provenance.get("inputs", {})
     models = [section.get("robot_model") for section in (inputs, *inputs.get("links", ()))]
     used = {Path(path).resolve() for path in (source, *models) if path}
-    earlier = [folder / _REPORT, folder / _ROBOT_MODEL, *folder.glob("landmarks*.ply")]
+    earlier = [folder / REPORT, folder / _ROBOT_MODEL, *folder.glob("landmarks*.ply")]
     earlier += folder.glob(_ROBOT_MODEL.replace(".", "_[0-9]*."))
     is_output = (folder / "result.json").exists() and folder.resolve() not in used
-    if is_output and is_written_by_fgcalib(folder / _DESCRIPTION):
+    if is_output and not is_live_run(folder) and is_written_by_fgcalib(folder / _DESCRIPTION):
         earlier.append(folder / _DESCRIPTION)
     for path in (path for path in earlier if path.is_file() and path.resolve() not in used):
         try:
-            path.replace(_set_aside(path))
+            path.replace(set_aside(path))
         except OSError as error:
             message = f"{path}: cannot be renamed ({error.strerror}). Choose another output folder."
             raise InputError(message, code="cannot-write") from error
     result.save(folder / "result.json")
     return folder / "result.json"
-
-
-def _set_aside(path: Path) -> Path:
-    return path.with_name(f"earlier_{path.name}")
 
 
 def write_output(
@@ -46,8 +43,8 @@ def write_output(
     if report:
         from fgcalib.write.report import write_report
 
-        write_report(result, recording, folder / _REPORT)
-        written.append(folder / _REPORT)
+        write_report(result, recording, folder / REPORT)
+        written.append(folder / REPORT)
     for number, cloud in enumerate(result.landmarks):
         from fgcalib.write.ply import write_ply
 
@@ -69,9 +66,9 @@ def write_output(
             )
     description = folder / _DESCRIPTION
     is_source = source is not None and source.resolve() in (description.resolve(), folder.resolve())
-    if inputs and not is_source and write_description(inputs, description):
+    if inputs and not (is_source or is_live_run(folder)) and write_description(inputs, description):
         written.append(description)
     for path in written[1:]:  # they are replaced now
         with suppress(OSError):
-            _set_aside(path).unlink()
+            set_aside(path).unlink()
     return written

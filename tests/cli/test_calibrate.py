@@ -210,3 +210,20 @@ def test_a_quick_run_on_matrices_loads_no_module_that_takes_longer_than_its_solv
         "print({'scipy.special', 'scipy.sparse', 'networkx'} & set(sys.modules) - before)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_refused_run_sets_the_earlier_report_aside(tmp_path):
+    for name in ("report.html", "result.json"):
+        (tmp_path / name).write_text("earlier")
+    ran = run("calibrate", "--poses", tmp_path / "absent.csv", "-o", tmp_path, status=2)
+    assert "earlier_report.html" in ran.stderr
+    assert {path.name for path in tmp_path.iterdir()} == {"earlier_report.html", "result.json"}
+
+
+def test_a_live_runs_folder_keeps_its_description(tmp_path):
+    run("simulate", "--views", 8, "-o", tmp_path / "other")
+    (tmp_path / "live" / "images").mkdir(parents=True)
+    (tmp_path / "live" / "journal.jsonl").write_text("{}")
+    for command in ("calibrate", "replay"):
+        ran = run(command, tmp_path / "other", "-o", tmp_path / "live", status=2)
+        assert "live run" in ran.stderr and len(list((tmp_path / "live").iterdir())) == 2

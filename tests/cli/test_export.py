@@ -1,11 +1,15 @@
+import re
+
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
 from fgcalib.cli import main
+from fgcalib.common.geometry import exp_pose, invert
 from fgcalib.read.result import load_result
 from support.by_hand import shift
 from support.exports import POSE, read_launch, read_literal, read_message, result_with
+from support.robot_models import URDF, base_link_from_tool0
 
 
 def run(*words):
@@ -51,3 +55,20 @@ def test_a_calibrated_scara_is_exported_with_its_warning_apart(tmp_path):
     assert "Warning [offset-not-estimated]" in literal.stderr
     message = run("export", out, "--format", "pose-with-covariance", "--axis-sigma", "2mm")
     assert np.sqrt(read_message(message.stdout)[2][2, 2]) == pytest.approx(0.002, rel=1e-3)
+
+
+def test_a_chain_is_exported_under_the_names_of_its_ends(tmp_path):
+    (model := tmp_path / "arm.urdf").write_text(URDF)
+    values = np.random.default_rng(0).uniform(-0.6, 0.6, (15, 4))
+    np.savetxt(joints := tmp_path / "joints.csv", values)
+    camera = exp_pose([0.2, 0.1, -0.4, 0.9, 0.3, 1.0])
+    seen = invert(camera) @ np.array([base_link_from_tool0(*row) for row in values])
+    np.savetxt(marker := tmp_path / "marker.csv", seen.reshape(-1, 16))
+    flags = "--joints", joints, "--robot-model", model, "--target-poses", marker, "--quick"
+    flags += "--tool-frame", "tool0", "--mount", "eye-to-hand", "--target-length-unit", "m"
+    assert run("calibrate", *flags, "-o", tmp_path / "out").exit_code == 0
+    urdf = run("export", tmp_path / "out", "--format", "urdf").stdout
+    assert '<parent link="world"' in urdf  # the root, and neither base_link nor base
+    stand = exp_pose([0, 0, 0.3, 0, 0, 0])[:3, :3] @ camera[:3, 3] + (1, 2, 0.5)
+    found = np.array(re.search(r'xyz="([^"]*)"', urdf)[1].split(), float)
+    assert found == pytest.approx(stand, abs=1e-3)
