@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from fgcalib import InputError
 from fgcalib.common.geometry import exp_pose
+from fgcalib.live.sources.igtl import Devices
 from fgcalib.live.sources.igtl_messages import POSE_KINDS, image_of, poses_of, read_message
 from fgcalib.live.sources.tcp import Address, ProtocolError
 from support.live_peers import igtl_image, igtl_pose
@@ -95,3 +96,9 @@ def test_damaged_bytes_raise_only_what_the_source_expects(is_image, changes):
 def test_addresses():
     assert Address.parse("[::1]:7", 1, "--igtl") == ("::1", 7)
     assert str(Address.parse("localhost", 18944, "--igtl")) == "localhost:18944"
+
+
+def test_a_name_that_plus_cuts_still_finds_its_device():
+    devices = Devices({"tool": "LaparoscopeMarkerToTracker"})
+    assert devices.role_of("LaparoscopeMarkerToT", is_video=False) == "tool"
+    assert devices.role_of("LaparoscopeMarker", is_video=False) is None

@@ -1,16 +1,23 @@
 """OpenIGTLink, RTDE and OpenCV's cameras, end to end on loopback."""
 
 import json
+import socket
 import subprocess
 import sys
+import threading
 from importlib.util import find_spec
 
+import cv2
 import numpy as np
 import pytest
 
 import fgcalib
 from fgcalib.common.geometry import exp_pose
 from fgcalib.common.pose_formats import FORMATS
+from fgcalib.live.inbox import Inbox
+from fgcalib.live.sources.rtde import RtdeSource
+from fgcalib.live.sources.tcp import Address
+from fgcalib.live.sources.video import VideoSource
 from support.isolation import isolated
 from support.live_peers import MjpegCamera, MockUr, Server, igtl_image, igtl_pose, igtl_server
 from support.live_runs import TARGET, LiveRun, absent, assert_right, knocked, tour
@@ -155,3 +162,19 @@ def test_a_watch_reports_a_knock_at_one_repeated_pose(tmp_path):
         LiveRun("--igtl", server.address, *names, "-o", tmp_path / "watch") as run,
     ):
         assert "calibration-changed" in run.codes()
+
+
+def test_a_ur_that_refuses_the_connection_is_told_to_switch_rtde_on():
+    inbox, stop, said = Inbox(), threading.Event(), []
+    inbox.notices.hold = lambda _, notice: (said.append(notice), stop.set())
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        RtdeSource(Address(*closed.getsockname())).run(inbox, stop)
+    assert "RTDE must be enabled" in said[0].message
+
+
+def test_a_local_camera_is_first_opened_by_the_thread_that_chose_it(monkeypatch):
+    threads = []
+    monkeypatch.setattr(cv2, "VideoCapture", lambda _: threads.append(threading.current_thread()))
+    VideoSource("0")
+    assert threads == [threading.current_thread()]

@@ -3,7 +3,6 @@
 import re
 import threading
 import time
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -13,23 +12,25 @@ from fgcalib.errors import Notice
 from fgcalib.live.inbox import CAMERA, Inbox
 from fgcalib.read.images import load_image
 
+_NUMBER = re.compile(r"[0-9]{1,4}")
 _RETRY_SECONDS = 1.0
 _TIMEOUTS = (cv2.CAP_PROP_OPEN_TIMEOUT_MSEC, 5000, cv2.CAP_PROP_READ_TIMEOUT_MSEC, 5000)
 
 
-@dataclass(frozen=True)
 class VideoSource:
-    device: str
-    """A number, a path or a URL."""
-    size: tuple[int, int] | None = None
+    def __init__(self, device: str, size: tuple[int, int] | None = None) -> None:
+        """`device` is a number, a path or a URL."""
+        self.device, self.size = device, size
+        # It repeats on each try. OpenCV before 4.13 has this function at its top level.
+        getattr(cv2.utils, "logging", cv2).setLogLevel(0)
+        # macOS asks for the permission to use a camera only from the main thread.
+        self._first = self._open() if _NUMBER.fullmatch(device) else None
 
     def run(self, inbox: Inbox, stop: threading.Event) -> None:
         # A URL may hold a password, and the page may be shown to others.
         name = "the camera " + re.sub(r"//.*@|\?.*", "//", self.device).removesuffix("//")
-        # It repeats on each try. OpenCV before 4.13 has this function at its top level.
-        getattr(cv2.utils, "logging", cv2).setLogLevel(0)
         while not stop.is_set():
-            capture = self._open()
+            capture, self._first = self._first or self._open(), None
             try:
                 if was_open := capture.isOpened():
                     inbox.origins[CAMERA] = name
@@ -47,7 +48,7 @@ class VideoSource:
     def _open(self) -> cv2.VideoCapture:
         if "://" in self.device:
             return cv2.VideoCapture(self.device, cv2.CAP_ANY, _TIMEOUTS)
-        is_number = re.fullmatch(r"[0-9]{1,4}", self.device)
+        is_number = _NUMBER.fullmatch(self.device)
         capture = cv2.VideoCapture(int(self.device)) if is_number else cv2.VideoCapture(self.device)
         if self.size:
             capture.set(cv2.CAP_PROP_FRAME_WIDTH, self.size[0])
