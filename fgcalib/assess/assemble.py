@@ -7,53 +7,41 @@ from itertools import combinations
 import numpy as np
 
 from fgcalib.assess.changes import changes_of
-from fgcalib.assess.depth import depth_error
-from fgcalib.assess.frames import is_body_frame
-from fgcalib.assess.links import held_axes, link_result, link_results, whole_noise
+from fgcalib.assess.links import link_result, link_results
 from fgcalib.common.geometry import adjoint, invert
 from fgcalib.common.statistics import per_axis_sigmas
-from fgcalib.data.depth import RAY_PIXELS
 from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import Recording, View
 from fgcalib.data.result import (
-    BoardShape,
     CameraPair,
     CameraResult,
     EarlierPose,
-    Landmarks,
     Noise,
     Quantity,
     ReprojectionRms,
     Result,
-    ScaleBarCheck,
     TargetResult,
     ViewResult,
 )
 from fgcalib.errors import Notice
-from fgcalib.estimate.determined import is_plane_only
 from fgcalib.graph.keys import (
     Key,
     State,
-    kind_of,
-    landmark_key,
-    landmark_of,
 )
 from fgcalib.graph.model import Model
 from fgcalib.graph.names import variable_name
 from fgcalib.graph.noise import (
     NoiseGroup,
-    noise_covariance,
-    sensor_groups,
 )
 from fgcalib.graph.predict import (
     floor_covariance,
-    known_points,
-    pixel_residuals,
+    held_axes,
+    quantity,
     reported_state,
     working_distance,
 )
 from fgcalib.solve.problem import Problem
-from fgcalib.targets.shape import board_radius
+from fgcalib.targets.result import landmark_results
 
 
 def assemble(
@@ -96,7 +84,7 @@ def assemble(
         views=views,
         links=link_results(problem, posterior),
         orientation_only=model.orientation_only,
-        landmarks=_landmarks(model, state, posterior),
+        landmarks=landmark_results(model, state, posterior),
         own_values={
             name: state[Key.OWN(n)]
             for n, name in enumerate(model.own_variables)
@@ -108,7 +96,7 @@ def assemble(
 
 def noise_of(problem: Problem) -> Noise:
     model = problem.model
-    robot_covariance = whole_noise(problem, model.links[0])
+    robot_covariance = model.links[0].measured_noise(problem)
     rotation, translation = (
         (0.0, 0.0) if robot_covariance is None else per_axis_sigmas(robot_covariance)
     )
@@ -129,60 +117,28 @@ def _pooled(values: Sequence[tuple[float | None, int]]) -> float | None:
     return float(np.sqrt(np.average(known[:, 0] ** 2, weights=known[:, 1]))) if len(known) else None
 
 
-def _quantity(state: State, posterior: Posterior[int], key: int, entry: int = 0) -> Quantity:
-    return Quantity(float(state[key][entry]), float(np.sqrt(posterior.marginal(key)[entry, entry])))
-
-
 def camera_result(problem: Problem, posterior: Posterior[int], index: int) -> CameraResult:
     model, state = problem.model, problem.state
-    camera, key, lens_key = model.cameras[index], Key.CAMERA(index), Key.INTRINSICS(index)
-    pixel_noise = problem.noise.get(NoiseGroup("pixel", index)) if lens_key in state else None
-    ray_noise = pixel_noise / RAY_PIXELS if pixel_noise and camera.measures_points else None
-    pixel_noise = None if ray_noise else pixel_noise
-    axes = held_axes(problem, posterior, key)
-    if is_plane_only(model, state, posterior, index) and (axes is None or len(axes) < 3):
-        axes = np.linalg.qr(np.vstack([state[key][:3, 2], *([] if axes is None else axes)]).T)[0].T
-    views = [view for view in model.views.values() if view.camera == index]
-    estimated = model.flexible or any(v.pixels is None and v.covariance is None for v in views)
-    groups, noise = sensor_groups(index), None
-    if estimated and groups[0] in problem.noise:
-        noise = noise_covariance(groups, problem.noise, model.noise_shapes)
-        noise[3:, 3:] *= not model.orientation_only
-    rotation_noise, translation_noise = (None, None) if noise is None else per_axis_sigmas(noise)
+    camera, key = model.cameras[index], Key.CAMERA(index)
     part = posterior.slices[key]
     floor = floor_covariance(model, posterior)[part, part]
-    has_stretch = Key.STRETCH(index) in posterior
-    stretch = _quantity(state, posterior, Key.STRETCH(index)) if has_stretch else None
     offset = None
     if model.clock and index in model.clock.coarse_offsets:
-        fine = _quantity(state, posterior, Key.CLOCK(0), index)
+        fine = quantity(state, posterior, Key.CLOCK(0), index)
         offset = Quantity(model.clock.coarse_offsets[index] + fine.value, fine.sigma)
-    return CameraResult(
+    found = CameraResult(
         name=camera.name,
         parent=camera.parent,
         parent_from_camera=state[key],
         covariance=posterior.marginal(key),
         repeatability=posterior.marginal(key) - (floor + floor.T) / 2.0,
-        intrinsics=model.intrinsics(index).with_parameters(state[lens_key])
-        if pixel_noise
-        else None,
-        intrinsics_covariance=posterior.marginal(lens_key) if lens_key in posterior else None,
-        unestimated_axis=axes[0] if axes is not None and len(axes) == 1 else None,
-        unestimated_axes=axes,
-        depth=depth_error(problem, posterior, index),
-        depth_scale=stretch and Quantity(1.0 + stretch.value, stretch.sigma),
-        ray_noise=ray_noise,
-        reading_noise=problem.noise.get(NoiseGroup("reading", index)),
-        parameters=state.get(Key.PARAMETERS(index)),
-        pixel_noise=pixel_noise,
-        rotation_noise=rotation_noise,
-        translation_noise=translation_noise,
-        scale=_quantity(state, posterior, Key.SCALE(index)) if camera.unknown_scale else None,
+        unestimated_axes=held_axes(model, state, posterior, key),
         clock_offset=offset,
-        noise_covariance=noise,
-        is_body_frame=is_body_frame(model, index),
         earlier_poses=_earlier_poses(model, state, key),
     )
+    found = camera.described(found, problem, posterior)
+    axes = found.held_axes
+    return replace(found, unestimated_axis=axes[0]) if len(axes) == 1 else found
 
 
 def _earlier_poses(model: Model, state: State, frame: int) -> list[EarlierPose]:
@@ -195,34 +151,15 @@ def _earlier_poses(model: Model, state: State, frame: int) -> list[EarlierPose]:
 def target_result(problem: Problem, posterior: Posterior[int], index: int) -> TargetResult:
     model, state = problem.model, problem.state
     target, key = model.targets[index], Key.TARGET(index)
-    return TargetResult(
+    found = TargetResult(
         name=target.name,
         parent=target.parent,
         parent_from_target=state[key],
         covariance=posterior.marginal(key),
         earlier_poses=_earlier_poses(model, state, key),
-        unestimated_axes=held_axes(problem, posterior, key),
-        board=target.board.spec if target.board else None,
-        shape=_board_shape(model, state, posterior, index)
-        if Key.SHAPE(index) in posterior
-        else None,
+        unestimated_axes=held_axes(problem.model, problem.state, posterior, key),
     )
-
-
-def _board_shape(model: Model, state: State, posterior: Posterior[int], index: int) -> BoardShape:
-    target, key = model.targets[index], Key.SHAPE(index)
-    assert target.board is not None and target.shape is not None
-    board, names = target.board, target.shape.names
-    scale = flatness = None
-    if target.shape.has_scale:
-        growth, radius = _quantity(state, posterior, key), board_radius(board.points)
-        scale = Quantity(1.0 + growth.value / radius, growth.sigma / radius)
-    if "twist" in names:
-        points = known_points(model, state, index)[1]
-        centred = points - points.mean(axis=0)
-        flatness = float(np.ptp(centred @ np.linalg.eigh(centred.T @ centred)[1][:, 0]))
-    coefficients = dict(zip(names, state[key].tolist(), strict=True))
-    return BoardShape(scale=scale, flatness=flatness, coefficients=coefficients)
+    return target.described(found, problem, posterior)
 
 
 def _camera_pairs(cameras: Sequence[CameraResult], posterior: Posterior[int]) -> list[CameraPair]:
@@ -247,13 +184,9 @@ def _camera_pairs(cameras: Sequence[CameraResult], posterior: Posterior[int]) ->
 
 def _rms(model: Model, state: State, index: int) -> float | None:
     view = model.views.get(index)
-    if view is None or view.pixels is None or view.positions is not None:
-        return None
-    residuals = pixel_residuals(
-        replace(model, flexible=False) if model.flexible else model, state, index
+    return (
+        None if view is None else model.cameras[view.camera].reprojection_rms(model, state, index)
     )
-    residuals = residuals[~model.outliers[index]] if index in model.outliers else residuals
-    return float(np.sqrt(2.0 * np.mean(residuals**2)))
 
 
 def _view_result(
@@ -290,40 +223,3 @@ def _view_result(
         rms=_rms(model, state, index),
         reported_rms=None if model.orientation_only else _rms(model, uncorrected, index),
     )
-
-
-def _landmarks(model: Model, state: State, posterior: Posterior[int]) -> list[Landmarks]:
-    keys = sorted(
-        key for key in (*posterior.shared, *posterior.local) if kind_of(key) is Key.LANDMARK
-    )
-    clouds = []
-    for index, target in enumerate(model.targets):
-        target_keys = [key for key in keys if landmark_of(key)[0] == index]
-        checks = []
-        for bar in target.scale_bars:
-            ends = [landmark_key(index, bar.first), landmark_key(index, bar.second)]
-            if all(end in posterior for end in ends):
-                span = state[ends[1]] - state[ends[0]]
-                length = float(np.linalg.norm(span))
-                slope = np.concatenate([-span, span]) / length
-                estimate = Quantity(length, float(np.sqrt(slope @ posterior.joint(ends) @ slope)))
-                checks.append(
-                    ScaleBarCheck(
-                        first=bar.first,
-                        second=bar.second,
-                        length=bar.length,
-                        estimate=estimate,
-                        check_only=bar.check_only,
-                    )
-                )
-        if target_keys:
-            clouds.append(
-                Landmarks(
-                    target=target.name,
-                    frame=target.name if target.board else target.parent,
-                    ids=[landmark_of(key)[1] for key in target_keys],
-                    points=np.array([state[key] for key in target_keys]),
-                    scale_bars=checks,
-                )
-            )
-    return clouds

@@ -7,10 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from fgcalib.assess.changes import change_warnings
-from fgcalib.assess.depth import depth_warnings
 from fgcalib.assess.floor import FLOOR_ADVICE, floor_reach
-from fgcalib.assess.frames import frame_warnings
-from fgcalib.assess.links import link_warnings
+from fgcalib.assess.links import held_warnings
 from fgcalib.assess.thresholds import WARNINGS
 from fgcalib.common.messages import counted, degrees, listing, millimetres
 from fgcalib.common.statistics import REGION_95, per_axis_sigmas, worst_direction
@@ -19,8 +17,7 @@ from fgcalib.data.recording import Recording
 from fgcalib.data.result import CameraResult, Result
 from fgcalib.errors import Notice
 from fgcalib.graph.model import Model
-from fgcalib.graph.noise import NoiseGroup, sensor_groups
-from fgcalib.sensors.poses import PoseSensor
+from fgcalib.sensors.depth_result import depth_warnings
 from fgcalib.solve.problem import Problem
 
 _ADVICE = {
@@ -75,46 +72,12 @@ def outlier_warnings(model: Model) -> list[Notice]:
 
 
 def rig_warnings(problem: Problem) -> list[Notice]:
-    model, state, notices = problem.model, problem.state, []
+    model, notices = problem.model, []
     if model.is_trusted:
         message = "The robot poses were trusted, so the covariance leaves out the robot's error."
         notices.append(Notice("robot-trusted", message))
-    notices += link_warnings(problem)
-    for index, camera in enumerate(model.cameras):
-        views = [view for view in model.views.values() if view.camera == index]
-        if not views:
-            continue
-        view = views[0]
-        pixel_noise = (
-            0.0
-            if view.pixels is None or camera.measures_points
-            else problem.noise[NoiseGroup("pixel", index)]
-        )
-        if pixel_noise > WARNINGS.pixel_noise:
-            message = (
-                f"{camera.name}: the points scatter by {pixel_noise:.1f} px about the fit. Check "
-                "that the board is flat and as declared, that the images are sharp, and that "
-                "--lens suits the lens."
-            )
-            notices.append(Notice("high-pixel-noise", message))
-        alone = len({view.station for view in model.views.values()}) == len(model.views)
-        absolute = not camera.drifts and not model.is_trusted and model.sees_whole_poses
-        # The split matters only where it might blame a sound robot.
-        is_large = problem.noise.get(sensor_groups(index)[1], 0.0) > WARNINGS.shared_noise
-        if (
-            isinstance(camera, PoseSensor)
-            and view.covariance is None
-            and alone
-            and absolute
-            and is_large
-        ):
-            message = (
-                f"{camera.name}: its translation noise cannot be told from the robot's, and its "
-                "rotation noise only weakly, so read the two sides' levels together. The "
-                "calibration depends on their sum only. A covariance for each pose settles it."
-            )
-            notices.append(Notice("noise-not-separable", message))
-    return notices + frame_warnings(model, state)
+    notices += held_warnings(model)
+    return notices + [notice for part in model.parts for notice in part.warnings(problem)]
 
 
 def with_overall_warnings(result: Result, options: Options) -> Result:

@@ -17,7 +17,8 @@ from fgcalib.graph.predict import working_distance
 from fgcalib.initialise.motion import rotation_spread
 from fgcalib.initialise.observability import stops_advice
 from fgcalib.initialise.pairs import motion_problem, reports_of
-from fgcalib.links.odometry import drifting_links
+from fgcalib.sensors.pixel_result import is_plane_only
+from fgcalib.sensors.thresholds import LENS_FIT
 from fgcalib.solve.problem import Solution
 
 
@@ -122,7 +123,7 @@ def check_camera(
             f"{camera.name}: the views determine the focal length to {abs(share):.0%} only. "
             "Add views with the target close and tilted by 30° or more, or give --intrinsics."
         )
-        if not 0 < share < DETERMINED.max_focal_share:
+        if not 0 < share < LENS_FIT.max_focal_share:
             raise UndeterminedError(message, code="weak-intrinsics")
         if share > DETERMINED.weak_focal_share:
             notices.append(Notice("weak-intrinsics", message))
@@ -133,16 +134,6 @@ def check_camera(
             code="too-uncertain",
         )
     return notices
-
-
-def is_plane_only(model: Model, state: State, posterior: Posterior[int], camera: int) -> bool:
-    """Whether it sees single points that leave its focal length open, as those on a plane do."""
-    key, views = Key.INTRINSICS(camera), (v for v in model.views.values() if v.camera == camera)
-    return bool(
-        key in posterior
-        and all(model.targets[view.target].is_point for view in views)
-        and posterior.marginal(key)[0, 0] > (DETERMINED.max_focal_share * state[key][0]) ** 2
-    )
 
 
 def _weakness(
@@ -179,7 +170,7 @@ def weak_links(model: Model, state: State, posterior: Posterior[int]) -> Iterato
 
 
 def _link_advice(model: Model, parent: str) -> str:
-    if any(link.child == parent and link.odometry.on_floor for link in drifting_links(model)):
+    if parent in model.frames_on_floor:
         return stops_advice(parent)
     return (
         "Add views in which the frames on both of its sides turn by 20° or more about two axes, or "

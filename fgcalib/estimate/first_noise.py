@@ -25,13 +25,8 @@ _NOISE_SAMPLES = 12
 
 def with_noise_priors(model: Model) -> Model:
     """With a prior on each level that the views may hardly show, and the declared levels."""
-    typical: dict[NoiseGroup, float] = {}
-    declared: dict[NoiseGroup, float] = {}
-    for link in model.links:
-        typical |= link.noise_priors(model)
-        declared |= link.declared_noise(model)
-    for sensor in model.cameras:
-        typical |= sensor.noise_priors(model)
+    typical = {g: level for part in model.parts for g, level in part.noise_priors(model).items()}
+    declared = {g: level for k in model.links for g, level in k.declared_noise(model).items()}
     return replace(model, typical_noise=typical | declared, declared_noise=declared)
 
 

@@ -28,7 +28,6 @@ from fgcalib.links.reported import TravelShare, measured_links, reported_links
 from fgcalib.links.systematic import with_travel_error
 from fgcalib.scene.scale_risk import scale_risks
 from fgcalib.scene.thresholds import SCENE
-from fgcalib.sensors.poses import PoseSensor
 from fgcalib.solve.batch import solve
 from fgcalib.solve.linear import LinearSystem
 from fgcalib.solve.noise import estimate_noise
@@ -55,20 +54,8 @@ _UNTESTED = _ScaleError(0.0, np.inf, False)
 
 def scale_keys(model: Model) -> list[int]:
     """Of the scales that were declared, and that the motion may contradict."""
-    keys = set()
-    for view in (view for view in model.views.values() if model.stations_of(view)):
-        sensor, shape = model.cameras[view.camera], model.targets[view.target].shape
-        if isinstance(sensor, PoseSensor) and not sensor.unknown_scale:
-            keys.add(Key.SCALE(view.camera))
-        elif sensor.sees_points and shape and not model.has_landmarks(view):
-            keys |= {Key.SHAPE(view.target)} if _is_declared(model, view.target) else set()
-    return sorted(keys)
-
-
-def _is_declared(model: Model, index: int) -> bool:
-    target = model.targets[index]
-    assert target.board and target.shape
-    return bool(target.shape.sigmas[0] <= TARGETS.print_error * board_radius(target.board.points))
+    moved = (view for view in model.views.values() if model.stations_of(view))
+    return sorted(filter(None, {model.cameras[v.camera].declared_scale(model, v) for v in moved}))
 
 
 def with_free_scales(problem: Problem, keys: list[int], sigma: float = _FREE_SIZE) -> Problem:

@@ -31,7 +31,6 @@ from fgcalib.initialise.travel import estimate_scale
 from fgcalib.links.kinds import links_of
 from fgcalib.links.odometry import drifting_links
 from fgcalib.robot.clock import Clock
-from fgcalib.robot.odometry import WHEEL_SIGMAS
 from fgcalib.robot.repeats import first_visits
 from fgcalib.scene.landmarks import start_landmarks
 from fgcalib.scene.scale import scale_scenes
@@ -212,24 +211,19 @@ def _choose(
 
 
 def _state(model: Model, rig: Rig, seen: Mapping[int, Array]) -> dict[int, Array]:
-    # A link at the far side of a sensor's drift has no effect.
-    state = {Key.LINK(number): np.eye(4) for number in model.tree.numbers("fixed")} | rig.poses
+    state = {key: value for part in model.parts for key, value in part.first_values(model).items()}
+    state |= rig.poses
     for station in model.stations:
         state |= model.reports_at(station)
     for link in drifting_links(model):
         walked = rig.reports[link.child]
         state |= {link.key(stop): walked[stop] for stop in link.odometry.reports}
-        state[Key.WHEELS(link.number)] = np.zeros(len(WHEEL_SIGMAS))
-    for sensor in model.cameras:
-        state |= sensor.first_values(model)
     for pair, fit in rig.fits.items():
         if model.cameras[pair.camera].unknown_scale and pair.measured:
             state[Key.SCALE(pair.camera)] = np.array([fit.scale])
 
     if model.clock:
         state[Key.CLOCK(0)] = np.zeros(len(model.clock.sigmas))
-    for target in model.targets:
-        state |= target.first_values()
     for index, view in reversed(list(model.views.items())):
         has_pose = (
             model.cameras[view.camera].sees_points and not model.targets[view.target].is_point

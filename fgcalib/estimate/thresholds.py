@@ -12,8 +12,6 @@ class DeterminedLimits:
     """Radians. Past this and the next two, the problem is too nonlinear for a covariance."""
     max_translation_share: float = 0.2
     """The position's σ over the working distance."""
-    max_focal_share: float = 0.08
-    """The focal length's σ over its value."""
     weak_focal_share: float = 0.02
     """Past it, the user is warned: it moves the camera by that share of the working distance."""
     weak_spread: float = radians(4.0)

@@ -18,7 +18,6 @@ from fgcalib.estimate.thresholds import MODEL_CHOICE
 from fgcalib.graph.keys import retracted
 from fgcalib.graph.model import Model
 from fgcalib.graph.sensor import PredictionError
-from fgcalib.links.odometry import drifting_links
 from fgcalib.links.reported import reported_links
 from fgcalib.links.systematic import ErrorChoices
 from fgcalib.solve.batch import solve_again
@@ -125,7 +124,7 @@ def validate(
 def _is_large(model: Model) -> bool:
     """Whether a fold hardly changes the noise levels and the kernel, or the linearisation."""
     has_landmarks = any(map(model.has_landmarks, model.views.values()))
-    is_plain = not (has_landmarks or drifting_links(model) or model.clock)
+    is_plain = not (has_landmarks or model.drifts or model.clock)
     return is_plain and len(set(time_ranks(model).values())) > MODEL_CHOICE.max_refitted_stations
 
 

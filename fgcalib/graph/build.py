@@ -11,7 +11,6 @@ from fgcalib.common.geometry import Array
 from fgcalib.common.statistics import whitening_of
 from fgcalib.graph.keys import Key, State, dimension, to_values
 from fgcalib.graph.labels import FactorLabel
-from fgcalib.graph.link import LinkModel
 from fgcalib.graph.model import Model
 from fgcalib.graph.names import variable_name
 from fgcalib.graph.noise import (
@@ -19,8 +18,6 @@ from fgcalib.graph.noise import (
     PoseGroups,
     noise_root,
 )
-from fgcalib.graph.sensor import SensorModel
-from fgcalib.graph.target import TargetModel
 
 
 class Graph:
@@ -94,12 +91,7 @@ class Graph:
         self._with_prior = known
         if model.prior:
             self.add(model.prior.factor(), FactorLabel("prior", min(known)))
-        parts: list[SensorModel | LinkModel | TargetModel] = [
-            *model.cameras,
-            *model.links,
-            *model.targets,
-        ]
-        for part in parts:
+        for part in model.parts:
             part.add_priors(self)
         if model.clock:
             self.add_error_prior(Key.CLOCK(0), model.clock.sigmas)

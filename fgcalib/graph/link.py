@@ -1,6 +1,6 @@
 """What the graph needs of a link. The kinds of link are in `links`."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Protocol, Self
@@ -8,15 +8,19 @@ from typing import TYPE_CHECKING, ClassVar, Protocol, Self
 import numpy as np
 
 from fgcalib.common.geometry import Array
+from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import Link
+from fgcalib.data.result import LinkResult
 from fgcalib.factors import Chain
 from fgcalib.graph.keys import Key, State
 from fgcalib.graph.noise import NoiseLevels
+from fgcalib.graph.part import Part
 from fgcalib.robot.station import Predictor, Station
 
 if TYPE_CHECKING:
     from fgcalib.graph.build import Graph
     from fgcalib.graph.model import Model
+    from fgcalib.solve.problem import Problem
 
 
 class RobotModel(Protocol):
@@ -39,7 +43,7 @@ class RobotModel(Protocol):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LinkModel(Link, ABC):
+class LinkModel(Link, Part):
     """A link as a part of the graph: it gives its pose at a station, and adds its own factors."""
 
     number: int
@@ -49,6 +53,13 @@ class LinkModel(Link, ABC):
     """Whether its errors keep one size, so that a knock to the rig can be told from them."""
     is_trusted: ClassVar[bool] = False
     """Whether its reports are taken as exact."""
+    drifts: ClassVar[bool] = False
+    """Whether only its steps are measured."""
+
+    @property
+    def is_on_floor(self) -> bool:
+        """Whether its child drives on a floor."""
+        return False
 
     @abstractmethod
     def key(self, station: int) -> int:
@@ -71,14 +82,6 @@ class LinkModel(Link, ABC):
 
     def add_priors(self, graph: "Graph") -> None:
         return
-
-    def constant_errors(self) -> dict[int, tuple[slice, Array]]:
-        """By variable: the entries that every recording shares, and the σ of all entries' prior."""
-        return {}
-
-    def noise_priors(self, model: "Model") -> NoiseLevels:
-        """The typical value of each of its noise levels that the views may hardly show."""
-        return {}
 
     def declared_noise(self, model: "Model") -> NoiseLevels:
         """The levels that its reports' own covariances amount to."""
@@ -127,3 +130,13 @@ class LinkModel(Link, ABC):
     def since(self, station: int) -> Self:
         """Without the earlier stations, which a prior replaces."""
         return self
+
+    def described(
+        self, found: LinkResult, problem: "Problem", posterior: Posterior[int]
+    ) -> LinkResult:
+        """Its entry in the result, with what only its kind has."""
+        return found
+
+    def measured_noise(self, problem: "Problem") -> Array | None:
+        """The covariance of a report before any correction, with zeros for what is not measured."""
+        return None

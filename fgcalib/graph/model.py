@@ -22,6 +22,7 @@ from fgcalib.graph.noise import (
     link_groups,
     sensor_groups,
 )
+from fgcalib.graph.part import Part
 from fgcalib.graph.sensor import SensorModel
 from fgcalib.graph.target import TargetModel
 from fgcalib.robot.clock import Clock
@@ -101,6 +102,19 @@ class Model:
     @cached_property
     def moving_links(self) -> list[LinkModel]:
         return [link for link in self.links if link.kind != "fixed"]
+
+    @property
+    def parts(self) -> list[Part]:
+        return [*self.cameras, *self.links, *self.targets]
+
+    @property
+    def drifts(self) -> bool:
+        """Whether the rig has odometry."""
+        return any(link.drifts for link in self.links)
+
+    @property
+    def frames_on_floor(self) -> set[str]:
+        return {link.child for link in self.links if link.is_on_floor}
 
     @property
     def is_trusted(self) -> bool:

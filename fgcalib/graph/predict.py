@@ -10,6 +10,7 @@ from fgcalib.common.sampling import spread_subset
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import View
+from fgcalib.data.result import Quantity
 from fgcalib.graph.chains import camera_from_target, through_rig
 from fgcalib.graph.keys import Key, State, index_of, kind_of, landmark_of
 from fgcalib.graph.model import Model
@@ -123,12 +124,7 @@ def floor_covariance(model: Model, posterior: Posterior[int]) -> Array:
 
     It comes from the priors on the links' constant errors and on the boards' sizes.
     """
-    priors = {key: prior for link in model.links for key, prior in link.constant_errors().items()}
-    priors |= {
-        Key.SHAPE(t.index): (slice(1), t.shape.sigmas)
-        for t in model.targets
-        if t.shape and t.shape.has_scale
-    }
+    priors = {key: prior for part in model.parts for key, prior in part.constant_errors().items()}
     covariance, roots, growth = posterior.shared_covariance, [], 1.0
     for key, (part, sigmas) in priors.items():
         if key in posterior:
@@ -154,3 +150,14 @@ def working_distance(model: Model, state: State) -> float:
         seen = transform(predicted_pose(model, state, indices[number]), points)
         distances.append(np.median(np.linalg.norm(seen, axis=1)))
     return float(np.median(distances))
+
+
+def quantity(state: State, posterior: Posterior[int], key: int, entry: int = 0) -> Quantity:
+    """One entry of a variable, with its σ."""
+    return Quantity(float(state[key][entry]), float(np.sqrt(posterior.marginal(key)[entry, entry])))
+
+
+def held_axes(model: Model, state: State, posterior: Posterior[int], frame: int) -> Array | None:
+    """`unestimated_axes` as a result has them: None if there are none."""
+    axes = unestimated_axes(model, state, posterior, frame)
+    return axes if len(axes) else None

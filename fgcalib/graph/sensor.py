@@ -1,6 +1,6 @@
 """What the graph needs of a sensor. The kinds of sensor are in `sensors`."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, TypeAlias
@@ -11,13 +11,16 @@ from fgcalib.common.geometry import Array, Indices, Mask
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import Camera, View
+from fgcalib.data.result import CameraResult
 from fgcalib.errors import Notice
 from fgcalib.graph.keys import State
 from fgcalib.graph.noise import NoiseLevels
+from fgcalib.graph.part import Part
 
 if TYPE_CHECKING:
     from fgcalib.graph.build import Graph
     from fgcalib.graph.model import Model
+    from fgcalib.solve.problem import Problem
 
 
 Measures: TypeAlias = Literal["pose", "orientation", "position", "direction"]
@@ -75,7 +78,7 @@ class PredictionError(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SensorModel(Camera, ABC):
+class SensorModel(Camera, Part):
     """A sensor as a part of the graph: it turns its views into factors, and judges them."""
 
     index: int
@@ -90,9 +93,6 @@ class SensorModel(Camera, ABC):
         """Add what it measured. Factors that `stay_together` can share their work."""
 
     @abstractmethod
-    def add_priors(self, graph: "Graph") -> None: ...
-
-    @abstractmethod
     def located(self, model: "Model", intrinsics: Intrinsics | None = None) -> Located:
         """Its views, each by itself, as a start. The `intrinsics` are estimated if not given."""
 
@@ -101,14 +101,6 @@ class SensorModel(Camera, ABC):
         self, model: "Model", known: Estimate, index: int, expected: Array | None
     ) -> Sighting | Notice:
         """What a new view shows, as near to the `expected` pose as it can, or why it is no use."""
-
-    def first_values(self, model: "Model") -> dict[int, Array]:
-        """Of those of its variables that the initialiser does not find."""
-        return {}
-
-    def noise_priors(self, model: "Model") -> NoiseLevels:
-        """The typical value of each of its noise levels that the views may hardly show."""
-        return {}
 
     def flex_key(self, model: "Model", view: View) -> int | None:
         """Of the small motion by which it departs from the rig in this view, if it does."""
@@ -149,3 +141,17 @@ class SensorModel(Camera, ABC):
     ) -> View | None:
         """A view like the `example` from this camera_from_target, unless it would be poor."""
         return example
+
+    def described(
+        self, found: CameraResult, problem: "Problem", posterior: Posterior[int]
+    ) -> CameraResult:
+        """Its entry in the result, with what only its kind has."""
+        return found
+
+    def reprojection_rms(self, model: "Model", state: State, index: int) -> float | None:
+        """A view's error in the pixels of an image, if it has such."""
+        return None
+
+    def declared_scale(self, model: "Model", view: View) -> int | None:
+        """The key of the size on which this view's lengths rest, if the user declared it."""
+        return None

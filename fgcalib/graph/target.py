@@ -1,17 +1,20 @@
 """What the graph needs of a target. The kinds of target are in `targets`."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from fgcalib.common.geometry import Array, Indices, Mask
+from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import Target, View
+from fgcalib.data.result import TargetResult
 from fgcalib.graph.keys import State
+from fgcalib.graph.part import Part
 
 if TYPE_CHECKING:
-    from fgcalib.graph.build import Graph
     from fgcalib.graph.model import Model
+    from fgcalib.solve.problem import Problem
 
 
 class Shape(NamedTuple):
@@ -29,7 +32,7 @@ class Shape(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class TargetModel(Target, ABC):
+class TargetModel(Target, Part):
     """A target as a part of the graph: it gives its points, and adds its own priors."""
 
     index: int
@@ -42,21 +45,25 @@ class TargetModel(Target, ABC):
     def points(self, state: State, ids: Indices) -> Array:
         """Where the state has these points in the target frame; NaN for an unknown landmark."""
 
-    @abstractmethod
-    def add_priors(self, graph: "Graph") -> None: ...
-
     def turned(self, view: View, turn: int) -> View:
         """The view with its point ids as this symmetry of the board has them."""
         if not turn or self.board is None:
             return view
         return replace(view, point_ids=self.board.symmetries()[turn].true_ids[view.point_ids])
 
-    def first_values(self) -> dict[int, Array]:
-        """Of its variables other than its pose."""
-        return {}
-
     def supported(
         self, model: "Model", state: State, outliers: Mapping[int, Mask]
     ) -> Mapping[int, Mask]:
         """The outliers by view, with the observations added that cannot stand without them."""
         return outliers
+
+    def described(
+        self, found: TargetResult, problem: "Problem", posterior: Posterior[int]
+    ) -> TargetResult:
+        """Its entry in the result, with what only its kind has."""
+        return found
+
+    @property
+    def has_declared_size(self) -> bool:
+        """Whether its size is a variable that stays as near to the declared one as a print does."""
+        return False

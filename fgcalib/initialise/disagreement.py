@@ -9,10 +9,10 @@ from fgcalib.common.messages import degrees, direction, listing, millimetres
 from fgcalib.data.recording import Recording
 from fgcalib.errors import CalibrationError, InputError, UndeterminedError
 from fgcalib.initialise.loop import Loop, LoopFit
-from fgcalib.initialise.motion import viewing_direction
 from fgcalib.initialise.pairs import Pair, is_across_robot
 from fgcalib.initialise.thresholds import MISFIT, MOTION, SEARCH
 from fgcalib.initialise.trials import angles_between
+from fgcalib.sensors.mounting import viewing_direction
 
 _ONE_DIRECTION = 0.7  # of the gaps' variance
 

@@ -95,20 +95,3 @@ def _travel_off_pivot(robot: Array, axis: Array, motions: bool) -> float:
     shifts = shifts - np.outer(shifts @ normal, normal)
     pivot = np.linalg.lstsq(swings.reshape(-1, 3), shifts.ravel(), rcond=0.05)[0]
     return float(np.sqrt(np.mean(np.sum((swings @ pivot - shifts) ** 2, axis=1))))
-
-
-def viewing_direction(camera_from_target: Array) -> Array | None:
-    """The direction of a target that stays in view. None for one that does not: a map's origin."""
-    positions = camera_from_target[:, :3, 3]
-    distances = np.linalg.norm(positions, axis=1)
-    near, far = np.quantile(distances, [0.1, 0.9])
-    rays = positions / np.maximum(distances, 1e-12)[:, None]
-    middle = np.median(rays, axis=0)
-    middle /= max(float(np.linalg.norm(middle)), 1e-12)
-    in_view = np.quantile(rays @ middle, 0.3) > np.cos(MOTION.max_view_angle)
-    return middle if in_view and far < MOTION.max_distance_ratio * near else None
-
-
-def is_behind(ahead: Array | None) -> bool:
-    """Whether a `viewing_direction` is one in which an optical frame sees nothing."""
-    return ahead is not None and bool(ahead[2] < -np.cos(MOTION.max_view_angle))

@@ -207,7 +207,7 @@ def _undetermined(
     moved = " or the ".join(sorted(movers))
     if not movers:
         fix = "No reported link moves these frames against each other. Give one of them a prior."
-    elif any(link.child in movers and link.odometry.on_floor for link in drifting_links(model)):
+    elif model.frames_on_floor.intersection(movers):
         fix = stops_advice(moved)
     elif not is_turn:
         fix = (

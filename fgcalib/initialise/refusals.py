@@ -10,9 +10,9 @@ from fgcalib.common.units import METRES
 from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.recording import PoseFile, Reading, Recording
 from fgcalib.errors import InputError, UndeterminedError
-from fgcalib.initialise.motion import is_behind, viewing_direction
 from fgcalib.initialise.pairs import Pair
 from fgcalib.initialise.thresholds import MISFIT
+from fgcalib.sensors.mounting import is_behind, viewing_direction
 
 _LISTED = 6
 _UNIT_TOLERANCE = 0.03

@@ -24,10 +24,6 @@ class MotionLimits:
     """So is one whose robot poses swing a direction by less."""
     same_orientation: float = radians(2.0)
     """Views that differ by less only translate. A first lens makes about so much."""
-    max_view_angle: float = radians(45.0)
-    """Most views of a target that a camera looks at lie within this of their middle."""
-    max_distance_ratio: float = 5.0
-    """And their distances differ by less than this."""
     odometry_turning: float = radians(20.0)
     """The closed form joins odometry's steps until they turn so far, to rise above their noise."""
 

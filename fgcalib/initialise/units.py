@@ -14,10 +14,11 @@ from fgcalib.common.messages import millimetres
 from fgcalib.data.recording import PoseFile, Reading
 from fgcalib.errors import Notice
 from fgcalib.initialise.loop import distance_of
-from fgcalib.initialise.motion import rotation_spread, viewing_direction
+from fgcalib.initialise.motion import rotation_spread
 from fgcalib.initialise.refusals import ambiguous_units
 from fgcalib.initialise.thresholds import MISFIT, MOTION, PLAUSIBLE
 from fgcalib.initialise.trials import Trial
+from fgcalib.sensors.mounting import viewing_direction
 
 _CLEAR_TRAVEL = 10.0  # times the noise
 

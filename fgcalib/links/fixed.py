@@ -1,19 +1,28 @@
 """A link that does not move, and whose pose is estimated. So is a camera's or a target's mount."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import gtsam
 import numpy as np
 
+from fgcalib.common.geometry import Array
 from fgcalib.common.statistics import isotropic
+from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import PosePrior
+from fgcalib.data.result import LinkResult
+from fgcalib.errors import Notice
 from fgcalib.factors import Chain, point_factor
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import Key
 from fgcalib.graph.labels import FactorLabel
 from fgcalib.graph.link import LinkModel
+from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseGroup, creep_groups
+from fgcalib.graph.predict import held_axes
+from fgcalib.links.thresholds import LINKS
+from fgcalib.solve.problem import Problem
 
 HELD_SIGMA = 1e-7  # metres and radians
 UNKNOWN_TURN, UNKNOWN_OFFSET = 1.0, 3.0  # likewise, as the σ of a prior that says nothing
@@ -33,6 +42,27 @@ class FixedLink(LinkModel):
             else None
         )
         add_mount(graph, key, self.prior or vague)
+
+    def first_values(self, model: Model) -> dict[int, Array]:
+        """At the far side of a sensor's drift, no view places it, and it has no effect."""
+        return {Key.LINK(self.number): np.eye(4)}
+
+    def described(
+        self, found: LinkResult, problem: Problem, posterior: Posterior[int]
+    ) -> LinkResult:
+        """It has no pose if no view depends on it."""
+        if (key := Key.LINK(self.number)) not in posterior:
+            return found
+        return replace(
+            found,
+            parent_from_child=problem.state[key],
+            covariance=posterior.marginal(key),
+            unestimated_axes=held_axes(problem.model, problem.state, posterior, key),
+        )
+
+    def warnings(self, problem: Problem) -> Iterator[Notice]:
+        if (pose := problem.state.get(Key.LINK(self.number))) is not None:
+            yield from upside_down(problem.model, self.child, self.parent, pose[:3, 2])
 
 
 def add_mount(graph: Graph, frame: int, prior: PosePrior | None) -> None:
@@ -55,3 +85,14 @@ def add_mount(graph: Graph, frame: int, prior: PosePrior | None) -> None:
             whitening = held.axis[None] / (UNKNOWN_OFFSET if held.is_loose else HELD_SIGMA)
             factor = point_factor(Chain(frame), np.zeros(3), held.offset * held.axis, whitening)
             graph.add(factor, FactorLabel("prior", frame))
+
+
+def upside_down(model: Model, name: str, parent: str, top: Array) -> Iterator[Notice]:
+    """On a floor, odometry with y to the right fits a rig that hangs under its base."""
+    if parent in model.frames_on_floor and top[2] < -np.cos(LINKS.upward_angle):
+        yield Notice(
+            "implausible-mount",
+            f"{name} is found upside down on the {parent}. If it is not, the odometry has y to "
+            "the right and a clockwise heading, which fits as well: negate both. Or its poses "
+            "are inverted: give --invert-base-poses, or --invert-poses without an arm.",
+        )

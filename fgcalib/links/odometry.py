@@ -1,12 +1,15 @@
 """A link that drifts: only the steps between its stops are measured."""
 
-from collections.abc import Collection, Container, Mapping
+from collections.abc import Collection, Container, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from fgcalib.common.geometry import Array, adjoint, invert
+from fgcalib.data.posterior import Posterior
+from fgcalib.data.result import LinkResult
+from fgcalib.errors import Notice
 from fgcalib.factors import Chain, PoseModel, floor_factor, pose_factor
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import Key, State
@@ -14,10 +17,12 @@ from fgcalib.graph.labels import FactorLabel
 from fgcalib.graph.link import LinkModel
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseGroup, NoiseLevels, floor_groups, odometry_groups
+from fgcalib.links.odometry_result import odometry_result, odometry_warnings
 from fgcalib.links.thresholds import TYPICAL_NOISE
 from fgcalib.links.trusted import TrustedLink
 from fgcalib.robot.odometry import WHEEL_SIGMAS, Odometry, drifting_rows
 from fgcalib.robot.station import Station
+from fgcalib.solve.problem import Problem
 
 _ANCHOR_SIGMA = 1e-6
 _SLIP_SIGMA = 10.0  # radians and metres
@@ -29,7 +34,11 @@ class OdometryLink(LinkModel):
 
     odometry: Odometry
 
-    is_steady = False
+    is_steady, drifts = False, True
+
+    @property
+    def is_on_floor(self) -> bool:
+        return self.odometry.on_floor
 
     def key(self, station: int) -> int:
         return Key.STOP.at(self.number, self.odometry.stop_at(station))
@@ -133,6 +142,17 @@ class OdometryLink(LinkModel):
 
     def since(self, station: int) -> Self:
         return replace(self, odometry=self.odometry.since(self.odometry.stop_at(station)))
+
+    def first_values(self, model: Model) -> dict[int, Array]:
+        return {Key.WHEELS(self.number): np.zeros(len(WHEEL_SIGMAS))}
+
+    def described(
+        self, found: LinkResult, problem: Problem, posterior: Posterior[int]
+    ) -> LinkResult:
+        return replace(found, odometry=odometry_result(problem, posterior, self))
+
+    def warnings(self, problem: Problem) -> Iterator[Notice]:
+        return odometry_warnings(problem, self)
 
 
 def drifting_links(model: Model) -> list[OdometryLink]:

@@ -1,6 +1,6 @@
 """A link whose pose is reported at each station, by an arm or a tracker."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -9,6 +9,9 @@ import numpy as np
 
 from fgcalib.common.geometry import Array, invert
 from fgcalib.common.statistics import per_axis_sigmas
+from fgcalib.data.posterior import Posterior
+from fgcalib.data.result import LinkResult
+from fgcalib.errors import Notice
 from fgcalib.factors import Chain, PoseModel, pose_factor
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import Key, State
@@ -16,11 +19,13 @@ from fgcalib.graph.labels import FactorLabel
 from fgcalib.graph.link import LinkModel
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseLevels, NoiseShapes, PoseGroups, link_groups, noise_covariance
-from fgcalib.links.thresholds import TYPICAL_NOISE
+from fgcalib.links.correction import correction_of
+from fgcalib.links.thresholds import LINKS, TYPICAL_NOISE
 from fgcalib.links.trusted import TrustedLink
 from fgcalib.robot.error_map import ErrorMap
 from fgcalib.robot.remote_centre import RemoteCentre
 from fgcalib.robot.travel_error import TravelError
+from fgcalib.solve.problem import Problem
 
 # The noise level already has what a map's weights leave out at its anchors.
 _USUAL_EXCESS = 0.5
@@ -183,6 +188,34 @@ class ReportedLink(LinkModel):
     def since(self, station: int) -> Self:
         later = {n: beyond for n, beyond in self.extrapolations.items() if n >= station}
         return replace(self, extrapolations=later)
+
+    def measured_noise(self, problem: Problem) -> Array:
+        measured = np.repeat([g not in problem.model.unmeasured_noise for g in self.groups], 3)
+        whole = self.whole_noise(problem.model, problem.noise)
+        return np.asarray(whole * np.outer(measured, measured))
+
+    def described(
+        self, found: LinkResult, problem: Problem, posterior: Posterior[int]
+    ) -> LinkResult:
+        errors = correction_of(problem, posterior, self, self.noise(problem.model, problem.noise))
+        return replace(
+            found,
+            noise_covariance=self.measured_noise(problem),
+            correction=errors if self.corrects else None,
+            unapplied_correction=None if self.corrects else errors,
+        )
+
+    def warnings(self, problem: Problem) -> Iterator[Notice]:
+        declared = problem.model.declared_noise
+        free = [g for g in self.groups if g in declared and g not in problem.held_noise]
+        growth = max((problem.noise[g] / declared[g] for g in free), default=1.0)
+        if growth > LINKS.declared_noise_growth:
+            message = (
+                f"The poses of the {self.child} scatter about {growth:.1f} times "
+                "as much as their covariances say. The result uses the larger noise. Check that "
+                "those are in radians and metres, with the rotation first."
+            )
+            yield Notice("covariance-too-small", message)
 
 
 def reported_links(model: Model) -> list[ReportedLink]:

@@ -1,4 +1,4 @@
-"""The limits by which a link's model of its errors is chosen."""
+"""The limits by which a link's model of its errors is chosen, and past which it gets a warning."""
 
 from dataclasses import dataclass
 from math import radians
@@ -6,7 +6,7 @@ from math import radians
 
 @dataclass(frozen=True)
 class LinkLimits:
-    """When a link gains a map, a remote centre or another way of driving."""
+    """When a link gains a map, a remote centre or another way of driving, or a warning."""
 
     min_driving_stops: int = 8
     """Fewer cannot tell whether a base reverses, or moves sideways."""
@@ -42,6 +42,14 @@ class LinkLimits:
     """A robot with more noise is one of hobby servos or cables, whose joints are never zeroed."""
     coarse_ratio: float = 1.5
     """Over a sensor's noise. With less, the noise may be the sensor's."""
+    upward_angle: float = radians(45.0)
+    """From the vertical, for a camera that looks up or a frame that hangs upside down."""
+    wheel_scale_error: float = 0.03
+    """Wear and load change a wheel's radius by less."""
+    odometry_jump: tuple[float, float] = (radians(6.0), 0.1)
+    """Radians and metres. Turning the other way round, or a detour, makes less of a difference."""
+    declared_noise_growth: float = 2.0
+    """Over the σ that reports declare. Chance and a tracker's optimism give less."""
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,6 @@ from fgcalib.graph.keys import Key
 from fgcalib.graph.predict import floor_covariance, known_points
 from fgcalib.initialise.motion import rotation_spread
 from fgcalib.initialise.thresholds import MOTION
-from fgcalib.links.odometry import drifting_links
 from fgcalib.online.arrival import linearised, new_variables
 from fgcalib.online.belief import Belief, RobotSight, expected_pose
 from fgcalib.online.keyframes import Keyframe
@@ -52,7 +51,7 @@ def example_view(rig: Recording, belief: Belief, keyframes: Sequence[Keyframe]) 
     if moving:
         view = replace(min(reversed(moving), key=lambda k: k.view.camera).view, depths=None)
         return Keyframe(0, replace(keyframes[-1].robot, covariances={}), view).at_station(later)
-    if len(model.tree.links) > 1 or drifting_links(model):
+    if len(model.tree.links) > 1 or model.drifts:
         raise UndeterminedError(
             "No view so far shows a target that the robot moves relative to its camera.",
             code="too-few-views",

@@ -150,7 +150,6 @@ def _restored(prior: Result, rig: Recording) -> tuple[Model, Stored]:
                 restore_pose(stored, target, boards[index])
         elif not rig.orientation_only:
             targets[index] = with_print_error(target)
-            stored.state |= targets[index].first_values()
     stored.names = {k: name for k, name in sorted(stored.names.items()) if name in prior.posterior}
     model = Model(
         sensors,
@@ -165,6 +164,8 @@ def _restored(prior: Result, rig: Recording) -> tuple[Model, Stored]:
         anisotropic=bool(stored.noise_shapes),
         noise_shapes=stored.noise_shapes,
     )
+    for target in (target for target in targets if target.index not in boards):
+        stored.state |= target.first_values(model)
     return model, stored
 
 

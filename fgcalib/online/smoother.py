@@ -9,7 +9,6 @@ import numpy as np
 from fgcalib.common.geometry import Array
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import STATION_KINDS, Key, State, dimension, kind_of, moment_of, to_values
-from fgcalib.links.odometry import drifting_links
 from fgcalib.online.arrival import Arrival
 from fgcalib.online.belief import Belief, shared_posterior
 from fgcalib.online.keyframes import Keyframe, in_order, with_keyframes
@@ -103,7 +102,7 @@ class Smoother:
                 else np.array(self._isam.calculateEstimateVector(key))
             )
         posterior = shared_posterior(self._sizes, self._covariance())
-        model = window.problem().model if drifting_links(window.model) else window.model
+        model = window.problem().model if window.model.drifts else window.model
         return Belief(with_keyframes(model, []), state, posterior, window.noise, window.count)
 
     def _covariance(self) -> Array:

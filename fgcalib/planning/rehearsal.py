@@ -67,7 +67,7 @@ def information_of(cell: Cell, poses: Array) -> tuple[Array, Array, slice]:
         noise_shapes=shapes,
     )
     state = {Key.CAMERA(0): camera, Key.TARGET(0): target, Key.INTRINSICS(0): lens.parameters}
-    state |= model.targets[0].first_values()
+    state |= model.targets[0].first_values(model)
     system = LinearSystem(
         build_graph(model, state | {Key.REPORT.at(0, n): p for n, p in enumerate(poses)}, noise)
     )

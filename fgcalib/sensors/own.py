@@ -1,14 +1,16 @@
 """A user's own sensor as a part of the graph."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices, Mask, adjoint, invert
 from fgcalib.common.statistics import chi_square_limit
 from fgcalib.data.intrinsics import Intrinsics
+from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import View
+from fgcalib.data.result import CameraResult
 from fgcalib.data.sensor import prior_of, residuals_of
 from fgcalib.errors import Notice
 from fgcalib.factors import residual_factor, residual_slopes
@@ -23,6 +25,7 @@ from fgcalib.graph.sensor import Estimate, Located, SensorModel, Sighting
 from fgcalib.links.fixed import add_mount
 from fgcalib.solve.noise import noise_floor
 from fgcalib.solve.point_outliers import judging_noise
+from fgcalib.solve.problem import Problem
 from fgcalib.solve.thresholds import OUTLIERS
 
 _FIT_STEPS = 8
@@ -115,6 +118,15 @@ class OwnSensor(SensorModel):
                 "bad-view", f"{outliers.sum()} of its {len(outliers)} readings do not fit"
             )
         return Sighting(view, expected, outliers if outliers.any() else None)
+
+    def described(
+        self, found: CameraResult, problem: Problem, posterior: Posterior[int]
+    ) -> CameraResult:
+        return replace(
+            found,
+            reading_noise=problem.noise.get(self.group),
+            parameters=problem.state.get(Key.PARAMETERS(self.index)),
+        )
 
 
 def _typical(residuals: Sequence[Array]) -> float:

@@ -1,14 +1,16 @@
 """A camera: it sees the target's points as pixels, and may measure their depths too."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices, Mask, invert, transform
 from fgcalib.data.intrinsics import Intrinsics
+from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import View
+from fgcalib.data.result import CameraResult
 from fgcalib.errors import Notice
 from fgcalib.factors import Chain, Lens, pose_factor, track_factor, view_factors
 from fgcalib.graph.build import Graph
@@ -23,11 +25,13 @@ from fgcalib.links.fixed import add_mount
 from fgcalib.sensors.depth import DEPTH_SIGMAS, add_depths
 from fgcalib.sensors.lens_prior import intrinsics_covariance
 from fgcalib.sensors.pixel_errors import pixel_errors
+from fgcalib.sensors.pixel_result import camera_warnings, described_camera
 from fgcalib.sensors.pixel_sighting import pixel_sighting
 from fgcalib.sensors.pixel_start import located_by_pixels
 from fgcalib.sensors.pose_refinement import refine_poses
 from fgcalib.sensors.thresholds import SENSORS
 from fgcalib.solve.point_outliers import judging_noise, median_pixel_noise, outlier_limit
+from fgcalib.solve.problem import Problem
 from fgcalib.solve.thresholds import OUTLIERS
 from fgcalib.targets.visibility import MARGIN, STEEPEST, facing, in_image, needed_share
 
@@ -205,3 +209,22 @@ class PixelSensor(SensorModel):
         if inside.sum() < max(share * len(ids), 1 if board and len(ids) == 1 else 4):
             return None
         return replace(example, point_ids=ids[inside], pixels=pixels[inside])
+
+    def reprojection_rms(self, model: Model, state: State, index: int) -> float | None:
+        if self.measures_points:
+            return None
+        rigid = replace(model, flexible=False) if model.flexible else model
+        residuals = pixel_residuals(rigid, state, index)
+        residuals = residuals[~model.outliers[index]] if index in model.outliers else residuals
+        return float(np.sqrt(2.0 * np.mean(residuals**2)))
+
+    def declared_scale(self, model: Model, view: View) -> int | None:
+        return Key.SHAPE(view.target) if model.targets[view.target].has_declared_size else None
+
+    def described(
+        self, found: CameraResult, problem: Problem, posterior: Posterior[int]
+    ) -> CameraResult:
+        return described_camera(found, problem, posterior, self.index)
+
+    def warnings(self, problem: Problem) -> Iterable[Notice]:
+        return camera_warnings(problem, self.index) if problem.model.views_of(self.index) else ()

@@ -1,6 +1,6 @@
 """A sensor that measures its target's pose, or its own motion."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +8,9 @@ import numpy as np
 from fgcalib.common.geometry import Array, invert, make_pose, rotation_angle, scale_positions
 from fgcalib.common.statistics import whitening_of
 from fgcalib.data.intrinsics import Intrinsics
+from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import View
+from fgcalib.data.result import CameraResult
 from fgcalib.errors import Notice
 from fgcalib.factors import PoseModel, pose_factor
 from fgcalib.graph.build import Graph
@@ -28,6 +30,8 @@ from fgcalib.graph.sensor import (
 )
 from fgcalib.links.fixed import add_mount
 from fgcalib.robot.odometry_bias import OdometryBias
+from fgcalib.sensors.pose_result import described_sensor, sensor_warnings
+from fgcalib.solve.problem import Problem
 
 _SCALE_SHARE = 3.0
 _DEPTH_SCALE_SIGMA = 0.1
@@ -128,6 +132,18 @@ class PoseSensor(SensorModel):
     def expected_view(self, model: Model, state: State, example: View, seen: Array) -> View:
         scale = state[Key.SCALE(self.index)][0] if self.unknown_scale else 1.0
         return replace(example, camera_from_target=scale_positions(seen, 1.0 / scale))
+
+    def declared_scale(self, model: Model, view: View) -> int | None:
+        return None if self.unknown_scale else Key.SCALE(self.index)
+
+    def described(
+        self, found: CameraResult, problem: Problem, posterior: Posterior[int]
+    ) -> CameraResult:
+        return described_sensor(found, problem, posterior, self.index)
+
+    def warnings(self, problem: Problem) -> Iterable[Notice]:
+        is_absolute = problem.model.views_of(self.index) and not self.drifts
+        return sensor_warnings(problem, self.index) if is_absolute else ()
 
 
 def turn_error(expected: Array, measured: Array) -> PredictionError:

@@ -1,6 +1,7 @@
-"""The limits by which a sensor's lens and the model of its errors are chosen."""
+"""The limits by which a sensor's lens and the model of its errors are chosen, and it gets a warning."""
 
 from dataclasses import dataclass
+from math import radians
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,10 @@ class SensorLimits:
     """Between depths and a board's distance. A first focal length errs by less, a unit by more."""
     typical_depth_noise: float = 0.001
     """Metres, at a distance of 1 m. It is the centre of a wide prior."""
+    max_view_angle: float = radians(45.0)
+    """Most views of a target that a camera looks at lie within this of their middle."""
+    max_distance_ratio: float = 5.0
+    """And their distances differ by less than this."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,30 @@ class LensFitLimits:
     """A view that fits this much worse than the typical one is a wrong detection."""
     min_bad_view_residual: float = 2.0
     """The first intrinsics are rough, and can cause this much in a good view."""
+    max_focal_share: float = 0.08
+    """The focal length's σ over its value. With more, the views do not determine it."""
+
+
+@dataclass(frozen=True)
+class SensorWarnings:
+    """Rules of thumb, each several times what a sound rig has."""
+
+    pixel_noise: float = 1.0
+    """Pixels. Sharp boards give 0.05 to 0.3."""
+    shared_noise: float = 0.003
+    """Metres, for each of a pose sensor and its robot. Less is ordinary for either."""
+    distance_from_tool: float = 0.5
+    """Metres. Few cameras or boards are mounted further from the tool."""
+    body_frame_angle: float = radians(30.0)
+    """A target so near the x axis is 60° or more off the z axis, where few lenses see."""
+    height_range: float = 0.005
+    """Metres. With more, a mirror image would not have fitted."""
+    depth_error_share: float = 0.002
+    """Of the working distance. A good 3D camera's depth is this true."""
+    depth_noise_share: float = 0.005
+    """Likewise, for what differs from view to view."""
 
 
 SENSORS = SensorLimits()
 LENS_FIT = LensFitLimits()
+WARNINGS = SensorWarnings()

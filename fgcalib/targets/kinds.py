@@ -1,6 +1,6 @@
 """The kinds of target as parts of the graph: a board, a point, and points that are unknown."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 
 import gtsam
@@ -8,7 +8,10 @@ import numpy as np
 
 from fgcalib.common.geometry import Array, Indices, Mask, invert
 from fgcalib.common.statistics import whitening_of
+from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import Target
+from fgcalib.data.result import TargetResult
+from fgcalib.errors import Notice
 from fgcalib.factors import Chain, point_factor, pose_factor
 from fgcalib.graph.build import Graph
 from fgcalib.graph.keys import Key, State, landmark_key, to_values
@@ -17,8 +20,10 @@ from fgcalib.graph.model import Model
 from fgcalib.graph.predict import predicted_pose
 from fgcalib.graph.target import TargetModel
 from fgcalib.links.fixed import HELD_SIGMA, add_mount
+from fgcalib.solve.problem import Problem
 from fgcalib.solve.thresholds import OUTLIERS
-from fgcalib.targets.shape import board_shape
+from fgcalib.targets.result import shape_result, unchecked_layout
+from fgcalib.targets.shape import board_radius, board_shape
 from fgcalib.targets.support import supported_observations
 from fgcalib.targets.thresholds import TARGETS
 
@@ -86,13 +91,37 @@ class RigidBoard(_Mounted):
         bends = np.tensordot(state[Key.SHAPE(self.index)], self.shape.basis[:, ids], 1)
         return np.asarray(self.drawing[ids] + bends)
 
-    def first_values(self) -> dict[int, Array]:
+    def first_values(self, model: Model) -> dict[int, Array]:
         return {Key.SHAPE(self.index): np.zeros(len(self.shape.sigmas))} if self.shape else {}
 
     def add_priors(self, graph: Graph) -> None:
         super().add_priors(graph)
         if self.shape:
             graph.add_error_prior(Key.SHAPE(self.index), self.shape.sigmas)
+
+    def constant_errors(self) -> dict[int, tuple[slice, Array]]:
+        if self.shape and self.shape.has_scale:
+            return {Key.SHAPE(self.index): (slice(1), self.shape.sigmas)}
+        return {}
+
+    @property
+    def has_declared_size(self) -> bool:
+        if self.shape is None or self.has_landmarks:
+            return False
+        return bool(self.shape.sigmas[0] <= TARGETS.print_error * board_radius(self.drawing))
+
+    def described(
+        self, found: TargetResult, problem: Problem, posterior: Posterior[int]
+    ) -> TargetResult:
+        assert self.board is not None
+        if Key.SHAPE(self.index) in posterior:
+            found = replace(
+                found, shape=shape_result(problem.model, problem.state, posterior, self.index)
+            )
+        return replace(found, board=self.board.spec)
+
+    def warnings(self, problem: Problem) -> Iterator[Notice]:
+        return filter(None, [unchecked_layout(problem.model, self.index)])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -115,9 +144,9 @@ class FreedBoard(RigidBoard):
     def points(self, state: State, ids: Indices) -> Array:
         return _landmarks(self.index, state, ids, super().points(state, ids))
 
-    def first_values(self) -> dict[int, Array]:
+    def first_values(self, model: Model) -> dict[int, Array]:
         points = {landmark_key(self.index, n): point for n, point in enumerate(self.drawing)}
-        return super().first_values() | points
+        return super().first_values(model) | points
 
     def add_priors(self, graph: Graph) -> None:
         assert self.shape is not None

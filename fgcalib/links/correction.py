@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from fgcalib.common.geometry import Array
 from fgcalib.common.statistics import per_axis_sigmas
 from fgcalib.data.posterior import Posterior
 from fgcalib.data.result import Correction, KinematicCalibration, Quantity
 from fgcalib.graph.keys import Key
-from fgcalib.links.reported import ReportedLink
+from fgcalib.graph.link import LinkModel
 from fgcalib.robot.error_map import ErrorMap
 from fgcalib.robot.link_errors import LinkErrors
 from fgcalib.solve.problem import Problem
@@ -16,12 +17,12 @@ _LISTED_WEIGHT = 0.15
 
 
 def correction_of(
-    problem: Problem, posterior: Posterior[int], link: ReportedLink
+    problem: Problem, posterior: Posterior[int], link: LinkModel, noise: Array
 ) -> Correction | None:
+    """`noise` is the covariance of what the model leaves."""
     errors = link.errors
     if not isinstance(errors, ErrorMap | LinkErrors):
         return None
-    noise = link.noise(problem.model, problem.noise)
     rotation, translation = per_axis_sigmas(noise)
     return Correction(
         error_map=errors if isinstance(errors, ErrorMap) else None,
@@ -36,7 +37,7 @@ def correction_of(
 
 
 def _kinematics(
-    problem: Problem, posterior: Posterior[int], link: ReportedLink, robot: LinkErrors
+    problem: Problem, posterior: Posterior[int], link: LinkModel, robot: LinkErrors
 ) -> KinematicCalibration:
     key, model = Key.ROBOT(link.number), problem.model
     errors, covariance = problem.state[key], posterior.marginal(key)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fgcalib.assess.thresholds import WARNINGS
 from fgcalib.common.messages import millimetres
 from fgcalib.common.significance import SIGNIFICANCE
 from fgcalib.common.statistics import chi_square_limit
@@ -14,6 +13,7 @@ from fgcalib.data.result import DepthError, Quantity, Result
 from fgcalib.errors import Notice
 from fgcalib.graph.keys import Key
 from fgcalib.graph.noise import depth_groups
+from fgcalib.sensors.thresholds import WARNINGS
 from fgcalib.solve.problem import Problem
 
 
