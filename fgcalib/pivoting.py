@@ -11,7 +11,7 @@ from fgcalib import __version__
 from fgcalib.common.messages import counted, listing, millimetres
 from fgcalib.common.pose_formats import PoseConvention
 from fgcalib.common.singular import refusing_singular
-from fgcalib.data.checks import checked_array, checked_station
+from fgcalib.data.checks import checked_array
 from fgcalib.data.frame_tree import ARM
 from fgcalib.data.pivot import PivotPose, PivotResult
 from fgcalib.data.recording import PoseFile, Reading
@@ -23,6 +23,7 @@ from fgcalib.initialise.pivot import fit_pivot, tips_at
 from fgcalib.initialise.refusals import ambiguous_readings
 from fgcalib.initialise.thresholds import MISFIT
 from fgcalib.initialise.units import small_rig_notices
+from fgcalib.links.checks import checked_station
 from fgcalib.read.recording.stations import read_pose_file, with_reports
 from fgcalib.robot.station import Station
 

@@ -1,10 +1,10 @@
 """From a recording as it was given to one that is checked and has points for every image."""
 
 from fgcalib.common.progress import Progress, silent
-from fgcalib.data.checks import checked_recording
-from fgcalib.data.image_size import with_image_sizes
 from fgcalib.data.recording import Recording
 from fgcalib.detect.boards import detect_boards
+from fgcalib.read.checks import checked_recording
+from fgcalib.sensors.image_size import with_image_sizes
 
 
 def detect_targets(recording: Recording, progress: Progress = silent) -> Recording:

@@ -17,7 +17,6 @@ from fgcalib.graph.keys import Key, State, index_of, kind_of, to_values
 from fgcalib.graph.model import HeldOffset, Model
 from fgcalib.initialise.motion import planar_axis, rotation_spread
 from fgcalib.initialise.thresholds import MOTION, SEARCH
-from fgcalib.links.odometry import drifting_links
 
 _VIEWS = 60  # of each camera and target
 
@@ -142,8 +141,7 @@ def _expected(recording: Recording, model: Model, frames: Sequence[int]) -> Iter
     riders = [key for key in frames if model.frame_of(key)[1] == "tool"]
     tips = [k for k in riders if kind_of(k) is Key.TARGET and model.targets[index_of(k)].is_point]
     spreads, axes = rotation_spread(poses)
-    drifting = {link.number: link.odometry for link in drifting_links(model)}
-    is_on_floor = 0 in drifting and drifting[0].on_floor
+    is_on_floor = model.links[0].is_on_floor
     if recording.robot_type == "cartesian" and spreads[2] > MOTION.max_planar_tilt:
         raise InputError(
             f"The robot was declared never to turn, but its poses turn by {degrees(spreads[2])}. "
@@ -170,7 +168,7 @@ def _expected(recording: Recording, model: Model, frames: Sequence[int]) -> Iter
         carriers = [
             n for n in tree.numbers("reported", "odometry") if tree.links[n].child == parent
         ]
-        if carriers and (height is not None or (carriers[0] and carriers[0] in drifting)):
+        if carriers and (height is not None or (carriers[0] and model.links[carriers[0]].drifts)):
             turns = np.array([model.stations[n].report(parent) for n in model.used_stations()])
             axis = rotation_spread(turns)[1][0] if rotation_spread(turns)[0][1] else np.eye(3)[2]
             yield HeldOffset(key, axis, height or 0.0)

@@ -8,32 +8,21 @@ from typing import Any
 import numpy as np
 
 from fgcalib.common.messages import listing
-from fgcalib.data.checks import (
-    checked_array,
-    checked_pose,
-    checked_station,
-    checked_view,
-    pose_of_joints,
-)
+from fgcalib.data.checks import checked_array, checked_pose
 from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.image import Image
-from fgcalib.data.image_size import check_inside
 from fgcalib.data.recording import Recording, View
 from fgcalib.detect.depths import view_with_depths
 from fgcalib.detect.detection import detect_image
 from fgcalib.detect.markers import find_single_markers
 from fgcalib.errors import InputError
+from fgcalib.links.checks import checked_station, pose_of_joints
 from fgcalib.read.images import load_image
 from fgcalib.read.journal import JournalEntry, RigSettings
 from fgcalib.robot.station import Station
+from fgcalib.sensors.checks import check_streamed_view, checked_view
+from fgcalib.sensors.image_size import check_inside
 from fgcalib.targets.markers import SingleMarker
-
-_PARTNERS = {
-    "points": ("pixels", "positions"),
-    "covariance": ("camera_from_target",),
-    "depths": ("pixels",),
-    "depth_image": ("image",),
-}
 
 
 def take(
@@ -54,33 +43,17 @@ def take(
     if rig.cameras[entry.camera_index].sensor is not None or given["measurement"] is not None:
         others = {key: given[key] for key in ("pixels", "positions", "camera_from_target")}
         return replace(entry, measurement=given["measurement"], **others)
-    sees_points = settings.listed().targets[entry.target_index].sees_points
-    kinds = [
-        key
-        for key in ("image", "pixels", "positions", "camera_from_target")
-        if given[key] is not None
-    ]
-    if len(kinds) != 1:
-        raise InputError(
-            "A view needs exactly one of image, pixels and camera_from_target, or positions."
-        )
-    if (kinds == ["camera_from_target"]) == sees_points:
-        raise InputError(
-            "camera_from_target is for a stream without --target. Send an image or pixels."
-            if sees_points
-            else "Images and pixels need the target, as in --target chessboard:9x6:25mm."
-        )
-    for key, partners in _PARTNERS.items():
-        if given[key] is not None and kinds[0] not in partners:
-            raise InputError(f"{key} goes with {partners[0]}, not with {kinds[0]}.")
-    camera = settings.listed().cameras[entry.camera_index]
-    has_pixels = camera.image_size or camera.intrinsics or (number and len(rig.cameras) == 1)
-    if (kinds == ["positions"]) != camera.measures_points and (
-        camera.measures_points or has_pixels
-    ):
-        wanted = "positions" if camera.measures_points else "images or pixels"
-        raise InputError(f"{camera.name} has {wanted} in this stream. Send those, not {kinds[0]}.")
-    if kinds == ["image"]:
+    camera, listed = rig.cameras[entry.camera_index], settings.listed()
+    declared = listed.cameras[entry.camera_index]
+    check_streamed_view(
+        replace(camera, measures_points=declared.measures_points),
+        given,
+        sees_points=listed.targets[entry.target_index].sees_points,
+        has_pixels=bool(
+            declared.image_size or declared.intrinsics or (number and len(rig.cameras) == 1)
+        ),
+    )
+    if given["image"] is not None:
         return _with_depths(_detected(entry, rig, given["image"]), rig, given["depth_image"])
     pixels, ids = given["pixels"], given["points"]
     if isinstance(pixels, np.ndarray) and pixels.shape[1:] == (1, 2):  # as OpenCV returns them

@@ -7,15 +7,15 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fgcalib.data.checks import checked_recording
 from fgcalib.data.extension import Extension
-from fgcalib.data.image_size import sized_camera
 from fgcalib.data.recording import Camera, Recording, Target
 from fgcalib.errors import InputError, Notice
 from fgcalib.graph.names import is_passing
 from fgcalib.graph.own_factors import own_parts
 from fgcalib.read.arrays import board_of
+from fgcalib.read.checks import checked_recording
 from fgcalib.read.journal import CameraSettings, RigSettings, TargetSettings
+from fgcalib.sensors.image_size import sized_camera
 from fgcalib.targets import Board
 from fgcalib.write.json import plain
 

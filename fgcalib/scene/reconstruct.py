@@ -9,7 +9,6 @@ import numpy as np
 from fgcalib.common.messages import listing
 from fgcalib.common.progress import Progress, silent
 from fgcalib.data.image import Image
-from fgcalib.data.image_size import check_inside, sized_camera
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.recording import Camera, Recording, View
 from fgcalib.errors import InputError, Notice, UndeterminedError
@@ -19,6 +18,7 @@ from fgcalib.scene.failure import check_parallax, reconstruction_failure
 from fgcalib.scene.mapping import MIN_MATCHES, map_views
 from fgcalib.scene.matches import load_view, match_images, match_tracks, with_commonest_sizes
 from fgcalib.scene.tracks import refine_tracks
+from fgcalib.sensors.image_size import check_inside, sized_camera
 from fgcalib.sensors.lens_fit import DEFAULT_LENS, plain_intrinsics
 from fgcalib.sensors.lens_prior import intrinsics_covariance
 

@@ -79,15 +79,15 @@ def sensor_warnings(problem: Problem, index: int) -> Iterator[Notice]:
     yield from filter(None, [implausible_mount(model, problem.state, index)])
     if _is_along_x(ahead := _target_direction(model, index)):
         message = (
-            f"{name}: the target lies along +x in its poses, so they are in a "
-            "body frame such as camera_link, not in an optical frame (z forward). The result is the "
-            "pose of that body frame. Export it as it is, without --mount-from-optical."
+            f"{name}: the target lies along +x in its poses, so they are in a body frame such as "
+            "camera_link, not in an optical frame (z forward). The result is the pose of that body "
+            "frame. Export it as it is, without --mount-from-optical."
         )
         yield Notice("body-frame", message)
     if is_behind(ahead):
         message = (
-            f"{name}: the target is behind it, along -z, in its poses. If they "
-            "are target_from_camera, give --invert-target-poses and the other --mount, which fits as "
+            f"{name}: the target is behind it, along -z, in its poses. If they are "
+            "target_from_camera, give --invert-target-poses and the other --mount, which fits as "
             "well. If the sensor does look along -z, as in OpenGL and NDI's trackers, all is well."
         )
         yield Notice("target-behind", message)

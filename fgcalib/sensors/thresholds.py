@@ -1,4 +1,4 @@
-"""The limits by which a sensor's lens and the model of its errors are chosen, and it gets a warning."""
+"""The limits for a sensor's lens, for the model of its errors, and for warnings about it."""
 
 from dataclasses import dataclass
 from math import radians
