@@ -154,9 +154,13 @@ def _lenses(solution: Solution) -> dict[int, Intrinsics]:
 
 def _refuse_wrong_size(recording: Recording, options: Options, solution: Solution) -> None:
     """A start from a guessed focal length does not check the size. The solved lens allows that."""
-    cameras = [replace(camera, focal_length=None) for camera in recording.cameras]
+    lenses = _lenses(solution)
+    cameras = [
+        replace(camera, focal_length=None, intrinsics=camera.intrinsics or lenses.get(index))
+        for index, camera in enumerate(recording.cameras)
+    ]
     try:
-        initialise(replace(recording, cameras=cameras), options, _lenses(solution))
+        initialise(replace(recording, cameras=cameras), options, lenses)
     except CalibrationError as error:
         if error.code == "wrong-scale":
             raise error from None
