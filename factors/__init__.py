@@ -9,11 +9,12 @@ from .lenses import LENSES, Lens
 from .measurement import PoseModel, floor_factor, point_factor, pose_factor
 from .residual import residual_factor, residual_slopes
 from .track import track_factor
-from .view import view_factor, view_factors
+from .view import KnownPoints, view_factor, view_factors
 
 __all__ = [
     "LENSES",
     "Chain",
+    "KnownPoints",
     "Lens",
     "PoseModel",
     "depth_factor",

@@ -25,6 +25,7 @@ def track_factor(
     sigma: float,
     *,
     robust_threshold: float | None = DEFAULT_ROBUST_THRESHOLD,
+    readout: tuple[int, Array] | None = None,
 ) -> gtsam.CustomFactor:
     """One factor for N observations of one landmark by one camera.
 
@@ -41,6 +42,8 @@ def track_factor(
     chain_keys = list(dict.fromkeys(key for chain in cameras_from_frame for key in chain.keys))
     constants, stages = _stages(cameras_from_frame, chain_keys)
     observations = np.arange(count)
+    timing = [int(readout[0])] if readout else []
+    skew = np.asarray(readout[1], float).T if readout else np.empty(0)
 
     def residual(values: gtsam.Values, jacobians: Jacobians | None) -> Array:
         poses = np.array([values.atPose3(key).matrix() for key in chain_keys] + constants)
@@ -54,12 +57,13 @@ def track_factor(
                 points, local = (rotations @ points[..., None])[..., 0] + shifts, points
             passed.append((rotations, local))
         parameters = vector_at(values, intrinsics)
+        seen = observed - values.atVector(timing[0])[0] * skew if timing else observed
         if jacobians is None:
-            residuals = (lens.project(points, parameters).T - observed) / sigma
+            residuals = (lens.project(points, parameters).T - seen) / sigma
             return padded(rows, np.empty(0), robust_loss(residuals, robust_threshold)[0])
 
         projection = lens.project_with_jacobians(points, parameters)
-        residuals = (projection.pixels - observed) / sigma
+        residuals = (projection.pixels - seen) / sigma
         loss, root_weights = robust_loss(residuals, robust_threshold)
         weights = np.ones(count) if root_weights is None else root_weights
         by_point = (projection.d_point * (weights / sigma)).T
@@ -75,9 +79,15 @@ def track_factor(
         if isinstance(intrinsics, int):
             by_lens = (projection.d_parameters * (weights / sigma)).T
             jacobians.append((intrinsics, _with_padding_row(by_lens)))
+        if timing:
+            jacobians.append(
+                (timing[0], _with_padding_row((skew * (weights / sigma)).T[..., None]))
+            )
         return padded(rows, (residuals * weights).T.ravel(), loss)
 
-    return whitened_factor([landmark, *chain_keys, *vector_keys(intrinsics)], rows, residual)
+    return whitened_factor(
+        [landmark, *chain_keys, *vector_keys(intrinsics), *timing], rows, residual
+    )
 
 
 def _stages(

@@ -21,6 +21,7 @@ class KnownPoints(NamedTuple):
     points: Array
     pixels: Array
     basis: Array | None = None
+    skew: Array | None = None
 
 
 def view_factor(
@@ -33,6 +34,7 @@ def view_factor(
     *,
     robust_threshold: float | None = DEFAULT_ROBUST_THRESHOLD,
     shape: tuple[int, Array] | None = None,
+    readout: tuple[int, Array] | None = None,
 ) -> gtsam.CustomFactor:
     """One factor for all known points of one image.
 
@@ -48,36 +50,46 @@ def view_factor(
         robust_threshold: the distance, in sigmas, past which a point is weighted down.
         shape: the key of a vector variable ``c`` and a basis (S, N, 3) that deforms the
             target: the points become ``points + c[0] * basis[0] + ...``.
+        readout: for a rolling shutter, the key of a vector variable ``[r]`` and a skew (N, 2):
+            the predicted pixels move by ``r * skew``. If r is the time from the first row to the
+            last, a skew is the pixel's velocity times its row's share, from -0.5 to 0.5.
     """
     key, basis = shape or (None, None)
+    timing, skew = readout or (None, None)
     view = KnownPoints(
-        camera_from_target, np.asarray(points, float), np.asarray(pixels, float), basis
+        camera_from_target, np.asarray(points, float), np.asarray(pixels, float), basis, skew
     )
     return view_factors(
-        [view], lens, intrinsics, sigma, robust_threshold=robust_threshold, shape=key
+        [view],
+        lens,
+        intrinsics,
+        sigma,
+        robust_threshold=robust_threshold,
+        shape=key,
+        readout=timing,
     )[0]
 
 
 def view_factors(
-    views: Sequence[tuple[Chain, Array, Array, Array | None]],
+    views: Sequence[tuple[Chain, Array, Array, Array | None] | KnownPoints],
     lens: Lens,
     intrinsics: "int | Array",
     sigma: "float | Array",
     *,
     robust_threshold: float | None = DEFAULT_ROBUST_THRESHOLD,
     shape: int | None = None,
+    readout: int | None = None,
 ) -> list[gtsam.CustomFactor]:
     """`view_factor` for several views, each as its chain, points, pixels and basis or None.
 
-    `sigma` is one value, or one for each view.
+    `sigma` is one value, or one for each view. With a `readout`, each view ends with its skew.
 
     The first factor to see new values computes them all, which is about twice as fast. So they
     must stay in one graph that is always evaluated whole, as in a batch optimiser.
     """
-    intrinsics, shape = key_or_vector(intrinsics), None if shape is None else int(shape)
-    batch = _Batch(
-        [KnownPoints(*view) for view in views], lens, intrinsics, sigma, robust_threshold, shape
-    )
+    shape, readout = (None if key is None else int(key) for key in (shape, readout))
+    known = [KnownPoints(*view) for view in views]
+    batch = _Batch(known, lens, key_or_vector(intrinsics), sigma, robust_threshold, shape, readout)
     return [batch.factor(index) for index in range(len(views))]
 
 
@@ -92,8 +104,9 @@ class _Batch:
         sigma: "float | Array",
         threshold: float | None,
         shape: int | None,
+        readout: int | None,
     ) -> None:
-        for _, points, pixels, _ in views:
+        for _, points, pixels, *_ in views:
             if points.ndim != 2 or points.shape[1] != 3 or pixels.shape != (len(points), 2):
                 raise ValueError(
                     "expected points (N, 3) and pixels (N, 2), "
@@ -111,7 +124,10 @@ class _Batch:
         bases = [view.basis for view in views if view.basis is not None]
         self.basis = np.concatenate(bases, axis=1)[:, rows].swapaxes(2, 3) if bases else np.empty(0)
         self.shape_start = 6 + (lens.size if isinstance(intrinsics, int) else 0)
-        self.columns = self.shape_start + len(self.basis)
+        self.readout, self.shape_end = readout, self.shape_start + len(self.basis)
+        skews = [np.asarray(view.skew, float) for view in views if readout is not None]
+        self.skews = np.concatenate(skews).T[:, rows] if skews else np.empty(0)
+        self.columns = self.shape_end + bool(skews)
         self.rows = min(self.columns, 2 * len(places)) + 1
         self._cached: dict[bool, tuple[list[bytes], Array]] = {}
 
@@ -128,37 +144,41 @@ class _Batch:
                 if isinstance(self.intrinsics, int):
                     jacobians.append((self.intrinsics, reduced[:, 6 : self.shape_start]))
                 if self.shape is not None:
-                    jacobians.append((self.shape, reduced[:, self.shape_start : -1]))
+                    jacobians.append((self.shape, reduced[:, self.shape_start : self.shape_end]))
+                if self.readout is not None:
+                    jacobians.append((self.readout, reduced[:, self.shape_end : -1]))
             return reduced[:, -1]
 
         return whitened_factor(
-            chain.keys + vector_keys(self.intrinsics, self.shape), self.rows, residual
+            chain.keys + vector_keys(self.intrinsics, self.shape, self.readout), self.rows, residual
         )
 
     def _reduced(self, values: gtsam.Values, index: int, pose: Array, derive: bool) -> Array:
         """A view's ``[J r]``, or without `derive` just an ``r`` of the right length."""
         parameters = vector_at(values, self.intrinsics)
         bend = np.empty(0) if self.shape is None else values.atVector(self.shape)
-        shared = parameters.tobytes() + bend.tobytes()
+        readout = np.empty(0) if self.readout is None else values.atVector(self.readout)
+        shared = parameters.tobytes() + bend.tobytes() + readout.tobytes()
         inputs, answers = self._cached.get(derive, (None, np.empty(0)))
         if inputs is None or inputs[index] != pose.tobytes() + shared:
             poses = [
                 pose if n == index else chain.evaluate(values).matrix()
                 for n, chain in enumerate(self.chains)
             ]
-            answers = self._compute(np.array(poses), parameters, bend, derive)
+            pixels = self.pixels - readout[0] * self.skews if len(readout) else self.pixels
+            answers = self._compute(np.array(poses), parameters, bend, pixels, derive)
             self._cached[derive] = [each_pose.tobytes() + shared for each_pose in poses], answers
         answer: Array = answers[index]
         return answer
 
-    def _compute(self, poses: Array, parameters: Array, bend: Array, derive: bool) -> Array:
+    def _compute(
+        self, poses: Array, parameters: Array, bend: Array, pixels: Array, derive: bool
+    ) -> Array:
+        """`pixels` are those that a global shutter would have seen."""
         points = self.points + np.tensordot(bend, self.basis, 1) if len(bend) else self.points
         in_camera = (poses[:, :3, :3] @ points + poses[:, :3, 3:]).swapaxes(0, 1).reshape(3, -1)
         if not derive:
-            residuals = (
-                self.lens.project(in_camera.T, parameters).T.reshape(self.pixels.shape)
-                - self.pixels
-            )
+            residuals = self.lens.project(in_camera.T, parameters).T.reshape(pixels.shape) - pixels
             reduced = np.zeros((len(poses), self.rows, 1))
             reduced[:, -1, 0] = np.sqrt(robust_loss(residuals * self.weights, self.threshold)[0])
             return reduced
@@ -170,8 +190,12 @@ class _Batch:
             block[6 : self.shape_start] = projection.d_parameters
         if len(bend):
             moved = (poses[:, :3, :3] @ self.basis).swapaxes(1, 2).reshape(len(bend), 3, -1)
-            block[self.shape_start : -1] = np.einsum("skn,kin->sin", moved, projection.d_point)
-        block[-1] = projection.pixels - self.pixels.reshape(2, -1)
+            block[self.shape_start : self.shape_end] = np.einsum(
+                "skn,kin->sin", moved, projection.d_point
+            )
+        if self.readout is not None:
+            block[self.shape_end] = self.skews.reshape(2, -1)
+        block[-1] = projection.pixels - pixels.reshape(2, -1)
         block = block.reshape(self.columns + 1, *self.pixels.shape)
         losses, root_weights = robust_loss(block[-1] * self.weights, self.threshold)
         block *= self.weights if root_weights is None else self.weights * root_weights

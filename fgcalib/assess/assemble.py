@@ -122,10 +122,7 @@ def camera_result(problem: Problem, posterior: Posterior[int], index: int) -> Ca
     camera, key = model.cameras[index], Key.CAMERA(index)
     part = posterior.slices[key]
     floor = floor_covariance(model, posterior)[part, part]
-    offset = None
-    if model.clock and index in model.clock.coarse_offsets:
-        fine = quantity(state, posterior, Key.CLOCK(0), index)
-        offset = Quantity(model.clock.coarse_offsets[index] + fine.value, fine.sigma)
+
     found = CameraResult(
         name=camera.name,
         parent=camera.parent,
@@ -133,12 +130,26 @@ def camera_result(problem: Problem, posterior: Posterior[int], index: int) -> Ca
         covariance=posterior.marginal(key),
         repeatability=posterior.marginal(key) - (floor + floor.T) / 2.0,
         unestimated_axes=held_axes(model, state, posterior, key),
-        clock_offset=offset,
         earlier_poses=_earlier_poses(model, state, key),
     )
-    found = camera.described(found, problem, posterior)
+    found = camera.described(_with_clock(found, problem, posterior, index), problem, posterior)
     axes = found.held_axes
     return replace(found, unestimated_axis=axes[0]) if len(axes) == 1 else found
+
+
+def _with_clock(
+    found: CameraResult, problem: Problem, posterior: Posterior[int], index: int
+) -> CameraResult:
+    if not (clock := problem.model.clock) or index not in clock.coarse_offsets:
+        return found
+    fine = quantity(problem.state, posterior, Key.CLOCK(0), index)
+    found = replace(
+        found, clock_offset=Quantity(clock.coarse_offsets[index] + fine.value, fine.sigma)
+    )
+    if (entry := clock.drift_entry(index)) is None:
+        return found
+    gain, seconds = quantity(problem.state, posterior, Key.CLOCK(0), entry), clock.half_duration
+    return replace(found, clock_drift=Quantity(gain.value / seconds, gain.sigma / seconds))
 
 
 def _earlier_poses(model: Model, state: State, frame: int) -> list[EarlierPose]:

@@ -34,8 +34,9 @@ _SECTIONS = {
     "Points instead of images": "observations observation-columns image-size points point-sigma "
     "point-position tip",
     "Poses instead of images": "target-poses target-pose-format target-length-unit "
-    "target-angle-unit invert-target-poses target-columns unknown-scale odometry pairing "
-    "clock-offset orientation-only",
+    "target-angle-unit invert-target-poses target-columns unknown-scale odometry "
+    "orientation-only",
+    "A robot that keeps moving": "video times pairing clock-offset",
     "A 3D camera": "depth depth-unit",
     "A tracked target": "reference-poses reference-pose-format reference-length-unit "
     "reference-angle-unit invert-reference-poses reference-columns",

@@ -115,6 +115,10 @@ recording_flags = _stacked(
     mount_flag,
     _flag("--intrinsics", "FILE", "Without it they are estimated."),
     intrinsics_mode_flag,
+    _flag("--video", "FILE", "Instead of images. Its frames are paired with the poses by time."),
+    _flag(
+        "--times", "FILE", "A time for each image or frame.  [default: its name's, or the video's]"
+    ),
     _flag("--lens", "MODEL", "pinhole, opencv5, opencv8, fisheye, division or polynomial."),
     _flag("--focal-length", "LENGTH", "Such as 8mm: a start for the estimate, with --pixel-pitch."),
     _flag("--pixel-pitch", "LENGTH", "Such as 3.45um."),
@@ -128,7 +132,9 @@ recording_flags = _stacked(
     _flag("--point-sigma", "LENGTH", "Estimate the board's points, under this prior."),
     _switch("--unknown-scale", "Estimate the scale of the target poses, or the board's size."),
     _switch("--odometry", "The target poses drift: use only the motions between them."),
-    _choice("--pairing", "order time", "Of target poses.  [default: time, for dense timestamps]"),
+    _choice(
+        "--pairing", "order time", "Of views and poses.  [default: time, for dense timestamps]"
+    ),
     _flag("--clock-offset", "SECONDS", "Robot time minus camera time; searched within 0.5 s."),
     _flag("--masks", "FILE_OR_DIR", "With --target none: black where no features are wanted."),
     _flag("--work-folder", "DIR", "With --target none: keep features and matches here."),

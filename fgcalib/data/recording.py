@@ -143,6 +143,8 @@ class Target:
     scale_bars: Sequence[ScaleBar] = ()
     trust_scale: bool = False
     """Its size has been measured. Otherwise that is a variable, since prints are often off."""
+    printed_with: str | None = None
+    """The name of a like target whose error of size it shares."""
 
     @property
     def is_point(self) -> bool:

@@ -106,7 +106,7 @@ class CameraResult:
     scale: Quantity | None = None
     """Metres per unit of the measured poses, where that was estimated."""
     clock_offset: Quantity | None = None
-    """Robot time minus camera time, in seconds."""
+    """Robot time minus camera time, in seconds: for the middle row and the middle view."""
     noise_covariance: PoseCovariance | None = None
     """`rotation_noise` and `translation_noise` by direction."""
     earlier_poses: Sequence[EarlierPose] = ()
@@ -123,6 +123,10 @@ class CameraResult:
     """Of a sensor of your own, in the unit of its residuals."""
     parameters: Vector | None = None
     """Of such a sensor. Their variable is "parameters:" and its name."""
+    readout: Quantity | None = None
+    """Of a camera in motion: the seconds from an image's first row to its last."""
+    clock_drift: Quantity | None = None
+    """In a long recording: the seconds by which `clock_offset` grows in each second."""
 
     @property
     def held_axes(self) -> Array:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 from fgcalib.common.geometry import Array, Indices
 from fgcalib.common.progress import Progress, silent
 from fgcalib.common.workers import answers_in_order
@@ -19,7 +21,7 @@ from fgcalib.errors import InputError
 from fgcalib.read.images import load_image
 from fgcalib.targets import Board
 from fgcalib.targets.grids import Chessboard, DotGrid
-from fgcalib.targets.markers import Charuco, MarkerGrid, SingleMarker
+from fgcalib.targets.markers import Charuco, MarkerField, MarkerGrid, SingleMarker
 
 _Answer = TypeVar("_Answer")
 _Size = tuple[int, int]
@@ -55,6 +57,8 @@ def detect_images(
             images, lambda grey: find_single_markers(grey, board), progress
         )
         answers = _choose_marker(markers_by_image, board)
+    elif isinstance(board, MarkerField):
+        sizes, answers = _search(images, lambda grey: _all_markers(grey, board.marker), progress)
     else:
         sizes, results = _search(images, _finder(board), progress)
         answers = _refuse_parts_of_larger_grid(results)
@@ -62,6 +66,14 @@ def detect_images(
         Detection(size, found.point_ids, found.pixels, found.problem)
         for size, found in zip(sizes, answers, strict=True)
     ]
+
+
+def _all_markers(grey: Image, marker: SingleMarker) -> Found:
+    found = sorted(find_single_markers(grey, marker).items())
+    if not found:
+        return Found(problem=f"no marker of {marker.dictionary.name} was found")
+    ids = [len(marker.points) * number + each.point_ids for number, each in found]
+    return Found(np.concatenate(ids), np.concatenate([each.pixels for _, each in found]))
 
 
 def _finder(board: Board) -> Callable[[Image], Found]:

@@ -57,8 +57,10 @@ def estimate(
         check_cameras(solution)
     if not options.quick or expected_stations or has_known_correlations(solution):
         solution, widening = widen(solution)
-    # Along one path, a sensor's slow errors pass for a link's.
-    is_offered = not is_continuous(solution.model)
+    # Along one path, the slow errors of a sensor of poses pass for a link's.
+    is_offered = not is_continuous(solution.model) or all(
+        sensor.sees_points for sensor in solution.model.cameras
+    )
     solution = _correcting_only(
         solution, lambda link: is_offered and bool(options.error_map or link.kinematics)
     )

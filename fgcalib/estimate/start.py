@@ -26,7 +26,8 @@ from fgcalib.initialise.odometry import earlier_views
 from fgcalib.initialise.pairing import explain_outliers
 from fgcalib.initialise.pairs import Pair, pairs_of
 from fgcalib.initialise.rig import Rig, place_rig
-from fgcalib.initialise.timing import Timing, naming_offsets, pair_by_time, resample
+from fgcalib.initialise.sampling import resampled
+from fgcalib.initialise.timing import Timing, naming_offsets, pair_by_time
 from fgcalib.initialise.travel import estimate_scale
 from fgcalib.links.kinds import links_of
 from fgcalib.links.odometry import drifting_links
@@ -80,8 +81,8 @@ def _start(
         check_declared(recording, own, by_view)
     recording = settle_conventions(recording, pairs_of(recording, by_view))
     if timing:
-        recording, clock, skipped = resample(recording, timing)
-        rejected |= skipped
+        recording, clock = resampled(recording, timing.timed, timing.offsets)
+        rejected |= timing.skipped
     for index, candidates in by_view.items():  # a sensor's file may be read otherwise by now
         if (pose := recording.views[index].camera_from_target) is not None:
             by_view[index] = candidates._replace(poses=pose[None])

@@ -52,6 +52,8 @@ class Key(Enum):
     """The share by which a reported link's travel errs. The first may stand for all links."""
     CLOCK = "c"
     """Corrections to the cameras' clock offsets; the index is 0."""
+    READOUT = "h"
+    """The seconds from the first row of a camera's image to the last."""
     BIAS = "o"
     """Odometry's systematic error, by camera."""
     SCALE = "m"

@@ -97,7 +97,10 @@ class LinkModel(Link, Part):
         if model.clock is None:
             return pose
         offsets = state[Key.CLOCK(0)]
-        return pose @ model.clock.predictors([model.stations[station]], offsets)[0](offsets)[0]
+        return (
+            pose
+            @ model.clock.predictors(self.child, [model.stations[station]], offsets)[0](offsets)[0]
+        )
 
     def expected(self, model: "Model", state: State, station: int, known: Container[int]) -> Array:
         """Its pose before a view is taken there, where the variables `known` have an estimate."""

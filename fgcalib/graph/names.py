@@ -7,21 +7,24 @@ from fgcalib.data.recording import Recording
 from fgcalib.graph.keys import Key, earlier_of, index_of, kind_of, landmark_of, moment_of
 from fgcalib.graph.model import Model
 
+_OF_CAMERAS = (
+    Key.CAMERA,
+    Key.INTRINSICS,
+    Key.SCALE,
+    Key.STRETCH,
+    Key.BIAS,
+    Key.DEPTH,
+    Key.PARAMETERS,
+    Key.READOUT,
+)
+
 
 def variable_name(model: Model, key: int) -> str:
     kind, index = kind_of(key), index_of(key)
     label = kind.name.lower()
     if kind is Key.OWN:
         return list(model.own_variables)[index]
-    if kind in (
-        Key.CAMERA,
-        Key.INTRINSICS,
-        Key.SCALE,
-        Key.STRETCH,
-        Key.BIAS,
-        Key.DEPTH,
-        Key.PARAMETERS,
-    ):
+    if kind in _OF_CAMERAS:
         return f"{label}:{model.cameras[index].name}"
     if kind in (Key.TARGET, Key.SHAPE):
         return f"{label}:{model.targets[index].name}"
@@ -49,15 +52,7 @@ def lasting_names(rig: Recording) -> set[str]:
     """Of the variables that this rig may have for the whole recording."""
     owners = (
         (
-            (
-                Key.CAMERA,
-                Key.INTRINSICS,
-                Key.SCALE,
-                Key.STRETCH,
-                Key.BIAS,
-                Key.DEPTH,
-                Key.PARAMETERS,
-            ),
+            _OF_CAMERAS,
             [c.name for c in rig.cameras],
         ),
         ((Key.TARGET, Key.SHAPE), [target.name for target in rig.targets]),

@@ -5,7 +5,15 @@ from itertools import product
 
 import numpy as np
 
-from fgcalib.common.geometry import Array, Indices, adjoint, invert, pose_difference, transform
+from fgcalib.common.geometry import (
+    Array,
+    Indices,
+    adjoint,
+    exp_pose,
+    invert,
+    pose_difference,
+    transform,
+)
 from fgcalib.common.sampling import spread_subset
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.posterior import Posterior
@@ -14,6 +22,8 @@ from fgcalib.data.result import Quantity
 from fgcalib.graph.chains import camera_from_target, through_rig
 from fgcalib.graph.keys import Key, State, index_of, kind_of, landmark_of
 from fgcalib.graph.model import Model
+
+_INSTANT = 0.001  # seconds
 
 
 def predicted_pose(model: Model, state: State, index: int) -> Array:
@@ -38,7 +48,25 @@ def pixel_residuals(model: Model, state: State, index: int) -> Array:
     points = model.targets[view.target].points(state, view.point_ids)
     in_camera = transform(predicted_pose(model, state, index), points)
     lens = model.intrinsics(view.camera).lens
-    return lens.project(in_camera, state[Key.INTRINSICS(view.camera)]) - view.pixels
+    pixels = lens.project(in_camera, state[Key.INTRINSICS(view.camera)])
+    if (key := Key.READOUT(view.camera)) in state:
+        pixels = pixels + state[key][0] * shutter_skew(model, state, view, points, view.pixels)
+    return np.asarray(pixels - view.pixels)
+
+
+def shutter_skew(model: Model, state: State, view: View, points: Array, pixels: Array) -> Array:
+    """(N, 2): how far these points of a timed view move for each second of readout."""
+    assert model.clock is not None and view.station is not None
+    chain, lens = through_rig(model, view), camera_intrinsics(model, state, view.camera)
+    poses, station = {key: state[key] for key in chain.keys}, model.stations[view.station]
+    before, after = dict(poses), dict(poses)
+    for link in model.links_of(view):
+        twist = model.clock.motions(link.child, [station], state[Key.CLOCK(0)])[1][0]
+        key = link.key(view.station)
+        before[key], after[key] = poses[key] @ exp_pose(np.outer([-_INSTANT, _INSTANT], twist))
+    first, last = (lens.project(transform(chain.matrix(at), points)) for at in (before, after))
+    shares = pixels[:, 1:] / (lens.height - 1) - 0.5
+    return np.nan_to_num(shares * (last - first) / (2.0 * _INSTANT))
 
 
 def reported_state(model: Model, state: State, stations: Iterable[int]) -> dict[int, Array]:

@@ -5,6 +5,7 @@ the robot's poses at their times, for every offset. Pairs that lie seconds apart
 noise, bridge the gaps between bursts, and need no interpolation of a sensor that has outliers.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,10 +34,13 @@ class Peak(NamedTuple):
     """The mean logarithm of how much better the pairs match there than at a typical offset."""
 
 
-def find_peaks(robot: Trajectory, sensor: Trajectory, near: float | None) -> list[Peak]:
-    """The best offset and its rivals, the best first. Empty if the two never overlap."""
-    match = _Match(robot, sensor)
-    ends = robot.times[[0, -1]] - sensor.times[[-1, 0]]
+def find_peaks(robot: Trajectory, seen: Sequence[Trajectory], near: float | None) -> list[Peak]:
+    """The best offset and its rivals, the best first. Empty if the two never overlap.
+
+    The sensor has `seen` one trajectory for each target.
+    """
+    match, times = _Match(robot, seen), np.concatenate([sensor.times for sensor in seen])
+    ends = robot.times[[0, -1]] - (times.max(), times.min())
     everywhere = np.arange(ends[0], ends[1], match.step)
     typical = match.typical(everywhere[spread_subset(len(everywhere), 200)])
     offsets = everywhere
@@ -70,18 +74,27 @@ def _hill(scores: Array, top: int, width: int) -> slice:
 
 
 class _Match:
-    def __init__(self, robot: Trajectory, sensor: Trajectory) -> None:
+    def __init__(self, robot: Trajectory, seen: Sequence[Trajectory]) -> None:
         self.robot, self.step = robot, max(_STEP, robot.interval / 4.0)
-        span = max(float(np.ptp(trajectory.times)) for trajectory in (robot, sensor))
+        span = max(float(np.ptp(trajectory.times)) for trajectory in (robot, *seen))
         if span / self.step > _MAX_GRID:
             raise InputError(
                 f"The timestamps span {span:.3g} s with a sample every {robot.interval:.3g} s. "
                 "Remove the rows with wrong times, such as 0."
             )
-        first, second = _sample_pairs(sensor.times)
-        self.times = sensor.times[first], sensor.times[second]
-        seen = _quaternions(sensor.poses)
-        self.angles = _angles(seen[first], seen[second])
+        counts = [len(sensor.times) for sensor in seen]
+        first, second = np.hstack(
+            [
+                np.add(_sample_pairs(sensor.times, -(-_PAIRS * count // sum(counts))), start)
+                for sensor, count, start in zip(seen, counts, np.cumsum([0, *counts]), strict=False)
+            ]
+        )
+        times = np.concatenate([sensor.times for sensor in seen])
+        turns = _quaternions(np.concatenate([sensor.poses for sensor in seen]))
+        self.times, self.angles = (
+            (times[first], times[second]),
+            _angles(turns[first], turns[second]),
+        )
         self.spacing = self.step / 2.0
         grid = np.arange(robot.times[0], robot.times[-1], self.spacing)
         self.grid, self.covered = _quaternions(robot.at(grid)), robot.covers(grid, grid)
@@ -113,10 +126,10 @@ class _Match:
         return np.array([np.nansum(gains, axis=1) / np.maximum(counts, 1), counts])
 
 
-def _sample_pairs(times: Array) -> tuple[Indices, Indices]:
-    first = np.resize(spread_subset(len(times) - 1, _PAIRS), _PAIRS)
+def _sample_pairs(times: Array, count: int) -> tuple[Indices, Indices]:
+    first = np.resize(spread_subset(len(times) - 1, count), count)
     longest = min(_SPANS[1], max((times[-1] - times[0]) / 3.0, _SPANS[0]))
-    spans = np.random.default_rng(0).permutation(np.geomspace(_SPANS[0], longest, _PAIRS))
+    spans = np.random.default_rng(0).permutation(np.geomspace(_SPANS[0], longest, count))
     return first, np.searchsorted(times, times[first] + spans).clip(max=len(times) - 1)
 
 

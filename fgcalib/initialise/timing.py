@@ -7,25 +7,27 @@ from itertools import product
 
 import numpy as np
 
-from fgcalib.common.geometry import Array
+from fgcalib.common.geometry import Array, Indices, pose_difference
 from fgcalib.common.messages import counted, listing
-from fgcalib.data.recording import Recording, reported_poses
-from fgcalib.errors import CalibrationError, InputError, Notice, UndeterminedError
+from fgcalib.data.frame_tree import FrameTree
+from fgcalib.data.recording import Recording
+from fgcalib.errors import CalibrationError, Notice, UndeterminedError
 from fgcalib.graph.sensor import PoseCandidates
 from fgcalib.initialise.clock_search import Peak, find_peaks
 from fgcalib.initialise.pairs import across_drift, pairs_of
 from fgcalib.initialise.pose_files import allowed_trials, files_of
+from fgcalib.initialise.sampling import MIN_SAMPLES, carrying_motion, link_trajectories
 from fgcalib.initialise.thresholds import CLOCK, MISFIT
 from fgcalib.initialise.trials import leader, turning_differently, winners
-from fgcalib.robot.clock import VELOCITY_WINDOW, Clock, SampledStation
-from fgcalib.robot.trajectory import Trajectory, increasing
+from fgcalib.robot.clock import VELOCITY_WINDOW
+from fgcalib.robot.trajectory import Trajectory
 
 # Neighbouring samples have similar errors, so more of them add time and no information.
 _MAX_SAMPLES = 400
 _MAX_MOTIONS = 120
+_MIN_IMAGES, _IMAGE_RATE = 120, 1.5  # a long run gets so many a second
 _TRIED_SAMPLES = 60
 _TRIED_READINGS = 5
-_MIN_SAMPLES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,37 +44,25 @@ class Timing:
         return {camera: peak.offset for camera, peak in self.peaks.items()}
 
 
-def _trajectory(recording: Recording) -> Trajectory:
-    if any(link.kind != "fixed" for link in recording.links):
-        raise InputError(
-            "With several reported links, views are paired with their poses by order, not by time. "
-            "Give one row of each file for each view, and --pairing order."
-        )
-    times = np.array([station.time for station in recording.stations], float)
-    is_seen = np.array([not station.lost for station in recording.stations])
-    if np.isnan(times).any() or len(np.unique(times[is_seen])) < _MIN_SAMPLES:
-        raise InputError(
-            "Views without a station are placed by their time, so the robot poses need "
-            f"timestamps, at least {_MIN_SAMPLES} different ones."
-        )
-    return Trajectory(times, reported_poses(recording), is_seen)
-
-
 def pair_by_time(recording: Recording, by_view: Mapping[int, PoseCandidates]) -> Timing | None:
     """Find the coarse offsets and choose views. None if every view has its station."""
     timed = [index for index, view in enumerate(recording.views) if view.station is None]
     if not timed:
         return None
-    robot = _trajectory(recording)
+    links = link_trajectories(recording)
     peaks: dict[int, Peak] = {}
     skipped: dict[int, Notice] = {}
     disordered = int(np.count_nonzero(np.diff([s.time or 0.0 for s in recording.stations]) <= 0))
     for camera in sorted({recording.views[index].camera for index in timed}):
-        peaks[camera] = _best_offset(recording, robot, by_view, camera)
         indices, times = _samples_of(recording, by_view, camera)
-        disordered += int(np.count_nonzero(np.diff(times) <= 0))
-        drifts = recording.cameras[camera].drifts or recording.robot_odometry
-        limit = _MAX_MOTIONS if drifts else _MAX_SAMPLES
+        targets = np.array([recording.views[index].target for index in indices], np.intp)
+        parents = [recording.targets[target].parent for target in targets.tolist()] or ["base"]
+        moved = max(sorted(set(parents)), key=parents.count)
+        robot = carrying_motion(recording, links, recording.cameras[camera].parent, moved)
+        peaks[camera] = _best_offset(recording, robot, by_view, camera, moved)
+        for target in set(targets.tolist()):
+            disordered += int(np.count_nonzero(np.diff(times[targets == target]) <= 0))
+        limit = _most_frames(recording, indices, times)
         recording, left = _paired(recording, robot, indices, times + peaks[camera].offset, limit)
         skipped |= left
     if disordered:
@@ -93,17 +83,47 @@ def _samples_of(
     return indices, np.array([views[index].time for index in indices], float)
 
 
+def _most_frames(recording: Recording, indices: list[int], times: Array) -> int:
+    if not indices:
+        return 1
+    if recording.views[indices[0]].pixels is not None:
+        return int(np.clip(_IMAGE_RATE * np.ptp(times), _MIN_IMAGES, _MAX_SAMPLES))
+    drifts = recording.cameras[recording.views[indices[0]].camera].drifts
+    return _MAX_MOTIONS if drifts or FrameTree.of(recording).numbers("odometry") else _MAX_SAMPLES
+
+
+def _spread(robot: Trajectory, moments: Array, limit: int, *, averages: bool) -> Indices:
+    """Up to `limit` of these ascending moments.
+
+    A sensor whose noise `averages` gains from each. An image at an unchanged pose only repeats the
+    robot's error, so images are spread along the path, and a rest gets one.
+    """
+    if averages or len(moments) < 2:
+        return np.arange(len(moments))[:: max(-(-len(moments) // limit), 1)]
+    poses = robot.at(moments)
+    steps = np.linalg.norm(pose_difference(poses[:-1], poses[1:]).reshape(-1, 2, 3), axis=2)
+    path = np.cumsum([0.0, *(steps / (steps.sum(axis=0) + 1e-9)).sum(axis=1)])
+    return np.unique(np.floor(path / (path[-1] + 1e-9) * limit), return_index=True)[1]
+
+
 def _paired(
     recording: Recording, robot: Trajectory, indices: list[int], moments: Array, limit: int
 ) -> tuple[Recording, dict[int, Notice]]:
-    """With up to `limit` of these views at their nearest stations, and why the others are not."""
+    """With the views of up to `limit` frames at their nearest stations, and why others are not."""
     margin = 2.0 * VELOCITY_WINDOW
     covered = robot.covers(moments - margin, moments + margin)
     nearest = robot.nearest(moments)
     # The velocity needs samples on both sides, which says nothing against the recording.
     is_near = np.abs([recording.stations[n].time or 0.0 for n in nearest] - moments) <= margin
-    usable = [number for number in increasing(moments).tolist() if covered[number]]
-    chosen = set(usable[:: max(-(-len(usable) // limit), 1)])
+    frames = np.unique(moments[covered])
+    averages = all(recording.views[index].pixels is None for index in indices)
+    is_chosen = np.isin(moments, frames[_spread(robot, frames, limit, averages=averages)])
+    # Of equal timestamps for one target, the first is kept.
+    first = {
+        (moments[n], recording.views[indices[n]].target): n
+        for n in np.flatnonzero(is_chosen)[::-1].tolist()
+    }
+    chosen = set(first.values())
     views, skipped = list(recording.views), {}
     for number, station in enumerate(nearest.tolist()):
         index = indices[number]
@@ -117,30 +137,18 @@ def _paired(
     return replace(recording, views=views), skipped
 
 
-def resample(recording: Recording, timing: Timing) -> tuple[Recording, Clock, Mapping[int, Notice]]:
-    """Give each timed view a station of its own, interpolated at its time."""
-    robot = _trajectory(recording)
-    views, offsets = list(recording.views), timing.offsets
-    stations = list(recording.stations) if len(timing.timed) < len(views) else []
-    moments = np.array([(views[i].time or 0.0) + offsets[views[i].camera] for i in timing.timed])
-    samples = list(zip(timing.timed, moments.tolist(), robot.at(moments), strict=True))
-    if recording.robot_odometry:  # its stations are chained in their order
-        samples.sort(key=lambda sample: sample[1])
-    for index, moment, pose in samples:
-        views[index] = replace(views[index], station=len(stations))
-        stations.append(SampledStation(pose, time=moment, camera=views[index].camera))
-    resampled = replace(recording, stations=stations, views=views, robot_pose_file=None)
-    return resampled, Clock(robot, offsets), timing.skipped
-
-
 def _best_offset(
-    recording: Recording, robot: Trajectory, by_view: Mapping[int, PoseCandidates], camera: int
+    recording: Recording,
+    robot: Trajectory,
+    by_view: Mapping[int, PoseCandidates],
+    camera: int,
+    parent: str,
 ) -> Peak:
-    """Of the peaks, the one at which the whole poses fit best."""
+    """Of the peaks, the one at which the whole poses fit best. `robot` moves the frame `parent`."""
     name, given = recording.cameras[camera].name, recording.cameras[camera].clock_offset
     indices, times = _samples_of(recording, by_view, camera)
     poses = np.array([by_view[index].poses[0] for index in indices])
-    if len(np.unique(times)) < _MIN_SAMPLES:
+    if len(np.unique(times)) < MIN_SAMPLES:
         if given is not None:
             return Peak(given, np.inf)
         raise UndeterminedError(
@@ -148,7 +156,10 @@ def _best_offset(
             "Record 20 seconds or more of varied motion, or give --clock-offset.",
             code="too-few-views",
         )
-    peaks = find_peaks(robot, Trajectory(times, poses), given)
+    targets = np.array([recording.views[index].target for index in indices])
+    own = [targets == n for n, target in enumerate(recording.targets) if target.parent == parent]
+    seen = [Trajectory(times[rows], poses[rows]) for rows in own if len(set(times[rows])) > 1]
+    peaks = find_peaks(robot, seen, given) if seen else []
     if not peaks:
         raise UndeterminedError(
             f"{name}: its poses and the robot's cover no common time"
@@ -159,14 +170,14 @@ def _best_offset(
     if peaks[0].gain < CLOCK.clear_gain and len(others := _other_angles(recording, camera)) > 1:
         # The first reading of the angles may be the wrong one.
         found = [
-            find_peaks(
-                Trajectory(robot.times, ours[robot.samples]), Trajectory(times, theirs), given
-            )
+            find_peaks(robot.with_poses(ours[robot.samples]), [Trajectory(times, theirs)], given)
             for ours, theirs in others[1:]
         ]
         peaks += max(found, key=lambda more: more[0].gain)[:2]
     if given is not None and peaks[0].gain < CLOCK.min_gain:
         return Peak(given, np.inf)
+    if peaks[0].gain < CLOCK.min_gain and np.mean(robot.covers(times, times)) > 0.5:
+        peaks = [Peak(0.0, peaks[0].gain), *peaks]  # a steady turn tells nothing against one clock
 
     def disagreement(peak: Peak) -> float:
         paired = _paired(recording, robot, indices, times + peak.offset, _TRIED_SAMPLES)[0]
@@ -175,7 +186,7 @@ def _best_offset(
             for pair in across_drift(paired, pairs_of(paired, by_view))
             if pair.camera == camera and pair.reported
         ]
-        if not pairs or len(pairs[0].views) < _MIN_SAMPLES:
+        if not pairs or len(pairs[0].views) < MIN_SAMPLES:
             return np.inf
         trials = allowed_trials(paired, pairs[0], files_of(paired, pairs[0]))
         return leader(winners(trials)).disagreement

@@ -101,7 +101,7 @@ class OdometryLink(LinkModel):
             Chain(self.key(earlier)).inverse() @ Chain(self.key(later)),
             PoseModel(wheels, step.predictor(graph.state[wheels])),
             whitening,
-            correction=_delay(graph.model, graph.state, (earlier, later), step.motion),
+            correction=_delay(graph.model, graph.state, self.child, (earlier, later), step.motion),
         )
         graph.add(factor, FactorLabel("odometry", later, groups))
 
@@ -159,12 +159,14 @@ def drifting_links(model: Model) -> list[OdometryLink]:
     return [link for link in model.links if isinstance(link, OdometryLink)]
 
 
-def _delay(model: Model, state: State, ends: tuple[int, int], motion: Array) -> PoseModel | None:
+def _delay(
+    model: Model, state: State, child: str, ends: tuple[int, int], motion: Array
+) -> PoseModel | None:
     """How a step changes when the clock offset moves both its ends along the trajectory."""
     if model.clock is None:
         return None
     stations = [model.stations[stop] for stop in ends]
-    start, end = model.clock.predictors(stations, state[Key.CLOCK(0)])
+    start, end = model.clock.predictors(child, stations, state[Key.CLOCK(0)])
 
     def predict(offsets: Array) -> tuple[Array, Array]:
         (before, by_before), (after, by_after) = start(offsets), end(offsets)

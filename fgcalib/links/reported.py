@@ -80,7 +80,9 @@ class ReportedLink(LinkModel):
         stations, errors = [model.stations[index] for index in indices], Key.ROBOT(self.number)
         own = [station.of_link(self.child) for station in stations]
         predictors = self.errors and self.errors.predictors(own, graph.state[errors])
-        delays = model.clock and model.clock.predictors(stations, graph.state[Key.CLOCK(0)])
+        delays = model.clock and model.clock.predictors(
+            self.child, stations, graph.state[Key.CLOCK(0)]
+        )
         for number, index in enumerate(indices):
             key, weight, reported = (
                 self.key(index),

@@ -54,7 +54,7 @@ def _choice(problem: Problem, link: ReportedLink, maps: bool) -> ErrorChoice | N
     model = problem.model
     if model.clock and any(camera.drifts for camera in model.cameras):
         return None
-    if link.kinematics and not model.clock:
+    if link.kinematics:
         return ErrorChoice(LinkErrors.separable(link.kinematics))
     if not may_have_map(model, link):
         return None

@@ -18,6 +18,7 @@ from fgcalib.read.formats.selection import as_table, selected_table
 from fgcalib.read.formats.tables import Table, read_table
 from fgcalib.read.formats.text import FilePath, decode_text, read_bytes
 from fgcalib.read.limits import MAX_POINTS, MAX_VIEWS, check_limit
+from fgcalib.read.times import titled_times
 
 POINT_TITLES = ("point", "pointid", "pointindex", "id", "corner", "cornerid")
 VIEW_TITLES = ("view", "viewid", "viewindex", "frame", "station")
@@ -35,6 +36,8 @@ class Observations:
     """Point ids (N,), and two or three values of each. Views and ids ascend."""
     inferred_unit: str | None = None
     """Where nothing declares the unit of lengths, and they are too large for metres."""
+    times: Array | None = None
+    """Of each view, in seconds, if the table has times instead of views."""
 
 
 def read_observations(
@@ -45,6 +48,7 @@ def read_observations(
     columns: str | None = None,
     depth_unit: float | None = None,
     stations: int | None = None,
+    prefers_times: bool = False,
 ) -> Observations:
     """With `one_point` the ids may be left out, and the views too if there is a row for each.
 
@@ -52,8 +56,13 @@ def read_observations(
     """
     table = selected_table(_table_of(path), columns)
     kind, values = _value_titles(table)
-    ids = [VIEW_TITLES, POINT_TITLES]
-    if one_point and table.header:
+    ids, frames = [VIEW_TITLES, POINT_TITLES], None
+    times = titled_times(table) if prefers_times or table.find(*VIEW_TITLES) is None else None
+    if times is not None:
+        times, frames = np.unique(times, return_inverse=True)
+        check_limit(len(times), MAX_VIEWS, "frames", path)
+        ids = [POINT_TITLES] * (not one_point or table.find(*POINT_TITLES) is not None)
+    elif one_point and table.header:
         ids = [titles for titles in ids if table.find(*titles) is not None]
     elif one_point:
         ids = ids[: max(len(table.number_columns()) - len(values), 0)]
@@ -63,7 +72,9 @@ def read_observations(
         views = read_ids(table, found[0], "view", MAX_VIEWS)
     if POINT_TITLES in ids:
         points = read_ids(table, found[len(ids) - 1], "point", MAX_POINTS)
-    if one_point and len(ids) < 2:  # its one column of ids can only number the views
+    if frames is not None:
+        views = frames
+    elif one_point and len(ids) < 2:  # its one column of ids can only number the views
         given = views if VIEW_TITLES in ids else points if points.any() else None
         views, points = _views_of_one_point(table, given, stations), np.zeros_like(points)
     numbers, inferred = _in_metres(table, found[len(ids) :], kind, unit, one_point, depth_unit)
@@ -71,8 +82,9 @@ def read_observations(
     views, points, numbers = views[order], points[order], numbers[order]
     if (repeats := np.flatnonzero((np.diff(views) == 0) & (np.diff(points) == 0))).size:
         first = repeats[0]
+        view = f"view {views[first]}" if times is None else "this time"
         raise InputError(
-            f"{table.place(order[first + 1])}: point {points[first]} of view {views[first]} is "
+            f"{table.place(order[first + 1])}: point {points[first]} of {view} is "
             f"already on line {table.lines[order[first]]}. Keep one of the two rows."
         )
     if kind == "positions":  # a 3D camera writes NaN or zeros where it measured nothing
@@ -84,7 +96,7 @@ def read_observations(
         raise InputError(f"{path}: none of its points was measured. Export it again.")
     bounds = [0, *(np.flatnonzero(np.diff(views)) + 1), len(views)]
     by_view = {int(views[a]): (points[a:b], numbers[a:b]) for a, b in pairwise(bounds)}
-    return Observations(kind, by_view, inferred)
+    return Observations(kind, by_view, inferred, times)
 
 
 def _table_of(path: FilePath) -> Table:

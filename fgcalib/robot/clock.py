@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import gtsam
 import numpy as np
@@ -11,6 +12,10 @@ from fgcalib.robot.station import Predictor, Station
 from fgcalib.robot.trajectory import Trajectory
 
 VELOCITY_WINDOW = 0.05  # seconds to either side
+
+_OFFSET_SIGMA = 1.0  # seconds
+_DRIFT_SIGMA = 1e-4  # seconds per second: a poor crystal
+_LONG_RUN = 100.0  # seconds. In a shorter one, an ordinary drift is lost in the stamps' jitter.
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,42 +27,69 @@ class SampledStation(Station):
 
 @dataclass(frozen=True, eq=False)
 class Clock:
-    """Its parameters are corrections to each camera's coarse clock offset."""
+    """Its parameters correct each camera's coarse clock offset, in the middle of the recording.
 
-    trajectory: Trajectory
+    In a long run, each camera's drift follows: what its offset gains from there to the end.
+    """
+
+    trajectories: Mapping[str, Trajectory]
+    """Of each moving link, by its child's name."""
     coarse_offsets: Mapping[int, float]
     """By camera with a clock of its own: robot time minus camera time."""
+    span: tuple[float, float]
+    """The robot's time at the first and at the last view."""
 
     @property
-    def sigmas(self) -> Array:
-        return np.ones(max(self.coarse_offsets) + 1)
+    def _cameras(self) -> int:
+        return max(self.coarse_offsets) + 1
 
-    def predictors(self, stations: Sequence[Station], near: Array) -> list[Predictor]:
-        """For each station, the tool's motion from there to the corrected time."""
-        cameras = [s.camera if isinstance(s, SampledStation) else None for s in stations]
-        moments = np.array(
-            [(s.time or 0.0) + near[c or 0] for s, c in zip(stations, cameras, strict=True)]
-        )
+    @property
+    def half_duration(self) -> float:
+        return (self.span[1] - self.span[0]) / 2.0
+
+    @cached_property
+    def sigmas(self) -> Array:
+        drifts = [_DRIFT_SIGMA * self.half_duration] * (2.0 * self.half_duration > _LONG_RUN)
+        return np.repeat([_OFFSET_SIGMA, *drifts], self._cameras)
+
+    def drift_entry(self, camera: int) -> int | None:
+        """The place of a camera's drift among the parameters, if it has one."""
+        return self._cameras + camera if len(self.sigmas) > self._cameras else None
+
+    def _slope(self, station: Station) -> Array:
+        """The derivative of a station's time by the parameters."""
+        slope = np.zeros(len(self.sigmas))
+        if isinstance(station, SampledStation):
+            slope[station.camera] = 1.0
+            if (entry := self.drift_entry(station.camera)) is not None:
+                slope[entry] = ((station.time or 0.0) - self.span[0]) / self.half_duration - 1.0
+        return slope
+
+    def motions(self, child: str, stations: Sequence[Station], near: Array) -> tuple[Array, Array]:
+        """A link's poses (N, 4, 4) at the corrected times, and its twists (N, 6) in a second."""
+        trajectory = self.trajectories[child]
+        moments = np.array([(s.time or 0.0) + self._slope(s) @ near for s in stations])
         # The velocity between two noisy samples would be mostly noise, so take a wider window.
-        window = max(VELOCITY_WINDOW, self.trajectory.interval)
-        before, poses, after = self.trajectory.at(moments + np.array([[-window], [0.0], [window]]))
-        velocities = pose_difference(before, after) / (2.0 * window)
+        window = max(VELOCITY_WINDOW, trajectory.interval)
+        before, poses, after = trajectory.at(moments + np.array([[-window], [0.0], [window]]))
+        return poses, pose_difference(before, after) / (2.0 * window)
+
+    def predictors(self, child: str, stations: Sequence[Station], near: Array) -> list[Predictor]:
+        """For each station, a link's motion from there to the corrected time."""
         return [
-            _moving(np.eye(4), np.zeros(6), 0, near)
-            if camera is None
-            else _moving(invert(station.base_from_tool) @ pose, velocity, camera, near)
-            for station, camera, pose, velocity in zip(
-                stations, cameras, poses, velocities, strict=True
+            _moving(invert(station.report(child)) @ pose, twist, self._slope(station), near)
+            if isinstance(station, SampledStation)
+            else _moving(np.eye(4), np.zeros(6), self._slope(station), near)
+            for station, pose, twist in zip(
+                stations, *self.motions(child, stations, near), strict=True
             )
         ]
 
 
-def _moving(pose: Array, velocity: Array, camera: int, near: Array) -> Predictor:
-    derivative = np.zeros((6, len(near)))
-    derivative[:, camera] = velocity
+def _moving(pose: Array, twist: Array, slope: Array, near: Array) -> Predictor:
+    derivative = np.outer(twist, slope)
 
-    def predict(offsets: Array) -> tuple[Array, Array]:
-        step = gtsam.Pose3.Expmap(velocity * (offsets[camera] - near[camera]))
-        return pose @ step.matrix(), derivative
+    def predict(parameters: Array) -> tuple[Array, Array]:
+        return pose @ gtsam.Pose3.Expmap(derivative @ (parameters - near)).matrix(), derivative
 
     return predict

@@ -70,6 +70,15 @@ class Kinematics:
             values += step * min(1.0, 0.5 / max(np.abs(step).max(), 1e-12))
         return None
 
+    def interpolated(self, wanted: Array, times: Array, values: Array) -> Array:
+        """The joint values (N, J) at these ascending `times`, at the `wanted` ones."""
+        return np.column_stack(
+            [
+                np.interp(wanted, times, np.unwrap(column) if joint.kind == "revolute" else column)
+                for joint, column in zip(self.joints, values.T, strict=True)
+            ]
+        )
+
 
 class DhRow(NamedTuple):
     a: float

@@ -26,6 +26,12 @@ class Trajectory:
             [[0], np.cumsum(self._intervals > _GAP_RATIO * self.interval)]
         )
 
+    def with_poses(self, poses: Array) -> "Trajectory":
+        """The same samples with other poses, one for each of `times`."""
+        other = Trajectory(self.times, poses)
+        other.samples = self.samples
+        return other
+
     def _segments(self, times: Array) -> Indices:
         return np.clip(np.searchsorted(self.times, times, "right") - 1, 0, len(self._steps) - 1)
 

@@ -51,7 +51,7 @@ def checked_camera(
     if camera.clock_offset is not None:
         checked_array([camera.clock_offset], (1,), f"the clock offset of {camera.name}")
         if any(view.station is not None for view in views):
-            raise InputError(f"{camera.name}: --clock-offset needs --target-poses with timestamps.")
+            raise InputError(f"{camera.name}: --clock-offset needs views with timestamps.")
     if camera.drifts and tree.mount(camera.parent) != "eye-in-hand":
         raise InputError(f"{camera.name}: odometry must ride on the tool (eye-in-hand).")
     return _with_checked_fields(camera)

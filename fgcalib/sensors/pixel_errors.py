@@ -11,7 +11,7 @@ from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.recording import View
 from fgcalib.graph.keys import Key, State, landmark_key
 from fgcalib.graph.model import Model
-from fgcalib.graph.predict import camera_intrinsics, predicted_pose
+from fgcalib.graph.predict import camera_intrinsics, predicted_pose, shutter_skew
 from fgcalib.graph.sensor import Estimate, PredictionError
 from fgcalib.sensors.pnp import MIN_POINTS, locate
 from fgcalib.sensors.pose_refinement import refine_poses
@@ -33,6 +33,9 @@ def pixel_errors(
             continue
         local = target.points(known.state, ids)
         points = transform(predicted, local)
+        if (key := Key.READOUT(camera)) in known.state:
+            skew = shutter_skew(model, known.state, view, local, pixels)
+            pixels = pixels - known.state[key][0] * skew
         if model.orientation_only:
             if located := locate(local, pixels, lens):
                 turns = (turn_error(predicted, pose) for pose in located.poses)

@@ -19,6 +19,7 @@ from fgcalib.graph.model import Model
 from fgcalib.graph.noise import (
     NoiseGroup,
 )
+from fgcalib.graph.predict import quantity
 from fgcalib.links.fixed import upside_down
 from fgcalib.sensors.depth_result import depth_error
 from fgcalib.sensors.mounting import implausible_mount, looking_up
@@ -40,6 +41,8 @@ def described_camera(
     if is_plane_only(model, state, posterior, index) and len(found.held_axes) < 3:
         axes = np.vstack([found.parent_from_camera[:3, 2], *found.held_axes])
         found = replace(found, unestimated_axes=np.linalg.qr(axes.T)[0].T)
+    if Key.READOUT(index) in posterior:
+        found = replace(found, readout=quantity(state, posterior, Key.READOUT(index)))
     return replace(
         with_pose_noise(found, problem, index) if model.flexible else found,
         intrinsics_covariance=posterior.marginal(key) if key in posterior else None,

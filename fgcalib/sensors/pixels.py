@@ -12,14 +12,20 @@ from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import View
 from fgcalib.data.result import CameraResult
 from fgcalib.errors import Notice
-from fgcalib.factors import Chain, Lens, pose_factor, track_factor, view_factors
+from fgcalib.factors import Chain, KnownPoints, Lens, pose_factor, track_factor, view_factors
 from fgcalib.graph.build import Graph
 from fgcalib.graph.chains import camera_from_target, through_rig
 from fgcalib.graph.keys import Key, State, landmark_key
 from fgcalib.graph.labels import FactorLabel
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseGroup, NoiseLevels, depth_groups, sensor_groups
-from fgcalib.graph.predict import camera_intrinsics, known_points, pixel_residuals, predicted_pose
+from fgcalib.graph.predict import (
+    camera_intrinsics,
+    known_points,
+    pixel_residuals,
+    predicted_pose,
+    shutter_skew,
+)
 from fgcalib.graph.sensor import Estimate, Located, PredictionError, SensorModel, Sighting
 from fgcalib.links.fixed import add_mount
 from fgcalib.sensors.depth import DEPTH_SIGMAS, add_depths
@@ -36,6 +42,7 @@ from fgcalib.solve.thresholds import OUTLIERS
 from fgcalib.targets.visibility import MARGIN, STEEPEST, facing, in_image, needed_share
 
 _BATCH_POINTS = 2500  # so that their Jacobian stays in the processor's cache
+_READOUT_SIGMA = 0.03  # seconds: a slow shutter takes a whole frame at 30 Hz
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,7 +55,7 @@ class PixelSensor(SensorModel):
 
     def add_views(self, graph: Graph, indices: Sequence[int], *, stay_together: bool) -> None:
         model = graph.model
-        tracks: dict[int, list[tuple[Chain, Array]]] = defaultdict(list)
+        tracks: dict[int, list[tuple[Chain, Array, Array]]] = defaultdict(list)
         boards: dict[int, list[int]] = defaultdict(list)
         for index in indices:
             view = model.views[index]
@@ -57,8 +64,9 @@ class PixelSensor(SensorModel):
                 add_depths(graph, index)
             if model.has_landmarks(view):
                 chain = camera_from_target(model, index)
-                for point_id, pixel in zip(*model.points_seen(index), strict=True):
-                    tracks[landmark_key(view.target, point_id)].append((chain, pixel))
+                seen = *model.points_seen(index), self._skew(graph, index)
+                for point_id, pixel, skew in zip(*seen, strict=True):
+                    tracks[landmark_key(view.target, point_id)].append((chain, pixel, skew))
             else:
                 boards[view.target].append(index)
         for views in boards.values():
@@ -68,13 +76,15 @@ class PixelSensor(SensorModel):
             for start in range(0, len(views), size):
                 self._add_board_views(graph, views[start : start + size])
         for key, observations in tracks.items():
-            chains, pixels = zip(*observations, strict=True)
+            chains, pixels, skews = zip(*observations, strict=True)
+            readout = self._readout(graph)
             factor = track_factor(
                 key,
                 chains,
                 *self._lens(graph),
                 np.array(pixels),
                 graph.noise[self.group],
+                readout=None if readout is None else (readout, np.array(skews)),
                 **graph.loss,
             )
             graph.add(factor, FactorLabel("track", key, (self.group,), 2 * len(pixels)))
@@ -84,6 +94,20 @@ class PixelSensor(SensorModel):
         key, lens = Key.INTRINSICS(self.index), graph.model.intrinsics(self.index).lens
         return lens, graph.state[key] if self.intrinsics_mode == "hold" else key
 
+    def _readout(self, graph: Graph) -> int | None:
+        return key if (key := Key.READOUT(self.index)) in graph.state else None
+
+    def _skew(self, graph: Graph, index: int) -> Array:
+        model, view, (ids, pixels) = (
+            graph.model,
+            graph.model.views[index],
+            graph.model.points_seen(index),
+        )
+        if self._readout(graph) is None:
+            return np.zeros_like(pixels)
+        points = model.targets[view.target].points(graph.state, ids)
+        return shutter_skew(model, graph.state, view, points, pixels)
+
     def _add_board_views(self, graph: Graph, indices: list[int]) -> None:
         """Views of one board, whose factors are computed together."""
         model = graph.model
@@ -91,11 +115,12 @@ class PixelSensor(SensorModel):
         board, shape = target.board, target.shape
         assert board is not None
         views = [
-            (
+            KnownPoints(
                 camera_from_target(model, index),
                 board.points[ids],
                 pixels,
                 shape.basis[:, ids] if shape else None,
+                self._skew(graph, index),
             )
             for index, (ids, pixels) in zip(indices, map(model.points_seen, indices), strict=True)
         ]
@@ -104,10 +129,11 @@ class PixelSensor(SensorModel):
             *self._lens(graph),
             graph.noise[self.group] * np.array([model.view_noise.get(n, 1.0) for n in indices]),
             shape=Key.SHAPE(target.index) if shape else None,
+            readout=self._readout(graph),
             **graph.loss,
         )
-        for index, factor, (_, _, pixels, _) in zip(indices, factors, views, strict=True):
-            graph.add(factor, FactorLabel("view", index, (self.group,), pixels.size))
+        for index, factor, view in zip(indices, factors, views, strict=True):
+            graph.add(factor, FactorLabel("view", index, (self.group,), view.pixels.size))
 
     def flex_key(self, model: Model, view: View) -> int | None:
         target = model.targets[view.target]
@@ -129,6 +155,7 @@ class PixelSensor(SensorModel):
         if self.intrinsics and graph.needs_prior(key := Key.INTRINSICS(self.index)):
             graph.add_prior(key, self.intrinsics.parameters, intrinsics_covariance(self))
         graph.add_error_prior(Key.DEPTH(self.index), DEPTH_SIGMAS)
+        graph.add_error_prior(Key.READOUT(self.index), np.array([_READOUT_SIGMA]))
 
     def _depths(self, model: Model) -> list[Array]:
         depths = (model.views[index].depths for index in model.views_of(self.index))
@@ -136,7 +163,9 @@ class PixelSensor(SensorModel):
 
     def first_values(self, model: Model) -> dict[int, Array]:
         has_depths = any(np.isfinite(depths).any() for depths in self._depths(model))
-        return {Key.DEPTH(self.index): np.zeros(2)} if has_depths else {}
+        values = {Key.DEPTH(self.index): np.zeros(2)} if has_depths else {}
+        is_moving = model.clock and self.index in model.clock.coarse_offsets
+        return values | ({Key.READOUT(self.index): np.zeros(1)} if is_moving else {})
 
     def noise_priors(self, model: Model) -> NoiseLevels:
         groups = depth_groups(self.index) if self._depths(model) else ()

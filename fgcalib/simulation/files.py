@@ -71,12 +71,13 @@ def write_rig(rig: SimulatedRig, folder: Path) -> Path:
     recording = rig.recording
     _write_truth(folder, {"poses": plain(rig.truth)})
     keys: dict[str, Any] = {}
+    times = [station.time for station in recording.stations]
     for link in FrameTree.of(recording).links:
         if link.kind != "fixed":
             prefix = KEY_PREFIXES[link.child]
             keys[f"{prefix}poses"] = name = f"{prefix}poses.csv"
             poses = [station.report(link.child) for station in recording.stations]
-            keys[f"{prefix}pose_format"] = _write_poses(folder / name, poses, [None])
+            keys[f"{prefix}pose_format"] = _write_poses(folder / name, poses, times)
     if not recording.cameras:
         return folder / "poses.csv"
     keys["mount"] = FrameTree.of(recording).mount(recording.cameras[0].parent)
@@ -149,10 +150,11 @@ def _write_measurements(
     titles = {"pixels": "u,v", "depths": "depth", "positions": "x,y,z"}
     fields = [field for field in titles if getattr(views[0], field) is not None]
     rows = [
-        np.array([view.station, *values])
+        np.array([view.time if view.station is None else view.station, *values])
         for view in views
         for values in np.column_stack([getattr(view, field) for field in ("point_ids", *fields)])
     ]
     name, size = f"observations{suffix}.csv", camera.image_size
-    write_rows(folder / name, rows, ",".join(["view,point", *map(titles.__getitem__, fields)]))
+    first = "time" if views[0].station is None else "view"
+    write_rows(folder / name, rows, ",".join([first, "point", *map(titles.__getitem__, fields)]))
     return {"observations": name} | ({"image_size": f"{size[0]}x{size[1]}"} if size else {})

@@ -13,7 +13,7 @@ from fgcalib.robot.station import Station
 from fgcalib.simulation.sights import Sight, SimulatedRig, in_view, noisy, orbit, pose
 from fgcalib.targets import parse_target
 
-_FORWARD = make_pose([[0, 0, 1], [-1, 0, 0], [0, -1, 0]], np.zeros(3))
+FORWARD = make_pose([[0, 0, 1], [-1, 0, 0], [0, -1, 0]], np.zeros(3))
 _TICKS = 20  # of each turn and each drive
 
 
@@ -36,25 +36,40 @@ class Wheels:
 
         Both are in the frame of the floor, in which the odometry starts without an error.
         """
-        *radii, baseline = 1.0 + rng.choice([-1.0, 1.0], 3) * (
-            self.radius_error,
-            self.radius_error,
-            self.baseline_error,
-        )
+        errors = self._errors(rng)
         reported = [places[0]]
         for start, end in pairwise(places):
             by = (start + end) / 2.0 + rng.normal(size=3) * 0.2
             legs = [(start, by), (by, end)] if self.driving == "detours" else [(start, end)]
             moves = np.repeat([move for leg in legs for move in self._moves(*leg)], _TICKS, axis=0)
-            rolled = (moves[:, :1] + moves[:, 1:] * self.baseline * baseline * (-0.5, 0.5)) / _TICKS
-            counted = (
-                rolled + rng.normal(size=rolled.shape) * self.slip * np.abs(rolled) ** 0.5
-            ) / radii
-            turns = np.diff(counted)[:, 0] / self.baseline
-            headings = reported[-1][2] + np.cumsum(turns) - turns / 2.0
-            shift = counted.mean(axis=1) @ np.column_stack([np.cos(headings), np.sin(headings)])
-            reported.append(reported[-1] + (*shift, turns.sum()))
+            reported.append(self._counted(reported[-1], moves / _TICKS, errors, rng)[-1])
         return _on_floor(places) @ self._unevenness(places, rng), _on_floor(np.array(reported))
+
+    def roll(self, places: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """`drive`, along a dense path on which the base always heads forward."""
+        steps = np.diff(places, axis=0)
+        moves = np.column_stack([np.hypot(*steps[:, :2].T), steps[:, 2]])
+        reported = np.vstack([places[0], self._counted(places[0], moves, self._errors(rng), rng)])
+        return _on_floor(places) @ self._unevenness(places, rng), _on_floor(reported)
+
+    def _errors(self, rng: np.random.Generator) -> Array:
+        """The true over the assumed size of both wheels, and of the baseline."""
+        sizes = self.radius_error, self.radius_error, self.baseline_error
+        return np.asarray(1.0 + rng.choice([-1.0, 1.0], 3) * sizes)
+
+    def _counted(
+        self, start: Array, moves: Array, errors: Array, rng: np.random.Generator
+    ) -> Array:
+        """The reported x, y and heading after each of these small distances and turns."""
+        rolled = moves[:, :1] + moves[:, 1:] * self.baseline * errors[2] * (-0.5, 0.5)
+        slips = rng.normal(size=rolled.shape) * self.slip * np.abs(rolled) ** 0.5
+        counted = (rolled + slips) / errors[:2]
+        turns = np.diff(counted)[:, 0] / self.baseline
+        headings = start[2] + np.cumsum(turns) - turns / 2.0
+        shifts = counted.mean(axis=1)[:, None] * np.column_stack(
+            [np.cos(headings), np.sin(headings)]
+        )
+        return np.asarray(start + np.cumsum(np.column_stack([shifts, turns]), axis=0))
 
     def _moves(self, start: Array, end: Array) -> list[tuple[float, float]]:
         """Each as a distance and a turn."""
@@ -87,8 +102,8 @@ class MobileBase:
 
     def simulate(self, rng: np.random.Generator) -> SimulatedRig:
         board = parse_target("chessboard:9x6:80mm")
-        camera = pose(rng.normal((0.2, 0.05, 0.5), 0.03), rng.normal(0, 4, 3)) @ _FORWARD
-        target = pose([2.5, 0, 0.55]) @ _FORWARD @ pose(-board.points.mean(axis=0))
+        camera = pose(rng.normal((0.2, 0.05, 0.5), 0.03), rng.normal(0, 4, 3)) @ FORWARD
+        target = pose([2.5, 0, 0.55]) @ FORWARD @ pose(-board.points.mean(axis=0))
         places: list[Array] = []
         while len(places) < self.views:
             bearing, distance = rng.uniform(-0.8, 0.8), rng.uniform(1.2, 2.2)

@@ -18,7 +18,7 @@ from fgcalib.graph.keys import Key, State, landmark_key, to_values
 from fgcalib.graph.labels import FactorLabel
 from fgcalib.graph.model import Model
 from fgcalib.graph.predict import predicted_pose
-from fgcalib.graph.target import TargetModel
+from fgcalib.graph.target import Shape, TargetModel
 from fgcalib.links.fixed import HELD_SIGMA, add_mount
 from fgcalib.solve.problem import Problem
 from fgcalib.solve.thresholds import OUTLIERS
@@ -96,17 +96,35 @@ class RigidBoard(_Mounted):
 
     def add_priors(self, graph: Graph) -> None:
         super().add_priors(graph)
-        if self.shape:
-            graph.add_error_prior(Key.SHAPE(self.index), self.shape.sigmas)
+        if not (self.shape and graph.needs_prior(key := Key.SHAPE(self.index))):
+            return
+        like = next((t for t in graph.model.targets if t.name == self.printed_with), None)
+        if like is None or like.shape is None:
+            graph.add_error_prior(key, self.shape.sigmas)
+        else:
+            self._tie_size(graph, Key.SHAPE(like.index), like.shape)
+
+    def _tie_size(self, graph: Graph, other: int, shape: Shape) -> None:
+        """Its size is nearly that of another print. Its other deformations are its own."""
+        assert self.shape is not None
+        key, sigmas = Key.SHAPE(self.index), self.shape.sigmas.copy()
+        sigmas[0] = TARGETS.marker_error * board_radius(self.drawing)
+        by_other = np.zeros((len(sigmas), len(shape.sigmas)))
+        by_other[0, 0] = -1.0
+        noise_model, zero = gtsam.noiseModel.Diagonal.Sigmas(sigmas, False), np.zeros(len(sigmas))
+        linear = gtsam.JacobianFactor(key, np.eye(len(sigmas)), other, by_other, zero, noise_model)
+        origin = to_values({key: zero, other: np.zeros(len(shape.sigmas))}, (key, other))
+        graph.add(gtsam.LinearContainerFactor(linear, origin), FactorLabel("prior", key))
+        graph.add_error_prior(other, shape.sigmas)  # it may have no view left
 
     def constant_errors(self) -> dict[int, tuple[slice, Array]]:
-        if self.shape and self.shape.has_scale:
+        if self.shape and self.shape.has_scale and not self.printed_with:
             return {Key.SHAPE(self.index): (slice(1), self.shape.sigmas)}
         return {}
 
     @property
     def has_declared_size(self) -> bool:
-        if self.shape is None or self.has_landmarks:
+        if self.shape is None or self.has_landmarks or self.printed_with:
             return False
         return bool(self.shape.sigmas[0] <= TARGETS.print_error * board_radius(self.drawing))
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices, Mask
+from fgcalib.errors import InputError
 from fgcalib.targets.artwork import Artwork, cell_rectangles
 from fgcalib.targets.board import Board, grid_points
 from fgcalib.targets.dictionaries import APRILTAG_PREFIX, DICTIONARIES, Dictionary
@@ -138,3 +139,24 @@ class AprilGrid(MarkerGrid):
         bottom_rights = grid_points(xs, ys)[:, :2]
         squares = np.hstack([bottom_rights - self.gap, bottom_rights])
         return Artwork(2.0 * self.cell, np.vstack([squares, self._marker_rectangles()]))
+
+
+class MarkerField(Board):
+    """Any number of markers at unknown places. Point 4n + c is corner c of marker n."""
+
+    def __init__(self, spec: str, marker: SingleMarker) -> None:
+        super().__init__(spec, np.tile(marker.points, (marker.dictionary.size, 1)))
+        self.marker = marker
+        """Without an id."""
+
+    def single(self, marker_id: int) -> SingleMarker:
+        marker = self.marker
+        return SingleMarker(
+            f"{marker.spec}:{marker_id}", marker.marker_size, marker.dictionary, marker_id
+        )
+
+    def artwork(self) -> Artwork:
+        raise InputError(
+            f"{self.spec} has no one picture. Print each marker by its id, as in "
+            f"{self.marker.spec}:0."
+        )

@@ -11,7 +11,14 @@ from fgcalib.errors import InputError
 from fgcalib.targets.board import Board
 from fgcalib.targets.dictionaries import APRILTAG_PREFIX, DICTIONARIES, Dictionary
 from fgcalib.targets.grids import Chessboard, DotGrid
-from fgcalib.targets.markers import AprilGrid, Charuco, MarkerBoard, MarkerGrid, SingleMarker
+from fgcalib.targets.markers import (
+    AprilGrid,
+    Charuco,
+    MarkerBoard,
+    MarkerField,
+    MarkerGrid,
+    SingleMarker,
+)
 
 MAX_COUNT = 200
 """Of corners, squares, dots or markers along one side."""
@@ -93,6 +100,13 @@ def _apriltag(spec: str, fields: list[str]) -> Board:
     return _aruco(spec, fields, APRILTAG_PREFIX)
 
 
+def _markers(spec: str, fields: list[str]) -> Board:
+    is_tag = re.fullmatch(r"(tag)?\d+h\d+", fields[0].lower())
+    kind, prefix = ("apriltag", APRILTAG_PREFIX) if is_tag else ("aruco", "DICT_")
+    size, dictionary = _length(fields[1]), _dictionary(fields[0], prefix)
+    return MarkerField(spec, SingleMarker(":".join([kind, *fields]), size, dictionary, None))
+
+
 def _arucogrid(spec: str, fields: list[str]) -> Board:
     first_id = _marker_id(fields[4]) if len(fields) > 4 else 0
     size, gap = _length(fields[1]), _length(fields[2])
@@ -123,6 +137,7 @@ _KINDS = {
         _arucogrid, "COLUMNSxROWS:SIZE:GAP:DICTIONARY[:FIRST_ID]", "5x7:28mm:7mm:DICT_6X6_250"
     ),
     "aprilgrid": _Kind(_aprilgrid, "COLUMNSxROWS:SIZE:GAP", "6x6:88mm:26.4mm"),
+    "markers": _Kind(_markers, "FAMILY_OR_DICTIONARY:SIZE", "36h11:160mm"),
 }
 
 

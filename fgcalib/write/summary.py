@@ -186,6 +186,13 @@ def _camera_lines(camera: CameraResult, inputs: object) -> list[str]:
             f"  clock offset {offset.value * 1e3:.1f} ± {offset.sigma * 1e3:.1f} ms "
             "(robot time minus camera time)"
         )
+    if drift := camera.clock_drift:
+        lines.append(f"  clock drift {drift.value * 1e6:.0f} ± {drift.sigma * 1e6:.0f} ppm")
+    if readout := camera.readout:
+        lines.append(
+            f"  readout {readout.value * 1e3:.1f} ± {readout.sigma * 1e3:.1f} ms "
+            "(first row to last; 0 for a global shutter)"
+        )
     return [*lines, ""]
 
 

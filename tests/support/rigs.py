@@ -13,7 +13,8 @@ from fgcalib.simulation.rigs import RIGS
 from fgcalib.simulation.sights import Sight
 from support.runs import quickly
 
-EVERY_RIG = {name: rig for name, rig in RIGS.items() if name not in ("pointer", "nine-points")} | {
+_OTHERS = "pointer", "nine-points", "waved-arm", "driving-base"
+EVERY_RIG = {name: rig for name, rig in RIGS.items() if name not in _OTHERS} | {
     "base with tags": MobileBase(sight=Sight(sensor="poses")),
     "colour and depth": Cell(sight=Sight(sensor="depths", depth_scale=1.01)),
     "gantry with a board": Gantry(target="chessboard:7x5:30mm", mount="eye-in-hand"),

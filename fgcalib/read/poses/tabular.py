@@ -59,7 +59,7 @@ def table_rows(
         raise InputError(f"{places[image_names.index('')]}: the image name is missing. Add it.")
     times = summed_times([(table.numbers([column])[:, 0], unit) for column, unit in clock])
     if times is None:
-        times = _dates(table)
+        times = dates_of(table)
     if named:
         numbers, stated = _pose_numbers(table, named.pose), named.stated
     else:
@@ -117,7 +117,7 @@ def summed_times(parts: list[tuple[Array, float | None]]) -> Array | None:
     return parts[0][0] if seconds[0] is None else np.sum(np.array(seconds, float), axis=0)
 
 
-def _dates(table: Table) -> Array | None:
+def dates_of(table: Table) -> Array | None:
     """Unix times of a time column in ISO 8601, taken as UTC where it names no zone."""
     for column, _ in time_columns(tuple(table.header or ())):
         with suppress(ValueError, OverflowError):

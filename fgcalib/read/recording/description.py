@@ -27,7 +27,7 @@ VERSION = 1
 PATH_KEYS = frozenset(
     {"poses", "joints", "robot_model", "images", "observations", "target_poses", "intrinsics"}
     | {"bag", "points", "masks", "work_folder", "colmap_model"}
-    | {"reference_poses", "base_poses", "depth", "tip"}
+    | {"reference_poses", "base_poses", "depth", "tip", "video", "times"}
 )
 
 
@@ -114,6 +114,8 @@ class ScaleBarSection(_Section):
 class CameraKeys(_Section):
     mount: Mount = "eye-in-hand"
     images: Files | None = None
+    video: str | None = None
+    times: str | None = None
     observations: str | dict[Name, str] | None = None
     image_size: Annotated[tuple[int, int], Parsed(parse_image_size)] | None = None
     target_poses: Files | dict[Name, Files] | None = None
@@ -216,7 +218,7 @@ class Description(CameraKeys, TargetKeys):
 KEYS = {field.name: field.type for field in fields(Description)}
 
 # Giving one of these on the command line replaces whichever the file has.
-_ALTERNATIVES = ({"images", "observations", "target_poses"}, {"target", "points"})
+_ALTERNATIVES = ({"images", "video", "observations", "target_poses"}, {"target", "points"})
 _Entry = TypeVar("_Entry", CameraSection, TargetSection)
 
 

@@ -1,10 +1,13 @@
 """A recording's further links. The flags for a reference and for a mobile base are short forms."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from fgcalib.common.geometry import Array
 from fgcalib.common.messages import counted
 from fgcalib.common.pose_formats import PoseConvention
 from fgcalib.data.frame_tree import REFERENCE_LINKS, mobile_base_links
@@ -13,6 +16,7 @@ from fgcalib.errors import InputError
 from fgcalib.read.poses import PoseReading
 from fgcalib.read.poses.rows import Freedom, Role
 from fgcalib.read.recording.description import Description, Files, LinkSection
+from fgcalib.read.recording.resampling import Resampling
 from fgcalib.read.recording.stations import (
     CONVENTION_KEYS,
     RobotSide,
@@ -22,6 +26,8 @@ from fgcalib.read.recording.stations import (
 )
 from fgcalib.robot.kinematics import Kinematics
 from fgcalib.robot.station import Station
+
+_SAME_CLOCK = 0.25  # seconds between the rows of two files that are as long as each other
 
 
 class DescribedLink(NamedTuple):
@@ -100,13 +106,28 @@ def with_link_poses(
         if not described.source:
             raise InputError(f"The link to {link.child} is odometry, so it needs its `poses`.")
         if link.kinematics:
-            stations = _with_joints(robot, described, described.source, link.kinematics)
+            stations = _with_joints(description, robot, described, link.kinematics)
         else:
             files[link.child], reading = _read(description, described, described.source)
+            if rate := _own_rate(description, robot, reading.times, reading.lost):
+                files[link.child], reading = rate.file(files[link.child]), rate.reading(reading)
             _check_count(files[link.child].name, len(reading.poses), robot, link.child)
             stations = with_reports(robot.stations, link.child, reading)
         robot = replace(robot, stations=stations)
     return robot, files
+
+
+def _own_rate(
+    description: Description, robot: RobotSide, times: Array | None, lost: Sequence[int] = ()
+) -> Resampling | None:
+    """For a link that was logged by itself, on the robot's clock."""
+    if times is None or robot.times is None or description.pairing == "order":
+        return None
+    if len(times) == len(robot.times):
+        gap = np.abs(times - robot.times).max()
+        if not (robot.is_trajectory and 0.0 < gap < _SAME_CLOCK):
+            return None
+    return Resampling.of(times, lost, robot)
 
 
 def _check_count(name: str, count: int, robot: RobotSide, child: str) -> None:
@@ -115,25 +136,30 @@ def _check_count(name: str, count: int, robot: RobotSide, child: str) -> None:
             f"{name} has {counted(count, 'pose')}, but "
             f"{robot.name} has {len(robot.stations)}. Give one for each station, in the same "
             f"order. Repeat a pose for as long as the {child} stands still, and "
-            "write nan where it is not known.",
+            "write nan where it is not known. Or give both files timestamps.",
             code="count-mismatch",
         )
 
 
 def _with_joints(
-    robot: RobotSide, described: DescribedLink, source: Files, kinematics: Kinematics
+    description: Description, robot: RobotSide, described: DescribedLink, kinematics: Kinematics
 ) -> list[Station]:
-    from fgcalib.read.robot.joints import read_joint_values
+    from fgcalib.read.robot.joints import read_timed_joints
 
-    child, joints = (
-        described.link.child,
-        read_joint_values(str(source), kinematics, described.convention),
-    )
+    child, source = described.link.child, str(described.source)
+    joints, times = read_timed_joints(source, kinematics, described.convention)
+    lost = set[int]()
+    if rate := _own_rate(description, robot, times):
+        joints, lost = kinematics.interpolated(rate.wanted, *rate.usable(joints)), set(rate.lost)
     _check_count(source_name(source), len(joints), robot, child)
     return [
-        replace(station.reporting(child, pose), link_joints={**station.link_joints, child: values})
-        for station, pose, values in zip(
-            robot.stations, kinematics.forward(joints), joints, strict=True
+        replace(
+            station.reporting(child, pose),
+            link_joints={**station.link_joints, child: values},
+            lost=(*station.lost, *[child] * (row in lost)),
+        )
+        for row, (station, pose, values) in enumerate(
+            zip(robot.stations, kinematics.forward(joints), joints, strict=True)
         )
     ]
 

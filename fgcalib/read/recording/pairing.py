@@ -33,8 +33,8 @@ def paired_in_order(
         raise InputError(
             f"{section.name} has {counted(count, noun)}, but {other}. They pair one to one in "
             "natural order: remove the extra ones, add an image-name column to the poses, or "
-            "list each one's pose row under `stations` in a recording.yaml. Poses with timestamps "
-            "can be paired with --pairing time.",
+            "list each one's pose row under `stations` in a recording.yaml. If both sides have "
+            "timestamps, as with --times, they can be paired with --pairing time.",
             code="count-mismatch",
         )
     if max(stations) >= len(robot.stations):
@@ -131,3 +131,13 @@ def _whole_series(
         yield [_number(file.stem) for file in list_images(camera.images)] if camera.images else ()
     if (first := numbers[0]) in (0, 1) and numbers[-1] == (first or 0) + len(robot.stations) - 1:
         yield range(first or 0, (first or 0) + len(robot.stations))
+
+
+def pairs_by_time(section: CameraSection, has_times: bool, robot: RobotSide, name: str) -> bool:
+    """Whether a camera's frames are placed on the robot's trajectory, and not at its rows."""
+    pairing = section.pairing or (None if section.clock_offset is None else "time")
+    if section.clock_offset is not None and pairing == "order":
+        raise InputError("--clock-offset pairs the poses by time. Leave out --pairing order.")
+    if pairing == "time" and not (has_times and robot.times is not None):
+        raise InputError(f"{robot.name if has_times else name}: it has no timestamps to pair by.")
+    return pairing == "time" if pairing else has_times and robot.is_trajectory

@@ -102,7 +102,9 @@ def read_recording(path: str | os.PathLike[str] | None = None, /, **keys: Any) -
 def _keys_of_samples(description: Description) -> dict[str, Any]:
     """The mounting, where none is given and the robot's file depends on it."""
     sections = description.cameras
-    is_alone = len(sections) == 1 and not (sections[0].target_poses or sections[0].images)
+    is_alone = len(sections) == 1 and not (
+        sections[0].target_poses or sections[0].images or sections[0].video
+    )
     mount = mount_of_samples(description.poses) if description.poses and is_alone else None
     if mount == "unknown":
         raise InputError(
@@ -266,7 +268,7 @@ def _seen_targets(
     sections = description.targets
     undeclared = any(sections[i].target is None and not sections[i].points for i in seen)
     has_bag_images = description.bag and not (section.target_poses or section.target_columns)
-    if undeclared and (section.images or section.observations or has_bag_images):
+    if undeclared and (section.images or section.video or section.observations or has_bag_images):
         raise InputError(
             "The target is missing. Describe the board, as in --target chessboard:9x6:25mm, or "
             "use --target none for a scene without one."

@@ -6,7 +6,7 @@ import os
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -44,6 +44,7 @@ CONVENTION_KEYS = {
 }
 # A controller's own calibration differs from the nominal model by less than this.
 _MODEL_TOLERANCE = (np.radians(2.0), 0.02)
+_DENSE_INTERVAL = 0.25  # seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,17 @@ class RobotSide:
     row_names: Sequence[str] = ()
     """Each pose's file stem, key, or row from 0."""
     frame_names: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def times(self) -> Array | None:
+        times = [station.time for station in self.stations]
+        return None if None in times else np.array(times)
+
+    @property
+    def is_trajectory(self) -> bool:
+        """Whether its poses follow each other too quickly to be stations at rest."""
+        steps = np.diff(np.sort([] if self.times is None else self.times))
+        return bool(len(steps) and np.median(steps) < _DENSE_INTERVAL)
 
 
 def read_pose_file(
@@ -139,20 +151,18 @@ def read_robot_side(description: Description) -> RobotSide:
     if any(camera.poses for camera in description.cameras):
         return _from_cameras(description, convention)
     if description.joints and description.robot_model:
-        from fgcalib.read.robot.joints import read_joint_values
+        from fgcalib.read.robot.joints import read_timed_joints
         from fgcalib.read.robot.model import read_robot_model
 
         kinematics = read_robot_model(
             description.robot_model, description.base_frame, description.tool_frame
         )
         declared = replace(convention, columns=description.joint_columns)
-        joints = read_joint_values(description.joints, kinematics, declared)
+        joints, times = read_timed_joints(description.joints, kinematics, declared)
         poses = kinematics.forward(joints)
         if description.poses:
             _check_model(poses, description, read_poses(description.poses, convention))
-        stations = [
-            Station(pose, joint_values) for pose, joint_values in zip(poses, joints, strict=True)
-        ]
+        stations = list(map(Station, poses, joints, _listed(times, len(poses))))
         return RobotSide(source_name(description.joints), stations, kinematics=kinematics)
     if not description.poses:
         raise InputError(
@@ -166,12 +176,16 @@ def _from_poses(
     description: Description, source: PoseSource, convention: PoseConvention
 ) -> RobotSide:
     file, reading = read_pose_file(source, convention, "robot", freedom_of(description))
-    times = [None] * len(reading.poses) if reading.times is None else reading.times.tolist()
+    times = _listed(reading.times, len(reading.poses))
     stations = with_reports([Station(np.eye(4), time=time) for time in times], "tool", reading)
     frames = _frame_names(reading.frames, convention.inverted)
     return RobotSide(
         file.name, stations, file, reading.image_names, row_names=reading.names, frame_names=frames
     )
+
+
+def _listed(times: Array | None, count: int) -> list[float | None]:
+    return [None] * count if times is None else list(times.tolist())
 
 
 def _frame_names(frames: tuple[str, str], inverted: bool | None) -> dict[str, str]:
@@ -275,9 +289,14 @@ def _from_bag(description: Description, path: str) -> RobotSide:
         camera_info_topic=description.camera_info_topic,
         stillness=Stillness(**{key: value for key, value in given.items() if value is not None}),
         with_path=description.robot_odometry,
+        pairing=description.pairing or ("order" if any(given.values()) else None),
     )
     poses = invert(bag.base_from_tool) if description.invert_poses else bag.base_from_tool
     names = _frame_names(bag.frames, description.invert_poses)
     if bag.camera_frame:
         names[description.cameras[0].name] = bag.camera_frame
-    return RobotSide(source_name(path), list(map(Station, poses)), bag=bag, frame_names=names)
+    stations = [
+        Station(pose, time=time)
+        for pose, time in zip(poses, _listed(bag.times, len(poses)), strict=True)
+    ]
+    return RobotSide(source_name(path), stations, bag=bag, frame_names=names)

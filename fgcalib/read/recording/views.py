@@ -7,13 +7,13 @@ from typing import TypeVar
 
 import numpy as np
 
+from fgcalib.common.geometry import Array
 from fgcalib.common.messages import counted
 from fgcalib.common.pose_formats import PoseConvention
 from fgcalib.common.units import unit_named
 from fgcalib.data.image import ImageSource
 from fgcalib.data.recording import PoseFile, Target, View
 from fgcalib.errors import InputError, Notice
-from fgcalib.read.depth import list_depth_images
 from fgcalib.read.images import list_images
 from fgcalib.read.limits import MAX_VIEWS, check_limit
 from fgcalib.read.observations import read_observations
@@ -21,12 +21,20 @@ from fgcalib.read.poses import holds_target_poses
 from fgcalib.read.poses.rows import Freedom
 from fgcalib.read.poses.sources import parts_of
 from fgcalib.read.recording.description import CameraSection, Description
+from fgcalib.read.recording.image_views import (
+    Shot,
+    at_times_of_rows,
+    bag_shots,
+    file_shots,
+    video_shots,
+    with_depth_images,
+)
 from fgcalib.read.recording.merged_poses import joined
-from fgcalib.read.recording.pairing import image_stations, named_series, paired_in_order
+from fgcalib.read.recording.pairing import paired_in_order, pairs_by_time
 from fgcalib.read.recording.stations import CONVENTION_KEYS, RobotSide, read_pose_file
 
-# Robot samples closer than this are a trajectory; further apart, they are stations.
-_DENSE_INTERVAL = 0.25  # seconds
+_SOURCES = "images", "video", "observations", "target_poses"
+
 
 _Source = TypeVar("_Source")
 
@@ -43,26 +51,26 @@ def read_views(
             f"{section.name}: a camera's own `poses` go with `target_poses`. For images, give "
             "`poses` at the top level, and each camera's rows under `stations`."
         )
-    given = [key for key in ("images", "observations", "target_poses") if getattr(section, key)]
+    given = [key for key in _SOURCES if getattr(section, key)]
     if len(given) > 1:
         flags = " and ".join(f"--{key.replace('_', '-')}" for key in given)
         raise InputError(f"{section.name}: {flags} exclude each other. Give one of them.")
     if section.depth and not (section.images or section.observations):
         raise InputError(f"{section.name}: --depth goes with --images or --observations.")
+    if section.times and not (section.images or section.video):
+        raise InputError(f"{section.name}: --times goes with --images or --video.")
     if section.observations:
-        views = _observed_views(
-            section, section.observations, robot, seen, warnings, description.depth_unit
-        )
-        return _with_depth_images(section, views, range(len(robot.stations))), None
+        unit = description.depth_unit
+        return _observed_views(section, section.observations, robot, seen, warnings, unit), None
+    shots: Sequence[Shot] = ()
     if section.images:
-        files = list_images(section.images)
-        check_limit(len(files), MAX_VIEWS, "images", section.images)
-        files = named_series(files, robot.image_names)
-        stations = image_stations(section, files, robot, description)
-        views = _image_views([file.name for file in files], files, stations, seen)
-        return _with_depth_images(section, views, stations), None
-    if robot.bag:
-        return _image_views(robot.bag.names, robot.bag.images, robot.bag.rows, seen), None
+        shots = with_depth_images(section, file_shots(section, section.images, robot, description))
+    elif section.video:
+        shots = video_shots(section, section.video, robot)
+    elif robot.bag:
+        shots = bag_shots(robot)
+    if shots:
+        return [shot.view(target, seen) for shot in shots for target in seen], None
     source = section.target_poses
     if source is None and section.target_columns:  # they are beside the robot's
         source = description.poses or description.bag or description.joints
@@ -77,23 +85,6 @@ def read_views(
     return _pose_views(section, _by_target(section, source, seen), robot, seen, freedom)
 
 
-def _with_depth_images(
-    section: CameraSection, views: list[View], stations: Sequence[int]
-) -> list[View]:
-    if not section.depth:
-        return views
-    files = list_depth_images(section.depth)
-    if len(files) != len(stations):
-        raise InputError(
-            f"{section.name} has {counted(len(stations), 'view')}, but {section.depth} has "
-            f"{counted(len(files), 'depth image')}. They pair one to one in natural order. If one "
-            "folder holds both kinds, give a glob for each.",
-            code="count-mismatch",
-        )
-    by_station = dict(zip(stations, files, strict=True))
-    return [replace(view, depth_image=by_station[view.station or 0]) for view in views]
-
-
 def _by_target(
     section: CameraSection, source: _Source | dict[str, _Source], seen: Mapping[int, Target]
 ) -> dict[int, _Source]:
@@ -105,23 +96,6 @@ def _by_target(
             f"`{{{next(iter(seen.values())).name}: FILE}}`."
         )
     return dict.fromkeys(seen, source)
-
-
-def _image_views(
-    names: Sequence[str],
-    images: Sequence[ImageSource],
-    stations: Sequence[int],
-    seen: Mapping[int, Target],
-) -> list[View]:
-    return [
-        View(name + _suffix(target, seen), station, target=index, image=image)
-        for name, image, station in zip(names, images, stations, strict=True)
-        for index, target in seen.items()
-    ]
-
-
-def _suffix(target: Target, seen: Mapping[int, Target]) -> str:
-    return f" ({target.name})" if len(seen) > 1 else ""
 
 
 def _observed_views(
@@ -142,13 +116,14 @@ def _observed_views(
             columns=section.observation_columns,
             depth_unit=depth_unit,
             stations=len(robot.stations),
+            prefers_times=section.pairing == "time" or section.clock_offset is not None,
         )
         observed, board = table.by_view, seen[index].board
         if table.inferred_unit:
             message = f"{Path(path).name}: read in mm. Pin it with --target-length-unit mm"
             warnings.append(Notice("format-inferred", message))
         nothing = np.empty(0, np.intp), np.empty((0, 2 + (table.kind != "pixels")))
-        if max(observed) >= len(robot.stations):
+        if table.times is None and max(observed) >= len(robot.stations):
             raise InputError(
                 f"{path}: it has view {max(observed)}, but {robot.name} has only "
                 f"{counted(len(robot.stations), 'pose')}. `view` is the pose's row, from 0.",
@@ -160,15 +135,28 @@ def _observed_views(
                 f"{path}: it has point {highest}, but {board.spec} has only points 0 to "
                 f"{len(board.points) - 1}. Check --target, and count points from 0."
             )
-        for station in range(len(robot.stations)):
-            ids, values = observed.get(station, nothing)
-            view = View(f"view {station}{_suffix(seen[index], seen)}", station, 0, index, None, ids)
+        shots = _observed_shots(section, table.times, robot, path)
+        for number, shot in enumerate(with_depth_images(section, shots)):
+            ids, values = observed.get(number, nothing)
+            view = replace(shot.view(index, seen), point_ids=ids)
             if table.kind == "positions":
                 views.append(replace(view, positions=values))
             else:
                 depths = None if table.kind == "pixels" else values[:, 2]
                 views.append(replace(view, pixels=values[:, :2], depths=depths))
     return views
+
+
+def _observed_shots(
+    section: CameraSection, times: Array | None, robot: RobotSide, path: str
+) -> list[Shot]:
+    if times is None:
+        shots = [Shot(f"view {station}", station) for station in range(len(robot.stations))]
+        return at_times_of_rows(section, shots, robot)
+    if pairs_by_time(section, True, robot, path):
+        return [Shot(f"view {number}", None, time) for number, time in enumerate(times.tolist())]
+    stations = paired_in_order(section, len(times), "timed view", robot)
+    return [Shot(f"view {number}", station) for number, station in enumerate(stations)]
 
 
 def _pose_views(
@@ -185,7 +173,7 @@ def _pose_views(
         _check_own_numbers(source, file, robot)
         count, lost = len(reading.poses), set(reading.lost)
         check_limit(count, MAX_VIEWS, "target poses", file.name)
-        timed = _pairs_by_time(section, reading.times is not None, robot, file.name)
+        timed = pairs_by_time(section, reading.times is not None, robot, file.name)
         stations = None if timed else _pose_stations(section, seen[index], file, robot)
         for row, name in enumerate(reading.names):
             view = View(
@@ -233,18 +221,6 @@ def _pose_stations(
             code="count-mismatch",
         )
     return stations
-
-
-def _pairs_by_time(section: CameraSection, has_times: bool, robot: RobotSide, name: str) -> bool:
-    times = [station.time for station in robot.stations if station.time is not None]
-    pairing = section.pairing or (None if section.clock_offset is None else "time")
-    if section.clock_offset is not None and pairing == "order":
-        raise InputError("--clock-offset pairs the poses by time. Leave out --pairing order.")
-    if pairing == "time" and not (has_times and times):
-        raise InputError(f"{robot.name if has_times else name}: it has no timestamps to pair by.")
-    if pairing or not has_times or len(times) < 2:
-        return pairing == "time"
-    return bool(np.median(np.diff(np.sort(times))) < _DENSE_INTERVAL)
 
 
 def read_masks(sections: Sequence[CameraSection], views: Sequence[View]) -> dict[str, ImageSource]:

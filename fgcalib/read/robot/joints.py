@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,8 +21,9 @@ from fgcalib.read.formats.printed import without_terminal_lines
 from fgcalib.read.formats.selection import selected_part, selected_table
 from fgcalib.read.formats.tables import Table, read_table
 from fgcalib.read.formats.text import FilePath, decode_text, quoted, read_bytes
-from fgcalib.read.limits import MAX_VIEWS, check_limit
+from fgcalib.read.limits import MAX_POSES, check_limit
 from fgcalib.read.poses.sources import pose_files
+from fgcalib.read.times import titled_times
 from fgcalib.robot.kinematics import Kinematics
 
 _LABEL = re.compile(
@@ -44,10 +46,19 @@ class JointValues(NamedTuple):
     """(N, J) as written, without any index, time or name column."""
     units: Sequence[str | None]
     """Of each column, where its title gives one."""
+    times: Array | None = None
+    """In seconds."""
 
 
 def read_joint_values(source: str, kinematics: Kinematics, convention: PoseConvention) -> Array:
     """In radians and metres, in the model's order. Of a file, or of a glob or a folder of files."""
+    return read_timed_joints(source, kinematics, convention)[0]
+
+
+def read_timed_joints(
+    source: str, kinematics: Kinematics, convention: PoseConvention
+) -> tuple[Array, Array | None]:
+    """`read_joint_values`, and their times if a table has them."""
     names, declared = [joint.name for joint in kinematics.joints], checked_convention(convention)
     files = pose_files(source, "robot")
     parts = [read_joints(file, names, convention.columns) for file in files]
@@ -61,7 +72,7 @@ def read_joint_values(source: str, kinematics: Kinematics, convention: PoseConve
         if part.units != parts[0].units:
             raise InputError(f"{file} has other units than {files[0]}. Write all the same way.")
     values = np.vstack([part.numbers for part in parts])
-    check_limit(len(values), MAX_VIEWS, "stations", source)
+    check_limit(len(values), MAX_POSES, "stations", source)
     for kind, sizes, given, small, large in (
         ("revolute", RADIANS, declared.angle_unit, "rad", "deg"),
         ("prismatic", METRES, declared.length_unit, "m", "mm"),
@@ -78,7 +89,8 @@ def read_joint_values(source: str, kinematics: Kinematics, convention: PoseConve
                     f"{kind}. Correct the header or the robot model."
                 )
             values[:, column] *= sizes[unit]
-    return values
+    times = [part.times for part in parts if part.times is not None]
+    return values, np.concatenate(times) if len(times) == len(parts) else None
 
 
 def read_joints(
@@ -86,6 +98,10 @@ def read_joints(
 ) -> JointValues:
     """`names` are those of the model's joints."""
     source = _table_or_document(path)
+    times = None
+    if isinstance(source, Table):
+        with suppress(InputError):  # stations need no times, so these may have gaps
+            times = titled_times(source)
     if columns and not isinstance(source, Table):
         part = selected_part(source, columns, path)
         source = part if isinstance(part, Table) else {**_context(source), "joints": part}
@@ -94,11 +110,11 @@ def read_joints(
     table = source if isinstance(source, Table) else _document_table(source, path)
     chosen = _named_columns(table, names) or _joint_columns(table, is_chosen=bool(columns))
     numbers = table.numbers(chosen)
-    check_limit(len(numbers), MAX_VIEWS, "stations", path)
+    check_limit(len(numbers), MAX_POSES, "stations", path)
     if not numbers.size:
         raise InputError(f"{path} holds no joint values. Give a row of them for each station.")
     units = [split_title(table.header[c])[1] if table.header else None for c in chosen]
-    return JointValues(numbers, units)
+    return JointValues(numbers, units, times)
 
 
 def _table_or_document(path: FilePath) -> object:

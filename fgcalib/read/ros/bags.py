@@ -1,4 +1,4 @@
-"""What is read of a bag: a trajectory, or an image and a pose for each pause of the robot."""
+"""What is read of a bag: a trajectory, with an image of each pause or with keyframes."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -13,9 +13,10 @@ from fgcalib.common.messages import listing
 from fgcalib.errors import InputError, Notice
 from fgcalib.read.formats.text import FilePath
 from fgcalib.read.intrinsics import IntrinsicsFile
+from fgcalib.read.keyframes import best_frames, keyframe_interval, sharpness
 from fgcalib.read.limits import MAX_VIEWS, check_limit
 from fgcalib.read.ros.camera_info import intrinsics_of, matching_intrinsics
-from fgcalib.read.ros.images import IMAGE_TYPES, spooled_image, thumbnail
+from fgcalib.read.ros.images import IMAGE_TYPES, grey_decoder, spooled_image, thumbnail
 from fgcalib.read.ros.motion import POSE_TYPES, RecordedTf, Track, pose_numbers
 from fgcalib.read.ros.pauses import Glimpse, Stillness, path_times, still_images, still_periods
 from fgcalib.read.ros.topics import Bag, frame_of, open_bag
@@ -23,6 +24,9 @@ from fgcalib.read.ros.topics import Bag, frame_of, open_bag
 _TF = ("TFMessage", "tfMessage")
 _GLIMPSE_INTERVAL = 0.09  # seconds
 _USUAL = Stillness()
+_MIN_POSES = 50  # of a trajectory
+_MIN_PAUSES, _MANY_PAUSES = 3, 10
+_MIN_RESTING = 0.2  # of the time
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,9 @@ class BagRecording:
     frames: tuple[str, str] = ("", "")
     camera_frame: str = ""
     notices: Sequence[Notice] = ()
+    times: Array | None = None
+    """Of `base_from_tool`, if the robot kept moving. The images then have no `rows`."""
+    image_times: Sequence[float] = ()
 
 
 def read_track(path: FilePath, wanted: str | None) -> tuple[Track, str]:
@@ -62,11 +69,12 @@ def read_bag(
     camera_info_topic: str | None = None,
     stillness: Stillness = _USUAL,
     with_path: bool = False,
+    pairing: str | None = None,
 ) -> BagRecording:
     """Poses come from `pose_topic`, or from tf between the two frames.
 
     What is left out is chosen if the bag has only one candidate. `with_path` adds poses without an
-    image between the pauses.
+    image between the pauses. The `pairing` "order" takes pauses, and "time" keyframes.
     """
     with open_bag(path) as bag:
         fix = ", or name a topic of a sensor's poses with --target-columns"
@@ -75,7 +83,13 @@ def read_bag(
         notices: list[Notice] = []
         frame = frame_of(next(bag.messages(image_topic))[2])
         intrinsics = _intrinsics(bag, image_topic, frame, camera_info_topic, notices)
-        chosen = _chosen_images(bag, image_topic, track, stillness, notices)
+        periods = _pauses(bag, image_topic, track, stillness)
+        is_timed = pairing == "time" or (not pairing and _keeps_moving(track, periods))
+        chosen = (
+            _keyframes(bag, image_topic)
+            if is_timed
+            else _chosen_images(bag, image_topic, track, periods, stillness, notices)
+        )
         spool, where = Spool(), f"{path}, {image_topic}"
         images = [
             spooled_image(spool, bag.deserialize(raw, connection.msgtype), where)
@@ -83,15 +97,18 @@ def read_bag(
             if number in chosen
         ]
     times = [chosen[number] for number in sorted(chosen)]
+    names, description = [f"{time:.3f}s" for time in times], f"{image_topic} with {origin}"
+    found = BagRecording(
+        names, track.poses, images, intrinsics, description, (), track.frames, frame, notices
+    )
+    if is_timed:
+        return replace(found, times=track.times, image_times=times)
     poses, rows = list[Array](), []
     for earlier, time in zip([times[0], *times], times, strict=False):
         poses.extend(track.nearest(path_times(track, earlier, time)) if with_path else ())
         rows.append(len(poses))
         poses.append(_pose_at(track, time))
-    names, description = [f"{time:.3f}s" for time in times], f"{image_topic} with {origin}"
-    return BagRecording(
-        names, np.array(poses), images, intrinsics, description, rows, track.frames, frame, notices
-    )
+    return replace(found, base_from_tool=np.array(poses), rows=rows)
 
 
 def _track(
@@ -165,15 +182,41 @@ def _glimpses(bag: Bag, topic: str) -> Iterator[Glimpse]:
             last, before = recorded, small
 
 
-def _chosen_images(
-    bag: Bag, topic: str, track: Track, limits: Stillness, notices: list[Notice]
-) -> dict[int, float]:
+def _keyframes(bag: Bag, topic: str) -> dict[int, float]:
+    """Their times by their numbers."""
+
+    def judged(frame: tuple[int, Any]) -> float:
+        return sharpness(grey_decoder(frame[1], f"{bag.path}, {topic}")(frame[1].data))
+
+    frames = (
+        (bag.time_of(message, recorded), (number, message))
+        for number, (_, recorded, message) in enumerate(bag.messages(topic))
+    )
+    interval = keyframe_interval(bag.reader.duration * 1e-9)
+    return {number: time for time, (number, _) in best_frames(frames, interval, judged)}
+
+
+def _keeps_moving(track: Track, periods: Array) -> bool:
+    """A drive has a few stops too. They would show far less than the motion between them."""
+    if len(track.times) < _MIN_POSES:
+        return False
+    resting = np.ptp(periods, axis=1).sum() / np.ptp(track.times) if len(periods) else 0.0
+    return len(periods) < _MIN_PAUSES or (len(periods) < _MANY_PAUSES and resting < _MIN_RESTING)
+
+
+def _pauses(bag: Bag, topic: str, track: Track, limits: Stillness) -> Array:
     periods = still_periods(track, limits)
     # A bag that was written station by station has one pose for each image, and no pauses to see.
     steps = np.diff(track.times)
     if len(track.times) == bag.count(topic) > 1 and np.median(steps) >= 1.0 and not len(periods):
         periods = track.times[:, None] + [-0.1, 0.1]
     check_limit(len(periods), MAX_VIEWS, "pauses", bag.path)
+    return periods
+
+
+def _chosen_images(
+    bag: Bag, topic: str, track: Track, periods: Array, limits: Stillness, notices: list[Notice]
+) -> dict[int, float]:
     glimpses = list(_glimpses(bag, topic)) if len(periods) else []
     chosen, restless = still_images(glimpses, periods, track.latency, limits)
     if not chosen:
@@ -182,7 +225,8 @@ def _chosen_images(
             f"{bag.path}: the robot {cause if len(periods) else 'never stands still'} (within "
             f"{limits.distance * 1e3:g} mm and {np.degrees(limits.angle):g}° for "
             f"{limits.seconds:g} s). Record with a pause of a second or more at each station, or "
-            "change --still-distance, --still-degrees, --still-seconds or --still-grey-levels."
+            "change --still-distance, --still-degrees, --still-seconds or --still-grey-levels. "
+            "For a robot that keeps moving, give --pairing time."
         )
     if restless:
         starts = listing(f"{start:.1f}s" for start in restless)

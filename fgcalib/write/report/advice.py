@@ -158,4 +158,4 @@ def blind_spots(result: Result) -> Iterator[tuple[str, str]]:
             "Reflections, shadows and outlines can move in the same way in many views.",
         )
     if any(camera.clock_offset for camera in result.cameras):
-        yield "A varying delay", "One clock offset is used for the whole recording."
+        yield "A varying delay", "The clock offset may drift steadily, but may not jump."

@@ -132,6 +132,10 @@ def sensor_rows(camera: CameraResult) -> Iterator[Row]:
         yield "Scale", _joined(scale.value, scale.sigma, "m per unit")
     if offset := camera.clock_offset:
         yield "Robot time minus camera time", _joined(1e3 * offset.value, 1e3 * offset.sigma, "ms")
+    if drift := camera.clock_drift:
+        yield "Drift of the clocks", _joined(1e6 * drift.value, 1e6 * drift.sigma, "ppm")
+    if readout := camera.readout:
+        yield "Readout, first row to last", _joined(1e3 * readout.value, 1e3 * readout.sigma, "ms")
 
 
 def target_rows(result: Result) -> dict[str, list[Row]]:
