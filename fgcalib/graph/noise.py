@@ -33,6 +33,11 @@ class NoiseGroup(NamedTuple):
     """A camera's index, or a link's; for creep, the key of the frame that creeps."""
 
     @property
+    def is_seen_through_noise(self) -> bool:
+        """Whether one view may show its error only roughly, as with the floor under a base."""
+        return self.kind.startswith("floor")
+
+    @property
     def shapes_its_factors(self) -> bool:
         """Whether its level does more than scale rows, so that a change needs new factors.
 

@@ -21,7 +21,7 @@ def with_likeliest_driving(solution: Solution) -> Solution:
         usual = solution
         if not link.odometry.on_floor or len(link.stops(usual.model)) < LINKS.min_driving_stops:
             continue
-        for driving in get_args(Driving)[1:]:
+        for driving in () if link.odometry.shows_its_path else get_args(Driving)[1:]:
             tried = replace(link, odometry=replace(link.odometry, driving=driving, slips=()))
             other = solve(replace(usual.problem, model=usual.model.with_link(tried)), near=True)
             gain = _cost(solution, link.number) - _cost(other, link.number)

@@ -13,7 +13,15 @@ from typing import Literal, NamedTuple, TypeAlias
 import gtsam
 import numpy as np
 
-from fgcalib.common.geometry import Array, adjoint, exp_pose, invert, log_pose, pose_difference
+from fgcalib.common.geometry import (
+    Array,
+    Mask,
+    adjoint,
+    exp_pose,
+    invert,
+    log_pose,
+    pose_difference,
+)
 from fgcalib.robot.station import Predictor
 
 Driving: TypeAlias = Literal["shortest", "forward", "sideways"]
@@ -109,10 +117,14 @@ def _twists(motions: Array, driving: Driving) -> Array:
     parts = np.zeros((len(motions), 3, 6))
     parts[:, 0, 2], parts[:, 1, 3] = towards, ahead * np.hypot(x, y)
     parts[:, 2, 2] = (twists[:, 2] - towards + np.pi) % (2.0 * np.pi) - np.pi
-    is_arc = (np.abs(twists[:, 4]) < _ARC) & (ahead * twists[:, 3] > -_ARC)
+    is_arc = _is_arc(twists, ahead)
     parts[is_arc] = 0.0
     parts[is_arc, 1] = twists[is_arc]
     return parts.reshape(-1, 6)
+
+
+def _is_arc(twists: Array, ahead: Array | float) -> Mask:
+    return np.asarray((np.abs(twists[:, 4]) < _ARC) & (ahead * twists[:, 3] > -_ARC))
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +151,12 @@ class Odometry:
     @cached_property
     def _stops(self) -> list[int]:
         return list(self.reports)
+
+    @property
+    def shows_its_path(self) -> bool:
+        """Whether an arc leads forward to each stop, so that the way of driving does not matter."""
+        poses = np.array(list(self.reports.values()))
+        return bool(_is_arc(pose_difference(poses[:-1], poses[1:]), 1.0).all())
 
     def stop_at(self, station: int) -> int:
         return self._stops[max(bisect_right(self._stops, station) - 1, 0)]

@@ -86,6 +86,7 @@ class LinearSystem:
     def _index_groups(self) -> None:
         rows: dict[NoiseGroup, list[Indices]] = {}
         self.observations: dict[NoiseGroup, float] = {}
+        self.weights = np.repeat([f.weight for f in self.graph.labels], np.diff(self.starts))
         for index, label in enumerate(self.graph.labels):
             factor_rows = self.rows_of(index)
             for group, part in zip(
@@ -211,13 +212,15 @@ class LinearSolution:
     def _local_leverages(self) -> Array:
         return self.system.local.squares_under(self._local_covariance) * self.scales**2
 
-    def _leverage(self, rows: Indices) -> float:
-        """How many of the unknowns these rows determine."""
-        total = self._local_leverages[rows].sum()
+    def _leverages(self, rows: Indices) -> Array:
+        """How much of an unknown each of these rows determines."""
+        shares = self._local_leverages[rows]
         for start in range(0, len(rows), _CHUNK):
             reduced = self.reduced_rows(rows[start : start + _CHUNK])
-            total += np.vdot(reduced @ self.shared_covariance, reduced)
-        return float(total)
+            shares[start : start + _CHUNK] += np.einsum(
+                "ij,ij->i", reduced @ self.shared_covariance, reduced
+            )
+        return shares
 
     def squares(self, group: NoiseGroup) -> float:
         """The sum of a group's squared whitened residuals."""
@@ -230,14 +233,19 @@ class LinearSolution:
         if not system.group_rows:
             return {}
         largest = max(system.group_rows, key=lambda group: len(system.group_rows[group]))
-        leverages = {
-            g: self._leverage(rows) for g, rows in system.group_rows.items() if g != largest
-        }
+        by_row = {g: self._leverages(rows) for g, rows in system.group_rows.items() if g != largest}
+        leverages = {group: float(shares.sum()) for group, shares in by_row.items()}
         given = np.ones(len(system.b), bool)
         given[np.concatenate(list(system.group_rows.values()))] = False
         leverages[largest] = (
-            system.unknowns - sum(leverages.values()) - self._leverage(np.flatnonzero(given))
+            system.unknowns - sum(leverages.values()) - self._leverages(np.flatnonzero(given)).sum()
         )
+        for group, shares in by_row.items():
+            if group.is_seen_through_noise:
+                # Rows that share an error are weighted down, but each has other noise beside it.
+                weights = system.weights[system.group_rows[group]]
+                expected = np.sum((1.0 - shares) * (shares + weights * (1.0 - shares)))
+                leverages[group] = system.observations[group] - float(expected)
         for factor in self.left_out:
             label = system.graph.labels[factor]
             for group in label.groups:

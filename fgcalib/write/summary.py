@@ -20,6 +20,8 @@ _TOLD = 0.8  # of a prior's σ
 AXES = f"{'x':>31}{'y':>12}{'z':>12}"
 _CHI_SQUARE_95 = 12.6  # six degrees of freedom
 
+_MAX_BOARDS = 6
+
 
 def parent_frame_sigmas(pose: Array, covariance: Array) -> tuple[Array, Array]:
     """Standard deviations about and along the parent frame's axes."""
@@ -247,12 +249,14 @@ def summarise(result: Result) -> str:
                 )
             )
             rows[f"Point {target.name}"] = f"{text} mm in the {target.parent} frame"
-        if shape := target.shape:
+        if (shape := target.shape) and len(result.targets) <= _MAX_BOARDS:
             parts = (
                 [f"scale {shape.scale.value:.5f} ± {shape.scale.sigma:.5f}"] if shape.scale else []
             )
             parts += [f"flat to {millimetres(shape.flatness)}"] if shape.flatness else []
             rows[f"Board {target.name}"] = ", ".join(parts)
+    if len(result.targets) > _MAX_BOARDS:
+        rows["Targets"] = f"{len(result.targets)}; the result has each one's pose and covariance"
     for cloud in result.landmarks:
         rows[f"Points {cloud.target}"] = f"{len(cloud.ids)} estimated"
         for bar in cloud.scale_bars:
