@@ -20,6 +20,7 @@ SECTIONS = (
     "paper_simulation",
     "rigs",
     "frames",
+    "moving",
     "kinematics",
     "mistakes",
     "pose_rigs",

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from fgcalib.assess.assemble import assemble
 from fgcalib.assess.links import drift_warnings
+from fgcalib.assess.path import path_warnings
 from fgcalib.assess.warnings import dropped_views, outlier_warnings, rig_warnings
 from fgcalib.data.result import Result
 from fgcalib.estimate.extensions import unused_factors
@@ -20,6 +21,7 @@ def result_of(estimated: Estimated) -> Result:
         *rig_warnings(problem),
         *unused_factors(problem.model, estimated.solution.linear.system.graph.keys()),
         *drift_warnings(recording, problem),
+        *path_warnings(recording, problem.model),
     ]
     result = assemble(
         recording,

@@ -18,6 +18,10 @@ class WarningLimits:
     """Of a 95% region's reach. If the floor alone reaches so far, more views are not advised."""
     creep_over_robot_error: float = 1.0
     """At the working distance. Less creep does not matter beside the robot's error per axis."""
+    path_share: float = 0.75
+    """Of the steps that go on in the direction of the one before. Random poses give a fifth."""
+    min_path_stations: int = 10
+    """Fewer can follow each other so by chance."""
     drift_noise: float = 0.003
     """Metres. A base whose absolute poses err by more may be reporting odometry."""
 

@@ -65,6 +65,10 @@ def settle(recording: Recording, camera: str | None = None) -> Settled:
             "camera that sees a target's whole pose in pixels or gives it. This rig is another.",
             code="not-comparable",
         )
+    if any(view.station is None and view.camera_from_target is None for view in recording.views):
+        raise InputError(
+            "The published methods need images of a robot at rest.", code="not-comparable"
+        )
     fitted = fit(recording, Options(quick=True))
     recording, model = fitted.start.recording, fitted.solution.model
     moving = {i: v for i, v in model.views.items() if v.camera == index and model.stations_of(v)}

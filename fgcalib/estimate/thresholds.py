@@ -12,6 +12,8 @@ class DeterminedLimits:
     """Radians. Past this and the next two, the problem is too nonlinear for a covariance."""
     max_translation_share: float = 0.2
     """The position's σ over the working distance."""
+    hidden_delay_share: float = 0.5
+    """Of the variance of a camera's rotation or position. A varied motion leaves a few percent."""
     weak_focal_share: float = 0.02
     """Past it, the user is warned: it moves the camera by that share of the working distance."""
     weak_spread: float = radians(4.0)

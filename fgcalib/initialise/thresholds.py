@@ -142,6 +142,8 @@ class ClockLimits:
     """With less, other readings of the files' angles are tried too."""
     rival_share: float = 0.75
     """Of the best peak's gain. Peaks above it are told apart by the whole poses."""
+    whole_cover: float = 0.9
+    """Of the most views that any peak places on the robot's log. A peak with fewer is doubtful."""
     search_radius: float = 0.5
     """Seconds to either side of an offset that the user gives."""
 

@@ -193,7 +193,13 @@ def _best_offset(
 
     if len(peaks) == 1:
         return peaks[0]
-    scores = np.array([disagreement(peak) for peak in peaks])
+    # A motion that repeats, or is mirrored, fits at several offsets. Then clocks that nearly agree
+    # are the likeliest, and next to them, logs that cover each other.
+    peaks.sort(key=lambda peak: abs(peak.offset) > CLOCK.search_radius)
+    covered = np.array([np.mean(robot.covers(*[times + peak.offset] * 2)) for peak in peaks])
+    doubts = (covered < CLOCK.whole_cover * covered.max()).astype(float)
+    doubts += [abs(peak.offset) > CLOCK.search_radius for peak in peaks]
+    scores = np.array([disagreement(peak) for peak in peaks]) * MISFIT.equally_good**doubts
     return peaks[int(np.argmax(scores <= MISFIT.equally_good * scores.min()))]
 
 

@@ -25,6 +25,8 @@ def prepared(
     chosen = range(len(names)) if name is None else [names.index(name)]
     if any(recording.cameras[n].drifts or recording.cameras[n].unknown_scale for n in chosen):
         raise InputError("A stream takes neither odometry nor unknown scale. Use `calibrate`.")
+    if any(view.station is None and view.camera_from_target is None for view in recording.views):
+        raise InputError("A stream takes images only of a robot at rest. Use `calibrate`.")
     recording, views = _paired(detect_targets(recording, progress))
     views = [view for view in views if view.camera in chosen]
     if len(chosen) == 1 and is_plain_arm(recording):

@@ -17,6 +17,7 @@ from fgcalib.read.checks import checked_recording
 from fgcalib.read.journal import CameraSettings, RigSettings, TargetSettings
 from fgcalib.sensors.image_size import sized_camera
 from fgcalib.targets import Board
+from fgcalib.targets.markers import MarkerField
 from fgcalib.write.json import plain
 
 _BATCH_ONLY = ("scale_bars", "point_sigma", "drifts", "unknown_scale")
@@ -27,6 +28,11 @@ def target_settings(target: "str | Board | ArrayLike | None") -> dict[str, Any]:
         return {"target": target}
     board = board_of(target)
     assert board is not None
+    if isinstance(board, MarkerField):
+        raise InputError(
+            f"A stream maps no markers. Declare each as a target, as in {board.marker.spec}:0, "
+            "or use `calibrate`."
+        )
     is_listed = type(board) is Board and board.spec != "point"
     return {"points": board.points} if is_listed else {"target": board.spec}
 
