@@ -186,6 +186,8 @@ class View:
     """Registered to the image. It gives the `depths`."""
     measurement: Array | None = None
     """(N,) or (N, M): the readings of a `Sensor` of your own, one a row."""
+    jitter: float | None = None
+    """Seconds by which the stamp was later than `time`, which keeps to the camera's frame rate."""
 
     @property
     def label(self) -> str:

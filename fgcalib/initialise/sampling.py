@@ -60,6 +60,7 @@ def resampled(
     frames = {
         n: ((views[n].time or 0.0) + offsets[views[n].camera], views[n].camera) for n in timed
     }
+    jitters = {frame: views[index].jitter or 0.0 for index, frame in frames.items()}
     taken = sorted(set(frames.values()))
     moments: list[tuple[float, int | None]] = [*taken]
     if FrameTree.of(recording).numbers("odometry"):  # a long step needs its path
@@ -73,15 +74,17 @@ def resampled(
     numbers = {moment: len(stations) + number for number, moment in enumerate(moments)}
     sampled = _stations_at(recording, links, np.array([time for time, _ in moments]))
     stations += [
-        station if camera is None else SampledStation(**vars(station), camera=camera)
-        for station, (_, camera) in zip(sampled, moments, strict=True)
+        station
+        if camera is None
+        else SampledStation(**vars(station), camera=camera, jitter=jitters[time, camera])
+        for station, (time, camera) in zip(sampled, moments, strict=True)
     ]
     for index, frame in frames.items():
         views[index] = replace(views[index], station=numbers[frame])
     recording = replace(
         recording, stations=stations, views=views, robot_pose_file=None, link_pose_files={}
     )
-    return recording, Clock(links, offsets, (taken[0][0], taken[-1][0]))
+    return recording, Clock(links, offsets, (taken[0][0], taken[-1][0]), any(jitters.values()))
 
 
 def _stations_at(

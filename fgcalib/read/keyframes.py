@@ -1,7 +1,7 @@
 """Choosing a few frames of a camera that keeps moving. The others would add little but time."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import groupby
 from typing import TypeVar
@@ -12,6 +12,7 @@ from fgcalib.data.image import Image
 from fgcalib.data.recording import Recording, View
 from fgcalib.errors import InputError
 from fgcalib.read.images import load_image
+from fgcalib.read.jitter import steady_times
 
 _INTERVAL = 0.25  # seconds. Frames that are closer share most of the robot's error.
 _MAX_KEYFRAMES = 1200
@@ -55,13 +56,28 @@ def with_keyframes(recording: Recording) -> Recording:
         is_tracked = view.pixels is not None and recording.is_scene(view)
         if view.station is None and view.camera_from_target is None and not is_tracked:
             by_camera[view.camera][view.time or 0.0].append(view)
-    dropped = set[View]()
+    kept: dict[View, View | None] = {}
     for frames in by_camera.values():
-        interval = keyframe_interval(max(frames) - min(frames))
-        if len({time // interval for time in frames}) < len(frames):
-            kept = dict(best_frames(sorted(frames.items()), interval, _quality))
-            dropped.update(view for time in frames.keys() - kept.keys() for view in frames[time])
-    return replace(recording, views=[view for view in recording.views if view not in dropped])
+        kept |= dict.fromkeys(view for views in frames.values() for view in views)
+        kept |= _of_one_camera(frames)
+    views = (kept.get(view, view) for view in recording.views)
+    return replace(recording, views=[view for view in views if view is not None])
+
+
+def _of_one_camera(frames: Mapping[float, list[View]]) -> dict[View, View]:
+    """The views of its keyframes, each with what it becomes."""
+    stamps = sorted(frames)
+    if any(views[0].jitter is not None for views in frames.values()):  # they are keyframes already
+        return {view: view for views in frames.values() for view in views}
+    times, interval = steady_times(np.array(stamps)), keyframe_interval(stamps[-1] - stamps[0])
+    chosen: Iterable[tuple[float, float]] = zip(times, stamps, strict=True)
+    if len({time // interval for time in times}) < len(times):
+        chosen = best_frames(chosen, interval, lambda stamp: _quality(frames[stamp]))
+    return {
+        view: replace(view, time=time, jitter=stamp - time)
+        for time, stamp in chosen
+        for view in frames[stamp]
+    }
 
 
 def _quality(views: list[View]) -> float:

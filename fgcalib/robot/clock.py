@@ -23,13 +23,17 @@ class SampledStation(Station):
     """A moment of the trajectory, chosen by a camera's clock."""
 
     camera: int = 0
+    jitter: float = 0.0
+    """How much later the frame's stamp was than its camera's steady rate says."""
 
 
 @dataclass(frozen=True, eq=False)
 class Clock:
     """Its parameters correct each camera's coarse clock offset, in the middle of the recording.
 
-    In a long run, each camera's drift follows: what its offset gains from there to the end.
+    In a long run, each camera's drift follows: what its offset gains from there to the end. Where
+    stamps jitter, the share of that which is true comes last: 0 for a camera that runs freely, and
+    1 for one that is triggered unevenly.
     """
 
     trajectories: Mapping[str, Trajectory]
@@ -38,6 +42,7 @@ class Clock:
     """By camera with a clock of its own: robot time minus camera time."""
     span: tuple[float, float]
     """The robot's time at the first and at the last view."""
+    has_jitter: bool = False
 
     @property
     def _cameras(self) -> int:
@@ -47,14 +52,18 @@ class Clock:
     def half_duration(self) -> float:
         return (self.span[1] - self.span[0]) / 2.0
 
+    @property
+    def _drifts(self) -> bool:
+        return 2.0 * self.half_duration > _LONG_RUN
+
     @cached_property
     def sigmas(self) -> Array:
-        drifts = [_DRIFT_SIGMA * self.half_duration] * (2.0 * self.half_duration > _LONG_RUN)
-        return np.repeat([_OFFSET_SIGMA, *drifts], self._cameras)
+        drifts = [_DRIFT_SIGMA * self.half_duration] * self._drifts
+        return np.repeat([_OFFSET_SIGMA, *drifts, *[1.0] * self.has_jitter], self._cameras)
 
     def drift_entry(self, camera: int) -> int | None:
         """The place of a camera's drift among the parameters, if it has one."""
-        return self._cameras + camera if len(self.sigmas) > self._cameras else None
+        return self._cameras + camera if self._drifts else None
 
     def _slope(self, station: Station) -> Array:
         """The derivative of a station's time by the parameters."""
@@ -63,6 +72,8 @@ class Clock:
             slope[station.camera] = 1.0
             if (entry := self.drift_entry(station.camera)) is not None:
                 slope[entry] = ((station.time or 0.0) - self.span[0]) / self.half_duration - 1.0
+            if self.has_jitter:
+                slope[station.camera - self._cameras] = station.jitter
         return slope
 
     def motions(self, child: str, stations: Sequence[Station], near: Array) -> tuple[Array, Array]:

@@ -5,12 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from fgcalib.common.messages import counted
 from fgcalib.data.image import ImageSource
 from fgcalib.data.recording import Target, View
 from fgcalib.errors import InputError
 from fgcalib.read.depth import list_depth_images
 from fgcalib.read.images import list_images
+from fgcalib.read.jitter import steady_times
 from fgcalib.read.limits import MAX_VIEWS, check_limit
 from fgcalib.read.recording.description import CameraSection, Description, Files
 from fgcalib.read.recording.pairing import (
@@ -31,11 +34,19 @@ class Shot(NamedTuple):
     time: float | None = None
     image: ImageSource | None = None
     depth_image: ImageSource | None = None
+    jitter: float | None = None
 
     def view(self, target: int, seen: Mapping[int, Target]) -> View:
         name = self.name + (f" ({seen[target].name})" if len(seen) > 1 else "")
         return View(
-            name, self.station, 0, target, self.image, time=self.time, depth_image=self.depth_image
+            name,
+            self.station,
+            0,
+            target,
+            self.image,
+            time=self.time,
+            depth_image=self.depth_image,
+            jitter=self.jitter,
         )
 
 
@@ -67,9 +78,14 @@ def video_shots(section: CameraSection, path: str, robot: RobotSide) -> list[Sho
     from fgcalib.read.video import count_frames, read_video
 
     if _is_timed(section, robot, path):
-        times = read_times(section.times, count_frames(path)) if section.times else None
-        frames = read_video(path, times)
-        return [Shot(f"frame {number}", None, time, image) for number, time, image in frames]
+        stamps = read_times(section.times, count_frames(path)) if section.times else None
+        frames = read_video(path, None if stamps is None else np.array(steady_times(stamps)))
+        return [
+            Shot(
+                f"frame {n}", None, time, image, jitter=0.0 if stamps is None else stamps[n] - time
+            )
+            for n, time, image in frames
+        ]
     if (
         robot.times is None
         and (count := count_frames(path)) != len(robot.stations)
@@ -96,8 +112,8 @@ def bag_shots(robot: RobotSide) -> list[Shot]:
             for name, row, image in zip(bag.names, bag.rows, bag.images, strict=True)
         ]
     return [
-        Shot(name, None, time, image)
-        for name, time, image in zip(bag.names, bag.image_times, bag.images, strict=True)
+        Shot(name, None, time, image, jitter=jitter)
+        for name, (time, jitter), image in zip(bag.names, bag.image_times, bag.images, strict=True)
     ]
 
 

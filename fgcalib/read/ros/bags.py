@@ -13,6 +13,7 @@ from fgcalib.common.messages import listing
 from fgcalib.errors import InputError, Notice
 from fgcalib.read.formats.text import FilePath
 from fgcalib.read.intrinsics import IntrinsicsFile
+from fgcalib.read.jitter import steady_times
 from fgcalib.read.keyframes import best_frames, keyframe_interval, sharpness
 from fgcalib.read.limits import MAX_VIEWS, check_limit
 from fgcalib.read.ros.camera_info import intrinsics_of, matching_intrinsics
@@ -47,7 +48,8 @@ class BagRecording:
     notices: Sequence[Notice] = ()
     times: Array | None = None
     """Of `base_from_tool`, if the robot kept moving. The images then have no `rows`."""
-    image_times: Sequence[float] = ()
+    image_times: Sequence[tuple[float, float]] = ()
+    """Each image's `View.time` and `View.jitter`."""
 
 
 def read_track(path: FilePath, wanted: str | None) -> tuple[Track, str]:
@@ -85,8 +87,9 @@ def read_bag(
         intrinsics = _intrinsics(bag, image_topic, frame, camera_info_topic, notices)
         periods = _pauses(bag, image_topic, track, stillness)
         is_timed = pairing == "time" or (not pairing and _keeps_moving(track, periods))
+        keyframes = _keyframes(bag, image_topic) if is_timed else {}
         chosen = (
-            _keyframes(bag, image_topic)
+            {number: time for number, (time, _) in keyframes.items()}
             if is_timed
             else _chosen_images(bag, image_topic, track, periods, stillness, notices)
         )
@@ -102,7 +105,7 @@ def read_bag(
         names, track.poses, images, intrinsics, description, (), track.frames, frame, notices
     )
     if is_timed:
-        return replace(found, times=track.times, image_times=times)
+        return replace(found, times=track.times, image_times=list(keyframes.values()))
     poses, rows = list[Array](), []
     for earlier, time in zip([times[0], *times], times, strict=False):
         poses.extend(track.nearest(path_times(track, earlier, time)) if with_path else ())
@@ -182,18 +185,17 @@ def _glimpses(bag: Bag, topic: str) -> Iterator[Glimpse]:
             last, before = recorded, small
 
 
-def _keyframes(bag: Bag, topic: str) -> dict[int, float]:
-    """Their times by their numbers."""
+def _keyframes(bag: Bag, topic: str) -> dict[int, tuple[float, float]]:
+    """By their numbers: their times at the camera's steady rate, and their stamps' jitter."""
 
     def judged(frame: tuple[int, Any]) -> float:
         return sharpness(grey_decoder(frame[1], f"{bag.path}, {topic}")(frame[1].data))
 
-    frames = (
-        (bag.time_of(message, recorded), (number, message))
-        for number, (_, recorded, message) in enumerate(bag.messages(topic))
-    )
-    interval = keyframe_interval(bag.reader.duration * 1e-9)
-    return {number: time for time, (number, _) in best_frames(frames, interval, judged)}
+    stamps = [bag.time_of(message, recorded) for _, recorded, message in bag.messages(topic)]
+    messages = enumerate(message for _, _, message in bag.messages(topic))
+    frames = zip(steady_times(np.array(stamps)), messages, strict=True)
+    chosen = best_frames(frames, keyframe_interval(bag.reader.duration * 1e-9), judged)
+    return {number: (time, stamps[number] - time) for time, (number, _) in chosen}
 
 
 def _keeps_moving(track: Track, periods: Array) -> bool:
