@@ -27,7 +27,7 @@ from fgcalib.initialise.pairing import explain_outliers
 from fgcalib.initialise.pairs import Pair, pairs_of
 from fgcalib.initialise.rig import Rig, place_rig
 from fgcalib.initialise.sampling import resampled
-from fgcalib.initialise.timing import Timing, naming_offsets, pair_by_time
+from fgcalib.initialise.timing import Timing, naming_offsets, pair_by_time, thinned_motions
 from fgcalib.initialise.travel import estimate_scale
 from fgcalib.links.kinds import links_of
 from fgcalib.links.odometry import drifting_links
@@ -74,7 +74,8 @@ def initialise(
 def _start(
     recording: Recording, options: Options, located: LocatedViews, timing: Timing | None
 ) -> Start:
-    by_view, rejected = dict(located.by_view), dict(located.rejected)
+    rejected = {**located.rejected, **({} if timing else thinned_motions(recording))}
+    by_view = {index: poses for index, poses in located.by_view.items() if index not in rejected}
     clock: Clock | None = None
     own = {n: v for n, v in enumerate(recording.views) if n not in by_view and n not in rejected}
     if own:

@@ -28,6 +28,7 @@ _MAX_MOTIONS = 120
 _MIN_IMAGES, _IMAGE_RATE = 120, 1.5  # a long run gets so many a second
 _TRIED_SAMPLES = 60
 _TRIED_READINGS = 5
+_THINNED = Notice("thinned", "its neighbours in time stand for it")
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +131,7 @@ def _paired(
         if number in chosen:
             views[index] = replace(views[index], station=station)
         elif covered[number] or is_near[number]:
-            skipped[index] = Notice("thinned", "its neighbours in time stand for it")
+            skipped[index] = _THINNED
         else:
             reason = "the robot's trajectory ends or has a gap there"
             skipped[index] = Notice("no-robot-pose", reason)
@@ -237,3 +238,19 @@ def naming_offsets(timing: Timing | None) -> Iterator[None]:
             "minus camera time). If that is wrong, give --clock-offset.",
             code=error.code,
         ) from None
+
+
+def thinned_motions(recording: Recording) -> dict[int, Notice]:
+    """Of a long log in which both sides drift and pair row by row, the views that are not needed.
+
+    The rows between the others still tell the path.
+    """
+    skipped: dict[int, Notice] = {}
+    for number, camera in enumerate(recording.cameras):
+        views = [
+            n for n, v in enumerate(recording.views) if v.camera == number and v.station is not None
+        ]
+        if camera.drifts and recording.robot_odometry and len(views) > _MAX_SAMPLES:
+            chosen = set(views[:: -(-len(views) // _MAX_MOTIONS)])
+            skipped |= {index: _THINNED for index in views if index not in chosen}
+    return skipped

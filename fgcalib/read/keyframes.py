@@ -13,6 +13,7 @@ from fgcalib.data.recording import Recording, View
 from fgcalib.errors import InputError
 from fgcalib.read.images import load_image
 from fgcalib.read.jitter import steady_times
+from fgcalib.sensors.pnp import MIN_POINTS
 
 _INTERVAL = 0.25  # seconds. Frames that are closer share most of the robot's error.
 _MAX_KEYFRAMES = 1200
@@ -59,9 +60,18 @@ def with_keyframes(recording: Recording) -> Recording:
     kept: dict[View, View | None] = {}
     for frames in by_camera.values():
         kept |= dict.fromkeys(view for views in frames.values() for view in views)
-        kept |= _of_one_camera(frames)
+        chosen = _of_one_camera(frames)
+        kept |= {old: new for old, new in chosen.items() if _shows_enough(recording, new)} or chosen
     views = (kept.get(view, view) for view in recording.views)
     return replace(recording, views=[view for view in views if view is not None])
+
+
+def _shows_enough(recording: Recording, view: View) -> bool:
+    """On the move, it is no fault that a target passes the image's edge."""
+    is_whole = (
+        view.pixels is None or recording.targets[view.target].is_point or view.image is not None
+    )
+    return is_whole or len(np.asarray(view.pixels)) >= MIN_POINTS
 
 
 def _of_one_camera(frames: Mapping[float, list[View]]) -> dict[View, View]:

@@ -13,6 +13,9 @@ _TOLERANCE = 1e-3
 # do for a trial that leaves factors out.
 _FEW_GROUPS, _FEW_UNKNOWNS = 4, 32
 _EXTENDED_TOLERANCE = 0.02
+# A flat sensor, as a laser scanner is, errs by exactly nothing off its plane. Levels that fell so
+# far below those of the wheels would make the graph singular.
+_FLOOR_BESIDE_DRIFT = 1e-5
 _MAX_STEP = np.log(4.0)
 _PRIOR_WIDTH = np.log(3.0)  # one σ of the prior about a typical level
 
@@ -45,6 +48,7 @@ def estimate_noise(
     model = system.graph.model
     groups = [g for g in system.group_rows if g not in {*held, *shaped, *model.unmeasured_noise}]
     floors = np.array([model.declared_noise.get(g, noise_floor(g)) for g in groups])
+    floors = np.maximum(floors, _FLOOR_BESIDE_DRIFT * model.drifts)
     gains, previous = np.ones(len(groups)), np.zeros(len(groups))
     is_large = len(groups) > _FEW_GROUPS or system.shared.shape[1] > _FEW_UNKNOWNS
     tolerance = _EXTENDED_TOLERANCE if is_large or model.clock or left_out else _TOLERANCE
