@@ -1,15 +1,25 @@
 """Rigs that never stand still, with errors that the model does not contain."""
 
+import subprocess
+import sys
+import tempfile
+import time
 from dataclasses import replace
+from pathlib import Path
 
+import cv2
 import numpy as np
 
 import fgcalib
 from benchmarks.parallel import map_runs
 from benchmarks.truth import camera_error
+from fgcalib.common.pose_formats import FORMATS
+from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.simulation.moving import DrivingBase, Shutter, WavedArm
+from fgcalib.write.recording import write_rows
 
-RUNS = 20
+RUNS, VIDEO_SECONDS = 20, 30
+FULL_HD = Intrinsics("opencv5", 1920, 1080, 1300.0, 1300.0, 955.0, 545.0, (-0.1, 0.05, 0, 0, 0))
 RIGS = {
     "The arm stops 60 times along the path": WavedArm(stops=60),
     "The arm is waved for 30 s": WavedArm(),
@@ -54,6 +64,40 @@ def _row(name):
     return "| " + " | ".join(cells) + " |"
 
 
+def write_video(path, views, rate=30.0):
+    """MPEG-4, since OpenCV's wheels have no encoder for H.264."""
+    first = views[0].image()
+    writer = cv2.VideoWriter(
+        str(path), cv2.VideoWriter.fourcc(*"mp4v"), rate, first.shape[::-1], False
+    )
+    for view in views:
+        writer.write(view.image())
+    writer.release()
+
+
+def _video():
+    rig = WavedArm(views=VIDEO_SECONDS, lens=FULL_HD).simulate(np.random.default_rng(0))
+    stations = rig.recording.stations
+    poses = FORMATS["xyz-quat"].encode(np.array([s.base_from_tool for s in stations]))
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_video(folder / "arm.mp4", rig.recording.views)
+        rows = np.column_stack([[s.time for s in stations], poses])
+        write_rows(folder / "poses.csv", rows, "t,x,y,z,qx,qy,qz,qw")
+        command = [sys.executable, "-m", "fgcalib", "calibrate", "--video", "arm.mp4", "-o", "out"]
+        command += ["--poses", "poses.csv", "--target", rig.recording.targets[0].board.spec]
+        began = time.perf_counter()
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        share = (time.perf_counter() - began) / VIDEO_SECONDS
+        camera = fgcalib.load_result(folder / "out").camera
+    error = camera_error(camera, rig.truth)
+    return (
+        f"One rendered and compressed full-HD video of the waved arm, {VIDEO_SECONDS} s long: a full "
+        f"run takes {share:.2f} times as long as the video. It ends {1e3 * error.metres:.2f} mm off, "
+        f"with a NEES of {error.nees:.1f} and a readout of {1e3 * camera.readout.value:.1f} ms."
+    )
+
+
 def run():
     return "\n".join(
         [
@@ -69,5 +113,7 @@ def run():
             "| Inside 95% | Refused |",
             "|---|---|---|---|---|---|---|",
             *map(_row, RIGS),
+            "",
+            _video(),
         ]
     )

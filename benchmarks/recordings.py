@@ -83,6 +83,23 @@ KEYS = {
         "target_poses": "KeyFrameTrajectory_TUM_Format.txt",
         "odometry": True,
     },
+    **{
+        f"laser_odometry/{mount}": {
+            "poses": "wheels.csv",
+            "robot_odometry": True,
+            "target_poses": "laser.csv",
+            "invert_target_poses": True,
+            "odometry": True,
+        }
+        for mount in ("lstraight", "l90")
+    },
+    "starry_night": {
+        "observations": "left.csv",
+        "poses": "poses.csv",
+        "points": "points.csv",
+        "intrinsics": "intrinsics.json",
+        "image_size": "640x480",
+    },
 }
 NAMES = [*KEYS, "ur3e_four_cameras", "tag_rig"]
 

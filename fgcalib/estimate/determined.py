@@ -8,6 +8,7 @@ from fgcalib.common.messages import degrees, direction, millimetres
 from fgcalib.common.statistics import worst_direction
 from fgcalib.data.posterior import Posterior
 from fgcalib.errors import Notice, UndeterminedError
+from fgcalib.estimate.delay import check_delays, hidden_delay
 from fgcalib.estimate.start import Start
 from fgcalib.estimate.thresholds import DETERMINED
 from fgcalib.graph.keys import Key, State, kind_of
@@ -52,6 +53,7 @@ def check_determined(start: Start, solution: Solution) -> list[Notice]:
             )
             notices.append(Notice("weak-motion", message))
     _check_agreement(solution)
+    check_delays(solution)
     distance = working_distance(model, solution.state)
     notices += weak_links(model, solution.state, solution.posterior)
     for index, camera in enumerate(model.cameras):
@@ -127,7 +129,7 @@ def check_camera(
             raise UndeterminedError(message, code="weak-intrinsics")
         if share > DETERMINED.weak_focal_share:
             notices.append(Notice("weak-intrinsics", message))
-    delay = _hidden_delay(model, posterior, index)
+    delay = hidden_delay(model, posterior, index)
     if weakness := _weakness(model, state, posterior, key, distance):
         advice = delay or (
             "Add views with the tool turned by 20° or more about axes across that direction, and "
@@ -137,24 +139,6 @@ def check_camera(
             f"{weakness}, which is no calibration. {advice}", code="too-uncertain"
         )
     return notices + ([Notice("hidden-delay", f"{camera.name}: {delay}")] if delay else [])
-
-
-def _hidden_delay(model: Model, posterior: Posterior[int], camera: int) -> str | None:
-    """A steady motion makes a late clock look like another pose of the camera."""
-    if not model.clock or camera not in model.clock.coarse_offsets:
-        return None
-    joint = posterior.joint([Key.CAMERA(camera), Key.CLOCK(0)])
-    variance, with_pose = joint[6 + camera, 6 + camera], joint[:6, 6 + camera]
-    shares = [
-        with_pose[part] @ with_pose[part] / variance / np.trace(joint[part, part])
-        for part in (slice(3), slice(3, 6))
-    ]
-    if max(shares) < DETERMINED.hidden_delay_share:
-        return None
-    return (
-        f"The motion is so steady that it shows the clock offset to {1e3 * variance**0.5:.2g} ms "
-        "only, and that makes most of the pose's uncertainty. Vary the speed, and turn back often."
-    )
 
 
 def _weakness(

@@ -57,15 +57,18 @@ def pixel_residuals(model: Model, state: State, index: int) -> Array:
 def shutter_skew(model: Model, state: State, view: View, points: Array, pixels: Array) -> Array:
     """(N, 2): how far these points of a timed view move for each second of readout."""
     assert model.clock is not None and view.station is not None
-    chain, lens = through_rig(model, view), camera_intrinsics(model, state, view.camera)
+    chain, declared = through_rig(model, view), model.intrinsics(view.camera)
     poses, station = {key: state[key] for key in chain.keys}, model.stations[view.station]
     before, after = dict(poses), dict(poses)
     for link in model.links_of(view):
         twist = model.clock.motions(link.child, [station], state[Key.CLOCK(0)])[1][0]
         key = link.key(view.station)
         before[key], after[key] = poses[key] @ exp_pose(np.outer([-_INSTANT, _INSTANT], twist))
-    first, last = (lens.project(transform(chain.matrix(at), points)) for at in (before, after))
-    shares = pixels[:, 1:] / (lens.height - 1) - 0.5
+    lens = state[Key.INTRINSICS(view.camera)]
+    first, last = (
+        declared.lens.project(transform(chain.matrix(at), points), lens) for at in (before, after)
+    )
+    shares = pixels[:, 1:] / (declared.height - 1) - 0.5
     return np.nan_to_num(shares * (last - first) / (2.0 * _INSTANT))
 
 

@@ -177,8 +177,9 @@ def _best_offset(
         peaks += max(found, key=lambda more: more[0].gain)[:2]
     if given is not None and peaks[0].gain < CLOCK.min_gain:
         return Peak(given, np.inf)
-    if peaks[0].gain < CLOCK.min_gain and np.mean(robot.covers(times, times)) > 0.5:
-        peaks = [Peak(0.0, peaks[0].gain), *peaks]  # a steady turn tells nothing against one clock
+    is_open = given is None and peaks[0].gain < CLOCK.clear_gain
+    if is_open and np.mean(robot.covers(times, times)) > CLOCK.whole_cover:
+        peaks.append(Peak(0.0, peaks[0].gain))  # a steady turn tells nothing against one clock
 
     def disagreement(peak: Peak) -> float:
         paired = _paired(recording, robot, indices, times + peak.offset, _TRIED_SAMPLES)[0]

@@ -24,15 +24,15 @@ _BATCH_ONLY = ("scale_bars", "point_sigma", "drifts", "unknown_scale")
 
 
 def target_settings(target: "str | Board | ArrayLike | None") -> dict[str, Any]:
-    if target is None or isinstance(target, str):
-        return {"target": target}
     board = board_of(target)
-    assert board is not None
+
     if isinstance(board, MarkerField):
         raise InputError(
             f"A stream maps no markers. Declare each as a target, as in {board.marker.spec}:0, "
             "or use `calibrate`."
         )
+    if isinstance(target, str) or board is None:
+        return {"target": target}
     is_listed = type(board) is Board and board.spec != "point"
     return {"points": board.points} if is_listed else {"target": board.spec}
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path, PureWindowsPath
 
@@ -63,6 +64,8 @@ def read_times(path: FilePath, count: int, names: Sequence[str] = ()) -> Array:
     times = _dates(lines)
     if times is None:
         table = parse_table(text, path)
+        if table.width == 1 and table.lines[0] > 1:  # a table takes one title for a comment
+            table = replace(table, header=[text.splitlines()[table.lines[0] - 2].strip("# ")])
         times, rows = _seconds(table), _rows_by_name(table)
         if rows and names:
             stems = [Path(name).stem.casefold() for name in names]

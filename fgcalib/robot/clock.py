@@ -76,12 +76,14 @@ class Clock:
                 slope[station.camera - self._cameras] = station.jitter
         return slope
 
-    def motions(self, child: str, stations: Sequence[Station], near: Array) -> tuple[Array, Array]:
+    def motions(
+        self, child: str, stations: Sequence[Station], near: Array, widening: float = 1.0
+    ) -> tuple[Array, Array]:
         """A link's poses (N, 4, 4) at the corrected times, and its twists (N, 6) in a second."""
         trajectory = self.trajectories[child]
         moments = np.array([(s.time or 0.0) + self._slope(s) @ near for s in stations])
         # The velocity between two noisy samples would be mostly noise, so take a wider window.
-        window = max(VELOCITY_WINDOW, trajectory.interval)
+        window = widening * max(VELOCITY_WINDOW, trajectory.interval)
         before, poses, after = trajectory.at(moments + np.array([[-window], [0.0], [window]]))
         return poses, pose_difference(before, after) / (2.0 * window)
 

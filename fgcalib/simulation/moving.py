@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices, exp_pose, invert, transform
+from fgcalib.data.image import Image
+from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.recording import OTHER_PARENT, Camera, Recording, Target, View
 from fgcalib.robot.kinematics import from_dh
 from fgcalib.robot.station import Station
@@ -14,9 +17,10 @@ from fgcalib.simulation.arms import ARMS, reached_poses
 from fgcalib.simulation.mobile import FORWARD, Wheels
 from fgcalib.simulation.scenario import REAL_ARM, Scenario
 from fgcalib.simulation.sights import LENS, SimulatedRig, in_view, pose
-from fgcalib.targets import parse_target
+from fgcalib.targets import Board, parse_target
 
 _MARGIN = 0.3  # seconds by which the robot's log is longer at each end
+_BLUR_STEPS = 7
 _WHEEL_RATE = 50.0  # hertz
 
 
@@ -66,6 +70,32 @@ class Shutter:
         noise = rng.normal(0.0, self.pixel_noise, pixels.shape)
         return ids, pixels + noise + 0.1 * blur * rng.normal(size=(len(ids), 1))
 
+    def image(
+        self,
+        camera_from_target: Callable[[Array], Array],
+        time: float,
+        board: Board,
+        lens: Intrinsics,
+        rng: np.random.Generator,
+    ) -> Image:
+        """All of it is blurred as the board's centre is."""
+        import cv2
+
+        from fgcalib.simulation.render import render_view
+
+        rows = camera_from_target(time + self.readout * np.array([-0.5, 0.5]))
+        exposed = camera_from_target(time + self.exposure * np.linspace(-0.5, 0.5, _BLUR_STEPS))
+        trail = lens.project(exposed[:, :3] @ [*board.points.mean(axis=0), 1.0])
+        cells = np.arange(-_BLUR_STEPS, _BLUR_STEPS + 1)
+        across, down = np.maximum(
+            1.0 - np.abs((trail - trail.mean(axis=0)).T[..., None] - cells), 0.0
+        )
+        blur = down.T @ across
+        return np.asarray(
+            cv2.filter2D(render_view(board, lens, rows, rng, noise=2.0), -1, blur / blur.sum()),
+            np.uint8,
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class WavedArm:
@@ -76,6 +106,8 @@ class WavedArm:
     shutter: Shutter = field(default_factory=Shutter)
     camera_parent: str = "tool"
     robot_rate: float = 100.0
+    lens: Intrinsics | None = None
+    """If it is given, the views are images through it, and not points."""
     stops: int = 0
     """If not zero, it stops for so many views along the same path, and has no other."""
 
@@ -125,6 +157,14 @@ class WavedArm:
                 still.seen(camera_from_target, s.time or 0.0, board.points, rng) for s in stations
             )
             views = [View(f"view {n}", n, 0, 0, None, *points) for n, points in enumerate(seen)]
+        elif self.lens:
+            image = partial(
+                self.shutter.image, camera_from_target, board=board, lens=self.lens, rng=rng
+            )
+            views = [
+                View(f"view {number}", None, image=partial(image, time), time=stamp)
+                for number, (time, stamp) in enumerate(self.shutter.frames(self.views, rng))
+            ]
         else:
             views = [
                 View(

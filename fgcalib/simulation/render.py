@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from fgcalib.common.geometry import Array
+from fgcalib.common.geometry import Array, exp_pose, pose_difference
 from fgcalib.data.image import Image
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.errors import InputError
@@ -31,11 +31,19 @@ def render_view(
     *,
     noise: float = 1.0,
 ) -> Image:
-    """A grey image of `board`, with Gaussian `noise` in grey levels."""
+    """A grey image of `board`, with Gaussian `noise` in grey levels.
+
+    For a rolling shutter, `camera_from_target` has the poses (2, 4, 4) at the first and last row.
+    """
     if min(intrinsics.width, intrinsics.height) <= 0:
         raise InputError("Rendering needs intrinsics with the image's width and height.")
     artwork = board.artwork()
-    on_board = _trace(_rays(intrinsics), camera_from_target)
+    rays = _rays(intrinsics)
+    if camera_from_target.ndim == 3:
+        shares = ((np.arange(len(rays)) - 0.5) * _BLOCK - 0.5) / (intrinsics.height - 1)
+        motion = exp_pose(np.outer(shares, pose_difference(*camera_from_target)))
+        camera_from_target = camera_from_target[0] @ motion
+    on_board = _trace(rays, camera_from_target)
     canvas = np.full([side * _BLOCK for side in on_board.shape[:2]], BACKGROUND, np.float32)
     bounds = artwork.bounds
     hit = np.asarray(((on_board > bounds[:2]) & (on_board < bounds[2:])).all(axis=-1))
@@ -68,11 +76,12 @@ def _rays(intrinsics: Intrinsics) -> Array:
 
 def _trace(rays: Array, camera_from_target: Array) -> Array:
     """Where the rays meet the board's printed face, as x and y; NaN where they do not."""
-    rotation = camera_from_target[:3, :3]
-    camera = -camera_from_target[:3, 3] @ rotation
+    rotation = camera_from_target[..., :3, :3]
+    camera = -camera_from_target[..., None, :3, 3] @ rotation
     directions = rays @ rotation
-    approach = np.where((directions[..., 2:] > 1e-9) & (camera[2] < 0), directions[..., 2:], np.nan)
-    on_board: Array = camera[:2] - camera[2] * directions[..., :2] / approach
+    is_facing = (directions[..., 2:] > 1e-9) & (camera[..., 2:] < 0)
+    approach = np.where(is_facing, directions[..., 2:], np.nan)
+    on_board: Array = camera[..., :2] - camera[..., 2:] * directions[..., :2] / approach
     return on_board
 
 

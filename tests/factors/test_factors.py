@@ -17,7 +17,7 @@ from fgcalib.factors import (
 )
 from support.derivatives import numerical_jacobian
 
-TOOL, CAMERA, TARGET, OTHER_TOOL, INTRINSICS, SHAPE, LANDMARK, SCALE, DEPTH = range(9)
+TOOL, CAMERA, TARGET, OTHER_TOOL, INTRINSICS, SHAPE, LANDMARK, SCALE, DEPTH, READOUT = range(10)
 LENS = LENSES["opencv5"]
 rng = np.random.default_rng(1)
 STATE = {
@@ -30,6 +30,7 @@ STATE = {
     LANDMARK: np.array([0.1, 0.2, 1.4]),
     SCALE: np.array([1.1]),
     DEPTH: np.array([0.02, -0.003]),
+    READOUT: np.array([0.02]),
 }
 POINTS = rng.uniform(-0.3, 0.3, (50, 3))
 BASIS = rng.normal(size=(2, 50, 3))
@@ -259,3 +260,35 @@ def test_floor_factor_sees_tilt_and_height_only():
     assert_same_least_squares(factor, residual)
     on_floor = {TOOL: exp_pose([0, 0, 2, 3, 4, 0.4]), CAMERA: np.eye(4)}
     assert factor.error(values_of(on_floor)) == pytest.approx(0.0, abs=1e-20)
+
+
+@pytest.mark.parametrize("count", [4, 50])
+def test_a_readout_moves_each_pixel_by_its_skew(count):
+    chain, skew = CHAINS["eye-in-hand"], NOISE[::-1][:count] * 500.0
+    pixels = seen(chain, STATE, count) + STATE[READOUT] * skew + NOISE[:count]
+    factor = view_factor(
+        chain,
+        LENS,
+        INTRINSICS,
+        POINTS[:count],
+        pixels,
+        0.3,
+        shape=(SHAPE, BASIS[:, :count]),
+        readout=(READOUT, skew),
+    )
+    assert_same_least_squares(
+        factor, lambda s: (seen(chain, s, count) + s[READOUT] * skew - pixels).ravel() / 0.3
+    )
+
+
+def test_a_readout_moves_a_track_likewise():
+    chains = [Chain(tool, CAMERA).inverse() for tool in (TOOL, OTHER_TOOL)]
+    skew = NOISE[2:4] * 500.0
+
+    def predicted(state):
+        points = [transform(chain.matrix(state), state[LANDMARK][None])[0] for chain in chains]
+        return LENS.project(np.array(points), state[INTRINSICS]) + state[READOUT] * skew
+
+    pixels = predicted(STATE) + NOISE[:2]
+    factor = track_factor(LANDMARK, chains, LENS, INTRINSICS, pixels, 0.3, readout=(READOUT, skew))
+    assert_same_least_squares(factor, lambda state: (predicted(state) - pixels).ravel() / 0.3)

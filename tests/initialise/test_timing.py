@@ -29,14 +29,16 @@ def test_interpolation_follows_a_screw_whatever_the_order_of_the_samples():
     assert trajectory.covers(starts, starts + 0.1).tolist() == [False, True, False, False, True]
 
 
-def test_the_clocks_jacobian():
+def test_the_clocks_jacobian_by_offset_drift_and_jitter():
     times = np.arange(0, 2, 0.02)
-    clock, near = Clock(Trajectory(times, screw(times)), {0: 0.0}), np.array([0.01])
-    predict = clock.predictors([SampledStation(screw(1.0), time=1.0)], near)[0]
+    clock = Clock({"tool": Trajectory(times, screw(times))}, {0: 0.0}, (-149.0, 51.0), True)
+    near, station = np.array([0.01, 0.002, 0.3]), SampledStation(screw(1.0), time=1.0, jitter=0.004)
+    predict = clock.predictors("tool", [station], near)[0]
     pose, jacobian = predict(near)
-    numerical = numerical_jacobian(lambda step: pose_difference(pose, predict(near + step)[0]), 1)
+    numerical = numerical_jacobian(lambda step: pose_difference(pose, predict(near + step)[0]), 3)
     np.testing.assert_allclose(jacobian, numerical, atol=1e-7)
-    np.testing.assert_allclose(jacobian[:, 0], TWIST, atol=1e-9)
+    np.testing.assert_allclose(jacobian, np.outer(TWIST, [1.0, 0.5, 0.004]), atol=1e-9)
+    np.testing.assert_allclose(screw(1.0) @ pose, screw(1.0 + 0.01 + 0.001 + 0.0012), atol=1e-9)
 
 
 @pytest.mark.slow

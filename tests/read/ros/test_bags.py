@@ -195,9 +195,23 @@ def test_choices_are_listed(tmp_path):
     assert recording.description == "/ir/image with tf from base to tool0"
 
 
-def test_a_robot_that_never_stops(tmp_path):
+def test_a_robot_that_never_stops_gives_keyframes_and_its_whole_path(tmp_path):
+    times = np.arange(0.02, 9, 0.05)
+    path = Recorder(tmp_path).robot("/tcp", pauses=False).camera(times=times, clock=-0.01).write()
+    recording = fgcalib.read_recording(bag=path, target="chessboard:8x5:20mm")
+    assert [s.time for s in recording.stations] == pytest.approx(np.arange(0, 9, 0.05), abs=1e-6)
+    assert [v.time for v in recording.views] == pytest.approx(times[::5] - 0.01, abs=0.11)
+    for view in recording.views:
+        assert view.station is None and np.abs(times - 0.01 - view.time).min() < 1e-4
+        assert view.image()[4, 5] == (255 if view.time % 2 > 1 else 40 + 40 * (view.time // 2))
     with pytest.raises(InputError, match="never stands still"):
-        read_bag(Recorder(tmp_path).robot("/tcp", pauses=False).camera().write())
+        read_bag(path, pairing="order")
+
+
+def test_a_robot_that_pauses_can_be_paired_by_time(tmp_path):
+    path = Recorder(tmp_path).robot("/tcp").camera().write()
+    assert read_bag(path).times is None
+    assert len(read_bag(path, pairing="time").image_times) > 30
 
 
 def test_a_damaged_bag_and_a_missing_extra(tmp_path, monkeypatch):
