@@ -38,6 +38,7 @@ from fgcalib.graph.predict import (
     held_axes,
     quantity,
     reported_state,
+    target_twist,
     working_distance,
 )
 from fgcalib.solve.problem import Problem
@@ -231,6 +232,9 @@ def _view_result(
         points=len(ids),
         stray_points=ids[model.outliers[index]].tolist() if index in model.outliers else (),
         turn=turn,
+        twist=target_twist(model, state, view)
+        if is_used and Key.READOUT(view.camera) in state
+        else None,
         rms=_rms(model, state, index),
         reported_rms=None if model.orientation_only else _rms(model, uncorrected, index),
     )

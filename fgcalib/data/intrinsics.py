@@ -83,3 +83,7 @@ class Intrinsics:
     def unproject(self, pixels: Array) -> Array:
         """Camera-frame rays (N, 3) with z = 1 through pixels (N, 2)."""
         return self.lens.unproject(np.asarray(pixels, float), self.parameters)
+
+    def row_shares(self, pixels: Array) -> Array:
+        """(N, 1): from -0.5 in the image's first row to 0.5 in its last."""
+        return pixels[:, 1:] / (self.height - 1) - 0.5

@@ -351,6 +351,8 @@ class ViewResult:
     links: Mapping[str, Pose] = field(default_factory=dict)
     """The corrected pose of each further reported link, by its child's name."""
     reported_links: Mapping[str, Pose] = field(default_factory=dict)
+    twist: Vector | None = None
+    """With a `readout`: the target's motion in a second, in the camera frame, rotation first."""
 
     @property
     def label(self) -> str:

@@ -58,11 +58,10 @@ def _false_information(solution: Solution, camera: int) -> float:
             if label.kind == "report" and label.groups == link.groups and label.subject in stations
         }
         if factors:
-            narrow, wide = (
-                model.clock.motions(
-                    link.child, [*factors.values()], graph.state[Key.CLOCK(0)], widening
-                )[1]
-                for widening in (1.0, 2.0)
+            times = model.clock.times([*factors.values()], graph.state[Key.CLOCK(0)])
+            # A slightly narrower window has about as much noise again.
+            wide, narrow = (
+                model.clock.trajectories[link.child].twists(times, n) for n in (1.0, 1.4)
             )
             noise = (narrow - wide) @ graph.whitening(link.groups).T
             unexplained = np.eye(6) - solution.linear.hat_blocks(list(factors))

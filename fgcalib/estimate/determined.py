@@ -52,8 +52,8 @@ def check_determined(start: Start, solution: Solution) -> list[Notice]:
                 "with the tool turned by 20° or more about an axis across it."
             )
             notices.append(Notice("weak-motion", message))
-    _check_agreement(solution)
     check_delays(solution)
+    _check_agreement(solution)
     distance = working_distance(model, solution.state)
     notices += weak_links(model, solution.state, solution.posterior)
     for index, camera in enumerate(model.cameras):

@@ -14,8 +14,11 @@ class DeterminedLimits:
     """The position's σ over the working distance."""
     hidden_delay_share: float = 0.5
     """Of the variance of a camera's rotation or position. A varied motion leaves a few percent."""
-    max_false_information: float = 0.5
-    """The share of what is known of a hidden delay that may come from noise in the velocities."""
+    max_false_information: float = 0.05
+    """The share of what is known of a hidden delay that may come from noise in the velocities.
+
+    Where all of it does, the estimate of that share can be as low as 0.15.
+    """
     weak_focal_share: float = 0.02
     """Past it, the user is warned: it moves the camera by that share of the working distance."""
     weak_spread: float = radians(4.0)

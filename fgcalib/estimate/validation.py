@@ -35,7 +35,8 @@ def folds_of(model: Model) -> list[list[int]]:
     """
     folds: list[list[int]] = [[] for _ in range(FOLDS)]
     ranks = time_ranks(model)
-    places, in_stretches = max(ranks.values()) + 1, is_continuous(model)
+    # Across a whole stretch, the odometry's drift would be all that is measured.
+    places, in_stretches = max(ranks.values()) + 1, is_continuous(model) and not model.drifts
     for index, view in model.views.items():
         station = view.station or 0
         if in_stretches:

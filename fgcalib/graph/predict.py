@@ -11,6 +11,7 @@ from fgcalib.common.geometry import (
     adjoint,
     exp_pose,
     invert,
+    log_pose,
     pose_difference,
     transform,
 )
@@ -54,22 +55,31 @@ def pixel_residuals(model: Model, state: State, index: int) -> Array:
     return np.asarray(pixels - view.pixels)
 
 
+def target_twist(model: Model, state: State, view: View) -> Array:
+    """How the target of a timed view moves in a second, as a twist in the camera's frame."""
+    assert model.clock is not None and view.station is not None
+    chain, time = (
+        through_rig(model, view),
+        model.clock.times([model.stations[view.station]], state[Key.CLOCK(0)]),
+    )
+    poses = {key: state[key] for key in chain.keys}
+    earlier = chain.matrix(poses)
+    for link in model.links_of(view):
+        twist, key = model.clock.trajectories[link.child].twists(time)[0], link.key(view.station)
+        poses[key] = poses[key] @ exp_pose(_INSTANT * twist)
+    return np.asarray(log_pose(chain.matrix(poses) @ invert(earlier)) / _INSTANT)
+
+
 def shutter_skew(model: Model, state: State, view: View, points: Array, pixels: Array) -> Array:
     """(N, 2): how far these points of a timed view move for each second of readout."""
-    assert model.clock is not None and view.station is not None
-    chain, declared = through_rig(model, view), model.intrinsics(view.camera)
-    poses, station = {key: state[key] for key in chain.keys}, model.stations[view.station]
-    before, after = dict(poses), dict(poses)
-    for link in model.links_of(view):
-        twist = model.clock.motions(link.child, [station], state[Key.CLOCK(0)])[1][0]
-        key = link.key(view.station)
-        before[key], after[key] = poses[key] @ exp_pose(np.outer([-_INSTANT, _INSTANT], twist))
-    lens = state[Key.INTRINSICS(view.camera)]
+    camera, twist = model.intrinsics(view.camera), target_twist(model, state, view)
+    seen = transform(through_rig(model, view).matrix(state), points)
+    step = _INSTANT * (np.cross(twist[:3], seen) + twist[3:])
     first, last = (
-        declared.lens.project(transform(chain.matrix(at), points), lens) for at in (before, after)
+        camera.lens.project(seen + way * step, state[Key.INTRINSICS(view.camera)])
+        for way in (-1, 1)
     )
-    shares = pixels[:, 1:] / (declared.height - 1) - 0.5
-    return np.nan_to_num(shares * (last - first) / (2.0 * _INSTANT))
+    return np.nan_to_num(camera.row_shares(pixels) * (last - first) / (2.0 * _INSTANT))
 
 
 def reported_state(model: Model, state: State, stations: Iterable[int]) -> dict[int, Array]:

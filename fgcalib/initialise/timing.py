@@ -19,8 +19,7 @@ from fgcalib.initialise.pose_files import allowed_trials, files_of
 from fgcalib.initialise.sampling import MIN_SAMPLES, carrying_motion, link_trajectories
 from fgcalib.initialise.thresholds import CLOCK, MISFIT
 from fgcalib.initialise.trials import leader, turning_differently, winners
-from fgcalib.robot.clock import VELOCITY_WINDOW
-from fgcalib.robot.trajectory import Trajectory
+from fgcalib.robot.trajectory import VELOCITY_WINDOW, Trajectory
 
 # Neighbouring samples have similar errors, so more of them add time and no information.
 _MAX_SAMPLES = 400

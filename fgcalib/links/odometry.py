@@ -121,7 +121,10 @@ class OdometryLink(LinkModel):
         pose = state[self.key(earlier)]
         if earlier == stop:
             return pose
-        return pose @ self.odometry.step(earlier, stop, state[Key.WHEELS(self.number)]).motion
+        motion = self.odometry.step(earlier, stop, state[Key.WHEELS(self.number)]).motion
+        if delay := _delay(model, state, self.child, (earlier, stop), motion):
+            motion = motion @ delay.predict(state[delay.key])[0]
+        return np.asarray(pose @ motion)
 
     def _latest(self, known: Container[int], stop: int) -> int | None:
         stops = (earlier for earlier in reversed(list(self.odometry.reports)) if earlier <= stop)

@@ -7,11 +7,9 @@ from functools import cached_property
 import gtsam
 import numpy as np
 
-from fgcalib.common.geometry import Array, invert, pose_difference
+from fgcalib.common.geometry import Array, invert
 from fgcalib.robot.station import Predictor, Station
 from fgcalib.robot.trajectory import Trajectory
-
-VELOCITY_WINDOW = 0.05  # seconds to either side
 
 _OFFSET_SIGMA = 1.0  # seconds
 _DRIFT_SIGMA = 1e-4  # seconds per second: a poor crystal
@@ -76,25 +74,19 @@ class Clock:
                 slope[station.camera - self._cameras] = station.jitter
         return slope
 
-    def motions(
-        self, child: str, stations: Sequence[Station], near: Array, widening: float = 1.0
-    ) -> tuple[Array, Array]:
-        """A link's poses (N, 4, 4) at the corrected times, and its twists (N, 6) in a second."""
-        trajectory = self.trajectories[child]
-        moments = np.array([(s.time or 0.0) + self._slope(s) @ near for s in stations])
-        # The velocity between two noisy samples would be mostly noise, so take a wider window.
-        window = widening * max(VELOCITY_WINDOW, trajectory.interval)
-        before, poses, after = trajectory.at(moments + np.array([[-window], [0.0], [window]]))
-        return poses, pose_difference(before, after) / (2.0 * window)
+    def times(self, stations: Sequence[Station], parameters: Array) -> Array:
+        """On the robot's clock, as corrected."""
+        return np.array([(s.time or 0.0) + self._slope(s) @ parameters for s in stations])
 
     def predictors(self, child: str, stations: Sequence[Station], near: Array) -> list[Predictor]:
         """For each station, a link's motion from there to the corrected time."""
+        path, times = self.trajectories[child], self.times(stations, near)
         return [
             _moving(invert(station.report(child)) @ pose, twist, self._slope(station), near)
             if isinstance(station, SampledStation)
             else _moving(np.eye(4), np.zeros(6), self._slope(station), near)
             for station, pose, twist in zip(
-                stations, *self.motions(child, stations, near), strict=True
+                stations, path.at(times), path.twists(times), strict=True
             )
         ]
 

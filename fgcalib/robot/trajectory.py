@@ -1,10 +1,20 @@
 """Timestamped poses, and the pose at any time between them."""
 
+from functools import cached_property
+
 import numpy as np
 
 from fgcalib.common.geometry import Array, Indices, Mask, exp_pose, pose_difference
+from fgcalib.common.sampling import spread_subset
 
 _GAP_RATIO = 5.0  # of the usual interval between samples
+
+VELOCITY_WINDOW = 0.05  # seconds to either side, at least
+_WIDENINGS = 2.0 ** np.arange(0.0, 4.5, 0.5)
+_TRIED_MOMENTS = 100
+# The slope in the middle of a cubic through evenly spaced poses, over a window from -1 to 1.
+_PLACES = np.linspace(-1.0, 1.0, 16)
+_SLOPE = np.linalg.pinv(np.vander(_PLACES, 4, increasing=True))[1]
 
 
 def increasing(times: Array) -> Indices:
@@ -54,3 +64,30 @@ class Trajectory:
         )
         covered: Mask = (starts >= self.times[0]) & (ends <= self.times[-1]) & (gaps == 0)
         return covered
+
+    def twists(self, times: Array, narrowing: float = 1.0) -> Array:
+        """(N, 6): the velocities at these times, smoothed as far as the poses' noise needs."""
+        wide = self.covers(times - self._window, times + self._window)
+        return self._twists(times, np.where(wide, self._window, self._narrowest) / narrowing)
+
+    @property
+    def _narrowest(self) -> float:
+        return max(VELOCITY_WINDOW, self.interval)
+
+    def _twists(self, times: Array, windows: Array) -> Array:
+        near = pose_difference(self.at(times), self.at(times + np.outer(_PLACES, windows)))
+        return np.asarray(np.tensordot(_SLOPE, near, 1) / windows[:, None])
+
+    @cached_property
+    def _window(self) -> float:
+        """Noise makes narrow windows disagree with each other, and the motion's bends wide ones."""
+        windows = self._narrowest * _WIDENINGS
+        times = self.times[self.covers(self.times - windows[-1], self.times + windows[-1])]
+        if not len(times):
+            return self._narrowest
+        times = times[spread_subset(len(times), _TRIED_MOMENTS)]
+        twists = np.array([self._twists(times, np.full(len(times), window)) for window in windows])
+        changes = np.sqrt(
+            np.mean(np.diff(twists, axis=0).reshape(len(windows) - 1, -1, 2, 3) ** 2, axis=(1, 3))
+        )
+        return float(windows[np.log(changes + 1e-12).sum(axis=1).argmin()])

@@ -25,6 +25,7 @@ from fgcalib.simulation.render import render_view
 from fgcalib.simulation.sights import LENS, pose
 from fgcalib.targets import parse_target
 from fgcalib.write.recording import write_rows
+from fgcalib.write.report.reprojection import reproject
 from support.public_data import detected_recording
 from support.rigs import assert_true, calibrated, simulated
 from support.runs import codes, quickly, run
@@ -91,6 +92,9 @@ def test_from_files_to_a_report_and_a_correction(tmp_path):
     assert_timed(result.camera)
     assert not codes(result) and "readout 2" in printed
     assert "Readout, first row to last" in (tmp_path / "out" / "report.html").read_text("utf-8")
+    recording = fgcalib.detect_targets(fgcalib.read_recording(tmp_path / "rig"))
+    drawn = [(r.fitted - r.detected)[r.kept] for r in reproject(result, recording)]
+    assert np.std(np.concatenate(drawn)) == pytest.approx(0.15, rel=0.1)
     assert result.noise.pixel == pytest.approx(0.15, rel=0.1)
     assert result.validation.with_correction.pixels < result.validation.without_correction.pixels
 
@@ -148,7 +152,9 @@ def test_a_steady_circle_is_refused_however_noisy_the_robot(noise):
 
 
 def test_a_nearly_steady_circle_has_a_covariance_that_shows_the_delay():
-    nearly, varied = (quickly(filmed(partial(circling, unsteadiness=u), 12)) for u in (0.04, 0.5))
+    nearly, varied = (
+        quickly(filmed(partial(circling, unsteadiness=u), 12, noise=5e-6)) for u in (0.01, 0.5)
+    )
     assert "hidden-delay" in codes(nearly) - codes(varied)
     assert_true(nearly, {"camera": CAMERA})
     assert nearly.camera.clock_offset.sigma > 5.0 * varied.camera.clock_offset.sigma
@@ -350,3 +356,9 @@ def test_an_arm_that_is_waved_while_its_base_drives(tmp_path):
     assert pose_error(
         link.parent_from_child, link.covariance, mount, link.unestimated_axes
     ).is_inside(0.999)
+
+
+def test_the_noise_of_a_trackers_velocity_does_not_bend_the_lens():
+    assert_true(
+        quickly(filmed(partial(circling, unsteadiness=0.2), 12, noise=5e-4)), {"camera": CAMERA}
+    )

@@ -27,7 +27,8 @@ _GLIMPSE_INTERVAL = 0.09  # seconds
 _USUAL = Stillness()
 _MIN_POSES = 50  # of a trajectory
 _MIN_PAUSES, _MANY_PAUSES = 3, 10
-_MIN_RESTING = 0.2  # of the time
+_MIN_RESTING = 0.1  # of the time
+_MIN_MOTION = 15.0  # seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,8 +203,10 @@ def _keeps_moving(track: Track, periods: Array) -> bool:
     """A drive has a few stops too. They would show far less than the motion between them."""
     if len(track.times) < _MIN_POSES:
         return False
-    resting = np.ptp(periods, axis=1).sum() / np.ptp(track.times) if len(periods) else 0.0
-    return len(periods) < _MIN_PAUSES or (len(periods) < _MANY_PAUSES and resting < _MIN_RESTING)
+    duration, resting = np.ptp(track.times), np.ptp(np.reshape(periods, (-1, 2)), axis=1).sum()
+    if len(periods) < _MIN_PAUSES and duration - resting > _MIN_MOTION:
+        return True
+    return bool(len(periods) < _MANY_PAUSES and resting < _MIN_RESTING * duration)
 
 
 def _pauses(bag: Bag, topic: str, track: Track, limits: Stillness) -> Array:

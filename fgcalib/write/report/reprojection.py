@@ -84,6 +84,9 @@ def reproject(result: Result, recording: Recording) -> Iterator[Reprojection]:
         for pixels, as_reported in ((fitted, False), (reported, not result.orientation_only)):
             seen_pose = camera_from_target(result, camera, target, view, reported=as_reported)
             in_camera = transform(seen_pose, points)
+            if view.twist is not None and camera.readout and seen.pixels is not None:
+                delays = camera.readout.value * lens.row_shares(seen.pixels[known])
+                in_camera += delays * (np.cross(view.twist[:3], in_camera) + view.twist[3:])
             ahead = in_camera[:, 2] > 0.0
             if ahead.any():
                 pixels[np.flatnonzero(known)[ahead]] = lens.project(in_camera[ahead])
