@@ -54,7 +54,8 @@ _SIZE = click.FloatRange(min=0)
     "--rig",
     metavar="NAME",
     help="Instead of the above: mobile-base, mobile-manipulator, laparoscope, stereo-laparoscope, "
-    "endoscope, pointer, gantry, nine-points, 3d-camera or gimbal.",
+    "endoscope, pointer, gantry, nine-points, 3d-camera, gimbal, waved-arm or driving-base. "
+    "For the last two, --views is seconds.",
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0)
 def simulate(
