@@ -19,6 +19,8 @@ class SignificanceLevels:
     """For each further frame that is said to have jumped, once a jump is certain."""
     wrong_scale: float = 0.001
     """A false alarm overrides a size that the user measured."""
+    clock_drift: float = 1e-3
+    """That the clocks of a camera and a robot run at different rates."""
     depth_error: float = 0.001
     """A false alarm sends the user to calibrate a camera that is sound."""
     widening: float = 0.01

@@ -126,7 +126,7 @@ class CameraResult:
     readout: Quantity | None = None
     """Of a camera in motion: the seconds from an image's first row to its last."""
     clock_drift: Quantity | None = None
-    """In a long recording: the seconds by which `clock_offset` grows in each second."""
+    """If a long recording shows it: the seconds by which `clock_offset` grows in each second."""
 
     @property
     def held_axes(self) -> Array:

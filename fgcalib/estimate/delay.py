@@ -1,16 +1,38 @@
-"""Whether the motion shows a camera's clock offset. A steady one makes it look like a pose."""
+"""What the motion shows of the cameras' clocks: whether they drift, and their offsets at all."""
+
+from dataclasses import replace
 
 import numpy as np
 
+from fgcalib.common.significance import SIGNIFICANCE
+from fgcalib.common.statistics import chi_square_limit
 from fgcalib.data.posterior import Posterior
 from fgcalib.errors import UndeterminedError
-from fgcalib.estimate.thresholds import DETERMINED
+from fgcalib.estimate.thresholds import DETERMINED, MODEL_CHOICE
+from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key
 from fgcalib.graph.model import Model
 from fgcalib.links.reported import reported_link
+from fgcalib.solve.batch import solve_again
+from fgcalib.solve.linear import LinearSystem
 from fgcalib.solve.problem import Solution
 
 _ADVICE = "Vary the speed, and turn back often."
+
+
+def with_needed_drift(solution: Solution) -> Solution:
+    """The solution in which the clocks drift apart, if a long recording shows that."""
+    clock, key = solution.model.clock, Key.CLOCK(0)
+    if clock is None or 2.0 * clock.half_duration < MODEL_CHOICE.min_drifting_seconds:
+        return solution
+    clock, parameters = clock.with_drift(solution.state[key])
+    model, state = replace(solution.model, clock=clock), {**solution.state, key: parameters}
+    trial = replace(solution.problem, model=model, state=state)
+    linear = LinearSystem(build_graph(model, state, trial.noise)).solve(trial.noise)
+    squares = linear.steps()[key] ** 2 / np.diag(linear.posterior.marginal(key))
+    entries = [clock.drift_entry(camera) or 0 for camera in clock.coarse_offsets]
+    is_shown = squares[entries].max() > chi_square_limit(1, SIGNIFICANCE.clock_drift)
+    return solve_again(trial) if is_shown else solution
 
 
 def hidden_delay(model: Model, posterior: Posterior[int], camera: int) -> str | None:

@@ -21,6 +21,7 @@ from fgcalib.estimate.changes import (
     without_jump,
 )
 from fgcalib.estimate.continuity import is_continuous
+from fgcalib.estimate.delay import with_needed_drift
 from fgcalib.estimate.thresholds import CHANGES, MODEL_CHOICE
 from fgcalib.graph.noise import noise_covariance
 from fgcalib.graph.predict import working_distance
@@ -53,7 +54,7 @@ class ChosenModel:
 
 def choose_model(plain: Solution, choice: ErrorChoices) -> ChosenModel:
     """From the solution with a perfect board, a still rig and independent, isotropic errors."""
-    base = with_needed_biases(with_needed_warps(with_likeliest_driving(plain)))
+    base = with_needed_biases(with_needed_warps(with_likeliest_driving(with_needed_drift(plain))))
     base = with_remote_centres(base)
     if not can_move(base.model):
         return with_robot(base, choice)

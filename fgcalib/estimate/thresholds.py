@@ -56,6 +56,8 @@ class ModelChoiceLimits:
     """Past it, the measured scale is too poor to use, so a wrong size is refused instead."""
     max_free_scale_sigma: float = 0.05
     """Of a size that was declared unknown. With more, the noise could pass for the travel."""
+    min_drifting_seconds: float = 100.0
+    """In a shorter recording, an ordinary clock drifts by less than its stamps jitter."""
     min_continuous_stations: int = 100
     """Fewer are seldom a sampled path."""
     continuous_step_share: float = 0.15

@@ -286,7 +286,23 @@ def across_drift(recording: Recording, pairs: Sequence[Pair]) -> list[Pair]:
             )
         is_pooled = pair.targets and not (pair.target_rides or pair.free_scale)
         pools[(pair.camera, *pair.path) if is_pooled else pair].append(pair)
-    return [pool[0] if len(pool) == 1 else _pooled(pool) for pool in pools.values()]
+    routes = [pool[0] if len(pool) == 1 else _pooled(pool) for pool in pools.values()]
+    return [_with_span(recording, route) if route.targets else route for route in routes]
+
+
+def _with_span(recording: Recording, route: Pair) -> Pair:
+    """Between two keyframes a rig may move less than a small target's pose scatters."""
+    if recording.views[route.views[0]].time is None:
+        return route
+    reports, longest = reports_of(recording), len(route.views) // len(set(route.targets)) // 2
+    for span in range(1, longest + 1):
+        route = replace(route, span=span)
+        if (
+            np.sqrt(np.mean(rotation_angle(route.loop(reports).robot) ** 2))
+            > MOTION.odometry_turning
+        ):
+            break
+    return route
 
 
 def _pooled(pairs: Sequence[Pair]) -> Pair:

@@ -1,7 +1,7 @@
 """The model of cameras whose clocks differ from the robot's."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import gtsam
@@ -13,7 +13,6 @@ from fgcalib.robot.trajectory import Trajectory
 
 _OFFSET_SIGMA = 1.0  # seconds
 _DRIFT_SIGMA = 1e-4  # seconds per second: a poor crystal
-_LONG_RUN = 100.0  # seconds. In a shorter one, an ordinary drift is lost in the stamps' jitter.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +28,7 @@ class SampledStation(Station):
 class Clock:
     """Its parameters correct each camera's coarse clock offset, in the middle of the recording.
 
-    In a long run, each camera's drift follows: what its offset gains from there to the end. Where
+    If it `drifts`, each camera's drift follows: what its offset gains from there to the end. Where
     stamps jitter, the share of that which is true comes last: 0 for a camera that runs freely, and
     1 for one that is triggered unevenly.
     """
@@ -41,6 +40,7 @@ class Clock:
     span: tuple[float, float]
     """The robot's time at the first and at the last view."""
     has_jitter: bool = False
+    drifts: bool = False
 
     @property
     def _cameras(self) -> int:
@@ -50,18 +50,20 @@ class Clock:
     def half_duration(self) -> float:
         return (self.span[1] - self.span[0]) / 2.0
 
-    @property
-    def _drifts(self) -> bool:
-        return 2.0 * self.half_duration > _LONG_RUN
-
     @cached_property
     def sigmas(self) -> Array:
-        drifts = [_DRIFT_SIGMA * self.half_duration] * self._drifts
+        drifts = [_DRIFT_SIGMA * self.half_duration] * self.drifts
         return np.repeat([_OFFSET_SIGMA, *drifts, *[1.0] * self.has_jitter], self._cameras)
 
     def drift_entry(self, camera: int) -> int | None:
         """The place of a camera's drift among the parameters, if it has one."""
-        return self._cameras + camera if self._drifts else None
+        return self._cameras + camera if self.drifts else None
+
+    def with_drift(self, parameters: Array) -> tuple["Clock", Array]:
+        """This clock and its parameters, with a drift of zero for each camera."""
+        return replace(self, drifts=True), np.insert(
+            parameters, self._cameras, np.zeros(self._cameras)
+        )
 
     def _slope(self, station: Station) -> Array:
         """The derivative of a station's time by the parameters."""

@@ -129,11 +129,14 @@ def test_a_long_rest_does_not_shrink_the_covariance():
 
 
 @pytest.mark.slow
-def test_clocks_that_drift_in_a_long_run():
-    shutter = replace(SLOW_CAMERA, rate=1.0, clock_drift=8e-5, jitter=0.0)
+@pytest.mark.parametrize("drift", [0.0, 8e-5])
+def test_clocks_that_drift_in_a_long_run(drift):
+    shutter = replace(SLOW_CAMERA, rate=1.0, clock_drift=drift, jitter=0.0)
     camera = quickly(filmed(waving, 150, shutter)).camera
     assert_timed(camera)
-    assert camera.clock_drift.value == pytest.approx(8e-5, abs=1e-5)
+    assert (camera.clock_drift and camera.clock_drift.value) == (
+        pytest.approx(drift, abs=1e-5) if drift else None
+    )
 
 
 def circling(times, unsteadiness):
@@ -160,6 +163,7 @@ def test_a_nearly_steady_circle_has_a_covariance_that_shows_the_delay():
     assert nearly.camera.clock_offset.sigma > 5.0 * varied.camera.clock_offset.sigma
 
 
+@pytest.mark.slow
 def test_views_along_a_path_are_named_and_can_take_the_times_of_their_rows(tmp_path):
     times = np.arange(0.0, 10.0, 0.1)
     late = filmed(waving, 10, moments=list(zip(times - 0.04, times, strict=True)))

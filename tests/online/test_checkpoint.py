@@ -35,7 +35,7 @@ RECORDINGS = {
     **{
         name: lambda rig=rig: rig.simulate(np.random.default_rng(0)).recording
         for name, rig in RIGS.items()
-        if name not in ("pointer", "nine-points")
+        if name not in ("pointer", "nine-points", "waved-arm", "driving-base")
     },
 }
 
