@@ -80,10 +80,10 @@ def _false_information(solution: Solution, camera: int) -> float:
             if label.kind == "report" and label.groups == link.groups and label.subject in stations
         }
         if factors:
-            times = model.clock.times([*factors.values()], graph.state[Key.CLOCK(0)])
+            sampled, parameters = [*factors.values()], graph.state[Key.CLOCK(0)]
             # A slightly narrower window has about as much noise again.
             wide, narrow = (
-                model.clock.trajectories[link.child].twists(times, n) for n in (1.0, 1.4)
+                model.clock.twists(link.child, sampled, parameters, n) for n in (1.0, 1.4)
             )
             noise = (narrow - wide) @ graph.whitening(link.groups).T
             unexplained = np.eye(6) - solution.linear.hat_blocks(list(factors))

@@ -230,8 +230,7 @@ def _state(model: Model, rig: Rig, seen: Mapping[int, Array]) -> dict[int, Array
         has_pose = (
             model.cameras[view.camera].sees_points and not model.targets[view.target].is_point
         )
-        # A dense path of odometry is a better start than the pose of one small target.
-        if has_pose and not model.is_trusted and not (model.clock and model.drifts):
+        if has_pose and not model.is_trusted:
             origin = invert(state[Key.TARGET(view.target)]) if model.is_scene(view) else np.eye(4)
             state |= fitted_to_view(model, state, view, seen[index] @ origin)
     for index, view in reversed(list(model.views.items())) if model.flexible else ():

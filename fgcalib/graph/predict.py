@@ -3,16 +3,16 @@
 from collections.abc import Container, Iterable
 from itertools import product
 
+import gtsam
 import numpy as np
 
 from fgcalib.common.geometry import (
     Array,
     Indices,
     adjoint,
-    exp_pose,
     invert,
-    log_pose,
     pose_difference,
+    skew,
     transform,
 )
 from fgcalib.common.sampling import spread_subset
@@ -20,6 +20,7 @@ from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.posterior import Posterior
 from fgcalib.data.recording import View
 from fgcalib.data.result import Quantity
+from fgcalib.factors import Chain
 from fgcalib.graph.chains import camera_from_target, through_rig
 from fgcalib.graph.keys import Key, State, index_of, kind_of, landmark_of
 from fgcalib.graph.model import Model
@@ -58,23 +59,21 @@ def pixel_residuals(model: Model, state: State, index: int) -> Array:
 def target_twist(model: Model, state: State, view: View) -> Array:
     """How the target of a timed view moves in a second, as a twist in the camera's frame."""
     assert model.clock is not None and view.station is not None
-    chain, time = (
-        through_rig(model, view),
-        model.clock.times([model.stations[view.station]], state[Key.CLOCK(0)]),
-    )
-    poses = {key: state[key] for key in chain.keys}
-    earlier = chain.matrix(poses)
+    chain, stations = through_rig(model, view), [model.stations[view.station]]
+    total = np.zeros(6)
     for link in model.links_of(view):
-        twist, key = model.clock.trajectories[link.child].twists(time)[0], link.key(view.station)
-        poses[key] = poses[key] @ exp_pose(_INSTANT * twist)
-    return np.asarray(log_pose(chain.matrix(poses) @ invert(earlier)) / _INSTANT)
+        twist = model.clock.twists(link.child, stations, state[Key.CLOCK(0)])[0]
+        head, inverted, _ = chain.around(key := link.key(view.station))
+        carried = gtsam.Pose3((head if inverted else head @ Chain(key)).matrix(state))
+        total += carried.AdjointMap() @ (-twist if inverted else twist)
+    return total
 
 
 def shutter_skew(model: Model, state: State, view: View, points: Array, pixels: Array) -> Array:
     """(N, 2): how far these points of a timed view move for each second of readout."""
     camera, twist = model.intrinsics(view.camera), target_twist(model, state, view)
     seen = transform(through_rig(model, view).matrix(state), points)
-    step = _INSTANT * (np.cross(twist[:3], seen) + twist[3:])
+    step = _INSTANT * (seen @ skew(twist[:3]).T + twist[3:])
     first, last = (
         camera.lens.project(seen + way * step, state[Key.INTRINSICS(view.camera)])
         for way in (-1, 1)
@@ -108,7 +107,8 @@ def fitted_to_view(model: Model, state: State, view: View, seen: Array) -> dict[
 
     Pixels are much stiffer than a report, so an optimiser starts best from there.
     """
-    if not (links := model.links_of(view)):
+    # A dense path of odometry is a better start than the pose of one small target.
+    if not (links := model.links_of(view)) or (model.clock and model.drifts):
         return {}
     key = links[0].key(view.station or 0)
     return {key: through_rig(model, view).solved_for(key, state, seen)}

@@ -65,18 +65,17 @@ def resampled(
     moments: list[tuple[float, int | None]] = [*taken]
     if FrameTree.of(recording).numbers("odometry"):  # a long step needs its path
         for (earlier, _), (later, _) in pairwise(taken):
-            count = int(np.ceil((later - earlier) / _PATH_INTERVAL))
-            moments += [
-                (time, None) for time in np.linspace(earlier, later, count + 1)[1:-1].tolist()
-            ]
+            moments += [(time, None) for time in path_times(earlier, later)]
         moments.sort(key=lambda moment: moment[0])
     stations = list(recording.stations) if len(timed) < len(views) else []
     numbers = {moment: len(stations) + number for number, moment in enumerate(moments)}
-    sampled = _stations_at(recording, links, np.array([time for time, _ in moments]))
+    sampled = stations_at(recording, links, np.array([time for time, _ in moments]))
     stations += [
         station
         if camera is None
-        else SampledStation(**vars(station), camera=camera, jitter=jitters[time, camera])
+        else SampledStation(
+            **vars(station), trajectories=links, camera=camera, jitter=jitters[time, camera]
+        )
         for station, (time, camera) in zip(sampled, moments, strict=True)
     ]
     for index, frame in frames.items():
@@ -84,12 +83,19 @@ def resampled(
     recording = replace(
         recording, stations=stations, views=views, robot_pose_file=None, link_pose_files={}
     )
-    return recording, Clock(links, offsets, (taken[0][0], taken[-1][0]), any(jitters.values()))
+    return recording, Clock(offsets, (taken[0][0], taken[-1][0]), any(jitters.values()))
 
 
-def _stations_at(
+def path_times(earlier: float, later: float) -> list[float]:
+    """The moments between two views that tell which way a base took."""
+    count = int(np.ceil((later - earlier) / _PATH_INTERVAL))
+    return list(np.linspace(earlier, later, count + 1)[1:-1].tolist())
+
+
+def stations_at(
     recording: Recording, links: Mapping[str, Trajectory], times: Array
 ) -> list[Station]:
+    """The rig at these times, from the trajectories of the recording's stations."""
     poses, joints = {child: link.at(times) for child, link in links.items()}, {}
     for link in FrameTree.of(recording).links:
         if link.kinematics:

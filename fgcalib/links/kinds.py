@@ -23,7 +23,8 @@ def links_of(
         if link.kind == "odometry":
             poses = np.array([station.report(link.child) for station in stations])
             odometry = Odometry.of(poses) if stations else Odometry({}, on_floor=True)
-            links.append(OdometryLink(**declared, odometry=odometry))
+            moments = {stop: stations[stop] for stop in odometry.reports}
+            links.append(OdometryLink(**declared, odometry=odometry, moments=moments))
         else:
             links.append((FixedLink if link.kind == "fixed" else ReportedLink)(**declared))
     return [link.trusted() for link in links] if trusted else links

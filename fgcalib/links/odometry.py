@@ -1,7 +1,7 @@
 """A link that drifts: only the steps between its stops are measured."""
 
 from collections.abc import Collection, Container, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -33,6 +33,8 @@ class OdometryLink(LinkModel):
     """Its pose at each stop is a variable, and so are the errors of its wheels."""
 
     odometry: Odometry
+    moments: Mapping[int, Station] = field(default_factory=dict)
+    """By stop: its station, since a clock offset moves both ends of a step."""
 
     is_steady, drifts = False, True
 
@@ -101,7 +103,7 @@ class OdometryLink(LinkModel):
             Chain(self.key(earlier)).inverse() @ Chain(self.key(later)),
             PoseModel(wheels, step.predictor(graph.state[wheels])),
             whitening,
-            correction=_delay(graph.model, graph.state, self.child, (earlier, later), step.motion),
+            correction=self._delay(graph.model, graph.state, (earlier, later), step.motion),
         )
         graph.add(factor, FactorLabel("odometry", later, groups))
 
@@ -122,9 +124,25 @@ class OdometryLink(LinkModel):
         if earlier == stop:
             return pose
         motion = self.odometry.step(earlier, stop, state[Key.WHEELS(self.number)]).motion
-        if delay := _delay(model, state, self.child, (earlier, stop), motion):
+        if delay := self._delay(model, state, (earlier, stop), motion):
             motion = motion @ delay.predict(state[delay.key])[0]
         return np.asarray(pose @ motion)
+
+    def _delay(
+        self, model: Model, state: State, ends: tuple[int, int], motion: Array
+    ) -> PoseModel | None:
+        """How a step changes when the clock offset moves both its ends along the trajectory."""
+        if model.clock is None:
+            return None
+        stations = [self.moments[stop] for stop in ends]
+        start, end = model.clock.predictors(self.child, stations, state[Key.CLOCK(0)])
+
+        def predict(offsets: Array) -> tuple[Array, Array]:
+            (before, by_before), (after, by_after) = start(offsets), end(offsets)
+            moved = invert(before) @ motion @ after
+            return invert(motion) @ moved, by_after - adjoint(invert(moved)) @ by_before
+
+        return PoseModel(Key.CLOCK(0), predict)
 
     def _latest(self, known: Container[int], stop: int) -> int | None:
         stops = (earlier for earlier in reversed(list(self.odometry.reports)) if earlier <= stop)
@@ -138,13 +156,17 @@ class OdometryLink(LinkModel):
         odometry = self.odometry
         for number in sorted(stations):
             odometry = odometry.including(number, stations[number].report(self.child))
-        return replace(self, odometry=odometry)
+        new = {stop: stations[stop] for stop in stations if stop in odometry.reports}
+        return replace(self, odometry=odometry, moments={**new, **self.moments})
 
     def joined(self, other: Self) -> Self:
         return self.without_steps(other.odometry.slips)
 
     def since(self, station: int) -> Self:
-        return replace(self, odometry=self.odometry.since(self.odometry.stop_at(station)))
+        odometry = self.odometry.since(self.odometry.stop_at(station))
+        return replace(
+            self, odometry=odometry, moments={stop: self.moments[stop] for stop in odometry.reports}
+        )
 
     def first_values(self, model: Model) -> dict[int, Array]:
         return {Key.WHEELS(self.number): np.zeros(len(WHEEL_SIGMAS))}
@@ -160,20 +182,3 @@ class OdometryLink(LinkModel):
 
 def drifting_links(model: Model) -> list[OdometryLink]:
     return [link for link in model.links if isinstance(link, OdometryLink)]
-
-
-def _delay(
-    model: Model, state: State, child: str, ends: tuple[int, int], motion: Array
-) -> PoseModel | None:
-    """How a step changes when the clock offset moves both its ends along the trajectory."""
-    if model.clock is None:
-        return None
-    stations = [model.stations[stop] for stop in ends]
-    start, end = model.clock.predictors(child, stations, state[Key.CLOCK(0)])
-
-    def predict(offsets: Array) -> tuple[Array, Array]:
-        (before, by_before), (after, by_after) = start(offsets), end(offsets)
-        moved = invert(before) @ motion @ after
-        return invert(motion) @ moved, by_after - adjoint(invert(moved)) @ by_before
-
-    return PoseModel(Key.CLOCK(0), predict)

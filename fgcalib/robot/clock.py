@@ -1,8 +1,9 @@
 """The model of cameras whose clocks differ from the robot's."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import groupby
 
 import gtsam
 import numpy as np
@@ -19,9 +20,21 @@ _DRIFT_SIGMA = 1e-4  # seconds per second: a poor crystal
 class SampledStation(Station):
     """A moment of the trajectory, chosen by a camera's clock."""
 
+    trajectories: Mapping[str, Trajectory] = field(default_factory=dict)
+    """Of each moving link, by its child's name. They reach at least a little to either side."""
     camera: int = 0
     jitter: float = 0.0
     """How much later the frame's stamp was than its camera's steady rate says."""
+    correction: float = 0.0
+    """What its time already has of the correction to the coarse clock offset."""
+
+    def cut_to(self, reach: float) -> "SampledStation":
+        """With only so many seconds of the trajectories to either side."""
+        time = self.time or 0.0
+        paths = {
+            c: path.between(time - reach, time + reach) for c, path in self.trajectories.items()
+        }
+        return replace(self, trajectories=paths)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +46,6 @@ class Clock:
     1 for one that is triggered unevenly.
     """
 
-    trajectories: Mapping[str, Trajectory]
-    """Of each moving link, by its child's name."""
     coarse_offsets: Mapping[int, float]
     """By camera with a clock of its own: robot time minus camera time."""
     span: tuple[float, float]
@@ -54,6 +65,10 @@ class Clock:
     def sigmas(self) -> Array:
         drifts = [_DRIFT_SIGMA * self.half_duration] * self.drifts
         return np.repeat([_OFFSET_SIGMA, *drifts, *[1.0] * self.has_jitter], self._cameras)
+
+    def wandering(self, seconds: float) -> Array:
+        """The σ by which each parameter may change in so long, where no drift is estimated."""
+        return np.where(np.arange(len(self.sigmas)) < self._cameras, _DRIFT_SIGMA * seconds, 0.0)
 
     def drift_entry(self, camera: int) -> int | None:
         """The place of a camera's drift among the parameters, if it has one."""
@@ -78,19 +93,40 @@ class Clock:
 
     def times(self, stations: Sequence[Station], parameters: Array) -> Array:
         """On the robot's clock, as corrected."""
-        return np.array([(s.time or 0.0) + self._slope(s) @ parameters for s in stations])
+        uncorrected = [
+            (s.time or 0.0) - (s.correction if isinstance(s, SampledStation) else 0.0)
+            for s in stations
+        ]
+        return np.asarray(uncorrected + np.array(list(map(self._slope, stations))) @ parameters)
+
+    def twists(
+        self, child: str, stations: Sequence[Station], parameters: Array, narrowing: float = 1.0
+    ) -> Array:
+        """(N, 6): a link's velocity at the corrected times of these sampled stations."""
+        runs = self._runs(child, stations, parameters)
+        return np.concatenate([path.twists(times, narrowing) for path, _, times in runs if path])
 
     def predictors(self, child: str, stations: Sequence[Station], near: Array) -> list[Predictor]:
         """For each station, a link's motion from there to the corrected time."""
-        path, times = self.trajectories[child], self.times(stations, near)
-        return [
-            _moving(invert(station.report(child)) @ pose, twist, self._slope(station), near)
-            if isinstance(station, SampledStation)
-            else _moving(np.eye(4), np.zeros(6), self._slope(station), near)
-            for station, pose, twist in zip(
-                stations, path.at(times), path.twists(times), strict=True
-            )
-        ]
+        predictors: list[Predictor] = []
+        for path, run, times in self._runs(child, stations, near):
+            if path is None:
+                predictors += [_moving(np.eye(4), np.zeros(6), 0.0 * near, near)] * len(run)
+                continue
+            motions = invert(np.array([station.report(child) for station in run])) @ path.at(times)
+            for station, motion, twist in zip(run, motions, path.twists(times), strict=True):
+                predictors.append(_moving(motion, twist, self._slope(station), near))
+        return predictors
+
+    def _runs(
+        self, child: str, stations: Sequence[Station], parameters: Array
+    ) -> Iterator[tuple[Trajectory | None, list[Station], Array]]:
+        """Successive stations on one trajectory, which are quicker together, and their times."""
+        for path, members in groupby(
+            stations, lambda s: s.trajectories[child] if isinstance(s, SampledStation) else None
+        ):
+            run = list(members)
+            yield path, run, self.times(run, parameters)
 
 
 def _moving(pose: Array, twist: Array, slope: Array, near: Array) -> Predictor:

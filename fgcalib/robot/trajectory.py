@@ -1,5 +1,6 @@
 """Timestamped poses, and the pose at any time between them."""
 
+from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ _GAP_RATIO = 5.0  # of the usual interval between samples
 VELOCITY_WINDOW = 0.05  # seconds to either side, at least
 _WIDENINGS = 2.0 ** np.arange(0.0, 4.5, 0.5)
 _TRIED_MOMENTS = 100
+_TICK = 0.001  # seconds, in which no velocity changes much
 # The slope in the middle of a cubic through evenly spaced poses, over a window from -1 to 1.
 _PLACES = np.linspace(-1.0, 1.0, 16)
 _SLOPE = np.linalg.pinv(np.vander(_PLACES, 4, increasing=True))[1]
@@ -23,9 +25,15 @@ def increasing(times: Array) -> Indices:
 
 
 class Trajectory:
-    """Poses (N, 4, 4) at times in any order, joined by motions of constant screw."""
+    """Poses (N, 4, 4) at times in any order, joined by motions of constant screw.
 
-    def __init__(self, times: Array, poses: Array, usable: Mask | None = None) -> None:
+    A piece of a longer one is given that one's `smoothing`, since it is too short to tell its own.
+    """
+
+    def __init__(
+        self, times: Array, poses: Array, usable: Mask | None = None, smoothing: float | None = None
+    ) -> None:
+        self._given_smoothing = smoothing
         kept = increasing(times)
         kept = kept if usable is None else kept[usable[kept]]
         self.times, self.poses, self.samples = times[kept], poses[kept], kept
@@ -41,6 +49,12 @@ class Trajectory:
         other = Trajectory(self.times, poses)
         other.samples = self.samples
         return other
+
+    def between(self, start: float, end: float) -> "Trajectory":
+        """The piece that covers these times."""
+        first, last = self._segments(np.array([start, end]))
+        times, poses = self.times[first : last + 2], self.poses[first : last + 2]
+        return Trajectory(times, poses, smoothing=self.smoothing)
 
     def _segments(self, times: Array) -> Indices:
         return np.clip(np.searchsorted(self.times, times, "right") - 1, 0, len(self._steps) - 1)
@@ -67,8 +81,18 @@ class Trajectory:
 
     def twists(self, times: Array, narrowing: float = 1.0) -> Array:
         """(N, 6): the velocities at these times, smoothed as far as the poses' noise needs."""
-        wide = self.covers(times - self._window, times + self._window)
-        return self._twists(times, np.where(wide, self._window, self._narrowest) / narrowing)
+        ticks, known = np.round(times / _TICK).tolist(), self._known_twists[narrowing]
+        if missing := sorted(set(ticks) - known.keys()):
+            times = _TICK * np.array(missing)
+            wide = self.covers(times - self.smoothing, times + self.smoothing)
+            windows = np.where(wide, self.smoothing, self._narrowest) / narrowing
+            known.update(zip(missing, self._twists(times, windows), strict=True))
+        return np.array([known[tick] for tick in ticks])
+
+    @cached_property
+    def _known_twists(self) -> defaultdict[float, dict[float, Array]]:
+        """By narrowing and tick. A solver asks for nearly the same times again and again."""
+        return defaultdict(dict)
 
     @property
     def _narrowest(self) -> float:
@@ -79,8 +103,13 @@ class Trajectory:
         return np.asarray(np.tensordot(_SLOPE, near, 1) / windows[:, None])
 
     @cached_property
-    def _window(self) -> float:
-        """Noise makes narrow windows disagree with each other, and the motion's bends wide ones."""
+    def smoothing(self) -> float:
+        """The seconds to either side over which a velocity is taken.
+
+        Noise makes narrow windows disagree with each other, and the motion's bends wide ones.
+        """
+        if self._given_smoothing is not None:
+            return self._given_smoothing
         windows = self._narrowest * _WIDENINGS
         times = self.times[self.covers(self.times - windows[-1], self.times + windows[-1])]
         if not len(times):

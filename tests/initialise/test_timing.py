@@ -31,8 +31,9 @@ def test_interpolation_follows_a_screw_whatever_the_order_of_the_samples():
 
 def test_the_clocks_jacobian_by_offset_drift_and_jitter():
     times = np.arange(0, 2, 0.02)
-    clock = Clock({"tool": Trajectory(times, screw(times))}, {0: 0.0}, (-149.0, 51.0), True, True)
-    near, station = np.array([0.01, 0.002, 0.3]), SampledStation(screw(1.0), time=1.0, jitter=0.004)
+    clock, near = Clock({0: 0.0}, (-149.0, 51.0), True, True), np.array([0.01, 0.002, 0.3])
+    paths = {"tool": Trajectory(times, screw(times))}
+    station = SampledStation(screw(1.0), time=1.0, trajectories=paths, jitter=0.004).cut_to(0.2)
     predict = clock.predictors("tool", [station], near)[0]
     pose, jacobian = predict(near)
     numerical = numerical_jacobian(lambda step: pose_difference(pose, predict(near + step)[0]), 3)
