@@ -184,6 +184,12 @@ def is_plain_arm(recording: Recording) -> bool:
     )
 
 
+def moving_models(recording: Recording) -> dict[str, Kinematics | None]:
+    """Each moving link by its child's name, with its robot model if it has one."""
+    links = FrameTree.of(recording).links
+    return {link.child: link.kinematics for link in links if link.kind != "fixed"}
+
+
 def named_frames(recording: Recording) -> dict[str, str]:
     """What the user's files call the rig's frames. A chain's ends are named by its robot model."""
     names = {

@@ -108,6 +108,20 @@ class ChangeLimits:
 
 
 @dataclass(frozen=True)
+class KnockLimits:
+    """When a camera is taken to have jumped on a rig whose errors are slow."""
+
+    min_chi_square: float = 50.0
+    """Over the views' noise and the links' slow errors. A stream asks some thousand times an hour,
+    and those errors are not Gaussian.
+    """
+    min_stations: int = 5
+    """After the jump. Fewer may all have misread a marker, or stand on one bump of the floor."""
+    least_information: float = 1e-5
+    """As a share of a tie's. A direction that the views show less is rounding."""
+
+
+@dataclass(frozen=True)
 class PivotLimits:
     """For a tool that is turned about its tip. A swing is a root mean square, in radians."""
 
@@ -131,5 +145,6 @@ class PivotLimits:
 
 PIVOT = PivotLimits()
 CHANGES = ChangeLimits()
+KNOCKS = KnockLimits()
 DETERMINED = DeterminedLimits()
 MODEL_CHOICE = ModelChoiceLimits()

@@ -94,6 +94,7 @@ class Graph:
         for part in model.parts:
             part.add_priors(self)
         if model.clock:
+            self.declare(Key.CLOCK(0))  # a stream with a prior has it before any view
             self.add_error_prior(Key.CLOCK(0), model.clock.sigmas)
         if model.own_factors:
             self._add_own_factors()

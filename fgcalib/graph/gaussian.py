@@ -42,6 +42,17 @@ class GaussianPrior:
     def weakened(self, variance_ratio: float) -> "GaussianPrior":
         return replace(self, rows=self.rows / np.sqrt(variance_ratio))
 
+    def loosened(self, key: int, sigmas: Array) -> "GaussianPrior":
+        """After a vector variable has taken a random step of these σ."""
+        keys = list(self.origin)
+        start = sum(dimension(self.origin[other]) for other in keys[: keys.index(key)])
+        count, by_step = len(sigmas), -self.rows[:, start : start + len(sigmas)] * sigmas
+        rows = np.vstack(
+            [np.hstack([by_step, self.rows]), np.eye(count, count + self.rows.shape[1])]
+        )
+        triangle = np.asarray(np.linalg.qr(rows, mode="r"))
+        return replace(self, rows=triangle[count : rows.shape[1] - 1, count:])
+
     def renamed(self, keys: Mapping[int, int]) -> "GaussianPrior":
         return replace(self, origin={keys.get(key, key): pose for key, pose in self.origin.items()})
 

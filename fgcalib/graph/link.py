@@ -118,6 +118,10 @@ class LinkModel(Link, Part):
         """If it drifts: without the steps that lead to these stations."""
         return self
 
+    def has_slipped(self, station: int) -> bool:
+        """If it drifts: whether the step that leads to this station is left out."""
+        return False
+
     def reaching(self, stations: Mapping[int, Station]) -> Self:
         """The link for these further stations of a stream."""
         return self
@@ -139,6 +143,10 @@ class LinkModel(Link, Part):
     ) -> LinkResult:
         """Its entry in the result, with what only its kind has."""
         return found
+
+    def slow_errors(self, problem: "Problem") -> tuple[float, float]:
+        """The σ of the rotation and the translation by which it may err alike at many stations."""
+        return 0.0, 0.0
 
     def measured_noise(self, problem: "Problem") -> Array | None:
         """The covariance of a report before any correction, with zeros for what is not measured."""

@@ -71,8 +71,13 @@ def target_twist(model: Model, state: State, view: View) -> Array:
 
 def shutter_skew(model: Model, state: State, view: View, points: Array, pixels: Array) -> Array:
     """(N, 2): how far these points of a timed view move for each second of readout."""
-    camera, twist = model.intrinsics(view.camera), target_twist(model, state, view)
     seen = transform(through_rig(model, view).matrix(state), points)
+    return skew_in_camera(model, state, view, seen, pixels)
+
+
+def skew_in_camera(model: Model, state: State, view: View, seen: Array, pixels: Array) -> Array:
+    """Likewise for points that are `seen` in the camera's frame."""
+    camera, twist = model.intrinsics(view.camera), target_twist(model, state, view)
     step = _INSTANT * (seen @ skew(twist[:3]).T + twist[3:])
     first, last = (
         camera.lens.project(seen + way * step, state[Key.INTRINSICS(view.camera)])
@@ -107,8 +112,10 @@ def fitted_to_view(model: Model, state: State, view: View, seen: Array) -> dict[
 
     Pixels are much stiffer than a report, so an optimiser starts best from there.
     """
+    if not (links := model.links_of(view)):
+        return {}
     # A dense path of odometry is a better start than the pose of one small target.
-    if not (links := model.links_of(view)) or (model.clock and model.drifts):
+    if model.clock and model.drifts and not links[0].has_slipped(view.station or 0):
         return {}
     key = links[0].key(view.station or 0)
     return {key: through_rig(model, view).solved_for(key, state, seen)}
@@ -182,7 +189,8 @@ def camera_intrinsics(model: Model, state: State, camera: int) -> Intrinsics:
 
 def working_distance(model: Model, state: State) -> float:
     """The median distance from a camera to what it saw."""
-    indices, distances = list(model.views), []
+    indices = [n for n in model.views if n not in model.outliers or not model.outliers[n].all()]
+    distances = [] if indices else [1.0]
     for number in spread_subset(len(indices), 9):
         view = model.views[indices[number]]
         points = np.zeros((1, 3))

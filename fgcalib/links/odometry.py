@@ -152,12 +152,19 @@ class OdometryLink(LinkModel):
         slips = {*self.odometry.slips, *map(self.odometry.stop_at, stations)}
         return replace(self, odometry=replace(self.odometry, slips=slips))
 
+    def has_slipped(self, station: int) -> bool:
+        return self.odometry.stop_at(station) in self.odometry.slips
+
+    def slow_errors(self, problem: Problem) -> tuple[float, float]:
+        tilt, height = floor_groups(self.number)
+        return (problem.noise[tilt], problem.noise[height]) if self.is_on_floor else (0.0, 0.0)
+
     def reaching(self, stations: Mapping[int, Station]) -> Self:
         odometry = self.odometry
         for number in sorted(stations):
             odometry = odometry.including(number, stations[number].report(self.child))
         new = {stop: stations[stop] for stop in stations if stop in odometry.reports}
-        return replace(self, odometry=odometry, moments={**new, **self.moments})
+        return replace(self, odometry=odometry, moments={**self.moments, **new})
 
     def joined(self, other: Self) -> Self:
         return self.without_steps(other.odometry.slips)

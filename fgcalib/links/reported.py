@@ -191,6 +191,9 @@ class ReportedLink(LinkModel):
         later = {n: beyond for n, beyond in self.extrapolations.items() if n >= station}
         return replace(self, extrapolations=later)
 
+    def slow_errors(self, problem: Problem) -> tuple[float, float]:
+        return per_axis_sigmas(self.measured_noise(problem))
+
     def measured_noise(self, problem: Problem) -> Array:
         measured = np.repeat([g not in problem.model.unmeasured_noise for g in self.groups], 3)
         whole = self.whole_noise(problem.model, problem.noise)

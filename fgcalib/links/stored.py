@@ -15,6 +15,7 @@ from fgcalib.links.reported import ReportedLink
 from fgcalib.links.systematic import with_length_error
 from fgcalib.robot.link_errors import LinkErrors
 from fgcalib.robot.odometry import Odometry
+from fgcalib.robot.station import Station
 
 
 def restored_link(
@@ -47,6 +48,17 @@ def restored_link(
         uncorrected_noise=found.noise_covariance,
         corrects=errors is found.correction,
     )
+
+
+def continued_link(stored: Stored, link: LinkModel, found: LinkResult) -> LinkModel:
+    """A restored link that drifts goes on from its last stop, which is now station 0."""
+    if not (isinstance(link, OdometryLink) and (drift := found.odometry)):
+        return link
+    stored.add(
+        Key.STOP.at(link.number, 0), f"stop:{link.child}:{drift.last_station}", drift.last_pose
+    )
+    odometry = replace(link.odometry, reports={0: drift.last_report}, is_anchored=False)
+    return replace(link, odometry=odometry, moments={0: Station(drift.last_report)})
 
 
 def robot_model_of(correction: Correction) -> RobotModel:

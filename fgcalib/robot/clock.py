@@ -1,7 +1,7 @@
 """The model of cameras whose clocks differ from the robot's."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import groupby
 
@@ -28,6 +28,10 @@ class SampledStation(Station):
     correction: float = 0.0
     """What its time already has of the correction to the coarse clock offset."""
 
+    def at_rest(self) -> Station:
+        """The same reports of a rig that stands still."""
+        return Station(**{entry.name: getattr(self, entry.name) for entry in fields(Station)})
+
     def cut_to(self, reach: float) -> "SampledStation":
         """With only so many seconds of the trajectories to either side."""
         time = self.time or 0.0
@@ -52,10 +56,12 @@ class Clock:
     """The robot's time at the first and at the last view."""
     has_jitter: bool = False
     drifts: bool = False
+    room: int = 0
+    """For so many cameras at least. In a stream, some may not have sent a view yet."""
 
     @property
     def _cameras(self) -> int:
-        return max(self.coarse_offsets) + 1
+        return max(max(self.coarse_offsets) + 1, self.room)
 
     @property
     def half_duration(self) -> float:
@@ -102,9 +108,11 @@ class Clock:
     def twists(
         self, child: str, stations: Sequence[Station], parameters: Array, narrowing: float = 1.0
     ) -> Array:
-        """(N, 6): a link's velocity at the corrected times of these sampled stations."""
+        """(N, 6): a link's velocity at the corrected times of these stations."""
         runs = self._runs(child, stations, parameters)
-        return np.concatenate([path.twists(times, narrowing) for path, _, times in runs if path])
+        return np.concatenate(
+            [path.twists(t, narrowing) if path else np.zeros((len(t), 6)) for path, _, t in runs]
+        )
 
     def predictors(self, child: str, stations: Sequence[Station], near: Array) -> list[Predictor]:
         """For each station, a link's motion from there to the corrected time."""

@@ -184,7 +184,7 @@ class Odometry:
         if self.reports:
             stop = self.stop_at(station)
             if (
-                stop >= station
+                stop >= station  # so none comes before the first
                 or np.abs(pose_difference(self.reports[stop], report)).max() < _STILL
             ):
                 return self

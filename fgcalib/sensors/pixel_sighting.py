@@ -11,15 +11,16 @@ from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import Key
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseGroup
-from fgcalib.graph.predict import camera_intrinsics, pixel_residuals
+from fgcalib.graph.predict import camera_intrinsics, expected_state, pixel_residuals, skew_in_camera
 from fgcalib.graph.sensor import Estimate, Sighting
-from fgcalib.sensors.pnp import MIN_POINTS, locate, why_unlocatable
+from fgcalib.sensors.pnp import MIN_POINTS, gross_residual, locate, why_unlocatable
 from fgcalib.sensors.pose_refinement import refine_poses
 from fgcalib.solve.optimise import optimise
 from fgcalib.solve.point_outliers import outlier_limit, robust_outlier_limit
 from fgcalib.targets.board import Symmetry
 
 _MANY, _NEAR = 16, 0.1  # points, and a share of the board's apparent size
+_FEW_LANDMARKS = 6
 _SETTLED = np.radians(0.1)
 
 
@@ -32,6 +33,11 @@ def pixel_sighting(
     if target.is_point:  # alone, it tells no pose
         unplaced = Notice("bad-view", "a point that the first views lacked cannot be placed")
         return unplaced if expected is None else Sighting(view, expected)
+    if model.clock and model.is_scene(view) and expected is not None:
+        # On the move, tracks end and begin all the time. This view may help to place new ones.
+        is_known = np.isfinite(target.points(known.state, np.asarray(view.point_ids))[:, 0])
+        if is_known.sum() < _FEW_LANDMARKS:
+            return Sighting(view, expected, np.ones(len(is_known), bool))
     turns = target.board.symmetries() if target.board else []
     near = None if expected is None else _near_prediction(model, known, view, expected, turns)
     found = (near[None], None) if near is not None else _located(model, known, index)
@@ -83,13 +89,24 @@ def _located(model: Model, known: Estimate, index: int) -> tuple[Array, Mask | N
     if pnp is None:
         return Notice("bad-view", "its points fit the target from no position")
     poses, sigma = pnp.poses.copy(), known.noise[NoiseGroup("pixel", view.camera)]
-    distances = np.hypot(*(lens.project(transform(poses[0], points)) - view.pixels).T)
+    pixels = view.pixels
+    if (readout := known.state.get(Key.READOUT(view.camera))) is not None:
+        state = {
+            **known.state,
+            **expected_state(model, known.state, view.station or 0, known.state),
+        }
+        seen = transform(poses[0], points)
+        pixels = pixels - readout[0] * skew_in_camera(model, state, view, seen, pixels)
+        fitting = np.hypot(*(lens.project(seen) - view.pixels).T) <= gross_residual(pixels)
+        if fitting.sum() >= MIN_POINTS:
+            poses[0] = refine_poses(poses[0], points[fitting], pixels[fitting], lens, steps=1)
+    distances = np.hypot(*(lens.project(transform(poses[0], points)) - pixels).T)
     outliers = ~(distances <= outlier_limit(sigma))
     if model.is_scene(view):
         # Landmarks are uncertain themselves, so this is coarse; the robust loss does the rest.
         outliers = ~(distances <= robust_outlier_limit(distances, sigma))
     elif outliers.any():
-        poses[0], distances = _refitted(model, known, index, poses[0])
+        poses[0], distances = _refitted(model, known, index, poses[0], pixels)
         outliers = ~(distances <= outlier_limit(sigma))
     if (~outliers).sum() < max(is_known.sum() / 2, MIN_POINTS):
         return Notice(
@@ -98,9 +115,15 @@ def _located(model: Model, known: Estimate, index: int) -> tuple[Array, Mask | N
     return poses, outliers if outliers.any() else None
 
 
-def _refitted(model: Model, known: Estimate, index: int, pose: Array) -> tuple[Array, Array]:
-    """The pose and the pixel distances, with the intrinsics free under their present covariance."""
-    view, key = replace(model.views[index], depths=None), Key.VIEW(index)
+def _refitted(
+    model: Model, known: Estimate, index: int, pose: Array, pixels: Array
+) -> tuple[Array, Array]:
+    """The pose and the pixel distances, with the intrinsics free under their present covariance.
+
+    The `pixels` are the view's, as a global shutter would have seen them.
+    """
+    view, key = replace(model.views[index], depths=None, pixels=pixels), Key.VIEW(index)
+    start = {k: value for k, value in known.state.items() if k != Key.READOUT(view.camera)}
     alone = Model(model.cameras, model.targets, {}, {index: view}, outliers=model.outliers)
     if (lens := Key.INTRINSICS(view.camera)) in known.posterior:
         camera = replace(
@@ -110,7 +133,5 @@ def _refitted(model: Model, known: Estimate, index: int, pose: Array) -> tuple[A
             intrinsics_covariance=known.posterior.marginal(lens),
         )
         alone = alone.with_camera(camera)
-    state = optimise(
-        build_graph(alone, {**known.state, key: pose}, known.noise), relative_tolerance=0.01
-    )
+    state = optimise(build_graph(alone, {**start, key: pose}, known.noise), relative_tolerance=0.01)
     return state[key], np.hypot(*pixel_residuals(alone, state, index).T)

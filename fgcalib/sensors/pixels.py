@@ -155,7 +155,9 @@ class PixelSensor(SensorModel):
         if self.intrinsics and graph.needs_prior(key := Key.INTRINSICS(self.index)):
             graph.add_prior(key, self.intrinsics.parameters, intrinsics_covariance(self))
         graph.add_error_prior(Key.DEPTH(self.index), DEPTH_SIGMAS)
-        graph.add_error_prior(Key.READOUT(self.index), np.array([_READOUT_SIGMA]))
+        if (readout := self._readout(graph)) is not None:
+            graph.declare(readout)  # a stream with a prior has it before any view
+            graph.add_error_prior(readout, np.array([_READOUT_SIGMA]))
 
     def _depths(self, model: Model) -> list[Array]:
         depths = (model.views[index].depths for index in model.views_of(self.index))
@@ -240,7 +242,7 @@ class PixelSensor(SensorModel):
         return replace(example, point_ids=ids[inside], pixels=pixels[inside])
 
     def reprojection_rms(self, model: Model, state: State, index: int) -> float | None:
-        if self.measures_points:
+        if self.measures_points or not len(model.points_seen(index)[0]):
             return None
         rigid = replace(model, flexible=False) if model.flexible else model
         residuals = pixel_residuals(rigid, state, index)

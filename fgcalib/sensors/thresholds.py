@@ -72,6 +72,21 @@ class SensorWarnings:
     """Likewise, for what differs from view to view."""
 
 
+@dataclass(frozen=True)
+class MarkerPoseLimits:
+    """When a few views settle the pose of a small marker."""
+
+    min_views: int = 3
+    """A misread id seldom comes back so often at one place."""
+    same_place: float = 0.2
+    """As a share of the distance. A marker's size and odometry place it better than that."""
+    max_tilt_sigma: float = 0.06
+    """Radians. With more, the projection is too far from linear for an incremental solver."""
+    flip_chi_square: float = 12.0
+    """By so much the flipped pose must fit worse. Chance does that once in 2,000 times."""
+
+
+MARKER_POSE = MarkerPoseLimits()
 SENSORS = SensorLimits()
 LENS_FIT = LensFitLimits()
 WARNINGS = SensorWarnings()

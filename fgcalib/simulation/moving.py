@@ -1,8 +1,9 @@
 """Simulated rigs that never stand still. Their cameras have a late clock and a rolling shutter."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -97,6 +98,25 @@ class Shutter:
         )
 
 
+class Knock(NamedTuple):
+    """A sudden change of the camera's pose in its mount."""
+
+    time: float = np.inf
+    tangent: Sequence[float] = (0.0,) * 6
+
+    def after(self, camera: Array) -> Array:
+        return np.asarray(camera @ exp_pose(self.tangent))
+
+    def seen(self, times: Array, unknocked: Array) -> Array:
+        """camera_from_target at these times, from what it would be without the knock."""
+        return (
+            np.where(
+                (times >= self.time)[..., None, None], exp_pose(-np.array(self.tangent)), np.eye(4)
+            )
+            @ unknocked
+        )
+
+
 @dataclass(frozen=True, kw_only=True)
 class WavedArm:
     """A UR5e with a real arm's errors, guided by hand at about 0.15 m/s and 20°/s."""
@@ -110,6 +130,7 @@ class WavedArm:
     """If it is given, the views are images through it, and not points."""
     stops: int = 0
     """If not zero, it stops for so many views along the same path, and has no other."""
+    knock: Knock = field(default_factory=Knock)
 
     def motion(self, rng: np.random.Generator) -> tuple[list[Station], Trajectory, Array, Array]:
         """Its reports, its true poses, and the poses of the camera and of the board's centre."""
@@ -146,7 +167,7 @@ class WavedArm:
 
         def camera_from_target(times: Array) -> Array:
             robot = invert(true.at(times)) if self.camera_parent == "tool" else true.at(times)
-            return np.asarray(invert(camera) @ robot @ target)
+            return self.knock.seen(times, invert(camera) @ robot @ target)
 
         if self.stops:
             still = replace(self.shutter, readout=0.0, exposure=0.0)
@@ -184,7 +205,7 @@ class WavedArm:
             stations,
             views,
         )
-        return SimulatedRig(recording, {"camera": camera, "target": target})
+        return SimulatedRig(recording, {"camera": self.knock.after(camera), "target": target})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,6 +219,7 @@ class DrivingBase:
     wheels: Wheels = field(default_factory=Wheels)
     false_ids: float = 0.005
     """The share of sightings that get a random id, at times that of another marker on the walls."""
+    knock: Knock = field(default_factory=Knock)
 
     def simulate(self, rng: np.random.Generator) -> SimulatedRig:
         board = parse_target("markers:36h11:160mm")
@@ -214,7 +236,9 @@ class DrivingBase:
         points = np.concatenate([transform(marker, corners) for marker in walls])
         views = []
         for number, (time, stamp) in enumerate(self.shutter.frames(self.views, rng)):
-            ids, pixels = self.shutter.seen(lambda at: invert(path.at(at)), time, points, rng)
+            ids, pixels = self.shutter.seen(
+                lambda at: self.knock.seen(at, invert(path.at(at))), time, points, rng
+            )
             rays = walls[:, :3, 3] - path.at(np.array(time))[:3, 3]
             distances = np.linalg.norm(rays, axis=1)
             is_legible = (distances < 4.0) & (
@@ -240,7 +264,7 @@ class DrivingBase:
             robot_odometry=True,
         )
         markers = {f"marker{n}": marker @ pose(corners[0]) for n, marker in enumerate(walls)}
-        return SimulatedRig(recording, {"camera": camera, **markers})
+        return SimulatedRig(recording, {"camera": self.knock.after(camera), **markers})
 
     def _on_walls(self, rng: np.random.Generator) -> Array:
         """The poses of the markers' centres."""

@@ -1,11 +1,12 @@
 """A map of markers: each one that the views show becomes a target of its own."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from fgcalib.common.geometry import Mask
+from fgcalib.common.geometry import Indices
 from fgcalib.common.messages import counted, listing
 from fgcalib.data.recording import Recording, Target, View
 from fgcalib.errors import InputError, Notice
@@ -23,7 +24,8 @@ def with_mapped_markers(recording: Recording) -> Recording:
     return recording
 
 
-def _whole_markers(view: View) -> list[int]:
+def whole_markers(view: View) -> list[int]:
+    """The ids of those with all their corners in a field's view."""
     ids = np.empty(0, np.intp) if view.point_ids is None else view.point_ids
     markers, corners = np.unique(ids // _CORNERS, return_counts=True)
     return list(markers[corners == _CORNERS].tolist())
@@ -31,9 +33,8 @@ def _whole_markers(view: View) -> list[int]:
 
 def _mapped(recording: Recording, index: int, field: MarkerField) -> Recording:
     declared = recording.targets[index]
-    _check_unplaced(declared)
     seen = Counter(
-        n for view in recording.views if view.target == index for n in _whole_markers(view)
+        n for view in recording.views if view.target == index for n in whole_markers(view)
     )
     markers = [n for n, count in seen.most_common() if count >= TARGETS.min_marker_views]
     if not markers:
@@ -43,12 +44,7 @@ def _mapped(recording: Recording, index: int, field: MarkerField) -> Recording:
             code="target-not-found",
         )
     markers[1:] = sorted(markers[1:])
-    is_alone = sum(isinstance(t.board, MarkerField) for t in recording.targets) == 1 and not index
-    prefix = "marker" if is_alone and declared.name == "target" else f"{declared.name}_"
-    first, *others = (
-        replace(declared, name=f"{prefix}{marker}", board=field.single(marker))
-        for marker in markers
-    )
+    first, *others = (marker_target(recording.targets, index, marker) for marker in markers)
     targets = [*recording.targets, *(replace(other, printed_with=first.name) for other in others)]
     targets[index] = first
     numbers = dict(zip(markers, [index, *range(len(recording.targets), len(targets))], strict=True))
@@ -67,7 +63,26 @@ def _mapped(recording: Recording, index: int, field: MarkerField) -> Recording:
     return recording
 
 
-def _check_unplaced(target: Target) -> None:
+def marker_target(declared: Sequence[Target], index: int, marker: int) -> Target:
+    """One marker of the field that is the target of this index."""
+    field = declared[index]
+    assert isinstance(field.board, MarkerField)
+    check_unplaced(field)
+    is_alone = sum(isinstance(t.board, MarkerField) for t in declared) == 1 and not index
+    prefix = "marker" if is_alone and field.name == "target" else f"{field.name}_"
+    return replace(field, name=f"{prefix}{marker}", board=field.board.single(marker))
+
+
+def marker_view(view: View, marker: int, index: int, targets: Sequence[Target]) -> View:
+    """What a field's view shows of the marker that is the target of this index."""
+    ids = np.asarray(view.point_ids)
+    rows = np.flatnonzero(ids // _CORNERS == marker)
+    part = _with_points(view, rows[np.argsort(ids[rows])])
+    name = f"{view.name} ({targets[index].name})"
+    return replace(part, name=name, target=index, point_ids=np.arange(_CORNERS))
+
+
+def check_unplaced(target: Target) -> None:
     if target.prior or target.surveyed_points or target.point_sigma:
         raise InputError(
             f"{target.name}: markers at unknown places take no prior, surveyed points or "
@@ -77,17 +92,14 @@ def _check_unplaced(target: Target) -> None:
 
 def _split(view: View, numbers: dict[int, int], targets: list[Target]) -> list[View]:
     """A view of each mapped marker. On the move, frames without any are ordinary."""
-    parts = []
-    for marker in filter(numbers.__contains__, _whole_markers(view)):
-        rows, number = np.asarray(view.point_ids) // _CORNERS == marker, numbers[marker]
-        part = replace(_with_points(view, rows), name=f"{view.name} ({targets[number].name})")
-        parts.append(replace(part, target=number, point_ids=np.asarray(part.point_ids) % _CORNERS))
+    markers = filter(numbers.__contains__, whole_markers(view))
+    parts = [marker_view(view, marker, numbers[marker], targets) for marker in markers]
     if parts or view.station is None:
         return parts
     problem = view.problem or "it shows no marker of the map"
     return [replace(_with_points(view, slice(0)), problem=problem)]
 
 
-def _with_points(view: View, rows: Mask | slice) -> View:
+def _with_points(view: View, rows: Indices | slice) -> View:
     given = {key: getattr(view, key) for key in ("point_ids", "pixels", "depths", "positions")}
     return replace(view, **{key: each[rows] for key, each in given.items() if each is not None})
