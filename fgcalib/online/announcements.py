@@ -46,11 +46,11 @@ class Announcer:
                 frames.setdefault(step.station, []).append(frame)
         station = max(frames, default=0)
         since = [keyframe for keyframe in window.keyframes if keyframe.station >= station]
-        is_new = frames and since and since[0].number > self._last_jump + _SAME_JUMP
+        is_new = frames and since and since[0].frame > self._last_jump + _SAME_JUMP
         return Jump(station, frames[station], since) if is_new else None
 
     def announce(self, window: Window, jump: Jump) -> Notice:
-        first, model = jump.since[0].number, window.model
+        first, model = jump.since[0].frame, window.model
         self._last_jump = first
         for frame in jump.frames:
             self._origins[frame] = first, window.state[model.frame_at(frame, jump.station)]
@@ -77,7 +77,7 @@ class Announcer:
             return []
         model, first, parts = window.problem().model, window.keyframes[0], []
         for frame in (key for key in window.state if kind_of(key) in (Key.CAMERA, Key.TARGET)):
-            start = first.number, window.state[model.frame_at(frame, first.station)]
+            start = first.frame, window.state[model.frame_at(frame, first.station)]
             if model.prior is None and self._last_jump < 0:  # all views are still being judged
                 self._origins[frame] = start
             number, origin = self._origins.setdefault(frame, start)

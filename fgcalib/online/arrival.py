@@ -86,7 +86,7 @@ def linearised(belief: Belief, keyframe: Keyframe, local: State) -> Arrival:
     own = np.flatnonzero(np.repeat([label.is_measurement for label in graph.labels], sizes))
     camera = shared.slices[model.frame_at(Key.CAMERA(keyframe.view.camera), keyframe.station)]
     axes, effects, _ = np.linalg.svd(by_shared[own, camera], full_matrices=False)
-    by_pose = axes[:, effects > _NO_EFFECT * effects[0]]
+    by_pose = axes[:, effects > _NO_EFFECT * effects.max(initial=0.0)]
     alone = whole.part(own)
     misfit = alone.left_by(alone.explained_by(by_pose))
     beside_local = np.linalg.qr(by_local, mode="complete")[0][:, by_local.shape[1] :]

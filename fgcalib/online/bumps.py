@@ -1,13 +1,21 @@
 """Watching the innovations for signs that the model has to be chosen again."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from fgcalib.common.singular import refusing_singular
+from fgcalib.errors import CalibrationError
+from fgcalib.estimate.knocks import Knock, likeliest_knock
+from fgcalib.estimate.thresholds import KNOCKS
 from fgcalib.online.arrival import Arrival
 from fgcalib.online.keyframes import Keyframe
 from fgcalib.online.ledger import repeats_any
+from fgcalib.online.review import Review, knocked
+from fgcalib.online.smoother import Smoother
 from fgcalib.online.thresholds import BUMPS
+from fgcalib.online.window import Window
 
 
 class InnovationHistory:
@@ -63,3 +71,49 @@ class SuspectRun:
         if len(self.members) < BUMPS.min_views:
             return False
         return bool(np.median([m.chi_square for m in self.members]) > BUMPS.min_chi_square)
+
+
+class KnockWatch:
+    """Looks for a knock now and then, where single innovations may not show one."""
+
+    def __init__(self) -> None:
+        self._pause = BUMPS.watched_every
+
+    def review(
+        self, window: Window, smoother: Smoother, rejected: Sequence[Keyframe]
+    ) -> Review | None:
+        """The window with a knock that the latest views show, also the `rejected` ones."""
+        self._pause -= 1
+        if self._pause > 0 or not (window.model.clock or window.model.drifts):
+            return None
+        self._pause = BUMPS.watched_every
+        try:
+            with refusing_singular():
+                knock = _rejected_stretch(smoother.keyframes, rejected)
+                if not (knock := knock or likeliest_knock(smoother.window_now().problem())):
+                    return None
+                self._pause *= 2  # if it is none, the same views would suggest it again
+                window, count = window.at(smoother.state()), BUMPS.watched_stations
+                window = window.keeping(count, window.out_of_sight(count))
+                review = knocked(window, knock, rejected)
+                # Views that were accepted after the knock, or rejected before it, misdate it.
+                if review and (other := likeliest_knock(review.window.problem())):
+                    return knocked(window, other, rejected) or review
+                return review
+        except CalibrationError:
+            return None
+
+
+def _rejected_stretch(used: Sequence[Keyframe], rejected: Sequence[Keyframe]) -> Knock | None:
+    """Where a camera's rejected views begin to outweigh its used ones, if they have for long."""
+    first = used[0].station if used else -1
+    rejected = [k for k in rejected if k.station > first]
+    for camera in sorted({keyframe.view.camera for keyframe in rejected}):
+        against, fitting = (
+            np.array([k.station for k in views if k.view.camera == camera])
+            for views in (rejected, used)
+        )
+        start = max(against, key=lambda n: (np.sum(against >= n) - np.sum(fitting >= n), n))
+        if len(set(against[against >= start])) >= KNOCKS.min_stations:
+            return Knock(camera, int(start))
+    return None

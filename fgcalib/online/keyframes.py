@@ -1,10 +1,12 @@
 """The views of a stream, and the models and recordings that are made of them."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from fgcalib.common.geometry import Array, Mask
+import numpy as np
+
+from fgcalib.common.geometry import Array, Indices, Mask
 from fgcalib.data.recording import Recording, View
 from fgcalib.graph.model import Model
 from fgcalib.robot.repeats import station_numbers
@@ -23,6 +25,10 @@ class Keyframe:
     """The board's symmetry that has been applied to the view's point ids."""
     seen: Array | None = None
     """camera_from_target, once the view has been located."""
+    frame: int = 0
+    """The number of the view that the caller handed over. One of markers makes several."""
+    way: Mapping[int, Station] = field(default_factory=dict)
+    """The stations since the last view that was used, which tell the way that a base took."""
 
     @property
     def reported(self) -> Array:
@@ -40,6 +46,12 @@ class Keyframe:
     @property
     def pair(self) -> tuple[int, int]:
         return self.view.camera, self.view.target
+
+    @property
+    def used_ids(self) -> Indices:
+        """Of its points that are no outliers."""
+        ids = np.empty(0, np.intp) if self.view.point_ids is None else self.view.point_ids
+        return ids if self.outliers is None else ids[~self.outliers]
 
     def at_station(self, station: int) -> "Keyframe":
         return replace(self, view=replace(self.view, station=station))
@@ -62,9 +74,10 @@ def with_consecutive_stations(keyframes: Sequence[Keyframe]) -> list[Keyframe]:
 
 def with_keyframes(model: Model, keyframes: Sequence[Keyframe]) -> Model:
     stations = {keyframe.station: keyframe.robot for keyframe in reversed(keyframes)}
+    passed = {n: station for keyframe in keyframes for n, station in keyframe.way.items()}
     return replace(
         model,
-        links=[link.reaching(stations) for link in model.links],
+        links=[link.reaching(passed | stations) for link in model.links],
         views={keyframe.number: keyframe.view for keyframe in keyframes},
         stations=stations,
         view_noise={},

@@ -13,13 +13,13 @@ from fgcalib.graph.noise import NoiseGroup
 from fgcalib.graph.predict import camera_intrinsics
 from fgcalib.online.keyframes import Keyframe
 from fgcalib.online.smoother import Smoother, with_landmarks
-from fgcalib.online.window import Window
+from fgcalib.online.window import KEPT_LANDMARKS, Window
 from fgcalib.scene.triangulation import Rays, triangulate
-from fgcalib.solve.point_outliers import outlier_limit
+from fgcalib.solve.point_outliers import outlier_limit, robust_outlier_limit
 
 # Marginalising joins all landmarks, so the cost of a view grows with their number cubed.
 _WANTED_IN_VIEW = 30
-_KEPT, _MOST = 60, 120
+_MOST = 120
 _MIN_OBSERVATIONS = 3
 _LEAST_PARALLAX = np.radians(5.0)
 
@@ -29,45 +29,31 @@ def _ids(keyframe: Keyframe) -> Indices:
     return keyframe.view.point_ids
 
 
-def _used_ids(keyframe: Keyframe) -> Indices:
-    return _ids(keyframe) if keyframe.outliers is None else _ids(keyframe)[~keyframe.outliers]
-
-
 def _landmark_keys(state: State) -> list[int]:
     return [key for key in state if kind_of(key) is Key.LANDMARK]
 
 
 def fewer_landmarks(state: State, keyframes: Sequence[Keyframe]) -> tuple[State, list[Keyframe]]:
     """A batch solution cut down to its longest tracks, such that each view keeps enough."""
-    ids, counts = np.unique(np.concatenate([_used_ids(s) for s in keyframes]), return_counts=True)
+    ids, counts = np.unique(np.concatenate([s.used_ids for s in keyframes]), return_counts=True)
     ranked = ids[np.argsort(-counts, kind="stable")]
     kept = ranked[:0]
     for keyframe in reversed(keyframes):
-        seen = ranked[np.isin(ranked, _used_ids(keyframe))]
+        seen = ranked[np.isin(ranked, keyframe.used_ids)]
         is_new = ~np.isin(seen, kept)
-        wanted = _WANTED_IN_VIEW if len(kept) < _KEPT else _WANTED_IN_VIEW // 3
+        wanted = _WANTED_IN_VIEW if len(kept) < KEPT_LANDMARKS else _WANTED_IN_VIEW // 3
         kept = np.append(kept, seen[is_new][: max(wanted - np.count_nonzero(~is_new), 0)])
     gone = set(_landmark_keys(state)) - {landmark_key(0, point_id) for point_id in kept}
     return {key: value for key, value in state.items() if key not in gone}, [
-        replace(s, outliers=~np.isin(_ids(s), np.intersect1d(_used_ids(s), kept)))
-        for s in keyframes
+        replace(s, outliers=~np.isin(_ids(s), np.intersect1d(s.used_ids, kept))) for s in keyframes
     ]
-
-
-def out_of_sight(state: State, staying: Sequence[Keyframe]) -> list[int]:
-    """The landmarks to marginalise: the oldest that none of these views sees, if room is short."""
-    keys = _landmark_keys(state)
-    if len(keys) <= _KEPT:
-        return []
-    seen = set(np.concatenate([_used_ids(keyframe) for keyframe in staying]).tolist())
-    return [key for key in keys if landmark_of(key)[1] not in seen][: len(keys) - _KEPT]
 
 
 def add_landmarks(smoother: Smoother, window: Window) -> Window:
     """If the newest view sees too few landmarks, triangulate tracks that have the parallax."""
     keyframes, belief = list(smoother.keyframes), smoother.belief
     known = [landmark_of(key)[1] for key in _landmark_keys(belief.state)]
-    wanted = min(_WANTED_IN_VIEW - len(_used_ids(keyframes[-1])), _MOST - len(known))
+    wanted = min(_WANTED_IN_VIEW - len(keyframes[-1].used_ids), _MOST - len(known))
     candidates = np.setdiff1d(_ids(keyframes[-1]), known)
     if wanted <= 0 or not len(candidates):
         return window
@@ -75,8 +61,10 @@ def add_landmarks(smoother: Smoother, window: Window) -> Window:
     tracks = np.concatenate([_ids(s)[mask] for s, mask in zip(keyframes, masks, strict=True)])
     rays = _rays(smoother, keyframes, masks, np.searchsorted(candidates, tracks))
     points = triangulate(rays)
-    limit = outlier_limit(belief.noise[NoiseGroup("pixel", 0)])
-    fitting = rays.residuals(points) <= limit
+    residuals, sigma = rays.residuals(points), belief.noise[NoiseGroup("pixel", 0)]
+    # On the move, a view without landmarks is placed only as well as the robot reports it.
+    limit = robust_outlier_limit(residuals, sigma) if belief.model.clock else outlier_limit(sigma)
+    fitting = residuals <= limit
     observations = rays.total(fitting)
     is_ready = (observations >= _MIN_OBSERVATIONS) & (observations > np.bincount(rays.tracks) / 2)
     ready = np.flatnonzero(is_ready & (rays.parallax(fitting) >= _LEAST_PARALLAX))

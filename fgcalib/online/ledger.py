@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from fgcalib.errors import Notice
 from fgcalib.online.keyframes import Keyframe
@@ -19,7 +19,7 @@ _REPEATED = Notice(
 )
 
 
-@dataclass
+@dataclass(eq=False)
 class Decision:
     """What became of a view."""
 
@@ -29,6 +29,10 @@ class Decision:
     since_bump: list[int] | None = None
     events: list[Notice] = field(default_factory=list)
     bump: Notice | None = None
+    is_gross: bool = False
+    """It is so far off that no other estimate would take it."""
+    is_held: bool = False
+    """It waits for more views of its marker."""
 
 
 def repeats_any(keyframe: Keyframe, others: Iterable[Keyframe]) -> bool:
@@ -49,6 +53,8 @@ class Ledger:
 
     def record(self, decision: Decision) -> None:
         keyframe = decision.keyframe
+        if decision.is_held:
+            return
         if decision.rejection or decision.repeated:
             self.rejected.append((keyframe, decision.rejection or _REPEATED))
             decision.events += [] if decision.rejection else [_REPEATED]
@@ -98,6 +104,21 @@ class Ledger:
                 self.rejected.append((keyframe, reason))
                 message = f"The earlier {keyframe.view.name} is now left out: {reason.message}."
                 decision.events.append(Notice("view-dropped", message))
+
+    @property
+    def contested(self) -> list[Keyframe]:
+        """The located views that did not fit their prediction."""
+        return [k for k, why in self.rejected if why.code == "pose-mismatch" and k.seen is not None]
+
+    def forget_stations(self) -> None:
+        """After the stations of a path were numbered anew, no view can join at its old one."""
+        rejected = ((replace(keyframe, seen=None, way={}), why) for keyframe, why in self.rejected)
+        self.rejected = deque(rejected, maxlen=_LISTED_REJECTIONS)
+
+    def forget_targets(self, targets: Collection[int]) -> None:
+        self._visited = {pair: v for pair, v in self._visited.items() if pair[1] not in targets}
+        rejected = (entry for entry in self.rejected if entry[0].view.target not in targets)
+        self.rejected = deque(rejected, maxlen=_LISTED_REJECTIONS)
 
     def forget_all_but(self, keyframes: Iterable[Keyframe]) -> None:
         """Poses from before a bump are worth a view again."""

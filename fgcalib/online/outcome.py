@@ -1,10 +1,13 @@
 """The tracker's state as a `Result`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from fgcalib.assess.assemble import assemble
 from fgcalib.assess.warnings import dropped_views, outlier_warnings, rig_warnings
-from fgcalib.data.result import Result
+from fgcalib.data.result import Result, TargetResult
 from fgcalib.errors import Notice, UndeterminedError
 from fgcalib.estimate.widen import widened_by
 from fgcalib.graph.build import build_graph
@@ -27,10 +30,12 @@ def result_of(
     window, has_prior = window.at(smoother.state()), window.model.prior is not None
     first = window.keyframes[0].number if has_prior else 0
     reasons = {k.number: why for k, why in tracker.ledger.rejected if k.number >= first}
+    if tracker.timeline:  # of frames on the move, only the keyframes that were used are listed
+        reasons = {}
     # Those views may date from before the stations were last numbered.
     spare = max(window.stations) + 1
     unused = [
-        k.at_station(spare + n)
+        replace(k, way={}).at_station(spare + n)
         for n, (k, _) in enumerate(tracker.ledger.rejected)
         if k.number in reasons
     ]
@@ -62,10 +67,24 @@ def result_of(
         )
         warnings.append(Notice("views-folded", message))
     turns = {keyframe.number: keyframe.turn for keyframe in used}
-    return assemble(
-        recording,
-        problem,
+    result = assemble(recording, problem, posterior, turns, warnings)
+    return _with_targets(result, list(tracker.markers.retired.values()))
+
+
+def _with_targets(result: Result, retired: Sequence[TargetResult]) -> Result:
+    """With markers that have left the graph. Their correlations with the rest are not known."""
+    if not retired:
+        return result
+    posterior, size = result.posterior, 6 * len(retired)
+    covariance = np.pad(posterior.shared_covariance, (0, size))
+    for start, target in zip(
+        range(len(covariance) - size, len(covariance), 6), retired, strict=True
+    ):
+        covariance[start : start + 6, start : start + 6] = target.covariance
+    posterior = replace(
         posterior,
-        turns,
-        warnings,
+        shared={**posterior.shared, **{f"target:{target.name}": 6 for target in retired}},
+        shared_covariance=covariance,
+        gain=np.pad(posterior.gain, ((0, 0), (0, 0), (0, size))),
     )
+    return replace(result, targets=[*result.targets, *retired], posterior=posterior)

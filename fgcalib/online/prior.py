@@ -1,6 +1,6 @@
 """An earlier result as the start of an online calibration."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -12,21 +12,26 @@ from fgcalib.data.result import CameraResult, Result, TargetResult
 from fgcalib.errors import InputError
 from fgcalib.estimate.first_noise import with_noise_priors
 from fgcalib.graph.gaussian import GaussianPrior
+from fgcalib.graph.keys import Key
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import (
     sensor_groups,
 )
 from fgcalib.graph.stored import Stored
 from fgcalib.links.kinds import links_of
-from fgcalib.links.stored import restored_link
+from fgcalib.links.stored import continued_link, restored_link
+from fgcalib.online.markers import MOST_ACTIVE, MarkerMap
 from fgcalib.online.window import Window
 from fgcalib.read.journal import CameraSettings, RigSettings
+from fgcalib.robot.clock import Clock
 from fgcalib.robot.kinematics import Kinematics
 from fgcalib.sensors.stored import restored_sensor
 from fgcalib.targets.kinds import targets_of, with_print_error
+from fgcalib.targets.markers import MarkerField
 from fgcalib.targets.stored import restore_pose, restored_shape
 
 _PRIOR_STATIONS = 12  # what an earlier result counts as, in the gate for outliers
+_TRACK_NOISE = 0.5  # pixels. A board's corners are found far better than a tracker's features.
 
 
 def with_prior(settings: RigSettings, prior: Result) -> RigSettings:
@@ -42,7 +47,7 @@ def with_prior(settings: RigSettings, prior: Result) -> RigSettings:
             code="prior-mismatch",
         )
     cameras = list(map(_with_lens, settings.cameras, _cameras(prior, rig)))
-    names = list(_restored(prior, rig)[1].names.values())
+    names = list(_restored(prior, rig, earlier_markers(prior, rig))[1].names.values())
     covariance = prior.joint_covariance(names)
     sizes = {name: len(prior.posterior.marginal(name)) for name in names}
     nothing = np.empty((0, 1, len(covariance))), np.empty((0, 1, 1))
@@ -96,11 +101,6 @@ def _faults(settings: RigSettings, rig: Recording, prior: Result) -> Iterator[st
             yield "it has no calibrated kinematics"
     if not prior.noise.robot_rotation and not rig.robot_odometry:
         yield "it takes the robot for exact"
-    if any(
-        t.sees_points and not given.board
-        for t, given in zip(settings.targets, rig.targets, strict=True)
-    ):
-        yield "a stream without a target takes no prior"
 
 
 def _cameras(prior: Result, rig: Recording) -> list[CameraResult]:
@@ -132,8 +132,28 @@ def _with_lens(given: CameraSettings, earlier: CameraResult) -> CameraSettings:
     )
 
 
-def _restored(prior: Result, rig: Recording) -> tuple[Model, Stored]:
+def earlier_markers(prior: Result, rig: Recording) -> MarkerMap:
+    """The prior's map. The markers nearest to where it ended are in the graph again."""
+    markers = MarkerMap(rig.targets)
+    drifts = [link.odometry.last_pose[:3, 3] for link in prior.links if link.odometry]
+    place = drifts[0] if drifts else np.zeros(3)
+    for found in sorted(
+        prior.targets, key=lambda t: np.linalg.norm(t.parent_from_target[:3, 3] - place)
+    ):
+        spec, _, marker = (found.board or "").rpartition(":")
+        for field, target in enumerate(rig.targets):
+            is_field = isinstance(target.board, MarkerField) and target.board.marker.spec == spec
+            if is_field and target.parent == found.parent and marker.isdigit():
+                index = markers.add(field, int(marker))
+                is_retired = found.shape is None and not target.trust_scale
+                if is_retired or len(markers.markers) - len(markers.retired) > MOST_ACTIVE:
+                    markers.retired[index] = replace(found, shape=None)
+    return markers
+
+
+def _restored(prior: Result, rig: Recording, markers: MarkerMap) -> tuple[Model, Stored]:
     """Today's rig with the earlier result's parts, and the entries of its variables."""
+    rig = markers.named_in(rig)
     stored, tree, earlier = Stored(), FrameTree.of(rig), _cameras(prior, rig)
     sensors = [restored_sensor(stored, rig.cameras[n], n, found) for n, found in enumerate(earlier)]
     for index, found in enumerate(earlier):
@@ -142,11 +162,15 @@ def _restored(prior: Result, rig: Recording) -> tuple[Model, Stored]:
             stored.add_pose_noise(sensor_groups(index), prior.moving_links["tool"].remaining_noise)
     results = {link.child: link for link in prior.links} | dict(prior.moving_links)
     links = [restored_link(stored, k, results[k.child], prior.posterior) for k in links_of(tree)]
-    targets, boards = targets_of(rig.targets), _boards(prior, rig)
+    if markers.markers:  # the map is in the frame that the odometry counted in
+        links = [continued_link(stored, link, results[link.child]) for link in links]
+    targets = targets_of(rig.targets)
+    boards = {n: found for n, found in _boards(prior, rig).items() if n not in markers.retired}
     for index, target in enumerate(targets):
         if index in boards:
             targets[index] = restored_shape(stored, target, boards[index])
-            if not tree.crossed(prior.camera.parent, target.parent, "odometry"):  # else it drifted
+            has_drifted = tree.crossed(prior.camera.parent, target.parent, "odometry")
+            if index in markers.markers or not has_drifted:
                 restore_pose(stored, target, boards[index])
         elif not rig.orientation_only:
             targets[index] = with_print_error(target)
@@ -169,9 +193,13 @@ def _restored(prior: Result, rig: Recording) -> tuple[Model, Stored]:
     return model, stored
 
 
-def earlier_window(prior: Result, rig: Recording) -> Window:
+def earlier_window(
+    prior: Result, rig: Recording, markers: MarkerMap, *, sees_scene: bool
+) -> Window:
     """What the earlier result knew, with all its correlations."""
-    model, stored = _restored(prior, rig)
+    model, stored = _restored(prior, rig, markers)
+    for group in (group for group in stored.noise if group.kind == "pixel" and sees_scene):
+        stored.noise[group] = max(stored.noise[group], _TRACK_NOISE)
     means = {key: stored.state[key] for key in stored.names}
     covariance = prior.joint_covariance(list(stored.names.values()))
     model = with_noise_priors(
@@ -179,3 +207,22 @@ def earlier_window(prior: Result, rig: Recording) -> Window:
     )
     noise = stored.noise | dict(model.unmeasured_noise)
     return Window(model, stored.state, noise, [], _PRIOR_STATIONS, noise)
+
+
+def with_clock(window: Window, offsets: Mapping[int, float]) -> Window:
+    """For timed views of these cameras, with their coarse clock offsets."""
+    cameras, earlier = len(window.model.cameras), window.model.clock
+    offsets = {**offsets, **(earlier.coarse_offsets if earlier else {})}
+    clock = Clock(offsets, (0.0, 0.0), has_jitter=True, room=cameras)
+    model = replace(
+        window.model, clock=replace(earlier, coarse_offsets=offsets) if earlier else clock
+    )
+    state = {key: value for c in model.cameras for key, value in c.first_values(model).items()}
+    state = {Key.CLOCK(0): np.zeros(len(clock.sigmas)), **state, **window.state}
+    return replace(window, model=model, state=state)
+
+
+def earlier_offsets(prior: Result | None, rig: Recording) -> dict[int, float]:
+    """The clock offsets of those cameras that had one."""
+    cameras = enumerate(_cameras(prior, rig) if prior else ())
+    return {n: camera.clock_offset.value for n, camera in cameras if camera.clock_offset}

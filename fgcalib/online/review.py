@@ -13,11 +13,15 @@ from fgcalib.errors import Notice
 from fgcalib.estimate.change_search import movable_frames
 from fgcalib.estimate.changes import can_move, unmoved_frames, with_rejected_stretch, without_jump
 from fgcalib.estimate.extensions import with_extensions
+from fgcalib.estimate.knocks import Knock, confirmed, with_knock
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.run import estimate
 from fgcalib.estimate.selection import with_changes, with_robot
+from fgcalib.estimate.thresholds import CHANGES
 from fgcalib.estimate.widen import widening_of
+from fgcalib.graph.build import build_graph
 from fgcalib.graph.keys import STATION_KINDS, kind_of, moment_of
+from fgcalib.graph.model import Model
 from fgcalib.graph.noise import (
     NoiseGroup,
     NoiseLevels,
@@ -34,10 +38,13 @@ from fgcalib.online.keyframes import (
 )
 from fgcalib.online.landmarks import fewer_landmarks
 from fgcalib.online.thresholds import TRACKING
+from fgcalib.online.timeline import REACH
 from fgcalib.online.window import Window
+from fgcalib.robot.clock import SampledStation
 from fgcalib.robot.repeats import first_visits
 from fgcalib.solve.batch import solve, solve_again
-from fgcalib.solve.problem import Solution
+from fgcalib.solve.optimise import optimise
+from fgcalib.solve.problem import Problem, Solution
 
 _EXPECTED_STATIONS = 200  # sizes the error map, which then stays the same
 _MIN_NOISE_STATIONS = 15  # with fewer, the prior's noise levels are the better ones
@@ -55,16 +62,24 @@ class Review(NamedTuple):
 
 
 def from_views(rig: Recording, keyframes: Sequence[Keyframe]) -> Review:
-    """The quick batch calibration of these views alone. Raises what that raises."""
-    keyframes = with_consecutive_stations(keyframes)
-    recording = as_recording(rig, keyframes)
+    """The quick batch calibration of these views alone. Raises what that raises.
+
+    For views with times, the rig's stations are the reports.
+    """
+    if rig.stations:
+        recording = replace(rig, views=[replace(k.view, station=None) for k in keyframes])
+    else:
+        keyframes = with_consecutive_stations(keyframes)
+        recording = as_recording(rig, keyframes)
     is_scene = recording.is_scene(recording.views[0])
     recording = detect_targets(recording) if is_scene else recording
     estimated = estimate(recording, Options(quick=True), expected_stations=_EXPECTED_STATIONS)
-    model, turns = estimated.solution.model, estimated.start.turns
+    model, turns = _with_short_trajectories(estimated.solution.model), estimated.start.turns
     used = [
         replace(
             keyframes[index],
+            robot=model.stations[view.station or 0] if model.clock else keyframes[index].robot,
+            way={},
             view=replace(view, camera_from_target=None) if is_scene else view,
             outliers=model.outliers.get(index),
             turn=turns.get(index, 0) or keyframes[index].turn,
@@ -82,6 +97,40 @@ def from_views(rig: Recording, keyframes: Sequence[Keyframe]) -> Review:
     reasons = estimated.solution.problem.rejected
     rejected = {keyframes[index].number: reason for index, reason in reasons.items()}
     return Review(window, rejected, [*estimated.start.recording.warnings, *estimated.warnings])
+
+
+def _with_short_trajectories(model: Model) -> Model:
+    """Its stations must not keep the whole log alive."""
+    if model.clock is None:
+        return model
+    stations = {
+        number: station.cut_to(REACH) if isinstance(station, SampledStation) else station
+        for number, station in model.stations.items()
+    }
+    return replace(model, stations=stations, links=[k.reaching(stations) for k in model.links])
+
+
+@refusing_singular()
+def knocked(window: Window, knock: Knock, rejected: Sequence[Keyframe]) -> Review | None:
+    """The window with this knock and the views `rejected` since, if they fit and it is clear."""
+    contested = [keyframe for keyframe in rejected if keyframe.station >= knock.station]
+    window = replace(window, keyframes=in_order(contested, window.keyframes))
+    model, state = window.problem().model, dict(window.state)
+    for keyframe in contested:
+        state = local_state(model, state, keyframe) | state
+    # Noise levels that were free would grow to explain a part of the knock.
+    problem = with_knock(Problem(model, state, window.noise, frozenset(window.noise)), knock)
+    if window.is_scene:
+        graph = build_graph(problem.model, problem.state, problem.noise)
+        solution = solve_again(replace(problem, state=optimise(graph)))
+    else:
+        solution = solve(problem)
+    later = {keyframe.number for keyframe in window.keyframes if keyframe.station >= knock.station}
+    if len(later & solution.model.views.keys()) < CHANGES.min_restored_share * len(later):
+        return None
+    if (found := confirmed(solution, knock)) is None:
+        return None
+    return Review(_solved(window, window.keyframes, found), found.problem.rejected)
 
 
 @refusing_singular()

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from fgcalib.common.geometry import pose_difference
+from fgcalib.estimate.changes import can_move
+from fgcalib.graph.keys import Key
 from fgcalib.initialise.thresholds import MISFIT
 from fgcalib.links.learn_map import learn_map
 from fgcalib.links.reported import measured_links
 from fgcalib.links.systematic import may_have_map
 from fgcalib.links.thresholds import LINKS
-from fgcalib.online.landmarks import out_of_sight
 from fgcalib.online.thresholds import TRACKING
 from fgcalib.online.window import FEW_VIEWS, Window, thinned
 from fgcalib.robot.error_map import ErrorMap
@@ -21,6 +22,7 @@ FIRST_WINDOW, LATER_WINDOW = 100, 60
 SCENE_WINDOW = 30  # a view of landmarks costs far more
 _KEPT_SHARE = 1 / 3
 _GROWTH = 1.4  # of the window, from one review to the next
+_TIMED_GROWTH = 2.0  # keyframes come quickly, and each tells little
 
 
 class Schedule:
@@ -37,7 +39,8 @@ class Schedule:
             return False
         if window.model.prior:
             return count >= _length(window) or self._reviewed_at < _kept(window) <= count
-        return count < FEW_VIEWS or count >= min(_GROWTH * self._reviewed_at, _length(window))
+        growth = _TIMED_GROWTH if window.model.clock else _GROWTH
+        return count < FEW_VIEWS or count >= min(growth * self._reviewed_at, _length(window))
 
     def prepared(self, window: Window, is_uncertain: bool) -> tuple[Window, bool]:
         """The window to review, and whether to choose its model from its views alone."""
@@ -48,8 +51,9 @@ class Schedule:
             # Marginalising at a poor estimate leaves a lasting error. Dropping views does not.
             window = replace(window, keyframes=thinned(window.keyframes, 2 * _length(window) // 3))
         self._map_sought_at = window.count
-        # Reconstructing a scene is slow, and is repeated only while the estimate is uncertain.
-        return window, is_uncertain or not window.is_scene
+        # Starting a scene or a drive anew is slow, and is repeated only while it is uncertain.
+        is_slow = window.is_scene or (window.model.clock and window.model.drifts)
+        return window, is_uncertain or not is_slow
 
     def _needs_new_map(self, window: Window) -> bool:
         model = window.problem().model
@@ -75,14 +79,19 @@ class Schedule:
         """With the older views marginalised, if it is nearly full."""
         if len(window.stations) < 0.8 * _length(window):
             return window
-        staying = [k for k in window.keyframes if k.station >= window.stations[-_kept(window)]]
-        return window.keeping(_kept(window), out_of_sight(window.state, staying))
+        short = window.keeping(_kept(window), window.out_of_sight(_kept(window)))
+        if (clock := short.model.clock) and short.model.prior:  # clocks drift apart
+            times = [kept.keyframes[0].robot.time or 0.0 for kept in (window, short)]
+            prior = short.model.prior.loosened(Key.CLOCK(0), clock.wandering(times[1] - times[0]))
+            return replace(short, model=replace(short.model, prior=prior))
+        return short
 
     def after_jump(self, window: Window, station: int) -> Window:
-        """With the views before a large jump marginalised."""
+        """With the views before a jump marginalised, if a batch run would not find it again."""
+        is_sought = can_move(window.problem().model)
         for frame in window.model.steps:
             poses = (window.state[window.model.frame_at(frame, n)] for n in (station - 1, station))
-            if np.linalg.norm(pose_difference(*poses)) > MISFIT.min_outlier / 2.0:
+            if not is_sought or np.linalg.norm(pose_difference(*poses)) > MISFIT.min_outlier / 2.0:
                 return window.keeping(sum(number >= station for number in window.stations))
         return window
 

@@ -17,6 +17,7 @@ from fgcalib.online.window import Window
 # iSAM2's work on a view grows with the stations that it holds.
 _KEPT_STATIONS, _MOST_STATIONS = 8, 16
 _RELINEARISE_AFTER = 1e-3  # radians and metres
+_RETIME_AFTER = 0.01  # seconds
 _RELINEARISE_EVERY = 4  # updates
 
 
@@ -25,7 +26,7 @@ class Smoother:
 
     def __init__(self, window: Window) -> None:
         if len(window.stations) >= _MOST_STATIONS:
-            window = window.keeping(_KEPT_STATIONS)
+            window = window.keeping(_KEPT_STATIONS, window.out_of_sight(_KEPT_STATIONS))
         self.window = window
         self._isam = gtsam.ISAM2(_parameters())
         self._local: list[int] = []
@@ -44,15 +45,18 @@ class Smoother:
         local = {key: self._isam.calculateEstimatePose3(key).matrix() for key in self._local}
         return {**self.belief.state, **local}
 
-    def add(self, innovation: Arrival) -> None:
-        graph = innovation.graph
-        new = {key: pose for key, pose in innovation.local.items() if key not in self._local}
-        factors = gtsam.NonlinearFactorGraph()
-        for number, label in enumerate(graph.labels):
-            factor = graph.factors.at(number)
-            if label.kind not in ("report", "flex") or factor.keys()[0] in new:  # once a station
-                factors.add(factor)
-        self.window = with_innovation(self.window, innovation)
+    def add(self, innovations: Sequence[Arrival]) -> None:
+        """Of views at one station."""
+        factors, new = gtsam.NonlinearFactorGraph(), dict[int, Array]()
+        for innovation in innovations:
+            graph, known = innovation.graph, {*self._local, *new}
+            for number, label in enumerate(graph.labels):
+                factor = graph.factors.at(number)
+                own = innovation.local.keys() & factor.keys()
+                if label.is_measurement or not own <= known:  # the others count once a station
+                    factors.add(factor)
+            new |= {key: pose for key, pose in innovation.local.items() if key not in known}
+        self.window = with_innovations(self.window, innovations)
         self.belief = self._update(factors, new)
 
     def add_landmarks(
@@ -70,6 +74,10 @@ class Smoother:
     def renewed(self, next_station: int) -> "Smoother":
         """Another smoother, if old stations are to be marginalised or a creeping pose is due."""
         is_due = self.window.with_due_epochs(next_station) is not self.window
+        if clock := self.window.model.clock:  # its factors are linear in the clock offset
+            key, cameras = Key.CLOCK(0), list(clock.coarse_offsets)
+            moves = (self.belief.state[key] - self.window.state[key])[cameras]
+            is_due |= np.abs(moves).max() > _RETIME_AFTER
         if not is_due and len(self.window.stations) < _MOST_STATIONS:
             return self
         return Smoother(self.window_now().with_due_epochs(next_station))
@@ -119,14 +127,16 @@ class Smoother:
         return np.asarray(root.T @ root)
 
 
-def with_innovation(window: Window, innovation: Arrival) -> Window:
-    keyframes, newest = [*window.keyframes, innovation.keyframe], innovation.graph.model
-    # The innovation's links are the smoother's, which may have lost the window's first stops.
-    links = [
-        link.reaching(newest.stations).joined(newer)
-        for link, newer in zip(window.problem().model.links, newest.links, strict=True)
-    ]
-    state = {**innovation.local, **window.state}
+def with_innovations(window: Window, innovations: Sequence[Arrival]) -> Window:
+    keyframes = [*window.keyframes, *(innovation.keyframe for innovation in innovations)]
+    # The innovations' links are the smoother's, which may have lost the window's first stops.
+    links = replace(window, keyframes=keyframes).problem().model.links
+    state = window.state
+    for innovation in innovations:
+        links = [
+            k.joined(newer) for k, newer in zip(links, innovation.graph.model.links, strict=True)
+        ]
+        state = {**innovation.local, **state}
     return replace(
         window, model=replace(window.model, links=links), state=state, keyframes=keyframes
     )

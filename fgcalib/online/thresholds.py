@@ -11,10 +11,18 @@ class TrackingLimits:
     """Fewer views fit a wrong mounting or a bad view as well as the truth."""
     min_scene_views: int = 10
     """Likewise for a scene, whose scale and landmarks are unknown too."""
+    min_timed_frames: int = 16
+    """Likewise on the move, where the clock offset and the readout are unknown too."""
     gross_ratio: float = 100.0
     """Times the gate. A view past it is rejected without solving all views again."""
     lost_views: int = 10
     """So many recent rejections put the estimate in doubt, and are enough to fit another."""
+    lost_frames: int = 30
+    """Likewise on the move."""
+    doubted_frames: int = 5
+    """On the move, so many rejected ones withdraw the verdict on the tolerance."""
+    marker_misses: int = 5
+    """A marker that is rejected so often in a row, beside others that fit, is placed anew."""
     same_noise_ratio: float = 10.0
     """Of variances. Rejected views that agree within it show that the rig has changed."""
     refusals: int = 3
@@ -34,6 +42,18 @@ class TrackingLimits:
 
 
 @dataclass(frozen=True)
+class WaitingLimits:
+    """For views along a path. A motion is the links' turning plus their way: radians and metres."""
+
+    path_step: float = 0.1
+    """Views that are nearer to each other on average were not taken at chosen poses."""
+    first_motion: float = 1.5
+    """With less, a batch run fails nearly always, and takes long to do so."""
+    telling_motion: float = 15.0
+    """With less, views that seem to contradict each other may only be too alike."""
+
+
+@dataclass(frozen=True)
 class BumpLimits:
     """When a run of large innovations may be a bump. One view's χ² averages 6."""
 
@@ -47,7 +67,12 @@ class BumpLimits:
     """After so many without a clear answer, both are taken to have moved."""
     calm_views: int = 2
     """So many ordinary views in a row end a run."""
+    watched_every: int = 4
+    """Frames between two searches for a knock, on a rig whose errors are slow."""
+    watched_stations: int = 24
+    """A knock is tried on so many of the latest, over a prior from the others."""
 
 
 TRACKING = TrackingLimits()
+WAITING = WaitingLimits()
 BUMPS = BumpLimits()

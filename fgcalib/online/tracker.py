@@ -4,34 +4,61 @@ iSAM2 adds the views one by one. From time to time the batch estimator reviews t
 judges them, estimates the noise and looks for motions. So both use the same rules.
 """
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fgcalib.data.recording import Recording
-from fgcalib.errors import CalibrationError, Notice
+from fgcalib.common.geometry import pose_difference
+from fgcalib.common.singular import refusing_singular
+from fgcalib.data.recording import Recording, View
+from fgcalib.errors import CalibrationError, Notice, UndeterminedError
 from fgcalib.estimate.changes import can_move
 from fgcalib.estimate.extensions import unused_factors
 from fgcalib.graph.keys import Key
 from fgcalib.online.announcements import Announcer
 from fgcalib.online.arrival import Arrival, locate_and_compare
-from fgcalib.online.belief import local_state, target_for
-from fgcalib.online.bumps import InnovationHistory, SuspectRun
+from fgcalib.online.belief import Belief, target_for
+from fgcalib.online.bumps import InnovationHistory, KnockWatch, SuspectRun
 from fgcalib.online.keyframes import Keyframe, in_order, with_consecutive_stations
 from fgcalib.online.landmarks import add_landmarks
 from fgcalib.online.ledger import Decision, Ledger, repeats_any
+from fgcalib.online.markers import MOST_IN_VIEW, MarkerMap
+from fgcalib.online.placement import UnplacedMarkers, with_new_targets, with_target
+from fgcalib.online.prior import with_clock
 from fgcalib.online.review import Review, continued, extended, from_views, noise_growth
 from fgcalib.online.schedule import Schedule
-from fgcalib.online.smoother import Smoother, with_innovation
+from fgcalib.online.smoother import Smoother, with_innovations
 from fgcalib.online.thresholds import TRACKING
-from fgcalib.online.waiting import WaitingViews
+from fgcalib.online.timeline import Timeline
+from fgcalib.online.waiting import KEEP_MOVING, WaitingViews
 from fgcalib.online.window import Window, is_too_uncertain
 from fgcalib.robot.repeats import station_numbers
+from fgcalib.robot.station import Station
 from fgcalib.sensors.pnp import why_unlocatable
 from fgcalib.solve.pose_outliers import pose_outlier_limit
+from fgcalib.targets.thresholds import TARGETS
+
+_LONGEST_WAY = 400  # stations. After more without a view, the odometry says little.
+_SAME_PLACE = 0.5  # radians and metres. One small marker tells no better where the base is.
+
+
+def _undetected(view: View) -> Notice | None:
+    readings = view.measurement if view.point_ids is None else view.point_ids
+    is_empty = readings is not None and not len(readings)
+    return Notice("not-detected", view.problem or "no points were seen") if is_empty else None
+
+
+def _frames(keyframes: Iterable[Keyframe]) -> int:
+    return len({(keyframe.station, keyframe.view.camera) for keyframe in keyframes})
+
+
+def _leader(decisions: Sequence[Decision]) -> Decision:
+    return max(reversed(decisions), key=lambda d: (d.rejection is None, not d.is_held))
 
 
 def _slip(keyframe: Keyframe, chi_square: float) -> Notice:
@@ -42,36 +69,77 @@ def _slip(keyframe: Keyframe, chi_square: float) -> Notice:
     )
 
 
+def _agree(arrivals: Sequence[Arrival], count: int) -> bool:
+    """Whether most of `count` views put the base at about one place. Misread ids do not."""
+    stops = np.array([list(arrival.local.values()) for arrival in arrivals])
+    if 2 * len(stops) <= count:
+        return False
+    return bool(np.median(np.abs(pose_difference(stops[0], stops)).max(axis=(1, 2))) < _SAME_PLACE)
+
+
 class Tracker:
-    def __init__(self, rig: Recording, prior: Window | None = None) -> None:
-        self.rig = rig
+    def __init__(
+        self, rig: Recording, prior: Window | None = None, markers: MarkerMap | None = None
+    ) -> None:
+        """A `prior` may come with the `markers` that it has mapped."""
+        self.markers = markers or MarkerMap(rig.targets)
+        self.rig = self.markers.named_in(rig)
         self.tracked = (prior, Smoother(prior)) if prior else None
         """The window, and the smoother that has the newer estimate. None while waiting."""
+        self.timeline: Timeline | None = None
+        """Only for views with times."""
         self.waiting = WaitingViews()
         self.ledger = Ledger()
         self._judgement: list[Notice] = []
         self._creep: list[Notice] = []
         self._at_station: list[Keyframe] = []
-        self._next_station = self._refusals = 0
+        self._next_station, self._refusals = int(bool(self.markers.markers)), 0
+        self._way: dict[int, Station] = {}
         self._lost: list[Keyframe] = []
+        self._unplaced, self._misses = UnplacedMarkers(), dict[int, int]()
         self._schedule, self._announcer = Schedule(), Announcer()
-        self._run, self._history = SuspectRun(), InnovationHistory()
+        self._run, self._history, self._watch = SuspectRun(), InnovationHistory(), KnockWatch()
 
     @property
     def warnings(self) -> list[Notice]:
         """Those that apply to the calibration as it stands."""
-        notices = [*self._judgement, *self._creep]
+        notices = [*self.doubts, *self._judgement, *self._creep]
         if self.tracked:
             notices += unused_factors(
                 self.tracked[0].model, self.tracked[1].belief.posterior.shared
             )
-        if (widening := self._history.widening) > TRACKING.correlated_widening:
+        # On the move the views are known to be correlated, and each review widens the covariance.
+        if (
+            widening := self._history.widening
+        ) > TRACKING.correlated_widening and not self.timeline:
             message = (
                 "Successive views have similar errors, so the standard deviations are too small, "
                 f"by a factor of {widening:.0f} or more. Take fewer views, further apart."
             )
             notices.append(Notice("correlated-views", message))
         return notices
+
+    @property
+    def doubts(self) -> list[Notice]:
+        """Why the latest timed views do not bear the estimate out. They get no answer each."""
+        if self.timeline is None:
+            return []
+        if _frames(self._lost) < TRACKING.doubted_frames:
+            return self.timeline.warnings
+        message = (
+            f"Most views since view {self._lost[0].frame} contradict the estimate, and are left "
+            "out. The camera may have moved in its mount, or a clock may have jumped."
+        )
+        return [Notice("pose-mismatch", message), *self.timeline.warnings]
+
+    @property
+    def waiting_reasons(self) -> list[Notice]:
+        """Why there is no calibration yet."""
+        is_blank = self.timeline and not (self.waiting.keyframes or self.waiting.failures)
+        return [*self.doubts, KEEP_MOVING if is_blank else self.waiting.reason]
+
+    def use_rig(self, rig: Recording) -> None:
+        self.rig = self.markers.named_in(rig)
 
     def renew(self) -> None:
         """Start iSAM2 again from its estimate, so that its window is all that it knows."""
@@ -81,9 +149,10 @@ class Tracker:
     def extend(self, rig: Recording) -> None:
         """Go on with this rig, which has a further extension. An error changes nothing."""
         if self.tracked:
-            window = extended(self.tracked[0].at(self.tracked[1].state()), rig)
+            window = self.tracked[0].at(self.tracked[1].state())
+            window = extended(window, self.markers.named_in(rig))
             self.tracked = window, Smoother(window)
-        self.rig = rig
+        self.use_rig(rig)
 
     def frozen(self) -> "FrozenTracker":
         """Directly after `renew`."""
@@ -92,15 +161,80 @@ class Tracker:
         return FrozenTracker(rest, self.tracked and (self.tracked[0], self.tracked[1].window))
 
     def add(self, keyframe: Keyframe) -> Decision:
-        keyframe = self._placed(keyframe)
-        is_repeat = keyframe.reports in self.ledger.visited(keyframe.pair)
-        decision = Decision(keyframe, self._unusable(keyframe), is_repeat)
-        if decision.rejection is None and self.tracked:
-            self._track(*self.tracked, decision)
-        elif decision.rejection is None and not decision.repeated:
-            self._wait(decision)
-        self.ledger.record(decision)
-        return decision
+        """A view of the rig at rest."""
+        return self._add_frame([self._placed(keyframe)])
+
+    def add_moments(self) -> Iterator[Decision]:
+        """The views of the `timeline` that its reports cover by now."""
+        assert self.timeline is not None
+        while moment := self.timeline.next_moment(self.rig, self.clock_corrections()):
+            first, self._next_station = self._next_station, self._next_station + len(moment.way) + 1
+            station = self._next_station - 1
+            has_stop = self.tracked and self.tracked[0].model.drifts and first
+            way = {**self._way, **dict(enumerate(moment.way, first))} if has_stop else {}
+            self._way = dict([*way.items(), (station, moment.station)][-_LONGEST_WAY:])
+            self._start_clock(moment.station.camera)
+            yield self._add_timed(
+                [
+                    Keyframe(n, moment.station, replace(view, station=station), frame=n, way=way)
+                    for n, view in moment.views.items()
+                ]
+            )
+
+    def _add_timed(self, views: Sequence[Keyframe]) -> Decision:
+        """A robot that runs all day must get over a frame that makes the solver fail."""
+        before = self.tracked and self.tracked[0]
+        try:
+            with refusing_singular():
+                return self._add_frame(views)
+        except UndeterminedError as error:
+            self.tracked, self.waiting = None, WaitingViews((), error)
+            with suppress(UndeterminedError), refusing_singular():
+                self.tracked = (before, Smoother(before)) if before else None
+            return Decision(views[-1], events=[Notice(error.code, str(error))])
+
+    def clock_corrections(self) -> dict[int, float]:
+        """By camera: the estimate of its clock offset, less the coarse one."""
+        if not (self.tracked and (clock := self.tracked[0].model.clock)):
+            return {}
+        fine = self.tracked[1].belief.state[Key.CLOCK(0)]
+        return {camera: float(fine[camera]) for camera in clock.coarse_offsets}
+
+    def _start_clock(self, camera: int) -> None:
+        """A prior has none, since the clocks may have been set since."""
+        assert self.timeline is not None
+        clock = self.tracked and self.tracked[0].model.clock
+        if self.tracked and not (clock and camera in clock.coarse_offsets):
+            window = with_clock(self.tracked[0].at(self.tracked[1].state()), self.timeline.offsets)
+            self.tracked = window, Smoother(window)
+
+    def _add_frame(self, views: Sequence[Keyframe]) -> Decision:
+        """Views at one station. Gives what became of the last one that was used, or of the last."""
+        decisions = []
+        for keyframe in (part for view in views for part in self._parts(view)):
+            is_repeat = keyframe.reports in self.ledger.visited(keyframe.pair)
+            decisions.append(Decision(keyframe, self._unusable(keyframe), is_repeat))
+        if not decisions:
+            return Decision(views[-1], _undetected(views[-1].view), is_held=True)
+        usable = [decision for decision in decisions if decision.rejection is None]
+        if usable and self.tracked:
+            self._track(usable)
+        elif new := [decision for decision in usable if not decision.repeated]:
+            self._wait(new)
+        for decision in decisions:
+            self.ledger.record(decision)
+        lead = _leader(decisions)
+        bump = next((decision for decision in decisions if decision.bump), lead)
+        events = dict.fromkeys(event for decision in decisions for event in decision.events)
+        return replace(lead, events=list(events), bump=bump.bump, since_bump=bump.since_bump)
+
+    def _parts(self, keyframe: Keyframe) -> list[Keyframe]:
+        """The view itself, or a view of each of its markers."""
+        if not self.markers.is_wanted:
+            return [keyframe]
+        views, first = self.markers.views_of(keyframe.view), keyframe.number * MOST_IN_VIEW
+        self.use_rig(self.rig)
+        return [replace(keyframe, number=first + n, view=view) for n, view in enumerate(views)]
 
     def _placed(self, keyframe: Keyframe) -> Keyframe:
         """At the station of the views before it, if other cameras took those at this pose."""
@@ -112,9 +246,8 @@ class Tracker:
 
     def _unusable(self, keyframe: Keyframe) -> Notice | None:
         ids, board = keyframe.view.point_ids, self.rig.targets[keyframe.view.target].board
-        readings = keyframe.view.measurement if ids is None else ids
-        if readings is not None and not len(readings):
-            return Notice("not-detected", keyframe.view.problem or "no points were seen")
+        if nothing := _undetected(keyframe.view):
+            return nothing
         if (
             board
             and len(board.points) > 1
@@ -124,96 +257,176 @@ class Tracker:
             return Notice("bad-view", reason)
         return None
 
-    def _wait(self, decision: Decision) -> None:
-        if review := self.waiting.add(self.rig, decision.keyframe):
-            self._adopt(review, decision, self.waiting.keyframes)
+    def _from_views(self, keyframes: Sequence[Keyframe]) -> Review:
+        # A marker's pose is a guess until several views have it.
+        counts = Counter(keyframe.view.target for keyframe in keyframes)
+        rare = {n for n in self.markers.markers if counts[n] < TARGETS.min_marker_views}
+        keyframes = [k for k in keyframes if k.view.target not in rare] or keyframes
+        if self.timeline is None:
+            return from_views(self.rig, keyframes)
+        # Clocks that nearly agree are likeliest. Every second try allows for any others.
+        searches = self.tracked is None and self.waiting.failures % 2 == 1
+        return from_views(self.timeline.logged(self.rig, searches=searches), keyframes)
 
-    def _track(self, window: Window, smoother: Smoother, decision: Decision) -> None:
-        keyframe, belief = decision.keyframe, smoother.belief
-        if not (
-            window.model.is_scene(keyframe.view)
-            or Key.TARGET(keyframe.view.target) in belief.posterior
+    def _wait(self, decisions: Sequence[Decision]) -> None:
+        frame = [decision.keyframe for decision in decisions]
+        if review := self.waiting.add(self.rig, frame, self._from_views):
+            self._adopt(review, decisions[-1], self.waiting.keyframes)
+
+    def _track(self, decisions: Sequence[Decision]) -> None:
+        assert self.tracked is not None
+        placed = self.tracked[1].belief.posterior
+        new = [
+            decision
+            for decision in decisions
+            if not self.rig.is_scene(decision.keyframe.view)
+            and Key.TARGET(decision.keyframe.view.target) not in placed
+        ]
+        known = [decision for decision in decisions if decision not in new]
+        arrivals = self._gated(self.tracked[1].belief, known)
+        if arrivals:
+            self._accept(arrivals)
+        for decision in new:
+            self._place_target(decision)
+        fitting = [decision for decision in known if decision.rejection is None]
+        for decision in known:
+            self._count_miss(decision, is_alone=not fitting)
+        for decision in () if fitting else known:
+            if self.tracked and decision.rejection:
+                self._reject(decision)
+        if arrivals:
+            self._keep_schedule(_leader(fitting))
+        if self.tracked and known:
+            self._watch_for_bumps(_leader(known))
+
+    def _gated(self, belief: Belief, decisions: Sequence[Decision]) -> list[Arrival]:
+        """The views to add. Those that do not fit get their rejection."""
+        gate = pose_outlier_limit(belief.count)
+
+        def fits(found: Arrival | Notice) -> bool:
+            return isinstance(found, Arrival) and found.chi_square <= gate
+
+        found = [locate_and_compare(belief, decision.keyframe) for decision in decisions]
+        located = [each for each in found if isinstance(each, Arrival)]
+        if (
+            located
+            and not any(map(fits, found))
+            and (slipping := belief.slipping(located[0].keyframe))
         ):
-            self._place_target(window, smoother, decision)
-            return
-        innovation = locate_and_compare(belief, keyframe)
-        if isinstance(innovation, Notice):
-            self._reject(decision, innovation)
-            return
-        decision.keyframe, gate = innovation.keyframe, pose_outlier_limit(belief.count)
-        if innovation.chi_square > gate and (slipping := belief.slipping(keyframe)):
-            other = locate_and_compare(slipping, keyframe)
-            if not isinstance(other, Notice) and other.chi_square <= gate:
-                decision.events.append(_slip(keyframe, innovation.chi_square))
-                decision.keyframe, innovation = other.keyframe, other
-        self._run.add(innovation)
-        if not innovation.chi_square <= gate:
-            sigmas = np.sqrt(innovation.chi_square)
-            reason = Notice("pose-mismatch", f"its pose is {sigmas:.0f} σ from what is expected")
-            self._reject(
-                decision, reason, is_gross=innovation.chi_square > TRACKING.gross_ratio * gate
-            )
-        elif not decision.repeated:
-            self._accept(window, smoother, innovation, decision)
-        if self.tracked and self._run.suggests_bump and can_move(self.tracked[0].problem().model):
-            self._review_suspects(decision)
+            others = [locate_and_compare(slipping, decision.keyframe) for decision in decisions]
+            if _agree(
+                [each for each in others if isinstance(each, Arrival) and fits(each)], len(located)
+            ):
+                decisions[0].events.append(_slip(decisions[0].keyframe, located[0].chi_square))
+                found = others
+        arrivals = []
+        for decision, arrival in zip(decisions, found, strict=True):
+            if isinstance(arrival, Notice):
+                decision.rejection, decision.is_gross = arrival, True
+                continue
+            decision.keyframe = arrival.keyframe
+            self._run.add(arrival)
+            if not fits(arrival):
+                reason = f"its pose is {np.sqrt(arrival.chi_square):.0f} σ from what is expected"
+                decision.rejection = Notice("pose-mismatch", reason)
+                decision.is_gross = arrival.chi_square > TRACKING.gross_ratio * gate
+            elif not decision.repeated:
+                arrivals.append(arrival)
+        return arrivals
 
-    def _place_target(self, window: Window, smoother: Smoother, decision: Decision) -> None:
-        """The first view of a target gives it a pose."""
-        keyframe = smoother.belief.sighted(decision.keyframe)
-        if isinstance(keyframe, Notice):
-            decision.rejection = keyframe
+    def _place_target(self, decision: Decision) -> None:
+        """The first view of a target gives it a pose. A marker of a map needs several."""
+        assert self.tracked is not None
+        (window, smoother), keyframe = self.tracked, decision.keyframe
+        if keyframe.view.target in self.markers.markers:
+            if (found := self._unplaced.place(self.rig, smoother.belief, keyframe)) is None:
+                decision.is_held = True
+                return
+            self.markers.retired.pop(keyframe.view.target, None)
+        elif isinstance(sighted := smoother.belief.sighted(keyframe), Notice):
+            decision.rejection = sighted
             return
-        window = window.at(smoother.state())
-        target = target_for(window.model, window.state, keyframe)
-        state = {**window.state, Key.TARGET(keyframe.view.target): target}
-        state = local_state(window.model, state, keyframe) | state
-        window = replace(window, state=state, keyframes=[*window.keyframes, keyframe])
+        else:
+            found = target_for(smoother.belief.model, smoother.belief.state, sighted), [sighted]
+        short = with_target(with_new_targets(smoother.window_now(), self.rig), *found)
+        added = [k for k in short.keyframes if k.view.target == keyframe.view.target]
+        window = with_target(with_new_targets(window, self.rig), found[0], added)
+        self.tracked, self._way = (window, Smoother(short)), {}
+
+    def _count_miss(self, decision: Decision, *, is_alone: bool) -> None:
+        """A marker that was moved, or placed wrongly, must not be lost for good."""
+        if (target := decision.keyframe.view.target) not in self.markers.markers:
+            return
+        misses = self._misses.pop(target, 0) + (not is_alone)
+        if decision.rejection and misses >= TRACKING.marker_misses:
+            self._forget([target])
+            decision.is_held = True
+        elif decision.rejection:
+            self._misses[target] = misses
+
+    def _forget(self, targets: Collection[int]) -> None:
+        assert self.tracked is not None
+        window = self.tracked[0].at(self.tracked[1].state()).without_targets(targets)
         self.tracked = window, Smoother(window)
+        self.ledger.forget_targets(targets)
+        self._lost = [keyframe for keyframe in self._lost if keyframe.view.target not in targets]
 
-    def _accept(
-        self, window: Window, smoother: Smoother, innovation: Arrival, decision: Decision
-    ) -> None:
-        self._lost = self._lost[len(self._lost) // 2 + 1 :]
-        self._history.add(innovation)
-        smoother.add(innovation)
-        window = with_innovation(window, innovation)
-        window = add_landmarks(smoother, window) if window.is_scene else window
-        self.tracked = window, smoother
+    def _accept(self, arrivals: Sequence[Arrival]) -> None:
+        assert self.tracked is not None
+        window, smoother = self.tracked
+        self._lost, self._way = self._lost[len(self._lost) // 2 + 1 :], {}
+        self._history.add(arrivals[0])
+        smoother.add(arrivals)
+        window = with_innovations(window, arrivals)
+        self.tracked = add_landmarks(smoother, window) if window.is_scene else window, smoother
+
+    def _keep_schedule(self, decision: Decision) -> None:
+        assert self.tracked is not None
+        window, smoother = self.tracked
         if self._schedule.is_due(window) or self._announcer.new_jump(window):
             self._review_on_schedule(window, smoother, decision)
         else:
             window = window.with_due_epochs(self._next_station)
             self.tracked = window, smoother.renewed(self._next_station)
 
-    def _reject(self, decision: Decision, reason: Notice, *, is_gross: bool = True) -> None:
-        """Reject a view, unless it is the estimate that proves wrong."""
+    def _watch_for_bumps(self, decision: Decision) -> None:
+        assert self.tracked is not None
+        if self._run.suggests_bump and can_move(self.tracked[0].problem().model):
+            self._review_suspects(decision)
+        elif review := self._watch.review(*self.tracked, self.ledger.contested):
+            self._adopt(review, decision, review.window.keyframes)
+
+    def _reject(self, decision: Decision) -> None:
+        """Keep a view rejected, unless it is the estimate that proves wrong."""
         assert self.tracked is not None
         (window, smoother), keyframe = self.tracked, decision.keyframe
-        decision.rejection = reason
         if repeats_any(keyframe, self._lost):
             decision.repeated = True
             return
         self._lost.append(keyframe)
         # Early views often cover a small part of the workspace, in which a real robot seems
         # better than it is. While all views are at hand, they are judged together.
-        is_early = window.model.prior is None and not decision.repeated
-        if is_early and (not is_gross or is_too_uncertain(self.rig, window, smoother.belief)):
+        # On the move that would take too long, and the next review judges them.
+        is_early = window.model.prior is None and not (decision.repeated or self.timeline)
+        if is_early and (
+            not decision.is_gross or is_too_uncertain(self.rig, window, smoother.belief)
+        ):
             self._review_for(decision, [keyframe])
-        if decision.rejection and len(self._lost) >= TRACKING.lost_views:
+        most = TRACKING.lost_frames if self.timeline else TRACKING.lost_views
+        if decision.rejection and _frames(self._lost) >= most:
             self._recover(window, decision)
 
     def _recover(self, window: Window, decision: Decision) -> None:
         """Most of the latest views were rejected, and no jump explains them."""
-        lost, self._lost = self._lost, self._lost[TRACKING.lost_views // 2 :]
+        lost, self._lost = self._lost, self._lost[len(self._lost) // 2 :]
         try:
-            alone = from_views(self.rig, lost)
+            alone = self._from_views(lost)
         except CalibrationError:
             alone = None
         growth = noise_growth(alone.window.noise, window.noise) if alone else np.inf
-        if alone and len(alone.rejected) <= 2 and growth < TRACKING.same_noise_ratio:
+        if alone and len(alone.rejected) <= len(lost) // 5 and growth < TRACKING.same_noise_ratio:
             message = (
-                f"Something moved or changed before view {lost[0].number}: the camera, the "
+                f"Something moved or changed before view {lost[0].frame}: the camera, the "
                 "target, both, or the lens. The views do not single one out, so the calibration "
                 "starts again from the views since. Check the fastenings and the focus."
             )
@@ -222,9 +435,9 @@ class Tracker:
             self._adopt(alone, decision, lost)
         elif window.model.prior or not self._review_for(decision, lost):
             message = (
-                f"Most views since view {lost[0].number} contradict the estimate, and each "
-                "other too. Check that the robot stands still for each image, that images and "
-                "poses are in step, and that nothing is loose."
+                f"Most views since view {lost[0].frame} contradict the estimate, and each "
+                "other too. Check that images and poses are in step, that the robot stands still "
+                "for each image that has no time, and that nothing is loose."
             )
             decision.events.append(Notice("persistent-mismatch", message))
 
@@ -294,12 +507,12 @@ class Tracker:
             return review, in_order(located, window.keyframes)
         judged = in_order(others, window.keyframes)
         try:
-            return from_views(self.rig, judged), judged
+            return self._from_views(judged), judged
         except CalibrationError:
             if not earlier:
                 raise
             judged = in_order(extra, window.keyframes)
-            return from_views(self.rig, judged), judged
+            return self._from_views(judged), judged
 
     def _adopt(self, review: Review, decision: Decision, judged: Sequence[Keyframe]) -> None:
         window, newest = review.window, decision.keyframe
@@ -310,16 +523,14 @@ class Tracker:
         )
         if review.warnings is not None:
             self._judgement, self._refusals = review.warnings, 0
-            # The stations were numbered anew, without gaps.
-            last = with_consecutive_stations(judged)[-1]
-            self._next_station = last.station + 1
-            self._at_station = [
-                k.at_station(last.station) for k in self._at_station if last.number == newest.number
-            ]
-            self._run = SuspectRun()
+            self._run, self._unplaced = SuspectRun(), UnplacedMarkers()
+            self._renumber(window, with_consecutive_stations(judged)[-1], newest)
         self.ledger.revise(decision, judged, review.rejected, was_used)
         used = {keyframe.number for keyframe in judged} - set(review.rejected)
         self._lost = [keyframe for keyframe in self._lost if keyframe.number not in used]
+        if self.timeline and review.warnings is not None:
+            self.ledger.forget_stations()
+            decision.keyframe = replace(newest, seen=None, way={})
         if (jump := self._announcer.new_jump(window)) and jump.is_decided:
             self._report_bump(self._announcer.announce(window, jump), jump.since, decision)
             # Later reviews start with RANSAC, which could not separate two large groups of views.
@@ -328,9 +539,20 @@ class Tracker:
         self._schedule.reviewed(window)
         window = window.with_due_epochs(self._next_station)
         self.tracked = window, Smoother(window)
+        if retiring := self.markers.retire(window, self.tracked[1].belief):
+            self._forget(retiring)
+
+    def _renumber(self, window: Window, last: Keyframe, newest: Keyframe) -> None:
+        """Go on from the stations of a batch run, whose `last` view may not be the `newest`."""
+        if self.timeline and (clock := window.model.clock):
+            self._next_station, self._way, self._lost = max(window.model.stations) + 1, {}, []
+            self.timeline.go_on_from(clock.coarse_offsets, clock.span[1])
+            return
+        self._next_station, is_newest = last.station + 1, last.frame == newest.frame
+        self._at_station = [k.at_station(last.station) for k in self._at_station if is_newest]
 
     def _report_bump(self, notice: Notice, since: Sequence[Keyframe], decision: Decision) -> None:
-        decision.bump, decision.since_bump = notice, [keyframe.number for keyframe in since]
+        decision.bump, decision.since_bump = notice, sorted({keyframe.frame for keyframe in since})
         decision.events.insert(0, notice)
         self.ledger.forget_all_but(k for k in since if k.number != decision.keyframe.number)
         self._lost, self._run, self._history = [], SuspectRun(), InnovationHistory()

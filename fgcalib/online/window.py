@@ -1,6 +1,6 @@
 """The latest views, which are still nonlinear factors, over a prior from the older ones."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import gtsam
@@ -12,7 +12,15 @@ from fgcalib.data.recording import Recording
 from fgcalib.estimate.thresholds import DETERMINED
 from fgcalib.graph.build import Graph
 from fgcalib.graph.gaussian import GaussianPrior
-from fgcalib.graph.keys import MOMENT_KINDS, Key, State, earlier_key, kind_of, moment_of
+from fgcalib.graph.keys import (
+    MOMENT_KINDS,
+    Key,
+    State,
+    earlier_key,
+    kind_of,
+    landmark_key,
+    moment_of,
+)
 from fgcalib.graph.model import Model, Step
 from fgcalib.graph.noise import NoiseLevels, creep_groups
 from fgcalib.graph.predict import flexed_to_view, working_distance
@@ -25,6 +33,7 @@ from fgcalib.online.visited import most_redundant
 from fgcalib.solve.problem import Problem
 
 FEW_VIEWS = 10
+KEPT_LANDMARKS = 60
 _STATIONS_AT_ONCE = 8  # keeps the matrices of a marginalisation small
 _EPOCH = 5  # stations for which a frame that creeps keeps one pose
 
@@ -61,8 +70,7 @@ class Window:
     def graph(self, *, robust: bool = True, until: int | None = None) -> Graph:
         """A link that drifts is chained on `until` a station."""
         graph = Graph(self.problem().model, self.state, self.noise, robust=robust)
-        for keyframe in self.keyframes:  # one by one, so that no factor joins two stations
-            graph.add_views([keyframe.number])
+        graph.add_views(keyframe.number for keyframe in self.keyframes)
         graph.add_links(until)
         graph.add_priors()
         return graph
@@ -102,14 +110,39 @@ class Window:
                 )
         return self if model is self.model else replace(self, model=model, state=state)
 
+    def out_of_sight(self, count: int) -> list[int]:
+        """The landmarks to marginalise: the oldest that the last `count` stations do not see."""
+        if not (keys := [key for key in self.state if kind_of(key) is Key.LANDMARK]):
+            return []
+        seen = _landmarks_of(k for k in self.keyframes if k.station >= self.stations[-count:][0])
+        room = 0 if self.model.clock else KEPT_LANDMARKS  # a tracker never finds a lost one again
+        return [key for key in keys if key not in seen][: max(len(keys) - room, 0)]
+
     def keeping(self, count: int, landmarks: Collection[int] = ()) -> "Window":
         """With all but the last `count` stations marginalised, and these landmarks too."""
         window = self
         while (excess := len(window.stations) - count) > 0:
-            is_last = excess <= _STATIONS_AT_ONCE
             first_kept = window.stations[min(excess, _STATIONS_AT_ONCE)]
-            window = window._marginalised(first_kept, landmarks if is_last else ())
+            later = (keyframe for keyframe in window.keyframes if keyframe.station >= first_kept)
+            seen = _landmarks_of(later) if landmarks else set()
+            window = window._marginalised(first_kept, set(landmarks) - seen)
         return window
+
+    def without_targets(self, targets: Collection[int]) -> "Window":
+        """Without their poses and their views. What the prior has learned from them stays."""
+        model, shared = self.problem().model, {t.printed_with for t in self.model.targets}
+        sizes = {Key.SHAPE(n) for n in targets if model.targets[n].name not in shared}
+        poses, prior = set(map(Key.TARGET, targets)), model.prior
+        if prior:
+            factors = gtsam.NonlinearFactorGraph()
+            factors.add(prior.factor())
+            prior = GaussianPrior.from_factors(factors, self.state, poses | sizes)
+        return replace(
+            self,
+            model=replace(self.model, links=model.links, prior=prior),
+            state={key: value for key, value in self.state.items() if key not in poses},
+            keyframes=[k for k in self.keyframes if k.view.target not in targets],
+        )
 
     def _marginalised(self, first_kept: int, landmarks: Collection[int]) -> "Window":
         old = [keyframe for keyframe in self.keyframes if keyframe.station < first_kept]
@@ -151,6 +184,10 @@ class Window:
             marginalised_stations=self.marginalised_stations + len(stations_of(old)),
             prior_noise=self.prior_noise or self.noise,
         )
+
+
+def _landmarks_of(keyframes: Iterable[Keyframe]) -> set[int]:
+    return {landmark_key(k.view.target, n) for k in keyframes for n in k.used_ids.tolist()}
 
 
 def least_spread(rig: Recording, keyframes: Sequence[Keyframe]) -> float:
