@@ -52,13 +52,20 @@ if TYPE_CHECKING:
 @click.option("--rig", type=PATH, metavar="FILE", help="A recording.yaml, instead of the above.")
 @click.option("--prior", type=PATH, metavar="RESULT.json", help="An earlier result to start from.")
 @click.option("--journal", type=PATH, metavar="FILE", help="Keep every view here, and resume it.")
+@click.option(
+    "--no-wait", is_flag=True, help="Answer views at rest before they are in the estimate."
+)
 @trust_scale_flag
 @online_output_flag
 @online_tolerance_flags
 def stream(
-    output: Path | None, tolerance_mm: float | None, tolerance_deg: float | None, **flags: Any
+    output: Path | None,
+    tolerance_mm: float | None,
+    tolerance_deg: float | None,
+    no_wait: bool,
+    **flags: Any,
 ) -> None:
-    """Calibrate online, one JSON line per view.
+    """Calibrate online, one JSON line per view or report.
 
     Each line of standard input is answered with one line of standard output:
 
@@ -69,6 +76,12 @@ def stream(
     {"base_from_tool": 4x4, "points": [ids], "positions": [[x, y, z], ...]}
     {"suggest": 3, "candidates": [4x4, ...]}
 
+    A robot that keeps moving sends its poses and its views apart, each with its time in seconds:
+
+    \b
+    {"time": 12.30, "base_from_tool": 4x4}
+    {"time": 12.27, "image": PATH}
+
     A tracked target adds "base_from_reference", and a mobile manipulator "world_from_base".
     With --rig, a view names its "camera" and its "target" if there are several, and has "joints"
     if there is a robot model.
@@ -76,21 +89,27 @@ def stream(
     from fgcalib.online import OnlineCalibrator
     from fgcalib.read.stream import bounded_lines
     from fgcalib.write.folder import output_folder
-    from fgcalib.write.json import json_line
+    from fgcalib.write.json import JsonLines
     from fgcalib.write.output import write_result
 
     with (
         output_folder(output, flags["journal"]),
-        OnlineCalibrator(**_arguments(flags), **tolerances(tolerance_mm, tolerance_deg)) as online,
+        OnlineCalibrator(
+            **_arguments(flags),
+            **tolerances(tolerance_mm, tolerance_deg),
+            wait=False if no_wait else None,
+        ) as online,
     ):
         if count := online.current.views:
             click.echo(f"Resumed the journal after {count} views.", err=True)
         source: Any = sys.stdin.buffer
         source = source if hasattr(source, "peek") else io.BufferedReader(source)
+        lines = JsonLines()
         with _until_interrupted():
             for number, line in enumerate(bounded_lines(source), start=1):
                 if line is None or line.strip():
-                    click.echo(json_line(_answer(online, number, line)))
+                    click.echo(lines.of(_answer(online, number, line)))
+        online.close()
         if output:
             write_result(online.result(), output, flags["rig"])
         if online.current.within_tolerance is False:

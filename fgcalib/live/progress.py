@@ -9,7 +9,7 @@ from fgcalib.common.geometry import Array, invert, mean_pose, rotation_vector
 from fgcalib.common.statistics import worst_direction
 from fgcalib.live.store import TakenView
 from fgcalib.live.thresholds import ENOUGH
-from fgcalib.online.calibrator import Update
+from fgcalib.online.update import Update
 
 GRID = 8, 6
 _SHOWN = 200

@@ -29,7 +29,7 @@ from fgcalib.live.trigger import Place, Shot, Trigger
 from fgcalib.live.viewer import Viewer
 from fgcalib.live.watch import Watch
 from fgcalib.online.announcements import BUMP_CODES
-from fgcalib.online.calibrator import Update
+from fgcalib.online.update import Update
 from fgcalib.robot.repeats import same_pose
 
 Request: TypeAlias = Literal["take", "undo", "skip", "finish", "continue", "quit"]

@@ -18,9 +18,11 @@ from fgcalib.errors import InputError
 from fgcalib.live.inbox import Inbox
 from fgcalib.live.trigger import Shot
 from fgcalib.online.announcements import BUMP_CODES
-from fgcalib.online.calibrator import Update, calibrator_for
+from fgcalib.online.calibrator import calibrator_for
+from fgcalib.online.update import Update
 from fgcalib.pipeline import calibrate
-from fgcalib.read.journal import JournalEntry, RigSettings, open_journal, read_journal
+from fgcalib.read.journal import JournalEntry, RigSettings, open_journal
+from fgcalib.read.journal_recording import read_journal
 from fgcalib.robot.station import Station
 from fgcalib.targets import Board
 from fgcalib.write.capture import CaptureFolder
@@ -77,6 +79,12 @@ class ViewStore:
         self.prior, stations = settings.prior, {}
         self.recent.clear()
         for entry in entries:
+            if not isinstance(entry, JournalEntry) or entry.time is not None:
+                raise InputError(
+                    f"{self.folder.journal} is of a stream that did not stop for its views. Go on "
+                    "with `fgcalib stream`, or choose another folder.",
+                    code="journal-mismatch",
+                )
             stations[entry.view], self.last_entry = entry.robot, entry
             if entry.since_bump is not None:
                 self.recent.clear()

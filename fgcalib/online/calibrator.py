@@ -1,77 +1,39 @@
 """The online calibrator."""
 
 import os
-from collections import deque
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import ThreadpoolController
 
-from fgcalib.assess.assemble import camera_result, noise_of, target_result
-from fgcalib.assess.links import every_link, link_results
-from fgcalib.assess.warnings import tolerance_failures, with_overall_warnings
-from fgcalib.common.singular import refusing_singular
 from fgcalib.data.checks import checked_array, checked_pose
 from fgcalib.data.extension import Extension
-from fgcalib.data.frame_tree import named_frames, without_unused_links
 from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.options import Options
-from fgcalib.data.recording import IntrinsicsMode, Mount, Recording, RobotType
-from fgcalib.data.result import CameraResult, LinkResult, Noise, Result, TargetResult
-from fgcalib.errors import InputError, Notice, UndeterminedError
-from fgcalib.estimate.widen import widened_by
-from fgcalib.graph.keys import Key
+from fgcalib.data.recording import IntrinsicsMode, Mount, Recording, RobotType, View
+from fgcalib.data.result import Result
+from fgcalib.detect.features import FeatureTracker
+from fgcalib.errors import InputError, Notice
 from fgcalib.graph.solved import FactorGraph, factor_graph_of
-from fgcalib.online.belief import RobotSight
-from fgcalib.online.guidance import Suggestion, example_view, propose, rank
-from fgcalib.online.intake import checked, take
-from fgcalib.online.keyframes import Keyframe
-from fgcalib.online.ledger import Decision
-from fgcalib.online.outcome import result_of
-from fgcalib.online.prior import earlier_window, with_prior
-from fgcalib.online.rig import (
-    check_same_rig,
-    checked_rig,
-    target_settings,
-    with_rig,
-    with_stream_extensions,
-)
-from fgcalib.online.smoother import Smoother
-from fgcalib.online.tracker import Tracker
-from fgcalib.online.window import Window
+from fgcalib.online.estimator import Estimator, News
+from fgcalib.online.guidance import Suggestion
+from fgcalib.online.intake import Intake
+from fgcalib.online.prior import with_prior
+from fgcalib.online.rig import check_same_rig, target_settings, with_rig, with_stream_extensions
+from fgcalib.online.update import Update
+from fgcalib.online.worker import Background, Inline
 from fgcalib.read.checkpoint import JournalDigest, read_checkpoint
-from fgcalib.read.journal import JournalEntry, RigSettings, open_journal
-from fgcalib.solve.problem import Problem
+from fgcalib.read.journal import BumpEntry, JournalEntry, ReportEntry, RigSettings, open_journal
 from fgcalib.targets import Board
-from fgcalib.write.checkpoint import write_checkpoint
 from fgcalib.write.journal import JournalWriter
 
-_REPORTED_BUMPS = 10
 CHECKPOINT_VIEWS = 100
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Update:
-    """The answer to a view. The fields are those of an answer of `fgcalib stream`."""
-
-    status: Literal["waiting", "tracking", "rejected"]
-    """After "rejected", the estimate is that from before."""
-    cameras: Sequence[CameraResult] = ()
-    """As in a `Result`; empty while there is no calibration."""
-    targets: Sequence[TargetResult] = ()
-    noise: Noise | None = None
-    views: int
-    """How many have been handed over, rejected ones too, but not malformed ones."""
-    within_tolerance: bool | None = None
-    """None unless a tolerance was given."""
-    warnings: Sequence[Notice] = ()
-    """First, why the view was rejected or what is still missing."""
-    links: Sequence[LinkResult] = ()
+"""Views that are keyframes."""
+JOURNAL_LINES = 50_000
+"""Of timed views and reports, after which the result so far replaces them."""
 
 
 class OnlineCalibrator:
@@ -90,6 +52,9 @@ class OnlineCalibrator:
         rig: instead of the arguments up to `axis_offset`, a recording whose cameras, targets,
             links and robot model are taken. Its views are not.
         robot_odometry: this and the next four are as the flags of the same names, in metres.
+        wait: whether an answer waits until its view is in the estimate, which can take seconds.
+            If not, another process estimates, and answers give what it has done so far. By
+            default only views that come with their pose wait.
     """
 
     def __init__(
@@ -113,6 +78,7 @@ class OnlineCalibrator:
         point_position: ArrayLike | None = None,
         depth_unit: float | None = None,
         trust_scale: bool = False,
+        wait: bool | None = None,
     ) -> None:
         options = Options(
             translation_tolerance=translation_tolerance, rotation_tolerance=rotation_tolerance
@@ -135,7 +101,8 @@ class OnlineCalibrator:
             trust_scale=trust_scale,
         )
         settings = settings if rig is None else with_rig(settings, rig)
-        self._start(with_prior(settings, prior) if prior else settings, options, journal, rig)
+        settings = with_prior(settings, prior) if prior else settings
+        self._start(settings, options, journal, rig, wait)
 
     def _start(
         self,
@@ -143,25 +110,27 @@ class OnlineCalibrator:
         options: Options,
         journal: str | os.PathLike[str] | None,
         given: Recording | None = None,
+        wait: bool | None = None,
     ) -> None:
-        self._given = given and replace(given, stations=[], views=[])
-        self._options, self._threads = options, ThreadpoolController()
+        self._options, self._wait = options, wait
         self._writer: JournalWriter | None = None
         self._closed = False
-        self._begin(settings)
+        has_own_parts = given and (given.extensions or any(c.sensor for c in given.cameras))
+        own = replace(given, stations=[], views=[]) if given and has_own_parts else None
+        self._begin(Intake(settings, own))
         if journal is not None:
             self._open(Path(journal))
 
-    def _begin(self, settings: RigSettings) -> None:
-        self._settings, self._count = settings, 0
-        self._bumps: deque[Notice] = deque(maxlen=_REPORTED_BUMPS)
-        self._rig = checked_rig(settings, self._given)
-        rig = without_unused_links(self._rig)
-        self._tracker = Tracker(
-            rig, earlier_window(settings.prior, rig) if settings.prior else None
-        )
-        if rig.extensions:
-            self._tracker.extend(rig)
+    def _begin(self, intake: Intake, estimator: Estimator | None = None) -> None:
+        self._intake, self._settings = intake, intake.settings
+        estimator = estimator or Estimator(intake.settings, self._options, intake.given)
+        self._runner: Inline | Background = Inline(estimator)
+        self._features: dict[int, FeatureTracker] = {}
+        self._report_time: float | None = None
+        self._cut: int | None = None
+        """Where the journal's lines end that the estimator has been told to replace."""
+        self._events: list[Notice] = []
+        self._take_news()
 
     def extend(self, extension: Extension) -> Update:
         """Add factors and variables of your own, before the first view or at any later time.
@@ -172,10 +141,10 @@ class OnlineCalibrator:
             InputError: a name or a factor is wrong, or the views contradict it.
                 Nothing changes then.
         """
-        rig = with_stream_extensions(self._rig, [extension])
-        with self._threads.limit(limits=1, user_api="blas"):
-            self._tracker.extend(without_unused_links(rig))
-        self._given = self._rig = rig
+        rig = with_stream_extensions(self.rig, [extension])
+        self._runner = self._runner.recalled()  # another process cannot run the caller's code
+        self._runner.call("extend", rig)
+        self._intake.given = self._intake.rig = rig
         return self.current
 
     def graph(self) -> FactorGraph:
@@ -184,8 +153,7 @@ class OnlineCalibrator:
         Raises:
             UndeterminedError: there is no calibration yet.
         """
-        window, smoother = self._tracked()
-        problem = window.at(smoother.state()).problem()
+        problem = self._runner.call("problem")
         return factor_graph_of(problem.model, problem.state, problem.noise)
 
     def _open(self, path: Path) -> None:
@@ -200,28 +168,23 @@ class OnlineCalibrator:
         self._writer = writer
 
     def _replay(self, path: Path) -> None:
-        self._digest = JournalDigest(path)
+        self._digest, given = JournalDigest(path), self._intake.given
         recorded, entries = open_journal(path)
-        self._begin(recorded)
-        if not self._has_own_parts and (checkpoint := read_checkpoint(path, self._digest)):
-            self._settings, self._count, self._bumps, tracker = checkpoint.state
-            self._rig, self._tracker = checked_rig(self._settings, self._given), tracker.thawed()
-            entries = open_journal(path, self._count, checkpoint.end)[1]
-        for entry in entries:
+        if not given and (checkpoint := read_checkpoint(path, self._digest)):
+            intake, state = checkpoint.state
+            self._begin(intake, Estimator.of_checkpoint(state, self._options))
+            entries = open_journal(path, intake.views, checkpoint.end)[1]
+        else:
+            self._begin(Intake(recorded, given))
+        writer, self._writer = self._writer, None
+        for entry in (entry for entry in entries if not isinstance(entry, BumpEntry)):
             try:
                 self._feed(*self._checked(entry))
             except InputError as error:
                 raise InputError(f"{path}: {error} The journal is damaged.") from None
-
-    @property
-    def _has_own_parts(self) -> bool:
-        """A checkpoint cannot hold those."""
-        return bool(self._rig.extensions) or any(c.sensor is not None for c in self._rig.cameras)
-
-    def _write_checkpoint(self, writer: JournalWriter) -> None:
-        state = self._settings, self._count, self._bumps, self._tracker.frozen()
-        with suppress(InputError, OSError):  # without it, resuming only takes longer
-            write_checkpoint(state, writer.path, self._digest, writer.size)
+        self._runner.call("catch_up")
+        self._take_news()
+        self._writer, self._events = writer, []
 
     def undo(self) -> Update:
         """Remove the last view from the journal, and go on as if it had never come.
@@ -231,8 +194,12 @@ class OnlineCalibrator:
         Raises:
             InputError: there is no open journal, or it holds no view.
         """
-        if self._writer is None or self._closed or not self._count:
+        if self._writer is None or self._closed or not self._intake.views:
             raise InputError("There is no view to undo. That needs an open journal with a view.")
+        if self._intake.is_timed or self._wait is False:
+            raise InputError(
+                "Only a view that came with its pose, and was waited for, can be undone."
+            )
         self._writer.remove_last()
         self._replay(self._writer.path)
         return self.current
@@ -258,9 +225,11 @@ class OnlineCalibrator:
         depth_image: Any = None,
         link_joints: Mapping[str, ArrayLike] | None = None,
         measurement: ArrayLike | None = None,
+        time: float | None = None,
     ) -> Update:
         """Hand over a view: one of `image`, `pixels`, `positions` and `camera_from_target`.
 
+        If the robot keeps moving, hand over its poses and its views apart, each with its `time`.
         A view that cannot be used is answered with the status "rejected", not with an exception.
 
         Args:
@@ -279,131 +248,130 @@ class OnlineCalibrator:
             depths: (N,), the measured z at the `pixels`. With an `image`, give a `depth_image`.
             link_joints: instead of `links`, for those that have a robot model.
             measurement: instead of the four above, the readings of a `Sensor` of your own.
+            time: seconds. With only poses, this is a report. With no pose, it is a view that is
+                paired with the reports. Beside both it is ignored.
 
         Raises:
             InputError: the journal cannot be written.
         """
+        given = dict(locals())
         if self._closed:
             raise InputError("This calibrator is closed. Make a new one to resume its journal.")
         try:
-            taken = take(
-                self._settings,
-                self._rig,
-                self._count,
-                base_from_tool,
-                image=image,
-                pixels=pixels,
-                points=points,
-                camera_from_target=camera_from_target,
-                covariance=covariance,
-                camera=camera,
-                target=target,
-                joints=joints,
-                base_from_reference=base_from_reference,
-                world_from_base=world_from_base,
-                links=links,
-                pose_covariances=pose_covariances,
-                positions=positions,
-                depths=depths,
-                depth_image=depth_image,
-                link_joints=link_joints,
-                measurement=measurement,
-            )
-            entry, keyframe = self._checked(taken)
+            if (taken := self._intake.take(given, self._features)) is None:
+                return self._answer()
+            entry, view = self._checked(taken)
         except InputError as error:
-            return self._update(Notice(error.code, str(error)))
-        decision = self._feed(entry, keyframe)
-        rejection = decision.rejection and Notice(
-            decision.rejection.code,
-            f"{keyframe.view.name}: {decision.rejection.message.rstrip('.')}.",
+            return self._answer(Notice(error.code, str(error)))
+        try:
+            return self._added(entry, view)
+        except InputError:  # the journal cannot be written
+            self._closed = True
+            self.close()
+            raise
+
+    def _checked(
+        self, entry: JournalEntry | ReportEntry
+    ) -> tuple[JournalEntry | ReportEntry, View | None]:
+        if isinstance(entry, ReportEntry) or entry.skipped:
+            return entry, None
+        return self._intake.checked(entry)
+
+    def _added(self, entry: JournalEntry | ReportEntry, view: View | None) -> Update:
+        is_waited_for = (
+            isinstance(entry, JournalEntry) and entry.time is None and self._waits(entry)
         )
-        update = self._update(rejection, decision.events)
-        if self._writer:
-            outcome: dict[str, Any] = {
-                "repeated": decision.repeated,
-                "since_bump": decision.since_bump,
-            }
-            try:
-                self._writer.append(replace(entry, status=update.status, **outcome))
-            except InputError:
-                self.close()
-                raise
-            if self._count % CHECKPOINT_VIEWS == 0 and not self._has_own_parts:
-                self._write_checkpoint(self._writer)
+        if self._writer and not is_waited_for:
+            # The disk's own delay could hold an answer up, and a few lines are no loss.
+            self._writer.append(entry, syncs=entry.time is None)
+        is_renewed = self._feed(entry, view)
+        decision = self._take_news(self._elapsed(entry), is_waited_for).decision
+        update = self._answer()
+        if is_waited_for and decision and isinstance(entry, JournalEntry):
+            update = replace(update, status="rejected") if decision.rejection else update
+            outcome = replace(entry, repeated=decision.repeated, since_bump=decision.since_bump)
+            if self._writer:
+                self._writer.append(replace(outcome, status=update.status))
+        if is_renewed and self._writer and not self._intake.given:  # it cannot hold the user's code
+            path, end = self._writer.path, self._writer.size
+            self._runner.post("save_checkpoint", path, self._digest.up_to(end), end, self._intake)
         return update
 
-    def _checked(self, entry: JournalEntry) -> tuple[JournalEntry, Keyframe]:
-        settings = entry.updated_settings(self._settings)
-        rig = self._rig if settings is self._settings else checked_rig(settings, self._given)
-        entry, view = checked(rig, entry)
-        if rig is not self._rig:
-            self._settings, self._rig, self._tracker.rig = settings, rig, without_unused_links(rig)
-        robot = entry.robot.with_only({"tool", *(link.child for link in self._tracker.rig.links)})
-        return entry, Keyframe(entry.view, robot, view)
+    def _waits(self, entry: JournalEntry | ReportEntry) -> bool:
+        return bool(self._intake.given) or (
+            entry.time is None if self._wait is None else self._wait
+        )
 
-    def _feed(self, entry: JournalEntry, keyframe: Keyframe) -> Decision:
-        with self._threads.limit(limits=1, user_api="blas"):
-            decision = self._tracker.add(keyframe)
-            self._count += 1
-            if self._count % CHECKPOINT_VIEWS == 0:  # also without a journal, for equal answers
-                self._tracker.renew()
-        if decision.bump:
-            self._bumps.append(decision.bump)
-        return decision
+    def _feed(self, entry: JournalEntry | ReportEntry, view: View | None) -> bool:
+        """Pass a line on to the estimator. Says whether that is then fit for a checkpoint."""
+        if isinstance(self._runner, Inline) and not self._waits(entry):
+            self._runner = Background(self._runner.estimator)
+        intake, runner = self._intake, self._runner
+        intake.note(entry)
+        if intake.settings is not self._settings:
+            self._settings = intake.settings
+            runner.post("use_rig", intake.settings)
+        if isinstance(entry, ReportEntry):
+            runner.post("add_reports", entry.reports, is_urgent=False)
+        elif view and entry.time is None:
+            runner.post("add_view", entry.view, entry.robot, view)
+        elif view:
+            runner.post("add_timed_view", entry.view, view)
+        if intake.is_timed and intake.lines >= JOURNAL_LINES:
+            intake.start_again()
+            self._settings, self._cut = intake.settings, self._writer.size if self._writer else None
+            runner.post("start_again", intake.settings)
+        elif view and intake.keyframes % CHECKPOINT_VIEWS == 0:
+            runner.post("renew")  # also without a journal, for equal answers
+            return True
+        return False
+
+    def _elapsed(self, entry: JournalEntry | ReportEntry) -> float:
+        """The seconds by which this line takes the robot's reports on."""
+        if not isinstance(entry, ReportEntry):
+            return 0.0
+        earlier = self._report_time
+        is_later = earlier is None or not 0.0 < earlier - entry.time < 1.0
+        self._report_time = entry.time if is_later else earlier
+        return float(np.clip(entry.time - (earlier or entry.time), 0.0, 1.0))
+
+    def _take_news(self, elapsed: float = 0.0, is_waited_for: bool = False) -> News:
+        """Take over what the estimator has done. Gives the latest."""
+        news = News()
+        for news in self._runner.news(elapsed):
+            if news.update:
+                self._latest = news.update
+            self._events += news.events
+            if self._writer is None or self._closed:
+                continue
+            if news.moved_before is not None and not is_waited_for:
+                self._writer.append(BumpEntry(moved_before=news.moved_before), syncs=False)
+            if news.header and self._cut:
+                self._writer.replace_start(news.header, self._cut)
+                self._digest, self._cut = JournalDigest(self._writer.path), None
+        return news
+
+    def _answer(self, rejection: Notice | None = None) -> Update:
+        """Each event is told once."""
+        latest, events, self._events = self._latest, self._events, []
+        return replace(
+            latest,
+            status="rejected" if rejection else latest.status,
+            views=self._intake.views,
+            warnings=[*filter(None, [rejection]), *events, *latest.warnings],
+        )
 
     @property
     def rig(self) -> Recording:
         """The cameras, the targets and the robot, as a recording without views."""
-        return self._rig
+        return self._intake.rig
 
     @property
     def current(self) -> Update:
-        """The calibration as it stands."""
-        return self._update(None)
+        """The calibration as it stands. It waits for nothing."""
+        self._take_news()
+        return replace(self._latest, views=self._intake.views)
 
-    def _update(self, rejection: Notice | None, events: Sequence[Notice] = ()) -> Update:
-        tracker, options = self._tracker, self._options
-        within = False if options.rotation_tolerance or options.translation_tolerance else None
-        warnings = [rejection, *events] if rejection else list(events)
-        if tracker.tracked is None:
-            return Update(
-                status="rejected" if rejection else "waiting",
-                views=self._count,
-                within_tolerance=within,
-                warnings=[*warnings, tracker.waiting.reason],
-            )
-        window, belief = tracker.tracked[0], tracker.tracked[1].belief
-        latest = {keyframe.pair: keyframe for keyframe in window.keyframes}
-        # Earlier poses are in the result only, so that an answer stays short.
-        shown = sorted(latest.values(), key=lambda keyframe: keyframe.number)
-        model = replace(belief.model_of(shown), steps={})
-        problem = Problem(model, belief.state, belief.noise)
-        posterior = widened_by(window.widening, model, belief.posterior)
-        cameras = [camera_result(problem, posterior, index) for index in range(len(model.cameras))]
-        if within is not None:
-            within = not tolerance_failures(cameras, self._options)
-        return Update(
-            status="rejected" if rejection else "tracking",
-            cameras=cameras,
-            targets=[
-                target_result(problem, posterior, index)
-                for index in range(len(model.targets))
-                if Key.TARGET(index) in posterior
-            ],
-            links=every_link(link_results(problem, posterior), self._rig) if shown else (),
-            noise=noise_of(problem),
-            views=self._count,
-            within_tolerance=within,
-            warnings=[*warnings, *tracker.warnings],
-        )
-
-    def _tracked(self) -> tuple[Window, Smoother]:
-        if self._tracker.tracked is None:
-            reason = self._tracker.waiting.reason
-            raise UndeterminedError(reason.message, code=reason.code)
-        return self._tracker.tracked
-
-    @refusing_singular()
     def suggest(self, candidates: ArrayLike | None = None) -> list[Suggestion]:
         """Robot poses that keep the target in view, the most informative first.
 
@@ -415,56 +383,31 @@ class OnlineCalibrator:
         Raises:
             UndeterminedError: there is no calibration yet to tell where the target is.
         """
-        window, smoother = self._tracked()
-        belief = smoother.belief
-        example = example_view(self._tracker.rig, belief, window.keyframes)
-        pair = example.pair
-        keyframes = [keyframe for keyframe in window.keyframes if keyframe.pair == pair]
-        if not (keyframes or Key.TARGET(pair[1]) in belief.posterior):
-            raise UndeterminedError("The target has not been seen yet.", code="too-few-views")
         if candidates is not None:
             given = checked_array(candidates, (None, 4, 4), "candidates")
-            poses = np.array([checked_pose(pose, f"candidate {i}") for i, pose in enumerate(given)])
-        elif keyframes:
-            poses = propose(belief, example, keyframes)
-        else:
-            raise UndeterminedError(
-                "Poses are proposed near visited ones. Hand over a view, or give candidates.",
-                code="too-few-views",
-            )
-        with self._threads.limit(limits=1, user_api="blas"):
-            gains = rank(
-                belief,
-                example,
-                poses.reshape(-1, 4, 4),
-                keyframes,
-                self._tracker.ledger.visited(pair),
-            )
-        seen = RobotSight.of(belief.model, belief.state, example).seen_from(poses.reshape(-1, 4, 4))
-        return [
-            Suggestion(poses[index], gain, None if candidates is None else index, seen[index])
-            for index, gain in gains.items()
-        ]
+            poses = [checked_pose(pose, f"candidate {i}") for i, pose in enumerate(given)]
+            candidates = np.reshape(poses, (-1, 4, 4))
+        suggestions: list[Suggestion] = self._runner.call("suggest", candidates)
+        return suggestions
 
-    @refusing_singular()
     def result(self) -> Result:
-        """The calibration as it stands, to save or to serve as a prior.
+        """The calibration as it stands, to save or to serve as a prior. It waits for all views.
 
         Raises:
             UndeterminedError: there is none yet.
         """
-        with self._threads.limit(limits=1, user_api="blas"):
-            result = result_of(self._tracker, *self._tracked(), list(self._bumps))
-        result = replace(
-            result, links=every_link(result.links, self._rig), frame_names=named_frames(self.rig)
-        )
-        return with_overall_warnings(result, self._options)
+        result: Result = self._runner.call("result")
+        return result
 
     def close(self) -> None:
-        """Release the journal. The calibration can still be read."""
-        if self._writer:
-            self._writer.close()
-            self._closed = True
+        """Wait for the views so far, and release the journal. The calibration can still be read."""
+        try:
+            self._runner, self._wait = self._runner.recalled(), True
+            self._take_news()
+        finally:
+            if self._writer:
+                self._writer.close()
+                self._closed = True
 
     def __enter__(self) -> Self:
         return self
@@ -474,9 +417,9 @@ class OnlineCalibrator:
 
 
 def calibrator_for(
-    settings: RigSettings, options: Options, journal: Path | None = None
+    settings: RigSettings, options: Options, journal: Path | None = None, wait: bool | None = None
 ) -> OnlineCalibrator:
     """From the settings as a journal has them."""
     online = OnlineCalibrator.__new__(OnlineCalibrator)
-    online._start(settings, options, journal)
+    online._start(settings, options, journal, wait=wait)
     return online

@@ -15,7 +15,9 @@ from fgcalib.initialise.thresholds import MOTION
 from fgcalib.online.arrival import linearised, new_variables
 from fgcalib.online.belief import Belief, RobotSight, expected_pose
 from fgcalib.online.keyframes import Keyframe
+from fgcalib.online.ledger import Ledger
 from fgcalib.online.visited import Visited
+from fgcalib.robot.clock import SampledStation
 from fgcalib.robot.remote_centre import RemoteCentre, find_remote_centre
 from fgcalib.robot.station import Station
 from fgcalib.targets.visibility import facing
@@ -37,6 +39,32 @@ class Suggestion:
     """What the camera would see from there."""
 
 
+def suggestions(
+    rig: Recording,
+    belief: Belief,
+    used: Sequence[Keyframe],
+    ledger: Ledger,
+    candidates: Array | None,
+) -> list[Suggestion]:
+    """Of the `candidates` (N, 4, 4) or of poses near the `used` views, the best first."""
+    example = example_view(rig, belief, used)
+    keyframes = [keyframe for keyframe in used if keyframe.pair == example.pair]
+    if not (keyframes or Key.TARGET(example.view.target) in belief.posterior):
+        raise UndeterminedError("The target has not been seen yet.", code="too-few-views")
+    if candidates is None and not keyframes:
+        raise UndeterminedError(
+            "Poses are proposed near visited ones. Hand over a view, or give candidates.",
+            code="too-few-views",
+        )
+    poses = propose(belief, example, keyframes) if candidates is None else candidates
+    gains = rank(belief, example, poses, keyframes, ledger.visited(example.pair))
+    seen = RobotSight.of(belief.model, belief.state, example).seen_from(poses)
+    return [
+        Suggestion(poses[index], gain, None if candidates is None else index, seen[index])
+        for index, gain in gains.items()
+    ]
+
+
 def example_view(rig: Recording, belief: Belief, keyframes: Sequence[Keyframe]) -> Keyframe:
     """A future view of the first camera that sees a target which the robot moves relative to it.
 
@@ -50,7 +78,9 @@ def example_view(rig: Recording, belief: Belief, keyframes: Sequence[Keyframe]) 
     ]
     if moving:
         view = replace(min(reversed(moving), key=lambda k: k.view.camera).view, depths=None)
-        return Keyframe(0, replace(keyframes[-1].robot, covariances={}), view).at_station(later)
+        robot = replace(keyframes[-1].robot, covariances={})
+        still = robot.at_rest() if isinstance(robot, SampledStation) else robot
+        return Keyframe(0, still, view).at_station(later)
     if len(model.tree.links) > 1 or model.drifts:
         raise UndeterminedError(
             "No view so far shows a target that the robot moves relative to its camera.",

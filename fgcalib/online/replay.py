@@ -1,5 +1,6 @@
 """A recording as the views that a robot program would have handed over."""
 
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -9,10 +10,17 @@ from fgcalib.common.progress import Progress, silent
 from fgcalib.data.frame_tree import FrameTree, is_plain_arm
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Camera, Recording, View
+from fgcalib.detect.boards import detect_boards
 from fgcalib.errors import InputError, UndeterminedError
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.start import initialise
-from fgcalib.online.calibrator import OnlineCalibrator
+from fgcalib.online.calibrator import OnlineCalibrator, calibrator_for
+from fgcalib.online.rig import with_rig
+from fgcalib.read.checks import checked_recording
+from fgcalib.read.journal import RigSettings
+from fgcalib.read.keyframes import with_keyframes
+from fgcalib.robot.clock import SampledStation
+from fgcalib.robot.station import Station
 
 
 def prepared(
@@ -26,7 +34,7 @@ def prepared(
     if any(recording.cameras[n].drifts or recording.cameras[n].unknown_scale for n in chosen):
         raise InputError("A stream takes neither odometry nor unknown scale. Use `calibrate`.")
     if any(view.station is None and view.camera_from_target is None for view in recording.views):
-        raise InputError("A stream takes images only of a robot at rest. Use `calibrate`.")
+        return _on_the_move(recording, chosen, progress, options)
     recording, views = _paired(detect_targets(recording, progress))
     views = [view for view in views if view.camera in chosen]
     if len(chosen) == 1 and is_plain_arm(recording):
@@ -54,6 +62,56 @@ def prepared(
     return online, [_arguments(recording, view) for view in views]
 
 
+def _on_the_move(
+    recording: Recording, chosen: Sequence[int], progress: Progress, options: dict[str, Any]
+) -> tuple[OnlineCalibrator, list[dict[str, Any]]]:
+    """Reports and timed views, in the order of the robot's clock."""
+    recording = checked_recording(recording)
+    if any(view.station is not None for view in recording.views):
+        raise InputError("A stream takes views with times, or views at rest. Use `calibrate`.")
+    if any(v.pixels is None and not recording.is_scene(v) for v in recording.views):
+        recording = detect_boards(with_keyframes(recording), progress)
+    recording, offsets = _settled(recording, progress)
+    cameras = [
+        replace(recording.cameras[n], intrinsics_covariance=None, clock_offset=None) for n in chosen
+    ]
+    targets = [replace(target, point_sigma=None, scale_bars=()) for target in recording.targets]
+    scenes = {view.target for view in recording.views if recording.is_scene(view)}
+    settings = with_rig(RigSettings(), replace(recording, cameras=cameras, targets=targets))
+    declared = [
+        replace(t, target="none") if n in scenes else t for n, t in enumerate(settings.targets)
+    ]
+    trusted = options.pop("trust_scale", False)
+    online = calibrator_for(
+        replace(settings, targets=declared, trust_scale=trusted), Options(**options), wait=True
+    )
+    lines = [(s.time or 0.0, _report(s)) for s in recording.stations if not s.lost]
+    for view in (view for view in recording.views if view.camera in chosen):
+        stamp = (view.time or 0.0) + (view.jitter or 0.0)
+        seen = {"time": stamp, **_seen(recording, view)}
+        lines.append((stamp + offsets.get(view.camera, 0.0), seen))
+    return online, [line for _, line in sorted(lines, key=lambda timed: timed[0])]
+
+
+def _settled(recording: Recording, progress: Progress) -> tuple[Recording, Mapping[int, float]]:
+    """With its pose files read as they fit, and the clock offsets, if a batch run can tell them."""
+    if any(view.pixels is None and recording.is_scene(view) for view in recording.views):
+        return recording, {}
+    with suppress(UndeterminedError):
+        model = initialise(detect_targets(recording, progress), Options()).problem.model
+        paths = next(
+            s for s in model.stations.values() if isinstance(s, SampledStation)
+        ).trajectories
+        stations = [recording.stations[number] for number in paths["tool"].samples]
+        for child, path in paths.items():
+            stations = [
+                s.reporting(child, pose) for s, pose in zip(stations, path.poses, strict=True)
+            ]
+        assert model.clock is not None
+        return replace(recording, stations=stations), model.clock.coarse_offsets
+    return recording, {}
+
+
 def _paired(recording: Recording) -> tuple[Recording, list[View]]:
     """A stream takes matrices that are paired with the views, so that is settled beforehand."""
     unsettled = [recording.robot_pose_file, *recording.target_pose_files.values()]
@@ -78,20 +136,33 @@ def _of_moving_target(recording: Recording, views: list[View], camera: Camera) -
 
 
 def _arguments(recording: Recording, view: View) -> dict[str, Any]:
-    station = recording.stations[view.station or 0]
-    arguments: dict[str, Any] = {"base_from_tool": station.base_from_tool, "joints": station.joints}
-    arguments |= {
+    return _report(recording.stations[view.station or 0]) | _seen(recording, view) | {"time": None}
+
+
+def _report(station: Station) -> dict[str, Any]:
+    return {
+        "time": station.time,
+        "base_from_tool": station.base_from_tool,
+        "joints": station.joints,
+        "links": station.links,
+        "pose_covariances": station.covariances,
+        "link_joints": station.link_joints,
+    }
+
+
+def _seen(recording: Recording, view: View) -> dict[str, Any]:
+    arguments: dict[str, Any] = {
         "camera": recording.cameras[view.camera].name,
         "target": recording.targets[view.target].name,
     }
-    arguments |= {"links": station.links, "pose_covariances": station.covariances}
-    arguments |= {"link_joints": station.link_joints}
     if view.measurement is not None:
         return arguments | {"measurement": view.measurement}
     if view.positions is not None:
         return arguments | {"points": view.point_ids, "positions": view.positions}
     if view.pixels is not None:
         return arguments | {"points": view.point_ids, "pixels": view.pixels, "depths": view.depths}
+    if view.image is not None:
+        return arguments | {"image": view.image}
     return arguments | {
         "camera_from_target": view.camera_from_target,
         "covariance": view.covariance,

@@ -17,6 +17,7 @@ from fgcalib.read.checks import checked_recording
 from fgcalib.read.journal import CameraSettings, RigSettings, TargetSettings
 from fgcalib.sensors.image_size import sized_camera
 from fgcalib.targets import Board
+from fgcalib.targets.marker_map import check_unplaced
 from fgcalib.targets.markers import MarkerField
 from fgcalib.write.json import plain
 
@@ -25,12 +26,6 @@ _BATCH_ONLY = ("scale_bars", "point_sigma", "drifts", "unknown_scale")
 
 def target_settings(target: "str | Board | ArrayLike | None") -> dict[str, Any]:
     board = board_of(target)
-
-    if isinstance(board, MarkerField):
-        raise InputError(
-            f"A stream maps no markers. Declare each as a target, as in {board.marker.spec}:0, "
-            "or use `calibrate`."
-        )
     if isinstance(target, str) or board is None:
         return {"target": target}
     is_listed = type(board) is Board and board.spec != "point"
@@ -83,6 +78,8 @@ def checked_rig(settings: RigSettings, given: Recording | None) -> Recording:
     if settings.point_position is not None and settings.target != "point":
         raise InputError("--point-position is for --target point.")
     rig, notices = checked_recording(_with_own_parts(settings, given)), list[Notice]()
+    for target in (target for target in rig.targets if isinstance(target.board, MarkerField)):
+        check_unplaced(target)
     cameras = list(rig.cameras)
     for index, camera in enumerate(cameras):
         lens = camera.intrinsics

@@ -70,14 +70,15 @@ def read_checkpoint(journal: Path, digest: JournalDigest) -> Checkpoint | None:
         found = code_digest(), hashlib.sha256(body).hexdigest(), digest.up_to(header["end"])
         if found != (header["code"], header["content"], header["journal"]):
             return None
-        return Checkpoint(_decoded(json.loads(body)), header["end"])
+        return Checkpoint(_decoded(json.loads(body), []), header["end"])
     except (OSError, ValueError, TypeError, LookupError, AttributeError, RecursionError):
         return None
 
 
-def _decoded(node: Any) -> Any:
+def _decoded(node: Any, records: list[object]) -> Any:
+    """`records` has those that are done, for the places that name one again."""
     if isinstance(node, list):
-        return list(map(_decoded, node))
+        return [_decoded(item, records) for item in node]
     if not isinstance(node, dict):
         return node
     ((tag, content),) = node.items()
@@ -85,7 +86,9 @@ def _decoded(node: Any) -> Any:
         if (kind := np.dtype(content[0])).kind not in _NUMBER_KINDS:
             raise TypeError(kind)
         return np.frombuffer(b64decode(content[2]), kind).reshape(content[1]).copy()
-    content = _decoded(content)
+    if tag == "again":
+        return records[content]
+    content = _decoded(content, records)
     if tag == "dict":
         return dict(content)
     if tag == "deque":
@@ -100,4 +103,5 @@ def _decoded(node: Any) -> Any:
         return tuple.__new__(record, content)
     made: object = object.__new__(record)
     vars(made).update(content)
+    records.append(made)
     return made

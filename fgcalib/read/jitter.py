@@ -4,7 +4,7 @@ import numpy as np
 
 from fgcalib.common.geometry import Array
 
-_WINDOW = 121  # frames, over which the rate is taken as steady
+_WINDOW = STAMPS_NEEDED = 121  # frames, over which the rate is taken as steady
 _PERIODS = np.linspace(0.92, 1.08, 321)  # as shares of the median step
 _MIN_STEADINESS = 0.45  # a jitter of a fifth of the period leaves this, and random times 0.1
 
@@ -27,3 +27,15 @@ def steady_times(times: Array) -> list[float]:
     )
     jitter = np.angle(phases * steady.conj()) * period / (2.0 * np.pi)
     return list((times - jitter * is_steady).tolist())
+
+
+def latest_jitter(times: Array) -> float:
+    """How much later than the steady rate the last of these ascending stamps is."""
+    steady = np.array(steady_times(times)) - times[-1]
+    if steady[-1] == 0.0:
+        return 0.0
+    # The last stamp has neighbours on one side only, so the rate is carried there by a line.
+    steps = np.diff(steady)
+    frames = np.cumsum([0.0, *np.round(steps / np.median(steps))])
+    jitter = -float(np.polyfit(frames - frames[-1], steady, 1)[1])
+    return jitter if abs(jitter + steady[-1]) < 0.1 * np.median(steps) else -float(steady[-1])

@@ -1,16 +1,15 @@
-"""The journal of an online calibration: its settings on the first line, then one line per view."""
+"""The journal of an online calibration: its settings, then a line for each view or report."""
 
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
-from pydantic import TypeAdapter
+from pydantic import FiniteFloat, TypeAdapter
 
-from fgcalib.common.messages import counted
 from fgcalib.common.schema import Matrix, Point, Points, Pose, PoseCovariance, Vector
 from fgcalib.data.frame_tree import REFERENCE_LINKS, mobile_base_links
 from fgcalib.data.intrinsics import Intrinsics, lens_named
@@ -29,18 +28,16 @@ from fgcalib.data.recording import (
     point_at,
 )
 from fgcalib.data.result import Result
-from fgcalib.errors import InputError, Notice
+from fgcalib.errors import InputError
 from fgcalib.read.arrays import board_of, rig_of
 from fgcalib.read.formats.text import FilePath
 from fgcalib.read.formats.validation import check_version, validated
-from fgcalib.read.limits import MAX_VIEWS, check_limit
 from fgcalib.read.stream import bounded_lines
 from fgcalib.robot.kinematics import Kinematics
-from fgcalib.robot.repeats import station_numbers
 from fgcalib.robot.station import Station
 
 FORMAT = "fgcalib-journal"
-VERSION = 2
+VERSION = 3
 _FIX = "The journal is damaged. Keep the lines before this one, or start a new journal."
 
 
@@ -112,6 +109,16 @@ class RigSettings:
     point_position: Point | None = None
     frame_names: Mapping[str, str] = field(default_factory=dict)
     trust_scale: bool = False
+    continued: Result | None = None
+    """What the views before `first_view` had given. It includes the `prior`."""
+    first_view: int = 0
+    """A journal of timed views forgets its past now and then."""
+
+    @property
+    def sees_scene(self) -> bool:
+        """Whether a target is a scene of tracked points."""
+        targets = zip(self.listed().targets, self.rig().targets, strict=True)
+        return any(declared.sees_points and not target.board for declared, target in targets)
 
     def listed(self) -> "RigSettings":
         """The same rig, with its camera and its target in the lists."""
@@ -151,6 +158,12 @@ class RigSettings:
             cameras=[replace(camera, parent=moved(camera.parent)) for camera in listed.cameras],
             targets=[replace(target, parent=moved(target.parent)) for target in listed.targets],
         )
+
+    def with_short_link(self, children: Collection[str]) -> "RigSettings":
+        """With the link that a first report names by a key of its own, if it declared none."""
+        named = set(children) - {"tool"}
+        is_short = not self.links and named in ({"reference"}, {"platform"})
+        return self.standing_on(min(named)) if is_short else self
 
     def rig(self) -> Recording:
         """A recording without views."""
@@ -192,7 +205,8 @@ class JournalEntry:
 
     view: int
     """Counts from 0."""
-    base_from_tool: Pose
+    base_from_tool: Pose | None = None
+    """None for a view with a `time`."""
     points: Vector | None = None
     pixels: Matrix | None = None
     camera_from_target: Pose | None = None
@@ -203,7 +217,8 @@ class JournalEntry:
     """Set only on the view whose image first gave the size."""
     target: str | None = None
     """The spec with the marker's id. Set only on the view whose image first gave the id."""
-    status: Literal["waiting", "tracking", "rejected"] = "waiting"
+    status: Literal["waiting", "tracking", "rejected"] | None = None
+    """None if the answer did not wait for it."""
     repeated: bool = False
     """The robot had been at this pose before."""
     since_bump: Sequence[int] | None = None
@@ -218,9 +233,17 @@ class JournalEntry:
     """Zero where there is none."""
     link_joints: Mapping[str, Vector] | None = None
     measurement: Vector | Matrix | None = None
+    time: FiniteFloat | None = None
+    """Its stamp, if it is paired with the reports."""
+    skipped: bool = False
+    """It is no keyframe, and only its time is kept."""
+    quality: FiniteFloat | None = None
+    """Its sharpness or its number of points, if it was judged as a keyframe."""
+    jitter: FiniteFloat | None = None
 
     @property
     def robot(self) -> Station:
+        assert self.base_from_tool is not None
         return Station(
             self.base_from_tool,
             self.joints,
@@ -229,7 +252,7 @@ class JournalEntry:
             link_joints=self.link_joints or {},
         )
 
-    def as_view(self, station: int) -> View:
+    def as_view(self, station: int | None) -> View:
         ids: Any = self.points
         return View(
             f"view {self.view}",
@@ -244,16 +267,13 @@ class JournalEntry:
             positions=self.positions,
             depths=self.depths,
             measurement=self.measurement,
+            time=None if self.time is None else self.time - (self.jitter or 0.0),
+            jitter=self.jitter,
         )
 
     def updated_settings(self, settings: RigSettings) -> RigSettings:
         """The settings, updated with what this view tells of the rig."""
-        if (
-            not self.view
-            and not settings.links
-            and set(self.links or ()) in ({"reference"}, {"platform"})
-        ):
-            settings = settings.standing_on(min(self.links or ()))
+        settings = settings if self.view else settings.with_short_link(self.links or ())
         has_positions = self.positions is not None
         is_news = has_positions and not settings.listed().cameras[self.camera_index].measures_points
         if self.image_size is None and self.target is None and not is_news:
@@ -269,9 +289,55 @@ class JournalEntry:
         return replace(settings, cameras=cameras, targets=targets)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ReportEntry:
+    """The poses of some links at one time, by the names of their children."""
+
+    time: FiniteFloat
+    poses: Mapping[str, Pose]
+    joints: Mapping[str, Vector] = field(default_factory=dict)
+    covariances: Mapping[str, PoseCovariance] = field(default_factory=dict)
+
+    @property
+    def reports(self) -> dict[str, Station]:
+        """Each link's, as a `ReportLog` takes it."""
+        return {
+            child: Station(
+                pose,
+                self.joints.get(child),
+                self.time,
+                covariances={c: given for c, given in self.covariances.items() if c == child},
+            )
+            for child, pose in self.poses.items()
+        }
+
+    def updated_settings(self, settings: RigSettings) -> RigSettings:
+        return (
+            settings
+            if settings.prior or settings.continued
+            else settings.with_short_link(self.poses)
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class BumpEntry:
+    """A bump that was found after the answer to its views had been given."""
+
+    moved_before: int
+    """The first view after it."""
+
+
+Entry: TypeAlias = JournalEntry | ReportEntry | BumpEntry
+
+
 @cache
-def _schemas() -> tuple[TypeAdapter[RigSettings], TypeAdapter[JournalEntry]]:
-    return TypeAdapter(RigSettings), TypeAdapter(JournalEntry)
+def _schema(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def _kind_of(document: object) -> type:
+    keys = document if isinstance(document, dict) else {}
+    return ReportEntry if "poses" in keys else BumpEntry if "moved_before" in keys else JournalEntry
 
 
 def is_journal(path: FilePath) -> bool:
@@ -307,63 +373,30 @@ def _documents(path: FilePath, offset: int = 0) -> Iterator[tuple[str, object]]:
 
 def open_journal(
     path: FilePath, first_view: int = 0, offset: int = 0
-) -> tuple[RigSettings, Iterator[JournalEntry]]:
+) -> tuple[RigSettings, Iterator[Entry]]:
     """The settings, and the entries as they are read: from the view whose line is at `offset`."""
     documents = _documents(path)
     where, header = next(documents, (str(path), None))
     documents = _documents(path, offset) if offset else documents
     check_version(header, FORMAT, VERSION, path)
 
-    settings = validated(_schemas()[0], header, where, _FIX)
+    settings = validated(_schema(RigSettings), header, where, _FIX)
     cameras, targets = (
         range(max(len(listed), 1)) for listed in (settings.cameras, settings.targets)
     )
 
-    def entries() -> Iterator[JournalEntry]:
-        for number, (place, document) in enumerate(documents, start=first_view):
-            entry = validated(_schemas()[1], document, place, _FIX)
-            if entry.view != number:
-                raise InputError(f"{place}: expected view {number}, not {entry.view}. {_FIX}")
-            if entry.camera_index not in cameras or entry.target_index not in targets:
-                raise InputError(f"{place}: the rig has no such camera or target. {_FIX}")
+    def entries() -> Iterator[Entry]:
+        number = first_view or settings.first_view
+        for place, document in documents:
+            entry = validated(_schema(_kind_of(document)), document, place, _FIX)
+            if isinstance(entry, JournalEntry):
+                if entry.view != number:
+                    raise InputError(f"{place}: expected view {number}, not {entry.view}. {_FIX}")
+                if entry.camera_index not in cameras or entry.target_index not in targets:
+                    raise InputError(f"{place}: the rig has no such camera or target. {_FIX}")
+                if (entry.time is None) == (entry.base_from_tool is None):
+                    raise InputError(f"{place}: a view needs base_from_tool or a time. {_FIX}")
+                number += 1
             yield entry
 
     return settings, entries()
-
-
-def read_journal(path: FilePath) -> Recording:
-    """The views since the last bump, without those that repeat a robot pose."""
-    settings, entries = open_journal(path)
-    kept: list[JournalEntry] = []
-    latest: dict[int, JournalEntry] = {}
-    count, notices = 0, []
-    for count, entry in enumerate(entries, start=1):
-        settings = entry.updated_settings(settings)
-        latest[entry.view] = entry
-        if entry.since_bump is not None:
-            kept = [latest[number] for number in entry.since_bump if number in latest]
-            latest = {kept_entry.view: kept_entry for kept_entry in kept}
-            message = (
-                f"The camera or the target moved before view {min(latest, default=count)}, so "
-                "the earlier views are left out. The result is for the rig as it stands now."
-            )
-            notices = [Notice("views-before-bump", message)]
-        elif not entry.repeated:
-            kept.append(entry)
-        check_limit(len(kept), MAX_VIEWS, "views", path, "Use the online result.")
-    if not kept:
-        raise InputError(f"{path}: the journal holds no views yet.")
-    if repeats := count - kept[0].view - len(kept):
-        message = f"{counted(repeats, 'view')} left out: the robot had been at the pose before."
-        notices.append(Notice("repeated-pose", message))
-    if settings.prior:
-        message = "The stream began from an earlier result. This one uses only the views."
-        notices.append(Notice("prior-not-used", message))
-    numbers = station_numbers((e.robot.reports, (e.camera_index, e.target_index)) for e in kept)
-    stations = dict(zip(numbers[::-1], kept[::-1], strict=True))
-    return replace(
-        settings.rig(),
-        stations=[stations[number].robot for number in sorted(stations)],
-        views=list(map(JournalEntry.as_view, kept, numbers)),
-        warnings=notices,
-    )

@@ -76,12 +76,17 @@ def parse_line(line: str | None) -> dict[str, Any]:
         count = fields.setdefault("suggest", 1)
         if not isinstance(count, int) or count < 1:
             raise InputError(f"suggest must be the number of poses wanted, not {quoted(count)}.")
-    elif "base_from_tool" not in fields and document.get("joints") is None:
-        raise InputError(f"base_from_tool is missing. {_EXAMPLE}")
+    elif "base_from_tool" not in fields and all(
+        document.get(k) is None for k in ("joints", "time")
+    ):
+        raise InputError(
+            f"base_from_tool is missing. {_EXAMPLE} If the robot keeps moving, send its poses and "
+            'its views apart, each with a "time".'
+        )
     elif not isinstance(fields.get("image", ""), str):
         raise InputError("image must be the path of a file.")
     else:
-        fields |= {key: document[key] for key in RIG_KEYS if key in document}
+        fields |= {key: document[key] for key in (*RIG_KEYS, "time") if key in document}
         fields |= {
             k: document[k] for k, kind in _PLAIN_KEYS.items() if isinstance(document.get(k), kind)
         }

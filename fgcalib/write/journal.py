@@ -9,7 +9,7 @@ from typing import Any
 
 from fgcalib.common.files import write_atomically
 from fgcalib.errors import InputError
-from fgcalib.read.journal import FORMAT, VERSION, JournalEntry, RigSettings
+from fgcalib.read.journal import FORMAT, VERSION, Entry, RigSettings
 from fgcalib.write.json import plain
 
 _BLOCK = 2**16
@@ -22,6 +22,10 @@ def _line(fields: dict[str, Any]) -> bytes:
         if value is not None and value is not False and value != {}
     }
     return json.dumps(given, allow_nan=False, separators=(",", ":")).encode() + b"\n"
+
+
+def header_line(settings: RigSettings) -> bytes:
+    return _line({"format": FORMAT, "version": VERSION, **plain(settings)})
 
 
 def _sync_folder(path: Path) -> None:
@@ -43,8 +47,7 @@ class JournalWriter:
             if not (start := self._file.read(4)):
                 # The empty file stays locked until its successor is, so only one writer begins.
                 with self._file:
-                    first = {"format": FORMAT, "version": VERSION, **plain(settings)}
-                    write_atomically(path, _line(first))
+                    write_atomically(path, header_line(settings))
                     _sync_folder(path.parent)
                     self._open()
             if b"\0" in start:
@@ -122,15 +125,24 @@ class JournalWriter:
     def size(self) -> int:
         return self._file.seek(0, os.SEEK_END)
 
-    def append(self, entry: JournalEntry) -> None:
-        self._write(_line(plain(entry)))
+    def append(self, entry: Entry, *, syncs: bool = True) -> None:
+        """Unless it `syncs`, the line survives a crash of the program, but not of the computer."""
+        self._write(_line(plain(entry)), syncs)
 
-    def _write(self, content: bytes) -> None:
+    def replace_start(self, header: bytes, end: int) -> None:
+        """Put this line in place of all that comes before the byte `end`."""
+        with self._file:  # it stays locked until its successor is
+            self._file.seek(end)
+            write_atomically(self.path, header + self._file.read())
+            self._open()
+
+    def _write(self, content: bytes, syncs: bool = True) -> None:
         try:
             self._file.seek(0, os.SEEK_END)
             while content:
                 content = content[self._file.write(content) :]
-            os.fsync(self._file.fileno())
+            if syncs:
+                os.fsync(self._file.fileno())
         except OSError as error:
             raise self._unwritable(error) from None
 

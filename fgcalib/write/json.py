@@ -36,6 +36,21 @@ def json_line(value: object) -> str:
     return json.dumps(plain(value), allow_nan=False)
 
 
+class JsonLines:
+    """`json_line` for records that mostly have the same objects in their fields as the last one."""
+
+    def __init__(self) -> None:
+        self._last: dict[str, tuple[object, str]] = {}
+
+    def of(self, record: object) -> str:
+        if not is_dataclass(record):
+            return json_line(record)
+        for name, value in ((field.name, getattr(record, field.name)) for field in fields(record)):
+            if name not in self._last or self._last[name][0] is not value:
+                self._last[name] = value, f'"{name}": {json_line(value)}'
+        return f"{{{', '.join(text for _, text in self._last.values())}}}"
+
+
 def json_document(value: object) -> str:
     """Indented, with each row of numbers on one line."""
     text = json.dumps(plain(value), allow_nan=False, indent=1)

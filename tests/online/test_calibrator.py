@@ -44,7 +44,7 @@ def test_the_solver_stays_bounded_and_follows_the_noise(short_window):
     before = cell.run(online, 40)[-1]
     cell.noise = 1.6
     updates = cell.run(online, 160)
-    isam = online._tracker.tracked[1]._isam
+    isam = online._runner.estimator._tracker.tracked[1]._isam
     assert isam.getLinearizationPoint().size() <= 21
     assert isam.getFactorsUnsafe().size() < 60
     assert before.noise.robot_rotation == pytest.approx(np.radians(0.02), rel=0.2)

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 import fgcalib
 from fgcalib.online import OnlineCalibrator
-from fgcalib.read.journal import is_journal, read_journal
+from fgcalib.read.journal import is_journal
+from fgcalib.read.journal_recording import read_journal
 from fgcalib.write.json import json_line
 from support.streams import SimulatedCell, codes, nees
 
@@ -88,7 +89,7 @@ def test_another_rig_or_file_or_writer_is_refused_and_nothing_is_lost(tmp_path):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda lines: [lines[0].replace('"version":1', '"version":3'), *lines[1:]], "Upgrade"),
+        (lambda lines: [lines[0].replace('"version":1', '"version":4'), *lines[1:]], "Upgrade"),
         (lambda lines: [*lines[:3], lines[3][:50], *lines[4:]], "line 4: this is not"),
         (lambda lines: [*lines[:3], *lines[4:]], "line 4: expected view 2"),
         (lambda lines: lines[:1], "no views yet"),

@@ -176,7 +176,7 @@ def _is_journal(file: Path) -> bool:
 
 
 def _from_journal(file: Path, keys: dict[str, Any]) -> Recording:
-    from fgcalib.read.journal import read_journal
+    from fgcalib.read.journal_recording import read_journal
 
     if given := [key.replace("_", "-") for key, value in keys.items() if value is not None]:
         raise InputError(f"{file}: a journal describes its own rig. Leave out --{given[0]}.")
