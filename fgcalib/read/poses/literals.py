@@ -20,6 +20,8 @@ _RAPID_POSE = re.compile(r"\[\s*\[([^\[\]]*)\]\s*,\s*\[([^\[\]]*)\]\s*(,\s*\[[^\
 _RAPID_MOVE = re.compile(r"(?is)\bMove([JLC])(?:DO|AO|GO|Sync)?\b([^;]*);")
 _HEAD = 2**20  # characters, within which a program shows its language
 _HALCON_ORDERS = {0: "xyz-intrinsic-xyz", 2: "xyz-rpy", 4: "xyz-rotvec"}
+# A shift, a relative move, or a move to a position that is chosen while the job runs.
+_JBI_UNCLEAR = re.compile(r"(?m)^[ \t]*(?:SFTON\b|S?IMOV\b|S?MOV[JLCS] +(?![ ]|[CP]\d)).*")
 
 
 def literal_rows(text: str, path: FilePath) -> PoseRows | None:
@@ -234,8 +236,14 @@ def _krl(text: str, path: FilePath) -> PoseRows:
 def _jbi(text: str, path: FilePath) -> PoseRows:
     """The positions in the order of the moves; in a job without moves, as they are listed."""
     listed, separator, moves = text.partition("//INST")
-    if not separator:
-        raise InputError(f"{path}: the job ends before its //INST. Copy it again.")
+    if not separator or not re.search(r"(?m)^END\b", moves):
+        raise InputError(f"{path}: the job ends before its END. Copy it again.")
+    if unclear := _JBI_UNCLEAR.search(text, len(listed)):
+        place = f"{path}, line {line_at(text, unclear.start())}"
+        raise InputError(
+            f"{place}: {quoted(unclear[0].strip())} takes the robot to a pose that the "
+            "job does not list. Teach each station as a position of its own, or log the poses."
+        )
     active: dict[str, str] = {}
     positions: dict[tuple[str, int], tuple[int, str, str]] = {}
     for number, line in enumerate(listed.split("\n"), 1):
@@ -246,7 +254,7 @@ def _jbi(text: str, path: FilePath) -> PoseRows:
             frame = kind + f" {active.get('USER', '')}" * (kind == "USER")
             frame = "" if kind in ("PULSE", "ANGLE") else f"TOOL {active.get('TOOL', 0)} in {frame}"
             positions[position[1], int(position[2])] = number, position[3], frame
-    targets = re.findall(r"(?m)^\s*MOV[JLCS] +([CP])(\d{1,6})", moves)
+    targets = re.findall(r"(?m)^[ \t]*S?MOV[JLCS] +([CP])(\d{1,6})", moves)
     found, frames, joint_lines = [], [], []
     for letter, index in [(letter, int(index)) for letter, index in targets] or positions:
         if (letter, index) not in positions:
