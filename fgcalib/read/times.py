@@ -2,8 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path, PureWindowsPath
 
@@ -12,13 +10,17 @@ import numpy as np
 from fgcalib.common.geometry import Array
 from fgcalib.common.messages import counted, listing
 from fgcalib.errors import InputError
+from fgcalib.read.formats.table_layout import is_comment
 from fgcalib.read.formats.tables import Table, parse_table
-from fgcalib.read.formats.text import FilePath, decode_text, read_bytes
+from fgcalib.read.formats.text import FilePath, decode_text, line_at, read_bytes
 from fgcalib.read.poses.columns import time_columns
 from fgcalib.read.poses.rows import as_seconds
 from fgcalib.read.poses.tabular import IMAGE_NAME, dates_of, summed_times
 
-_DATE = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:?\d\d)?")
+_DATE = re.compile(
+    r"(?<![\w/])\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:?\d\d)?(?![\w.])"
+)
+_SHORTEST_STEP = 2e-4  # seconds: 5,000 frames a second
 _SECONDS_AND_FRACTION = re.compile(r"(?<!\d)(\d{10})[_-](\d{9}|\d{6}|\d{3})(?!\d)")
 
 
@@ -57,42 +59,43 @@ def times_of_names(files: Sequence[Path]) -> Array | None:
 
 def read_times(path: FilePath, count: int, names: Sequence[str] = ()) -> Array:
     """A time in seconds for each of `count` frames. Rows that name images are paired by name."""
-    text = decode_text(read_bytes(path), path)
-    lines = [
-        line for line in text.splitlines() if line.strip() and not line.lstrip().startswith("#")
-    ]
-    times = _dates(lines)
-    if times is None:
-        table = parse_table(text, path)
-        if table.width == 1 and table.lines[0] > 1:  # a table takes one title for a comment
-            table = replace(table, header=[text.splitlines()[table.lines[0] - 2].strip("# ")])
-        times, rows = _seconds(table), _rows_by_name(table)
-        if rows and names:
-            stems = [Path(name).stem.casefold() for name in names]
-            if missing := [
-                name for name, stem in zip(names, stems, strict=True) if stem not in rows
-            ]:
-                raise InputError(
-                    f"{path}: it has no row for {listing(missing)}. Give each image one row.",
-                    code="count-mismatch",
-                )
-            return np.asarray(times[[rows[stem] for stem in stems]])
+    table = parse_table(_with_unix_times(decode_text(read_bytes(path), path), path), path)
+    times = _seconds(table)
+    if names and (rows := _rows_by_name(table)):
+        if missing := [name for name in names if _stem(name) not in rows]:
+            raise InputError(
+                f"{path}: it has no row for {listing(missing)}. Give each image one row.",
+                code="count-mismatch",
+            )
+        times = times[[rows[_stem(name)] for name in names]]
     if len(times) != count:
         raise InputError(
             f"{path} has {counted(len(times), 'time')}, but there are {counted(count, 'frame')}. "
             "Give one row for each, in their order.",
             code="count-mismatch",
         )
+    if count > 1 and (step := float(np.median(np.diff(np.sort(times))))) < _SHORTEST_STEP:
+        raise InputError(
+            f"{path}: most frames are only {step:.2g} s apart. Check the unit, remove thousands "
+            "separators, and give enough digits to tell the frames apart."
+        )
     return times
 
 
-def _dates(lines: Sequence[str]) -> Array | None:
-    """Of a file with nothing but a date on each line."""
-    if lines and all(_DATE.fullmatch(line.strip()) for line in lines):
-        with suppress(ValueError):
-            dates = (datetime.fromisoformat(line.strip()) for line in lines)
-            return np.array([date.replace(tzinfo=date.tzinfo or UTC).timestamp() for date in dates])
-    return None
+def _with_unix_times(text: str, path: FilePath) -> str:
+    """Where most lines have an ISO date, it becomes a number. One without a zone is in UTC."""
+
+    def number(match: re.Match[str]) -> str:
+        try:
+            date = datetime.fromisoformat(match[0])
+            return f"{date.replace(tzinfo=date.tzinfo or UTC).timestamp():.6f}"
+        except (ValueError, OverflowError):
+            line = line_at(text, match.start())
+            raise InputError(f"{path}, line {line}: {match[0]} is no date. Correct it.") from None
+
+    lines = [line for line in text.splitlines() if re.search(r"\d", line) and not is_comment(line)]
+    is_dated = 2 * sum(bool(_DATE.search(line)) for line in lines) > len(lines)
+    return _DATE.sub(number, text) if is_dated else text
 
 
 def _seconds(table: Table) -> Array:
@@ -107,7 +110,18 @@ def _seconds(table: Table) -> Array:
     return found[0]
 
 
+def _stem(name: str) -> str:
+    return PureWindowsPath(name).stem.casefold()
+
+
 def _rows_by_name(table: Table) -> dict[str, int]:
     columns = [n for n, cell in enumerate(table.cells(0)) if IMAGE_NAME.fullmatch(cell)]
-    names = table.texts(columns[0]) if columns else []
-    return {PureWindowsPath(name).stem.casefold(): row for row, name in enumerate(names)}
+    rows: dict[str, int] = {}
+    for row, name in enumerate(table.texts(columns[0]) if columns else []):
+        if name and (first := rows.setdefault(_stem(name), row)) != row:
+            raise InputError(
+                f"{table.place(row)}: {name} has the name of the image on line "
+                f"{table.lines[first]}. Give each image one row, and each camera its own file.",
+                code="count-mismatch",
+            )
+    return rows

@@ -35,6 +35,14 @@ def written(folder, text, name="times.txt"):
         (f"#timestamp [ns],filename\n{UNIX}500000000,a.png\n{UNIX}750000000,b.png\n", UNIX),
         ("2023-11-14 22:13:20.500000000\n2023-11-14 22:13:20.750000000\n", UNIX),
         (f"sec,nanosec\n{UNIX},500000000\n{UNIX},750000000\n", UNIX),
+        ("time\n2023-11-14T22:13:20.5\n2023-11-14T23:13:20.75+01:00\n", UNIX),
+        ("image,stamp\nb.png,2023-11-14 22:13:20.75\na.png,2023-11-14 22:13:20.5\n", UNIX),
+        ("Run 3\n\nframe,time [ms]\n0,500\n1,750\n", 0.0),
+        ("time\nms\n500\n750\n", 0.0),
+        ("time (milliseconds)\n500.0001\n750\n", 0.0),
+        ("frame,time [sec],exposure\n0,0.5,0.01\n1,0.75,0.01\n", 0.0),
+        ("time [s],\n100.500,\n100.750,\n", 100.0),
+        ("time\n0,5\n0,75\n", 0.0),
     ],
 )
 def test_forms_of_a_file_of_times(text, start, tmp_path):
@@ -51,11 +59,21 @@ def test_forms_of_a_file_of_times(text, start, tmp_path):
         ("0.5\n0.75\n1.0\n", "3 times, but there are 2 frames"),
         ("0.5 a.png\n0.75 c.png\n", "no row for b.png"),
         ("time\n0.5\nsoon\n", "line 3"),
+        ("0.5 left/a.png\n0.6 right/a.png\n0.75 left/b.png\n", "line 2.*on line 1"),
+        ('frame,time [ms]\n0,"12,500"\n1,"12,533"\n', "thousands"),
+        ("2023-11-14 22:13:20\n2023-14-11 22:13:21\n", "line 2.*no date"),
     ],
 )
 def test_a_file_of_times_is_not_guessed_at(text, message, tmp_path):
     with pytest.raises(InputError, match=message):
         read_times(written(tmp_path, text), 2, NAMES)
+
+
+def test_a_counter_and_whole_times_are_no_decimal_numbers(tmp_path):
+    rows = "".join(f"{n},{UNIX}{100 + 40 * n}\n" for n in range(4))
+    assert read_times(written(tmp_path, rows), 4) - UNIX == pytest.approx(
+        [0.1, 0.14, 0.18, 0.22], abs=1e-6
+    )
 
 
 @pytest.mark.parametrize(

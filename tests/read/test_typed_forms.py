@@ -178,6 +178,35 @@ def test_a_tools_pose_is_told_from_its_markers(columns, tmp_path):
     )
 
 
+@pytest.mark.parametrize("markers", [0, 3])
+def test_titles_that_repeat_are_told_apart_by_the_row_above(markers, tmp_path):
+    """As OptiTrack's Motive exports a rigid body."""
+    head = [
+        "Format Version,1.23,Take Name,Cell,Capture Frame Rate,120.000000\n",
+        ",Name" + ",Tool" * 8 + ",Tool:Marker" * 3 * markers,
+        ",ID" + ",1" * (8 + 3 * markers),
+        "," + ",Rotation" * 4 + ",Position" * 3 + ",Mean Marker Error" + ",Position" * 3 * markers,
+        "Frame,Time (Seconds),X,Y,Z,W,X,Y,Z," + ",X,Y,Z" * markers,
+    ]
+    rows = [
+        f"{n},{n / 8},{','.join(map(str, np.roll(row, -3)))},0.0002" + ",0.1,0.2,0.3" * markers
+        for n, row in enumerate(FORMATS["xyz-quat"].encode(POSES))
+    ]
+    (path := tmp_path / "take.csv").write_text("\n".join(head + rows))
+    reading = read_poses(path)[0]
+    assert reading.poses == pytest.approx(POSES)
+    assert reading.times == pytest.approx(np.arange(len(POSES)) / 8)
+
+
+def test_of_two_bodies_side_by_side_only_whole_ones_are_offered(tmp_path):
+    head = "Objects\n100\n,,Global Angle A:A,,,,,,Global Angle B:B,,,,,\nFrame,Sub Frame"
+    head += ",RX,RY,RZ,TX,TY,TZ" * 2 + "\n," + ",rad,rad,rad,m,m,m" * 2 + "\n"
+    both = np.hstack([FORMATS["rotvec-xyz"].encode(poses) for poses in (invert(POSES), POSES)])
+    (path := tmp_path / "take.csv").write_text(lines("{m},0" + ",{}" * 12, both, head))
+    assert "as in 3-8 or 9-14." in refusal("bad-input", 2, read_poses, path)
+    assert read_poses(path, PoseConvention(columns="9-14"))[0].poses == pytest.approx(POSES)
+
+
 @pytest.mark.parametrize("tremor", [1e-5, 0.05])
 def test_a_file_of_several_samples_is_one_station_if_they_are_at_rest(tremor, tmp_path):
     rng, views = np.random.default_rng(0), simulated(sensor="poses").recording.views
@@ -221,6 +250,10 @@ def test_a_yaskawa_job_is_read_in_the_order_of_its_moves(tmp_path):
         (yaskawa_job("///POSTYPE PULSE\n///PULSE\n"), "bad-input", "joint values"),
         (yaskawa_job().replace("MOVL C00001", "MOVL P005"), "bad-input", "P5"),
         (yaskawa_job()[:200], "bad-input", "ends before"),
+        (yaskawa_job().partition("MOVL C00001")[0], "bad-input", "ends before"),
+        (yaskawa_job().replace("TIMER T=1.00", "SFTON P000 BF"), "bad-input", "line 16: 'SFTON"),
+        (yaskawa_job().replace("MOVL C00001", "IMOV P000"), "bad-input", "IMOV"),
+        (yaskawa_job().replace("MOVL C00001", "MOVL P[B000]"), "bad-input", "P[B000]"),
     ):
         path.write_text(text)
         assert words in refusal(code, 2, read_poses, path)

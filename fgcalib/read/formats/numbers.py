@@ -16,7 +16,9 @@ _PLAIN_FORMS = {
     **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},
     **dict(zip(map(ord, "\u3000\u3001\u3010\u3011"), " ,[]", strict=True)),
 }
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.'\u2019\u00a0\u202f])\d{3}(?:\1\d{3})*(?!\1)[.,]\d*")
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}([,.'\u2019\u00a0\u202f])\d{3}(?:\1\d{3})*(?!\1)(?:\.|[.,]\d+)"
+)
 _UNIT_IN_BRACKETS = re.compile(r"[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]\s*$")
 SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9}
 

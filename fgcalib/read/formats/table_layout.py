@@ -3,7 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import pairwise, takewhile, zip_longest
 from statistics import median_high
 
 from fgcalib.common.units import unit_named
@@ -28,6 +28,9 @@ _NUMBER = r"[-+]?\d+(?:\.\d*)?"
 _LABELLED = re.compile(
     rf"(?<![\w.])([A-Za-z]|[A-Za-z]\w*(?=[=:]))[=:]?({_NUMBER}(?:,{_NUMBER})*)(?![\w.])"
 )
+_WHOLE_PAIR = re.compile(r"\s*([-+]?\d{1,20}),\s*[-+]?\d+\s*")
+_TWO_TITLES = re.compile(r"\s*[^\W\d][\w\[\]() ]*,\s*[^\W\d][\w\[\]() ]*\s*")
+_HEAD_LINES = 4  # that may follow a line with numbers, up to the titles
 _WORD = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^\d\s)\]]*[)\]])?')
 
 
@@ -116,13 +119,23 @@ def with_labels_as_header(lines: list[str]) -> tuple[list[str], list[str] | None
     return [",".join(text for _, text in found.get(line, ())) for line in lines], titles
 
 
+def _is_two_columns(sample: list[str]) -> bool:
+    """Whole numbers would pass for one column with decimal commas, but for titles or a counter."""
+    head = list(takewhile(lambda line: not re.match(r"\s*[-+]?\d", line), sample))
+    rows = sample[len(head) :]
+    if not rows or any(line.count(",") != 1 for line in rows):
+        return False
+    if any(map(_TWO_TITLES.fullmatch, head)):
+        return True
+    firsts = [int(pair[1]) for pair in map(_WHOLE_PAIR.fullmatch, rows) if pair]
+    steps = {later - earlier for earlier, later in pairwise(firsts)}
+    return len(firsts) == len(rows) > 2 and len(steps) == 1 and min(steps) > 0
+
+
 def find_separator(sample: list[str]) -> str:
     """The separator that splits the most text into numbers."""
-    has_titles = re.fullmatch(
-        r"\s*[^\W\d][\w\[\]() ]*,\s*[^\W\d][\w\[\]() ]*\s*", "".join(sample[:1])
-    )
-    if has_titles and all(line.count(",") == 1 for line in sample):
-        return ","  # whole numbers would pass for one column with decimal commas
+    if _is_two_columns(sample):
+        return ","
     if all(re.fullmatch(r"\s*[-+]?\d+(,\d+([eE][-+]?\d+)?)?\s*|[^,]*", line) for line in sample):
         candidates = ";\t| "  # any comma is a decimal comma
     else:
@@ -154,9 +167,10 @@ def _count_numbers(cells: list[str]) -> int:
 
 
 def _has_header(lines: list[str], split: Splitter, width: int) -> bool:
-    """Whether a title for each column comes before any number."""
+    """Whether a row of titles comes before any number."""
     above = takewhile(lambda cells: not _count_numbers(cells), map(split, lines))
-    return any(len(set(cells) - {""}) == width for cells in above)
+    # Titles may repeat, but a lost pose's row has only a few different words.
+    return any(len(set(cells) - {""}) >= min(width, 6) for cells in above)
 
 
 def first_data_row(sample: list[str], lines: list[str], split: Splitter, path: FilePath) -> int:
@@ -168,8 +182,10 @@ def first_data_row(sample: list[str], lines: list[str], split: Splitter, path: F
         texts = min(len(cells) - _count_numbers(cells) for cells in rows[len(rows) // 2 :])
         for index, cells in enumerate(map(split, lines)):
             count = _count_numbers(cells)
-            if len(cells) == 1 < numbers and _has_header(lines[index + 1 :][:4], split, width):
-                continue  # such as the frame rate
+            following = lines[index + 1 :][:_HEAD_LINES]
+            is_aside = len(cells) == 1 or cells[:1] == [""]
+            if is_aside and count < numbers and _has_header(following, split, width):
+                continue  # such as the frame rate, or the bodies' numbers
             titles = [cell for cell in cells if cell]
             if len(titles) >= 6 and titles == [str(i) for i in range(len(titles))]:
                 continue  # the header that pandas writes for unnamed columns
@@ -196,23 +212,37 @@ def find_header(
     """The last line above the data that has a title for each column. It may be a comment."""
     units: list[str] = []
     # Prefer a plain line to a comment, which may have the right number of words by chance.
-    for line in sorted(preamble[:-100:-1], key=is_comment):
+    candidates = sorted(preamble[:-100:-1], key=is_comment)
+    for line, above in pairwise([*candidates, ""]):
         bare = line.strip(" ").lstrip("#%/! ")
         for cells in (split(bare), Splitter(",")(bare), Splitter(" ")(bare)):
-            if len(cells) == len(first_row) - 1 and re.fullmatch("[01]", first_row[0]):
+            lacks_first = len(cells) == len(first_row) - 1 and not bare.endswith((",", ";"))
+            if lacks_first and re.fullmatch("[01]", first_row[0]):
                 cells = ["", *cells] if len(cells) > 3 else cells  # R leaves row names untitled
             fits = len(cells) == len(first_row)
             if not is_comment(line) and split.separator != " " and cells == split(bare):
                 fits = len(cells) >= len(first_row) or len(cells) > 2
-            if not fits or len(cells) < 2:
+            if not fits or len(cells) < min(2, len(first_row)):
                 continue
             check_limit(len(cells), MAX_COLUMNS, "columns", path)
             if _is_unit_row(cells):
                 units = [cell.strip("[]() ") for cell in cells]
                 break
-            units += [""] * len(cells)
-            return list(map(with_unit, cells, units)), line
+            titles = _with_groups(cells, split(above))
+            return list(map(with_unit, titles, units + [""] * len(titles))), line
     return None, None
+
+
+def _with_groups(titles: list[str], groups: list[str]) -> list[str]:
+    """Titles that repeat are told apart by the row above, as in `Rotation` over `X`."""
+    repeated = {n for n, title in enumerate(titles) if title and titles.count(title) > 1}
+    if not repeated <= {n for n, group in enumerate(groups) if group} or _is_unit_row(groups):
+        return titles
+    named = {groups[n] for n in repeated}
+    if len(named) < 2:
+        return titles
+    pairs = zip_longest(titles, groups, fillvalue="")
+    return [f"{group} {title}" if group in named else title or group for title, group in pairs]
 
 
 def with_unit(title: str, unit: str) -> str:

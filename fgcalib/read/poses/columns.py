@@ -160,7 +160,10 @@ def _columns_of(wanted: list[str], keys: list[str], titles: Sequence[str]) -> li
     starts = [n for n in range(len(keys)) if sorted(keys[n : n + count]) == sorted(wanted)]
     if len(starts) == 1:
         return [keys.index(key, starts[0]) for key in wanted]
-    blocks = " or ".join(f"{start + 1}-{start + count}" for start in starts[:6]) or "2-8"
+    apart = starts[:1]
+    for start in starts:  # a block across two bodies has the same titles, and is no pose
+        apart += [start] if start >= apart[-1] + count else []
+    blocks = " or ".join(f"{start + 1}-{start + count}" for start in apart[:6]) or "2-8"
     return f"the title {quoted(same[0])} repeats. Choose by number with {WAY_OUT}, as in {blocks}"
 
 
@@ -194,6 +197,14 @@ def time_columns(titles: tuple[str, ...]) -> list[tuple[int, float | None]]:
     parts = [i for i, name in enumerate(names) if re.search("n(ano)?secs?$", name)]
     if whole and parts:
         return [(whole[0], 1.0), (parts[0], 1e-9)]
+    if len(whole) == 1 == sum(bool(re.search("secs?$", name)) for name in names):
+        names[whole[0]] = "".join(split[whole[0]][0])  # no fraction follows, so `sec` is its unit
     found = [i for i, name in enumerate(names) if _TIME.fullmatch(name.removeprefix("field"))]
     # `rostopic echo -p` gives the time of receipt first, and the message's own stamp later.
-    return [(column, SECONDS.get(split[column][1] or "")) for column in found[-1:]]
+    return [(column, _seconds_in(split[column][1] or "")) for column in found[-1:]]
+
+
+def _seconds_in(unit: str) -> float | None:
+    """Also for a unit that is spelled out, such as `msec` or `milliseconds`."""
+    short = re.sub(r"sec(ond)?s?$", "s", unit)
+    return SECONDS.get({"millis": "ms", "micros": "us", "nanos": "ns"}.get(short, short))
