@@ -62,6 +62,22 @@ def test_one_file_given_twice_names_its_keys(tmp_path):
     assert camera_nees(from_files(**keys, columns="arm", target_columns="tag_*"), cell) < 22
 
 
+@pytest.mark.parametrize("inverted", [False, True])
+@pytest.mark.parametrize("role", ["target", "reference"])
+def test_the_robots_poses_in_another_form_are_no_second_file(role, inverted, tmp_path):
+    recording = arm(sensor="poses").recording
+    poses = reported(recording)
+    copy = FORMATS["kuka"].encode(invert(poses) if inverted else poses, "mm", "deg")
+    np.savetxt(tmp_path / "copy.txt", copy, fmt="%.3f")
+    keys = {
+        "poses": written(tmp_path / "robot.csv", poses),
+        "target_poses": written(tmp_path / "marker.csv", seen_by(recording)),
+        f"{role}_poses": tmp_path / "copy.txt",
+    }
+    message = refusal("same-poses", 2, from_files, **keys)
+    assert message.startswith("copy.txt") and f"--{role}-columns" in message
+
+
 def test_rows_are_chosen_by_their_label(tmp_path):
     cell = arm(sensor="poses")
     sides = (

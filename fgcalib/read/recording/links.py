@@ -17,6 +17,7 @@ from fgcalib.read.poses import PoseReading
 from fgcalib.read.poses.rows import Freedom, Role
 from fgcalib.read.recording.description import Description, Files, LinkSection
 from fgcalib.read.recording.resampling import Resampling
+from fgcalib.read.recording.same_poses import check_own_poses
 from fgcalib.read.recording.stations import (
     CONVENTION_KEYS,
     RobotSide,
@@ -109,6 +110,8 @@ def with_link_poses(
             stations = _with_joints(description, robot, described, link.kinematics)
         else:
             files[link.child], reading = _read(description, described, described.source)
+            if described.role != "link":  # a second arm may run the first one's program
+                check_own_poses(described.source, files[link.child], robot, described.role)
             if rate := _own_rate(description, robot, reading.times, reading.lost):
                 files[link.child], reading = rate.file(files[link.child]), rate.reading(reading)
             _check_count(files[link.child].name, len(reading.poses), robot, link.child)

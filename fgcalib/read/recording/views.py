@@ -19,7 +19,6 @@ from fgcalib.read.limits import MAX_VIEWS, check_limit
 from fgcalib.read.observations import read_observations
 from fgcalib.read.poses import holds_target_poses
 from fgcalib.read.poses.rows import Freedom
-from fgcalib.read.poses.sources import parts_of
 from fgcalib.read.recording.description import CameraSection, Description
 from fgcalib.read.recording.image_views import (
     Shot,
@@ -31,6 +30,7 @@ from fgcalib.read.recording.image_views import (
 )
 from fgcalib.read.recording.merged_poses import joined
 from fgcalib.read.recording.pairing import paired_in_order, pairs_by_time
+from fgcalib.read.recording.same_poses import check_own_poses
 from fgcalib.read.recording.stations import CONVENTION_KEYS, RobotSide, read_pose_file
 
 _SOURCES = "images", "video", "observations", "target_poses"
@@ -170,7 +170,7 @@ def _pose_views(
     views, files = [], []
     for index, source in sources.items():
         file, reading = read_pose_file(source, convention, "target", freedom)
-        _check_own_numbers(source, file, robot)
+        check_own_poses(source, file, robot, "target")
         count, lost = len(reading.poses), set(reading.lost)
         check_limit(count, MAX_VIEWS, "target poses", file.name)
         timed = pairs_by_time(section, reading.times is not None, robot, file.name)
@@ -190,19 +190,6 @@ def _pose_views(
             views.append(view)
         files.append(file)
     return views, files[0] if len(files) == 1 else joined(files)
-
-
-def _check_own_numbers(source: str | list[str], file: PoseFile, robot: RobotSide) -> None:
-    """The robot's own poses would fit perfectly, with the camera at the tool's origin."""
-    theirs = [r.poses for r in (robot.file.readings if robot.file else ())]
-    ours = file.readings[0].poses
-    if any(poses.shape == ours.shape and np.array_equal(poses, ours) for poses in theirs):
-        raise InputError(
-            f"{file.name}: the target poses are the same numbers as the robot poses. Give the "
-            "sensor's own file. If one file holds both, name each side with --columns and "
-            f"--target-columns.{parts_of(source)}",
-            code="same-poses",
-        )
 
 
 def _pose_stations(

@@ -58,10 +58,10 @@ class Recorder:
         edge = self.make("TransformStamped", self.header(time, parent), child, transform)
         self.messages.append((time, topic, self.make("TFMessage", [edge])))
 
-    def robot(self, source="tf", times=None, pauses=True):
+    def robot(self, source="tf", times=None, pauses=True, shift=0.0):
         for time in np.arange(0, 9, 0.05) if times is None else times:
             moved = max(time % 2 - 1, 0) if pauses else time
-            pose = POSES[int(time // 2)] @ exp_pose([0, 0, 0, 0.1 * moved, 0, 0])
+            pose = POSES[int(time // 2)] @ exp_pose([0, 0, 0, 0.1 * moved, shift, 0])
             if source == "tf":
                 self.edge(
                     "/tf",
@@ -312,7 +312,7 @@ def test_odometry_keeps_the_way_between_its_pauses(tmp_path):
 
 
 def test_a_bag_without_images_is_a_source_of_poses(tmp_path):
-    path = Recorder(tmp_path).robot().robot("/seen").write()
+    path = Recorder(tmp_path).robot().robot("/seen", shift=0.05).write()
     with pytest.raises(InputError, match="--target-columns"):
         read_bag(path)
     for keys in ({"bag": path, "base_frame": "base"}, {"poses": path, "columns": "base:tool0"}):
