@@ -1,7 +1,6 @@
 """Applying a result's correction to poses that were never calibrated."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +12,6 @@ from fgcalib.data.checks import checked_array, checked_pose
 from fgcalib.data.result import Correction, KinematicCalibration, LinkResult, Result
 from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.robot.error_map import squared_distances
-
-if TYPE_CHECKING:
-    pass
 
 _SEEDS = 5
 

@@ -31,7 +31,7 @@ from fgcalib.data.recording import PoseFile, Recording, TouchedPoint, View
 from fgcalib.data.result import CameraResult, Result
 from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.estimate.prepare import detect_targets
-from fgcalib.initialise.pose_files import with_link_reading
+from fgcalib.initialise.pose_files import with_link_reading, with_reading_noted, with_sensor_reading
 from fgcalib.solve.innovation import Innovation
 
 _MAX_READINGS = 2000
@@ -129,6 +129,7 @@ def verify(
     recording, found = _best_reading(result, recording, touched)
 
     checks, notices = _checks(result, recording, found, touched, corrected)
+    notices += [notice for notice in recording.warnings if notice.code == "format-inferred"]
     if found and not checks and not touched:
         raise UndeterminedError(
             "Odometry drifts, so each view is checked against the one before. Give two views or "
@@ -191,17 +192,19 @@ def _best_reading(
     result: Result, recording: Recording, touched: Sequence[TouchedPoint]
 ) -> tuple[Recording, dict[int, Measured]]:
     """A wrong reading of a pose file is decimetres off, so the best one is the right one."""
+    # Calibrated kinematics would refuse the first wrong reading, as out of the arm's reach.
+    links = [replace(link, correction=None, unapplied_correction=None) for link in result.links]
+    as_reported = replace(result, correction=None, unapplied_correction=None, links=links)
 
     def residual(trial: tuple[Recording, dict[int, Measured]]) -> float:
-        checks = _checks(result, *trial, touched, False)[0]
+        checks = _checks(as_reported, *trial, touched, False)[0]
         return sum(
             (c.rotation or 0.0) if result.orientation_only else c.translation for c in checks
         )
 
     trials = []
-    for views in _possible_views(recording):
-        reading = replace(recording, views=views)
-        seen = (n for n, view in enumerate(views) if not recording.stations[view.station or 0].lost)
+    seen = [n for n, v in enumerate(recording.views) if not recording.stations[v.station or 0].lost]
+    for reading in _sensor_readings(recording):
         found = {n: measured for n in seen if (measured := measure_view(result, reading, n))}
         trials += [
             (other, found) for other in _readings(reading, "tool", recording.robot_pose_file)
@@ -213,23 +216,25 @@ def _best_reading(
 
 
 def _readings(recording: Recording, child: str, file: PoseFile | None) -> list[Recording]:
-    return [with_link_reading(recording, child, r) for r in file.readings] if file else [recording]
+    if file is None:
+        return [recording]
+    return [
+        with_reading_noted(with_link_reading(recording, child, reading), file, reading, pins=False)
+        for reading in file.readings
+    ]
 
 
-def _possible_views(recording: Recording) -> list[Sequence[View]]:
+def _sensor_readings(recording: Recording) -> list[Recording]:
     file = recording.target_pose_files.get(0)
     if file is None or len(recording.cameras) > 1:
-        return [recording.views]
+        return [recording]
     robot_file = recording.robot_pose_file
     if len(file.readings) * len(robot_file.readings if robot_file else [0]) > _MAX_READINGS:
         raise InputError(
             f"{file.name}: declare its format with --target-pose-format.", code="format-ambiguous"
         )
     return [
-        [
-            replace(view, camera_from_target=pose)
-            for view, pose in zip(recording.views, reading.poses, strict=True)
-        ]
+        with_reading_noted(with_sensor_reading(recording, 0, reading), file, reading, pins=False)
         for reading in file.readings
     ]
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from fgcalib.cli.common import PATH, convention_flags, joint_columns_flag
-from fgcalib.errors import InputError
+from fgcalib.cli.common import PATH, convention_flags, joint_columns_flag, warn
+from fgcalib.errors import InputError, Notice
 
 
 @click.command()
@@ -36,6 +36,7 @@ def correct(
     reports or, with --inverse, the pose to command.
     """
     from fgcalib.apply import correction
+    from fgcalib.common.messages import listing
     from fgcalib.common.pose_formats import PoseConvention
     from fgcalib.read.recording.follow_up import read_new_poses
     from fgcalib.read.result import load_result
@@ -60,5 +61,11 @@ def correct(
         nominal = correction.kinematics_of(loaded.moving_links["tool"]).nominal
         values = read_joint_values(str(joints), nominal, convention)
         answers = [correction.correct(loaded, joints=row) for row in values]
+    doubtful = [number for number, answer in enumerate(answers) if answer.warnings]
+    for notice in answers[doubtful[0]].warnings if doubtful else ():
+        place = f"{poses or joints}, pose {doubtful[0] + 1}"
+        others = listing(number + 1 for number in doubtful[1:])
+        also = f" Check these poses too: {others}." if others else ""
+        warn(Notice(notice.code, f"{place}: {notice.message}{also}"))
     for answer in answers:
         click.echo(json_line(answer))

@@ -157,6 +157,29 @@ def test_a_simulation_calibrates_from_its_files(tmp_path, flags):
         )
 
 
+def test_correct_says_which_poses_are_far_from_the_calibrated_ones(tmp_path):
+    path = FIXTURES / "result_v1_error_map.json"
+    poses = np.array([view.reported_base_from_tool for view in fgcalib.load_result(path).views[:3]])
+    np.savetxt(file := tmp_path / "poses.txt", poses.reshape(-1, 16))
+    assert "Warning" not in run("correct", path, "--poses", file).stderr
+    poses[1] = poses[1] @ np.diag([1.0, -1.0, -1.0, 1.0])
+    np.savetxt(file, poses.reshape(-1, 16))
+    assert "poses.txt, pose 2: The pose" in run("correct", path, "--poses", file).stderr
+
+
+def test_verify_says_how_it_read_the_poses_of_an_arm_with_kinematics(tmp_path):
+    run("simulate", "-o", tmp_path, "--views", 15, "--robot", "ur5e", "--sensor", "poses")
+    run("calibrate", tmp_path, "-o", tmp_path / "out", "--quick")
+    assert fgcalib.load_result(tmp_path / "out").correction.kinematics
+    poses = np.loadtxt(tmp_path / "poses.csv", delimiter=",").reshape(-1, 4, 4)[:4]
+    np.savetxt(tmp_path / "robot.txt", FORMATS["kuka"].encode(poses))
+    seen = np.loadtxt(tmp_path / "target_poses.csv", delimiter=",")[:4]
+    np.savetxt(tmp_path / "seen.txt", seen)
+    files = "--poses", tmp_path / "robot.txt", "--target-poses", tmp_path / "seen.txt"
+    text = " ".join(run("verify", tmp_path / "out", *files).stdout.split())
+    assert "robot.txt: read as" in text and "--pose-format kuka" in text
+
+
 def test_correct_and_its_inverse(tmp_path):
     path = FIXTURES / "result_v1_error_map.json"
     result = fgcalib.load_result(path)
