@@ -1,16 +1,19 @@
 """What the commands share: flags, warnings and progress bars."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from math import radians
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from fgcalib.common.progress import Progress
 from fgcalib.errors import InputError, Notice
+
+if TYPE_CHECKING:
+    from fgcalib.data.result import Result
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -21,6 +24,14 @@ POSITIVE = click.FloatRange(min=0, min_open=True)
 
 def warn(notice: Notice) -> None:
     click.echo(f"Warning [{notice.code}] {notice.message}", err=True)
+
+
+def name_frames(result: "Result", frames: Iterable[str]) -> None:
+    """Beside an answer that does not have the user's names for its frames."""
+    from fgcalib.write.summary import frame_legend
+
+    if legend := frame_legend(result, frames):
+        click.echo(f"Frames: {legend}.", err=True)
 
 
 def _flag(name: str, metavar: str, text: str) -> Callable[[Any], Any]:

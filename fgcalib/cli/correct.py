@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from fgcalib.cli.common import PATH, convention_flags, joint_columns_flag, warn
+from fgcalib.cli.common import PATH, convention_flags, joint_columns_flag, name_frames, warn
 from fgcalib.errors import InputError, Notice
 
 
@@ -61,6 +61,7 @@ def correct(
         nominal = correction.kinematics_of(loaded.moving_links["tool"]).nominal
         values = read_joint_values(str(joints), nominal, convention)
         answers = [correction.correct(loaded, joints=row) for row in values]
+    name_frames(loaded, ("base", "tool"))
     doubtful = [number for number, answer in enumerate(answers) if answer.warnings]
     for notice in answers[doubtful[0]].warnings if doubtful else ():
         place = f"{poses or joints}, pose {doubtful[0] + 1}"

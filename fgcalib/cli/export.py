@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from fgcalib.cli.common import PATH, POSITIVE, warn
+from fgcalib.cli.common import PATH, POSITIVE, name_frames, warn
 from fgcalib.errors import InputError
 
 
@@ -71,6 +71,7 @@ def export(result: Path, output: Path | None, **options: Any) -> None:
     from fgcalib.common.files import write_atomically
     from fgcalib.read.result import load_result
     from fgcalib.write import exports
+    from fgcalib.write.exports.formats import is_bare_pose
 
     loaded = load_result(result)
     if output and output.resolve() in (result.resolve(), (result / "result.json").resolve()):
@@ -79,6 +80,8 @@ def export(result: Path, output: Path | None, **options: Any) -> None:
         )
     given = {name: value for name, value in options.items() if value is not None}
     text = exports.export(loaded, on_warning=warn, **given)
+    if is_bare_pose(options["format"]):
+        name_frames(loaded, loaded.tree.frames)
     if output and str(output) != "-":
         write_atomically(output, text)
         click.echo(f"Wrote {click.format_filename(output)}")

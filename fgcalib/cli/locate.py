@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fgcalib.cli.common import PATH, POSITIVE, convention_flags, json_flag, warn
+from fgcalib.cli.common import PATH, POSITIVE, convention_flags, json_flag, name_frames, warn
 from fgcalib.errors import InputError, Notice
 
 if TYPE_CHECKING:
@@ -129,6 +129,7 @@ def locate(result: Path, frame: str | None, as_json: bool, **flags: Any) -> None
     ends = (links.parent_of(end) for end in (frame, flags["plane_frame"] or frame))
     drifts = any(loaded.tree.crossed(parent, end, "odometry") for end in ends)
     notices = [notice for notice in frames.warnings if drifts or notice.code != "odometry-drifts"]
+    name_frames(loaded, [frame, *(("base", "tool") if flags["pose"] else ())])
     for notice in notices:
         warn(notice)
     for point in located:

@@ -1,7 +1,7 @@
 """A result in a few readable lines, in millimetres and degrees."""
 
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -205,6 +205,12 @@ def held_out_text(error: HeldOutError) -> str:
     return f"{pixels}{millimetres(error.metres)} at the target"
 
 
+def frame_legend(result: Result, frames: Iterable[str]) -> str:
+    """What the user's files call these frames. A UR's URDF has a `base` that is not ours."""
+    names = ((frame, result.frame_names.get(frame, frame)) for frame in dict.fromkeys(frames))
+    return ", ".join(f"{ours} is your {theirs!r}" for ours, theirs in names if ours != theirs)
+
+
 def summarise(result: Result) -> str:
     lines = []
     if validation := result.validation:
@@ -219,6 +225,8 @@ def summarise(result: Result) -> str:
         lines += _link_lines(link)
     used = sum(view.used for view in result.views)
     rows = {"Views": f"{used} of {len(result.views)} used"}
+    if legend := frame_legend(result, result.tree.frames):
+        rows["Frames"] = legend
     noise, rms = result.noise, result.reprojection_rms
     if rms.corrected_poses is not None and rms.reported_poses is not None:
         rows["Reprojection"] = (

@@ -66,7 +66,10 @@ def test_a_chain_is_exported_under_the_names_of_its_ends(tmp_path):
     np.savetxt(marker := tmp_path / "marker.csv", seen.reshape(-1, 16))
     flags = "--joints", joints, "--robot-model", model, "--target-poses", marker, "--quick"
     flags += "--tool-frame", "tool0", "--mount", "eye-to-hand", "--target-length-unit", "m"
-    assert run("calibrate", *flags, "-o", tmp_path / "out").exit_code == 0
+    legend = "base is your 'world'"
+    assert legend in run("calibrate", *flags, "-o", tmp_path / "out").stdout
+    assert legend in run("export", tmp_path / "out", "--format", "ur").stderr
+    assert legend in run("locate", tmp_path / "out", "--point", "0,0,0.5").stderr
     urdf = run("export", tmp_path / "out", "--format", "urdf").stdout
     assert '<parent link="world"' in urdf  # the root, and neither base_link nor base
     stand = exp_pose([0, 0, 0.3, 0, 0, 0])[:3, :3] @ camera[:3, 3] + (1, 2, 0.5)

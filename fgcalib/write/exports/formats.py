@@ -96,6 +96,11 @@ def export(
     return text
 
 
+def is_bare_pose(format: str) -> bool:
+    """Whether the format has only numbers, and no place for the names of its frames."""
+    return _format_name(format) not in _FILES
+
+
 def _format_name(spelling: str) -> str:
     name = spelling.strip().lower().replace("_", "-")
     if name in _FILES:
