@@ -22,13 +22,14 @@ def pivot(poses: str, output: Path, tolerance_mm: float | None, **convention: An
 
     Rest the tip in a divot, and tilt the tool by 20° or more to all sides.
     """
-    from fgcalib.common.files import check_writable
     from fgcalib.common.statistics import REGION_95, worst_direction
     from fgcalib.pivoting import calibrate_pivot
+    from fgcalib.write.folder import output_folder
 
-    check_writable(output)
-    result = calibrate_pivot(poses, **convention)
-    result.save(path := output / "pivot.json")
+    path = output / "pivot.json"
+    with output_folder(output, None, path.name):
+        result = calibrate_pivot(poses, **convention)
+    result.save(path)
     click.echo(f"{result}\n\nWrote {click.format_filename(path)}")
     reach = 1e3 * REGION_95 * worst_direction(result.tip_covariance)[0]
     if tolerance_mm and reach > tolerance_mm:

@@ -7,11 +7,11 @@ from pathlib import Path
 from fgcalib.common.files import check_writable
 from fgcalib.errors import CalibrationError, InputError
 
-JOURNAL, REPORT = "journal.jsonl", "report.html"
+JOURNAL, REPORT, RESULT = "journal.jsonl", "report.html", "result.json"
 
 
 @contextmanager
-def output_folder(folder: Path | None, source: Path | None) -> Iterator[None]:
+def output_folder(folder: Path | None, source: Path | None, result: str = RESULT) -> Iterator[None]:
     """Around a run that will write there. If it is refused, an earlier report is set aside."""
     if folder is None:
         yield
@@ -21,7 +21,7 @@ def output_folder(folder: Path | None, source: Path | None) -> Iterator[None]:
         source.resolve(),
         source.resolve().parent,
     )
-    if is_live_run(folder) and not is_its_own:
+    if result == RESULT and is_live_run(folder) and not is_its_own:
         raise InputError(
             f"{folder} holds the views of a live run, and this result would pass for theirs. "
             f"Choose another output folder. To calibrate from those views, give {folder} as the "
@@ -32,10 +32,11 @@ def output_folder(folder: Path | None, source: Path | None) -> Iterator[None]:
         yield
     except CalibrationError as error:
         with suppress(OSError):
-            earlier = (folder / REPORT).replace(set_aside(folder / REPORT))
-            error.add_note(
-                f"{folder} still holds an earlier result. Its report is now {earlier.name}."
-            )
+            if (folder / result).is_file():
+                error.add_note(f"{folder / result} is still that of an earlier run.")
+            if result == RESULT:
+                earlier = (folder / REPORT).replace(set_aside(folder / REPORT))
+                error.add_note(f"The earlier report is now {earlier.name}.")
         raise
 
 

@@ -243,6 +243,14 @@ def test_a_refused_run_sets_the_earlier_report_aside(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"earlier_report.html", "result.json"}
 
 
+@pytest.mark.parametrize(("command", "name"), [("calibrate", "result"), ("pivot", "pivot")])
+def test_a_refused_run_names_the_earlier_result_that_has_no_report(command, name, tmp_path):
+    arguments = command, "--poses", tmp_path / "absent.csv", "-o", tmp_path
+    assert "earlier" not in run(*arguments, status=2).stderr.replace(str(tmp_path), "")
+    (tmp_path / f"{name}.json").write_text("{}")
+    assert f"{name}.json is still that of an earlier run" in run(*arguments, status=2).stderr
+
+
 def test_a_live_runs_folder_keeps_its_description(tmp_path):
     run("simulate", "--views", 8, "-o", tmp_path / "other")
     (tmp_path / "live" / "images").mkdir(parents=True)
