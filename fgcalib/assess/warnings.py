@@ -102,6 +102,8 @@ def _robot_warnings(result: Result) -> Iterator[Notice]:
         if any(camera.lens is None for camera in result.cameras)
         else "Check"
     )
+    # Without a board, nothing of a known size checks the files' length units.
+    has_known_size = any(target.board not in (None, "point") for target in result.targets)
     for link in result.moving_links.values():
         if link.noise_covariance is None:
             continue
@@ -116,6 +118,11 @@ def _robot_warnings(result: Result) -> Iterator[Notice]:
                 f"{degrees(rotation)} per axis, which is too much for an arm. {advice} that "
                 "the robot stood still for each view and that nothing is loose."
             )
+            if rotation < WARNINGS.robot_rotation_noise and not has_known_size:
+                message += (
+                    f" As the poses are read, the target is {result.working_distance:.3g} m from "
+                    "the camera. If it is much nearer, correct the length unit of every pose file."
+                )
             yield Notice("high-robot-noise", message)
 
 

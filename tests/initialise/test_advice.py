@@ -141,6 +141,19 @@ def test_depths_in_another_unit_are_named(tmp_path):
     assert_true(quickly(fgcalib.read_recording(path, depth_unit=0.25)), rig.truth)
 
 
+@pytest.mark.parametrize(("unit", "factor"), [("mm", 1e3), ("cm", 1e2)])
+def test_two_files_that_are_read_too_large_are_told_to_correct_the_unit(unit, factor, tmp_path):
+    cell = arm(sensor="poses")
+    robot, seen = (scale_positions(f(cell.recording), factor) for f in (reported, seen_by))
+    keys = {
+        "poses": written(tmp_path / "robot.csv", robot),
+        "target_poses": written(tmp_path / "marker.csv", seen),
+    }
+    wrong, right = (from_files(**keys, length_unit=u, target_length_unit=u) for u in ("m", unit))
+    assert "length unit" in warning("high-robot-noise", wrong, right)
+    assert camera_nees(right, cell) < 22
+
+
 def test_a_gantry_in_centimetres_is_warned_of(tmp_path):
     rig = simulated("gantry")
     path = write_rig(rig, tmp_path)
