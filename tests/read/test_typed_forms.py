@@ -99,10 +99,12 @@ def test_a_file_for_each_view_is_told_the_layout(tmp_path):
     assert "view,point,u,v" in refusal("bad-input", 2, read_observations, tmp_path / "*.json")
 
 
-def test_a_lost_pose_in_a_file_of_its_own(tmp_path):
+@pytest.mark.parametrize("text", ["nan nan nan nan\n" * 4, "MISSING\r\n", "None"])
+def test_a_lost_pose_in_a_file_of_its_own(text, tmp_path):
     poses = reported(simulated().recording)
     for number, pose in enumerate(poses):
-        np.savetxt(tmp_path / f"{number:02}.txt", pose * (np.nan if number == 4 else 1.0))
+        np.savetxt(tmp_path / f"{number:02}.txt", pose)
+    (tmp_path / "04.txt").write_text(text)
     reading = read_poses(tmp_path, may_be_lost=True)[0]
     assert reading.lost == [4] and reading.poses[5:] == pytest.approx(poses[5:])
 

@@ -37,6 +37,8 @@ from fgcalib.read.poses.rows import Freedom, PoseRows, Role, join_rows, name_fam
 from fgcalib.read.poses.structured import holds_both_sides, stated_mount
 from fgcalib.read.poses.tabular import IMAGE_NAME
 
+_MISSING = re.compile(rb"(?i)\W*(nan|missing|none|null)\W*")
+
 PoseSource: TypeAlias = FilePath | Sequence[FilePath]
 
 
@@ -90,7 +92,7 @@ def _is_lost(file: Path) -> bool:
     content = read_bytes(file)
     return (
         len(content) < 1000
-        and len(re.findall(rb"(?i)\bnan\b", content)) >= 6
+        and (len(re.findall(rb"(?i)\bnan\b", content)) >= 6 or bool(_MISSING.fullmatch(content)))
         and not re.search(rb"[2-9]", content)
     )
 
