@@ -151,7 +151,7 @@ def _robot_frames(result: Result) -> dict[Parent, str]:
     """As the recording named them, for a bag or a URDF."""
     inputs = result.provenance.get("inputs")
     frames = {frame: frame for frame in result.tree.frames} | dict(ROBOT_FRAMES)
-    for parent in ROBOT_FRAMES:
+    for parent in frames:
         name = inputs.get(f"{parent}_frame") if isinstance(inputs, Mapping) else None
         name = result.frame_names.get(parent, name)
         if isinstance(name, str):

@@ -23,6 +23,8 @@ from support.exports import (
     result_with,
 )
 from support.pose_files import saved
+from support.runs import quickly
+from support.two_arms import two_arms
 
 NEARLY = (0.0, 1e-12, 1e-9, 3e-8, 1e-6, 1e-4)
 AWKWARD = [
@@ -242,3 +244,10 @@ def test_a_frame_is_not_published_under_the_other_conventions_name():
 def test_refusals_name_the_cause(name, options, message):
     with pytest.raises(InputError, match=message):
         export(result_with(), name, **options)
+
+
+def test_a_second_arms_camera_is_exported_under_the_name_of_its_chains_end():
+    result = quickly(two_arms(0, sensor_on="tool2")[0])
+    named = replace(result, frame_names={"tool2": "right_flange"})
+    assert '<parent link="tool2"' in export(result, "urdf")
+    assert '<parent link="right_flange"' in export(named, "urdf")
