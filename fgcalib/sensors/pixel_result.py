@@ -64,10 +64,15 @@ def camera_warnings(problem: Problem, index: int) -> Iterator[Notice]:
     model, state, camera = problem.model, problem.state, problem.model.cameras[index]
     noise = problem.noise[NoiseGroup("pixel", index)]
     if noise > WARNINGS.pixel_noise and not camera.measures_points:
+        # A long focal length nearly fits a single point's mirror image, so the start may miss it.
+        cause = (
+            "that --mount is right, that no axis of the robot or of the image is mirrored"
+            if all(target.is_point for target in model.targets)
+            else "that the board is flat and as declared"
+        )
         message = (
-            f"{camera.name}: the points scatter by {noise:.1f} px about the fit. Check "
-            "that the board is flat and as declared, that the images are sharp, and that "
-            "--lens suits the lens."
+            f"{camera.name}: the points scatter by {noise:.1f} px about the fit. Check {cause}, "
+            "that the images are sharp, and that --lens suits the lens."
         )
         yield Notice("high-pixel-noise", message)
     yield from filter(

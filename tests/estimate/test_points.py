@@ -168,3 +168,16 @@ def test_a_point_that_was_not_seen_keeps_its_row(tmp_path):
     np.savetxt(tmp_path / "observations.csv", pixels)
     result = quickly(fgcalib.read_recording(path))
     assert [n for n, view in enumerate(result.views) if not view.used] == [7]
+
+
+@pytest.mark.parametrize("seed", [0, 3, 8])
+def test_a_gantry_with_a_reversed_axis_is_told_so(seed):
+    def reversed_x(_, report):
+        return np.diag([-1.0, 1, 1, 1]) @ report @ np.diag([-1.0, 1, 1, 1])
+
+    recording = with_reports(simulated("gantry", seed).recording, "tool", reversed_x)
+    try:
+        text = str(quickly(recording))
+    except fgcalib.InputError as error:
+        text = str(error)
+    assert "mirrored" in text and "mirrored" not in str(calibrated("gantry", seed))
