@@ -48,9 +48,7 @@ def likeliest_knock(problem: Problem) -> Knock | None:
     """
     model, trial = problem.model, problem
     for camera in range(len(model.cameras)):
-        stations = sorted({model.views[index].station or 0 for index in model.views_of(camera)})
-        stations = stations[1 : 1 - KNOCKS.min_stations]
-        steps = {station: Step(station, jump_sigmas=_TIE) for station in stations}
+        steps = {n: Step(n, jump_sigmas=_TIE) for n in _stations_of(model, camera)[1:]}
         steps |= {step.station: step for step in model.steps.get(Key.CAMERA(camera), ())}
         trial = with_steps(trial, Key.CAMERA(camera), sorted(steps.values()))
     graph = build_graph(trial.model, trial.state, trial.noise)
@@ -68,7 +66,13 @@ def likeliest_knock(problem: Problem) -> Knock | None:
     slow = _slow_errors(problem) / _HELD**2
     spread = information + information @ slow @ information + KNOCKS.least_information * np.eye(6)
     chi_squares = np.einsum("ni,ni->n", pulls, np.linalg.solve(spread, pulls[..., None])[..., 0])
-    return knocks[ties[chi_squares.argmax()]] if chi_squares.max() > KNOCKS.min_chi_square else None
+    best = knocks[ties[chi_squares.argmax()]]
+    is_old_enough = best.station <= _stations_of(model, best.camera)[-KNOCKS.min_stations :][0]
+    return best if is_old_enough and chi_squares.max() > KNOCKS.min_chi_square else None
+
+
+def _stations_of(model: Model, camera: int) -> list[int]:
+    return sorted({model.views[index].station or 0 for index in model.views_of(camera)})
 
 
 def with_knock(problem: Problem, knock: Knock) -> Problem:

@@ -15,7 +15,6 @@ from fgcalib.data.intrinsics import Intrinsics
 from fgcalib.data.options import Options
 from fgcalib.data.recording import IntrinsicsMode, Mount, Recording, RobotType, View
 from fgcalib.data.result import Result
-from fgcalib.detect.features import FeatureTracker
 from fgcalib.errors import InputError, Notice
 from fgcalib.graph.solved import FactorGraph, factor_graph_of
 from fgcalib.online.estimator import Estimator, News
@@ -27,6 +26,7 @@ from fgcalib.online.update import Update
 from fgcalib.online.worker import Background, Inline
 from fgcalib.read.checkpoint import JournalDigest, read_checkpoint
 from fgcalib.read.journal import BumpEntry, JournalEntry, ReportEntry, RigSettings, open_journal
+from fgcalib.scene.features import FeatureTracker
 from fgcalib.targets import Board
 from fgcalib.write.journal import JournalWriter
 

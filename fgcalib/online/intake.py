@@ -15,7 +15,6 @@ from fgcalib.data.image import Image
 from fgcalib.data.recording import Recording, View
 from fgcalib.detect.depths import view_with_depths
 from fgcalib.detect.detection import detect_image
-from fgcalib.detect.features import MOST_FEATURES, FeatureTracker
 from fgcalib.detect.markers import find_single_markers
 from fgcalib.errors import InputError
 from fgcalib.links.checks import checked_station, pose_of_joints
@@ -26,6 +25,7 @@ from fgcalib.read.images import load_image
 from fgcalib.read.journal import JournalEntry, ReportEntry, RigSettings
 from fgcalib.read.keyframes import sharpness
 from fgcalib.robot.station import Station
+from fgcalib.scene.features import MOST_FEATURES, FeatureTracker
 from fgcalib.sensors.checks import check_streamed_view, checked_view
 from fgcalib.sensors.image_size import check_inside
 from fgcalib.targets.markers import SingleMarker

@@ -167,7 +167,9 @@ def continued(window: Window, extra: Sequence[Keyframe], reasons: Mapping[int, N
         rejected={keyframe.number: reason for keyframe, reason in contested.items()},
         set_aside={keyframe.number: keyframe.view for keyframe in contested},
     )
-    solution = solve_again(problem) if window.is_scene else solve(problem, near=True)
+    # To judge so many views again would cost more than a stream at the sensor's rate can spend.
+    is_dense = window.is_scene or model.clock is not None
+    solution = solve_again(problem) if is_dense else solve(problem, near=True)
     if can_move(model):
         # A prior from many views is about as old as a third of them.
         age = window.marginalised_stations / 3.0

@@ -9,7 +9,7 @@ from fgcalib.read.jitter import STAMPS_NEEDED, latest_jitter
 from fgcalib.read.journal import JournalEntry
 
 # Seconds after a keyframe. Frames that are closer share most of the robot's error.
-_EARLIEST, _LATEST = 0.45, 0.75
+_EARLIEST, _LATEST = 0.55, 0.8
 _BETWEEN_LOOKS = 0.08  # to judge an image takes a third as long as to detect in it
 _CLOCK_JUMP = 5.0  # seconds. A view that is older is of a clock that was set back.
 _JUDGED = 9  # frames that a new one is compared with

@@ -11,7 +11,7 @@ class TrackingLimits:
     """Fewer views fit a wrong mounting or a bad view as well as the truth."""
     min_scene_views: int = 10
     """Likewise for a scene, whose scale and landmarks are unknown too."""
-    min_timed_frames: int = 16
+    min_timed_frames: int = 14
     """Likewise on the move, where the clock offset and the readout are unknown too."""
     gross_ratio: float = 100.0
     """Times the gate. A view past it is rejected without solving all views again."""

@@ -36,6 +36,7 @@ class PatchMatches(NamedTuple):
     pixels: Array
     correlations: Array
     """With the patch; 0 where the search did not converge or left the image."""
+    warps: Array
 
 
 class Sampler:
@@ -91,7 +92,7 @@ class Sampler:
             active = active[~converged]
         reach = RADIUS * self._spacing * np.linalg.norm(warps, axis=2)
         inside = (centres >= reach) & (centres + reach <= np.array(self._image.shape[::-1]) - 1)
-        return PatchMatches(centres, correlations * inside.all(axis=1))
+        return PatchMatches(centres, correlations * inside.all(axis=1), warps)
 
 
 def _normalised(values: Floats) -> tuple[Floats, Floats]:

@@ -155,7 +155,7 @@ def _seek(
     matched = np.isin(seeds.ids[rows], view.point_ids)
     rows = rows[np.argsort(~matched, kind="stable")[:_SEARCHES_PER_VIEW]]
     sought = Patches(patches.values[rows], patches.steps[rows], patches.sensitivity[rows])
-    pixels, correlations = Sampler(image, spacing).find(sought, expected[rows], warps[rows])
+    pixels, correlations, _ = Sampler(image, spacing).find(sought, expected[rows], warps[rows])
     difference = np.sqrt(2.0 * (1.0 - correlations).clip(0.0))
     good = (correlations > _MIN_CORRELATION) & (
         difference * sought.sensitivity * zoom[rows] < _MAX_CENTRE_ERROR * spacing

@@ -220,6 +220,8 @@ class DrivingBase:
     false_ids: float = 0.005
     """The share of sightings that get a random id, at times that of another marker on the walls."""
     knock: Knock = field(default_factory=Knock)
+    lens: Intrinsics | None = None
+    """If it is given, the room has no markers, and the views are its images through this lens."""
 
     def simulate(self, rng: np.random.Generator) -> SimulatedRig:
         board = parse_target("markers:36h11:160mm")
@@ -233,13 +235,58 @@ class DrivingBase:
         true, reported = self.wheels.roll(np.column_stack([x, y, headings]), rng)
         path, walls = Trajectory(times, true @ camera), self._on_walls(rng)
         corners = board.points[:4] - board.points[:4].mean(axis=0)
+
+        def seen_at(at: Array) -> Array:
+            return self.knock.seen(at, invert(path.at(at)))
+
+        lens, truth = self.lens or LENS, {"camera": self.knock.after(camera)}
+        if self.lens:
+            views = self._images(seen_at, self.lens, rng)
+        else:
+            views = self._sightings(seen_at, corners, walls, rng)
+            truth |= {f"marker{n}": marker @ pose(corners[0]) for n, marker in enumerate(walls)}
+        recording = Recording(
+            [Camera(image_size=(lens.width, lens.height))],
+            [Target(board=None if self.lens else board)],
+            [
+                Station(report, time=time)
+                for report, time in zip(reported, times.tolist(), strict=True)
+            ],
+            views,
+            robot_odometry=True,
+        )
+        return SimulatedRig(recording, truth)
+
+    def _images(
+        self, seen_at: Callable[[Array], Array], lens: Intrinsics, rng: np.random.Generator
+    ) -> list[View]:
+        from fgcalib.simulation.room import Room
+
+        room, shutter = Room(lens, rng), self.shutter
+        delays = shutter.readout * np.linspace(
+            -0.5, 0.5, lens.height
+        ) + shutter.exposure * np.array([[-0.25], [0.25]])
+
+        def image(time: float) -> Image:
+            return room.image(invert(seen_at(time + delays)))
+
+        return [
+            View(f"view {number}", None, image=partial(image, time), time=stamp)
+            for number, (time, stamp) in enumerate(shutter.frames(self.views, rng))
+        ]
+
+    def _sightings(
+        self,
+        seen_at: Callable[[Array], Array],
+        corners: Array,
+        walls: Array,
+        rng: np.random.Generator,
+    ) -> list[View]:
         points = np.concatenate([transform(marker, corners) for marker in walls])
         views = []
         for number, (time, stamp) in enumerate(self.shutter.frames(self.views, rng)):
-            ids, pixels = self.shutter.seen(
-                lambda at: self.knock.seen(at, invert(path.at(at))), time, points, rng
-            )
-            rays = walls[:, :3, 3] - path.at(np.array(time))[:3, 3]
+            ids, pixels = self.shutter.seen(seen_at, time, points, rng)
+            rays = walls[:, :3, 3] - invert(seen_at(np.array(time)))[:3, 3]
             distances = np.linalg.norm(rays, axis=1)
             is_legible = (distances < 4.0) & (
                 np.sum(rays * walls[:, :3, 2], axis=1) > 0.4 * distances
@@ -253,18 +300,7 @@ class DrivingBase:
                 views.append(
                     View(f"view {number}", None, 0, 0, None, ids, pixels[kept][first], time=stamp)
                 )
-        recording = Recording(
-            [Camera(image_size=(LENS.width, LENS.height))],
-            [Target(board=board)],
-            [
-                Station(report, time=time)
-                for report, time in zip(reported, times.tolist(), strict=True)
-            ],
-            views,
-            robot_odometry=True,
-        )
-        markers = {f"marker{n}": marker @ pose(corners[0]) for n, marker in enumerate(walls)}
-        return SimulatedRig(recording, {"camera": self.knock.after(camera), **markers})
+        return views
 
     def _on_walls(self, rng: np.random.Generator) -> Array:
         """The poses of the markers' centres."""
