@@ -304,6 +304,9 @@ class OnlineCalibrator:
 
     def _feed(self, entry: JournalEntry | ReportEntry, view: View | None) -> bool:
         """Pass a line on to the estimator. Says whether that is then fit for a checkpoint."""
+        if entry.time is not None and self._intake.is_timed is None:
+            self._runner.call("expect_times")
+            self._take_news()
         if isinstance(self._runner, Inline) and not self._waits(entry):
             self._runner = Background(self._runner.estimator)
         intake, runner = self._intake, self._runner

@@ -163,10 +163,13 @@ class Estimator:
         self._news.decision = decision
         self._note(decision, decision.events)
 
+    def expect_times(self) -> None:
+        self._timeline()
+        self._is_changed = True
+
     def add_timed_view(self, number: int, view: View) -> None:
-        is_first = self._tracker.timeline is None
         self._timeline().add_view(number, view)
-        self._is_changed |= is_first or bool(self._timeline().warnings)
+        self._is_changed |= bool(self._timeline().warnings)
 
     def add_reports(self, reports: dict[str, Station]) -> None:
         """By the link's child."""

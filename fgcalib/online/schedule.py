@@ -92,7 +92,8 @@ class Schedule:
         for frame in window.model.steps:
             poses = (window.state[window.model.frame_at(frame, n)] for n in (station - 1, station))
             if not is_sought or np.linalg.norm(pose_difference(*poses)) > MISFIT.min_outlier / 2.0:
-                return window.keeping(sum(number >= station for number in window.stations))
+                count = sum(number >= station for number in window.stations)
+                return window.keeping(count, window.out_of_sight(count))
         return window
 
 

@@ -16,6 +16,7 @@ from fgcalib.online.window import Window
 
 # iSAM2's work on a view grows with the stations that it holds.
 _KEPT_STATIONS, _MOST_STATIONS = 8, 16
+_MOST_LOST = 30  # landmarks
 _RELINEARISE_AFTER = 1e-3  # radians and metres
 _RETIME_AFTER = 0.01  # seconds
 _RELINEARISE_EVERY = 4  # updates
@@ -25,7 +26,7 @@ class Smoother:
     """The incremental solver. The window's state must be near its optimum."""
 
     def __init__(self, window: Window) -> None:
-        if len(window.stations) >= _MOST_STATIONS:
+        if _is_full(window):
             window = window.keeping(_KEPT_STATIONS, window.out_of_sight(_KEPT_STATIONS))
         self.window = window
         self._isam = gtsam.ISAM2(_parameters())
@@ -78,7 +79,7 @@ class Smoother:
             key, cameras = Key.CLOCK(0), list(clock.coarse_offsets)
             moves = (self.belief.state[key] - self.window.state[key])[cameras]
             is_due |= np.abs(moves).max() > _RETIME_AFTER
-        if not is_due and len(self.window.stations) < _MOST_STATIONS:
+        if not is_due and not _is_full(self.window):
             return self
         return Smoother(self.window_now().with_due_epochs(next_station))
 
@@ -125,6 +126,14 @@ class Smoother:
         lower = np.linalg.cholesky(information * np.outer(scales, scales))[first:, first:]
         root = np.linalg.inv(lower) * scales[first:]
         return np.asarray(root.T @ root)
+
+
+def _is_full(window: Window) -> bool:
+    """Also if lost landmarks take the room of new ones."""
+    if len(window.stations) <= _KEPT_STATIONS:
+        return False
+    is_cluttered = window.model.clock and len(window.out_of_sight(_KEPT_STATIONS)) > _MOST_LOST
+    return len(window.stations) >= _MOST_STATIONS or bool(is_cluttered)
 
 
 def with_innovations(window: Window, innovations: Sequence[Arrival]) -> Window:

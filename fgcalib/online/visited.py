@@ -17,11 +17,10 @@ def most_redundant(poses: Array) -> int:
 
 
 class Visited:
-    """The latest distinct robot poses, in constant memory and time."""
+    """The latest distinct robot poses, in bounded memory and time."""
 
     def __init__(self) -> None:
-        self._features = np.zeros((0, 0))
-        self._squares = np.full(_REMEMBERED, np.inf)
+        self._features, self._squares = np.zeros((0, 0)), np.zeros(0)
         self._count = 0
 
     def __contains__(self, pose: Array) -> bool:
@@ -32,7 +31,10 @@ class Visited:
 
     def add(self, pose: Array) -> None:
         features, slot = pose_features(pose).ravel(), self._count % _REMEMBERED
-        if not self._count:
-            self._features = np.zeros((_REMEMBERED, len(features)))
+        if slot == len(self._squares):  # a map has hundreds of markers, each seen seldom
+            more = min(slot + 1, _REMEMBERED - slot)
+            known = self._features.reshape(slot, len(features))
+            self._features = np.vstack([known, np.zeros((more, len(features)))])
+            self._squares = np.append(self._squares, np.full(more, np.inf))
         self._features[slot], self._squares[slot] = features, features @ features
         self._count += 1
