@@ -100,6 +100,13 @@ KEYS = {
         "intrinsics": "intrinsics.json",
         "image_size": "640x480",
     },
+    "kitti_tracks": {
+        "observations": "left.csv",
+        "poses": "poses.csv",
+        "target": "none",
+        "intrinsics": "intrinsics.json",
+        "image_size": "1226x370",
+    },
 }
 NAMES = [*KEYS, "ur3e_four_cameras", "tag_rig"]
 
@@ -110,11 +117,14 @@ def read(name, **overrides):
         return _four_cameras(folder, overrides)
     if name == "tag_rig":
         return read_recording(**(tag_rig_keys(folder) | overrides))
+    if name == "tag_drive":
+        with tempfile.TemporaryDirectory() as scratch:
+            return read_recording(**(tag_drive_keys(folder, Path(scratch)) | overrides))
     keys = {key: folder / value if key in PATH_KEYS else value for key, value in KEYS[name].items()}
     if name == "storz_laparoscope":
         eyes = ("left", "right")
         keys["cameras"] = [{"name": e, "images": folder / f"calib.{e}.images.*.jpg"} for e in eyes]
-    return read_recording(**(keys | overrides))
+    return read_recording(**{k: v for k, v in (keys | overrides).items() if v is not None})
 
 
 @cache
@@ -135,6 +145,31 @@ def tag_rig_keys(folder):
         "cameras": [cameras[camera] for camera in sorted(cameras)],
         "targets": [{"name": tag} for tag in tags],
         "invert_poses": True,
+    }
+
+
+def tag_drive_keys(folder, scratch):
+    """Writes its two logs as tables. Their times wrap at 60 s, and a row's number joins them."""
+    log, seen = (np.loadtxt(folder / name) for name in ("Odo.rec", "Mk.rec"))
+    robot_times, camera_times = np.unwrap(log[:, 1:3], period=60.0, axis=0).T
+    corners = np.column_stack(
+        [
+            np.repeat(camera_times[np.searchsorted(log[:, 0], seen[:, 0])], 4),
+            (4 * seen[:, 1:2] + np.arange(4)).ravel(),
+            seen[:, 8:].reshape(-1, 2),
+        ]
+    )
+    tables = {
+        "poses": (np.column_stack([robot_times, log[:, 3:]]), "time,x [mm],y [mm],theta [rad]"),
+        "observations": (corners, "time,point,u,v"),
+    }
+    for key, (rows, titles) in tables.items():
+        np.savetxt(scratch / f"{key}.csv", rows, "%.10g", ",", header=titles, comments="")
+    return {
+        **{key: scratch / f"{key}.csv" for key in tables},
+        "robot_odometry": True,
+        "target": "markers:DICT_ARUCO_ORIGINAL:200mm",
+        "intrinsics": folder / "CamConfig.yml",
     }
 
 

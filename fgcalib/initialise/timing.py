@@ -86,6 +86,8 @@ def _samples_of(
 def _most_frames(recording: Recording, indices: list[int], times: Array) -> int:
     if not indices:
         return 1
+    if recording.is_scene(recording.views[indices[0]]):
+        return _MAX_SAMPLES
     if recording.views[indices[0]].pixels is not None:
         return int(np.clip(_IMAGE_RATE * np.ptp(times), _MIN_IMAGES, _MAX_SAMPLES))
     drifts = recording.cameras[recording.views[indices[0]].camera].drifts
@@ -116,7 +118,9 @@ def _paired(
     # The velocity needs samples on both sides, which says nothing against the recording.
     is_near = np.abs([recording.stations[n].time or 0.0 for n in nearest] - moments) <= margin
     frames = np.unique(moments[covered])
-    averages = all(recording.views[index].pixels is None for index in indices)
+    # A scene's keyframes were chosen so that its tracks link them.
+    views = list(recording.views)
+    averages = all(views[n].pixels is None or recording.is_scene(views[n]) for n in indices)
     is_chosen = np.isin(moments, frames[_spread(robot, frames, limit, averages=averages)])
     # Of equal timestamps for one target, the first is kept.
     first = {
@@ -124,7 +128,7 @@ def _paired(
         for n in np.flatnonzero(is_chosen)[::-1].tolist()
     }
     chosen = set(first.values())
-    views, skipped = list(recording.views), {}
+    skipped = {}
     for number, station in enumerate(nearest.tolist()):
         index = indices[number]
         if number in chosen:

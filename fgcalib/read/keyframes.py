@@ -1,13 +1,14 @@
 """Choosing a few frames of a camera that keeps moving. The others would add little but time."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import TypeVar
 
 import numpy as np
 
+from fgcalib.common.sampling import spread_subset
 from fgcalib.data.image import Image
 from fgcalib.data.recording import Recording, View
 from fgcalib.errors import InputError
@@ -18,6 +19,11 @@ from fgcalib.sensors.pnp import MIN_POINTS
 _INTERVAL = 0.25  # seconds. Frames that are closer share most of the robot's error.
 _MAX_KEYFRAMES = 1200
 _CANDIDATES = 3  # in each interval. To judge an image takes a third as long as to detect in it.
+# Landmarks tie a scene's views to each other, so the solve's time grows with the cube of these.
+_SCENE_KEYFRAMES, _MAX_SCENE_KEYFRAMES = 120, 160
+_RUN = 10  # keyframes
+_LINKED_VIEWS = 3  # two rays nearly always meet
+_MIN_LINKED_SHARE = 0.6  # of what all frames have
 
 _Frame = TypeVar("_Frame")
 
@@ -50,17 +56,16 @@ def sharpness(image: Image) -> float:
 def with_keyframes(recording: Recording) -> Recording:
     """Without the timed images and points that their neighbours stand for.
 
-    Tracks of a scene are short, and a sensor's poses cost nothing, so those all stay.
+    A sensor's poses cost nothing, so those all stay.
     """
     by_camera = defaultdict[int, dict[float, list[View]]](lambda: defaultdict(list))
     for view in recording.views:
-        is_tracked = view.pixels is not None and recording.is_scene(view)
-        if view.station is None and view.camera_from_target is None and not is_tracked:
+        if view.station is None and view.camera_from_target is None:
             by_camera[view.camera][view.time or 0.0].append(view)
     kept: dict[View, View | None] = {}
     for frames in by_camera.values():
         kept |= dict.fromkeys(view for views in frames.values() for view in views)
-        chosen = _of_one_camera(frames)
+        chosen = _of_one_camera(recording, frames)
         kept |= {old: new for old, new in chosen.items() if _shows_enough(recording, new)} or chosen
     views = (kept.get(view, view) for view in recording.views)
     return replace(recording, views=[view for view in views if view is not None])
@@ -74,20 +79,76 @@ def _shows_enough(recording: Recording, view: View) -> bool:
     return is_whole or len(np.asarray(view.pixels)) >= MIN_POINTS
 
 
-def _of_one_camera(frames: Mapping[float, list[View]]) -> dict[View, View]:
+def _of_one_camera(recording: Recording, frames: Mapping[float, list[View]]) -> dict[View, View]:
     """The views of its keyframes, each with what it becomes."""
     stamps = sorted(frames)
     if any(views[0].jitter is not None for views in frames.values()):  # they are keyframes already
         return {view: view for views in frames.values() for view in views}
     times, interval = steady_times(np.array(stamps)), keyframe_interval(stamps[-1] - stamps[0])
-    chosen: Iterable[tuple[float, float]] = zip(times, stamps, strict=True)
-    if len({time // interval for time in times}) < len(times):
-        chosen = best_frames(chosen, interval, lambda stamp: _quality(frames[stamp]))
+    tracks = {
+        stamp: view
+        for stamp in stamps
+        for view in frames[stamp]
+        if view.pixels is not None and recording.is_scene(view)
+    }
+
+    def best(interval: float) -> list[tuple[float, float]]:
+        every = list(zip(times, stamps, strict=True))
+        if len({time // interval for time in times}) == len(times):
+            return every
+        return list(best_frames(every, interval, lambda stamp: _quality(frames[stamp])))
+
+    chosen = best(interval)
+    if len(tracks) == len(stamps):
+        needed = _MIN_LINKED_SHARE * _linked_share(list(tracks.values()))
+        while _linked_share([tracks[stamp] for _, stamp in chosen]) < needed:
+            chosen = best(interval := interval / 2.0)
+        chosen = [chosen[n] for n in _along_tracks([tracks[stamp] for _, stamp in chosen], needed)]
     return {
         view: replace(view, time=time, jitter=stamp - time)
         for time, stamp in chosen
         for view in frames[stamp]
     }
+
+
+def _linked_share(views: Sequence[View]) -> float:
+    """Of these views' points, those whose track is long enough among them to be checked."""
+    ids = np.concatenate([np.asarray(view.point_ids) for view in views])
+    lengths = np.unique(ids, return_counts=True)[1]
+    return float(lengths[lengths >= _LINKED_VIEWS].sum() / max(len(ids), 1))
+
+
+def _along_tracks(views: Sequence[View], needed: float) -> list[int]:
+    """Which views of a scene to keep: evenly along the flow of its points, so a rest gets one.
+
+    Where the `needed` share of the points would then not be linked, they come in runs.
+    """
+    usable = [n for n, view in enumerate(views) if len(np.asarray(view.pixels)) >= MIN_POINTS]
+    if len(usable) <= _SCENE_KEYFRAMES:
+        return list(range(len(views)))
+    shifts = np.array([_shift(views[a], views[b]) for a, b in pairwise(usable)])
+    # A wild swing says less than its size suggests. NaN is a view with nothing in common.
+    longest = np.quantile([0.0, *shifts[np.isfinite(shifts)]], 0.75) + 1e-9
+    path = np.cumsum([0.0, *np.fmin(shifts, longest)]) / longest
+    for count in _SCENE_KEYFRAMES * 1.25 ** np.arange(40):
+        firsts = np.unique(np.floor(path / (path[-1] + 1e-9) * count), return_index=True)[1]
+        if _linked_share([views[usable[n]] for n in firsts]) >= needed:
+            break
+    if len(firsts) > _MAX_SCENE_KEYFRAMES:
+        runs = np.array_split(firsts, len(firsts) // _RUN)
+        firsts = np.concatenate(
+            [runs[n] for n in spread_subset(len(runs), _SCENE_KEYFRAMES // _RUN)]
+        )
+    return [usable[n] for n in firsts]
+
+
+def _shift(first: View, second: View) -> float:
+    """The pixels by which their common points typically move."""
+    ids, ours, theirs = np.intersect1d(
+        np.asarray(first.point_ids), np.asarray(second.point_ids), return_indices=True
+    )
+    moves = np.asarray(second.pixels)[theirs] - np.asarray(first.pixels)[ours]
+    return float(np.median(np.hypot(*moves.T))) if len(ids) else np.nan
 
 
 def _quality(views: list[View]) -> float:

@@ -15,6 +15,7 @@ from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.initialise.motion import MIN_VIEWS
 from fgcalib.scene.colmap_model import Registered, names_in_model, read_colmap_model
 from fgcalib.scene.failure import check_parallax, reconstruction_failure
+from fgcalib.scene.following import follow_robot
 from fgcalib.scene.mapping import MIN_MATCHES, map_views
 from fgcalib.scene.matches import load_view, match_images, match_tracks, with_commonest_sizes
 from fgcalib.scene.tracks import refine_tracks
@@ -51,6 +52,7 @@ def _reconstruct(
     recording: Recording, scene_views: Mapping[int, View], progress: Progress
 ) -> Recording:
     views, problems = list(scene_views.values()), dict[int, str]()
+    placed, least = dict[int, Registered](), MIN_MATCHES
     tracked = [view.pixels is not None for view in views]
     if any(tracked) != all(tracked):
         raise InputError(
@@ -61,7 +63,11 @@ def _reconstruct(
         placed = _from_model(recording.scene.colmap_model, views, problems)
         sizes: dict[int, tuple[int, ...]] = {n: image.image_size for n, image in placed.items()}
         recording = _sized(with_commonest_sizes(recording, views, sizes, problems), views)
-    else:
+    elif all(tracked) and all(view.station is None for view in views):
+        recording = _sized(recording, views)
+        placed = follow_robot(recording, views)
+        least = 0 if placed else MIN_MATCHES
+    if not placed:
         if all(tracked):
             matches = match_tracks(recording, views)
         else:
@@ -74,7 +80,7 @@ def _reconstruct(
     placed = {
         number: image
         for number, image in placed.items()
-        if number not in problems and len(image.point_ids) >= MIN_MATCHES
+        if number not in problems and len(image.point_ids) >= least
     }
     cameras, updated = list(recording.cameras), list(recording.views)
     lenses: dict[int, Intrinsics] = {}

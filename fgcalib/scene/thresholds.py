@@ -13,6 +13,12 @@ class SceneLimits:
     """
     min_landmarks: int = 5
     """Fewer do not determine the relative pose of two views."""
+    good_flow_misfit: float = 0.03
+    """Of how far timed tracks move. With less, no other reading of the robot's file is tried."""
+    max_flow_misfit: float = 0.25
+    """Likewise. With more, the tracks are reconstructed without the robot, to name the mistake."""
+    max_ray_misfit: float = radians(0.3)
+    """So they are if the typical ray then misses its landmark by more. That is a few pixels."""
     min_travel_ratio: float = 1.5
     """The robot's travel over the part that the scene does not explain. With less, the scale would
     be fitted to noise.
