@@ -10,6 +10,9 @@ from fgcalib.data.recording import Camera
 _SUPPLIED_SHARE = 0.005
 # The two focal lengths have nearly the same error, so their ratio is known much better than either.
 _SUPPLIED_ASPECT = 0.001
+# A lens that is supplied without tangential terms has small ones, if any. With the principal point
+# they imitate a turn of the camera, so a wider prior lets any bias of the points turn it.
+_UNSTATED_DECENTRING = 0.0005
 
 
 def intrinsics_covariance(camera: Camera) -> Array:
@@ -26,6 +29,9 @@ def intrinsics_covariance(camera: Camera) -> Array:
     if camera.intrinsics_mode == "estimate":
         return np.diag(scales**2)
     sigmas = _SUPPLIED_SHARE * scales
+    tangential = 4 + np.flatnonzero([n in ("p1", "p2") for n in intrinsics.lens.distortion_names])
+    if not intrinsics.parameters[tangential].any():
+        sigmas[tangential] = _UNSTATED_DECENTRING * scales[tangential]
     covariance = np.diag(sigmas**2)
     focal = scales[:2]
     covariance[:2, :2] = np.outer(sigmas[:2], sigmas[:2]) + np.diag(_SUPPLIED_ASPECT * focal) ** 2
