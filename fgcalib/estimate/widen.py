@@ -48,9 +48,11 @@ def widening_of(solution: Solution) -> Widening:
     covariance, cameras = posterior.shared_covariance, _parts(solution, Key.CAMERA)
     repeatability = covariance - floor_covariance(solution.model, posterior)
     regions = scene_regions(solution)
-    for blocks in [regions] if regions else _stretches(solution):
+    # Along a path the robot's errors are slow too, and regions of a scene do not show that.
+    stretches = _stretches(solution) if not regions or is_continuous(solution.model) else ()
+    for blocks in filter(None, [regions, *stretches]):
         if resampled := jackknife(solution.linear, blocks):
-            if regions:
+            if blocks is regions:
                 excess = _excess_of_regions(solution, resampled)
             else:
                 excess = _excess_of_stretches(solution, resampled, repeatability)
