@@ -155,7 +155,7 @@ def tag_drive_keys(folder, scratch):
     corners = np.column_stack(
         [
             np.repeat(camera_times[np.searchsorted(log[:, 0], seen[:, 0])], 4),
-            (4 * seen[:, 1:2] + np.arange(4)).ravel(),
+            (4 * seen[:, 1:2] + (0, 1, 3, 2)).ravel(),  # its corners go round the marker
             seen[:, 8:].reshape(-1, 2),
         ]
     )

@@ -20,6 +20,8 @@ from fgcalib.initialise.motion import MIN_VIEWS, missing_motion, rotation_spread
 from fgcalib.initialise.thresholds import MOTION, SEARCH
 
 _SPANS = 10
+_LONGEST_MOTION = 15.0  # seconds. By the next lap past a target, odometry may be far off.
+_MIN_BRIEF_MOTIONS = 12
 
 Reports: TypeAlias = Mapping[str, Array]
 """Each reported link at all stations, by its child's name."""
@@ -73,6 +75,8 @@ class Pair:
     """Of each view, where a link drifts. The motions against all targets are then pooled."""
     target_rides: bool = False
     """Whether those motions are the target's. The loop's X is then the target."""
+    times: Sequence[float] = ()
+    """Of each view, if only brief motions count."""
 
     @cached_property
     def reported(self) -> list[str]:
@@ -112,7 +116,9 @@ class Pair:
     def motion_ends(self) -> tuple[Indices, Indices]:
         """The earlier and the later view of each motion, as places in `views`."""
         targets = np.array(self.targets or [self.target] * len(self.views))
-        earlier = np.flatnonzero(targets[: -self.span] == targets[self.span :])
+        times = np.array(self.times or [0.0] * len(self.views))
+        is_brief = np.abs(times[self.span :] - times[: -self.span]) < _LONGEST_MOTION
+        earlier = np.flatnonzero((targets[: -self.span] == targets[self.span :]) & is_brief)
         return earlier, earlier + self.span
 
     def loop(self, reports: Reports, links: Mapping[int, Array] | None = None) -> Loop:
@@ -167,6 +173,7 @@ class Pair:
             stations=[self.stations[number] for number in chosen],
             seen=self.seen[list(chosen)],
             targets=[self.targets[number] for number in chosen if self.targets],
+            times=[self.times[number] for number in chosen if self.times],
         )
 
     def swapped(self) -> "Pair":
@@ -295,7 +302,12 @@ def _with_span(recording: Recording, route: Pair) -> Pair:
     if recording.views[route.views[0]].time is None:
         return route
     reports, longest = reports_of(recording), len(route.views) // len(set(route.targets)) // 2
+    brief = replace(route, times=[recording.views[index].time or 0.0 for index in route.views])
+    route = brief if len(brief.motion_ends[0]) >= _MIN_BRIEF_MOTIONS else route
+    least = len(route.motion_ends[0]) / 2
     for span in range(1, longest + 1):
+        if len(replace(route, span=span).motion_ends[0]) < least:
+            break
         route = replace(route, span=span)
         if (
             np.sqrt(np.mean(rotation_angle(route.loop(reports).robot) ** 2))

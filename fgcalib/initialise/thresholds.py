@@ -26,6 +26,14 @@ class MotionLimits:
     """Views that differ by less only translate. A first lens makes about so much."""
     odometry_turning: float = radians(20.0)
     """The closed form joins odometry's steps until they turn so far, to rise above their noise."""
+    clear_turn: float = radians(10.0)
+    """A camera that sees more within seconds has turned, if that is also far above its noise."""
+    missed_turn: float = 1.0 / 3.0
+    """Odometry that reports less than this share of such a turn has missed it."""
+    max_missed_share: float = 0.2
+    """Of those turns. Wheels slip less often, so with more the odometry is refused."""
+    min_missed_turns: int = 3
+    """Fewer may be slips, however few turns there are."""
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,9 @@ def _of_one_camera(recording: Recording, frames: Mapping[float, list[View]]) -> 
     stamps = sorted(frames)
     if any(views[0].jitter is not None for views in frames.values()):  # they are keyframes already
         return {view: view for views in frames.values() for view in views}
-    times, interval = steady_times(np.array(stamps)), keyframe_interval(stamps[-1] - stamps[0])
+    times = steady_times(np.array(stamps))
+    # The stretches in which it sees nothing need no keyframes.
+    interval = keyframe_interval(_INTERVAL * len({time // _INTERVAL for time in times}))
     tracks = {
         stamp: view
         for stamp in stamps

@@ -23,6 +23,7 @@ from fgcalib.sensors.pnp_flat import locate_all
 from fgcalib.sensors.thresholds import LENS_FIT
 from fgcalib.solve.optimise import optimise
 from fgcalib.targets.kinds import targets_of
+from fgcalib.targets.markers import SingleMarker
 
 DEFAULT_LENS = "opencv5"
 _LENSES = (DEFAULT_LENS, "opencv8", "fisheye")  # in order of preference
@@ -51,6 +52,7 @@ def fit_lens(model: Model, index: int, notices: list[Notice]) -> LensFit:
     count = min(max(_FIT_VIEWS, _FIT_TOTAL // points), 3 * _FIT_VIEWS)
     views = [_thinned(views[number]) for number in spread_subset(len(views), count)]
     camera = model.cameras[index]
+    _check_corner_order(model, camera, views)
     if camera.intrinsics is not None:
         mode = camera.intrinsics_mode
         tested = replace(camera, intrinsics_mode="prior") if mode == "hold" else camera
@@ -120,6 +122,24 @@ def _best_model(
         )
     notices.append(Notice("lens-changed", f"{evidence}, so that one is used. Pin it with --lens."))
     return best
+
+
+def _check_corner_order(model: Model, camera: Camera, views: list[View]) -> None:
+    """Detectors count round a marker. Read along its rows, the outline then crosses itself."""
+    crossed = []
+    for view in views:
+        board, ids = model.targets[view.target].board, np.asarray(view.point_ids)
+        if isinstance(board, SingleMarker) and len(ids) == len(board.points):
+            outline = np.asarray(view.pixels)[np.argsort(ids)][board.corner_ids[0]]
+            top, _, bottom, _ = np.roll(outline, -1, axis=0) - outline
+            crossed.append(top @ bottom > 0.0)
+    if 2 * sum(crossed) > len(views):
+        raise InputError(
+            f"{camera.name}: the corners of its markers are numbered round each marker, as OpenCV "
+            "and AprilTag give them. They must count along the rows: top left, top right, bottom "
+            "left, bottom right. From OpenCV's order, exchange corners 2 and 3.",
+            code="points-do-not-fit",
+        )
 
 
 def _misfitting_points(camera: Camera) -> InputError:
