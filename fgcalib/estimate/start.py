@@ -16,7 +16,7 @@ from fgcalib.errors import Notice, UndeterminedError
 from fgcalib.estimate.first_noise import first_noise, held_noise, with_noise_priors
 from fgcalib.graph.keys import Key, State
 from fgcalib.graph.model import Model
-from fgcalib.graph.predict import fitted_to_view, flexed_to_view
+from fgcalib.graph.predict import fitted_to_view, flexed_to_view, starts_from_odometry
 from fgcalib.graph.sensor import PoseCandidates
 from fgcalib.initialise.candidates import LocatedViews, locate_targets
 from fgcalib.initialise.conventions import settle_conventions
@@ -230,7 +230,8 @@ def _state(model: Model, rig: Rig, seen: Mapping[int, Array]) -> dict[int, Array
         has_pose = (
             model.cameras[view.camera].sees_points and not model.targets[view.target].is_point
         )
-        if has_pose and not model.is_trusted:
+        is_walked = starts_from_odometry(model, view) and not model.is_scene(view)
+        if has_pose and not model.is_trusted and not is_walked:
             origin = invert(state[Key.TARGET(view.target)]) if model.is_scene(view) else np.eye(4)
             state |= fitted_to_view(model, state, view, seen[index] @ origin)
     for index, view in reversed(list(model.views.items())) if model.flexible else ():

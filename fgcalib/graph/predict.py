@@ -107,15 +107,18 @@ def expected_state(
     }
 
 
+def starts_from_odometry(model: Model, view: View) -> bool:
+    """A dense path of odometry is a better start than the pose of one small target."""
+    has_slipped = any(link.has_slipped(view.station or 0) for link in model.links_of(view))
+    return bool(model.clock) and model.drifts and not has_slipped
+
+
 def fitted_to_view(model: Model, state: State, view: View, seen: Array) -> dict[int, Array]:
     """The value for one reported link that makes the view's camera_from_target what was `seen`.
 
     Pixels are much stiffer than a report, so an optimiser starts best from there.
     """
     if not (links := model.links_of(view)):
-        return {}
-    # A dense path of odometry is a better start than the pose of one small target.
-    if model.clock and model.drifts and not links[0].has_slipped(view.station or 0):
         return {}
     key = links[0].key(view.station or 0)
     return {key: through_rig(model, view).solved_for(key, state, seen)}

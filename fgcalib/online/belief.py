@@ -13,7 +13,12 @@ from fgcalib.graph.chains import through_rig
 from fgcalib.graph.keys import Key, State
 from fgcalib.graph.model import Model
 from fgcalib.graph.noise import NoiseLevels
-from fgcalib.graph.predict import expected_state, fitted_to_view, flexed_to_view
+from fgcalib.graph.predict import (
+    expected_state,
+    fitted_to_view,
+    flexed_to_view,
+    starts_from_odometry,
+)
 from fgcalib.graph.sensor import Estimate
 from fgcalib.links.odometry import drifting_links
 from fgcalib.online.keyframes import Keyframe, with_keyframes
@@ -83,7 +88,8 @@ def local_state(model: Model, state: State, keyframe: Keyframe) -> dict[int, Arr
     assert seen is not None
     model, state = _rig_at(model, state, keyframe)
     keys = [link.key(keyframe.station) for link in model.moving_links if link.stations(model)]
-    values = {key: state[key] for key in keys} | fitted_to_view(model, state, view, seen)
+    values = {key: state[key] for key in keys}
+    values |= {} if starts_from_odometry(model, view) else fitted_to_view(model, state, view, seen)
     return values | flexed_to_view(model, {**state, **values}, view, seen)
 
 

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from fgcalib.common.geometry import Indices
 from fgcalib.common.sampling import spread_subset
 from fgcalib.data.image import Image
 from fgcalib.data.recording import Recording, View
@@ -106,6 +107,10 @@ def _of_one_camera(recording: Recording, frames: Mapping[float, list[View]]) -> 
         while _linked_share([tracks[stamp] for _, stamp in chosen]) < needed:
             chosen = best(interval := interval / 2.0)
         chosen = [chosen[n] for n in _along_tracks([tracks[stamp] for _, stamp in chosen], needed)]
+    elif all(recording.is_scene(view) for stamp in stamps for view in frames[stamp]):
+        # Images overlap only while they are close in time.
+        chosen = chosen[:: 2 if len(chosen) > _SCENE_KEYFRAMES and interval == _INTERVAL else 1]
+        chosen = [chosen[n] for n in _in_runs(len(chosen))]
     return {
         view: replace(view, time=time, jitter=stamp - time)
         for time, stamp in chosen
@@ -136,12 +141,15 @@ def _along_tracks(views: Sequence[View], needed: float) -> list[int]:
         firsts = np.unique(np.floor(path / (path[-1] + 1e-9) * count), return_index=True)[1]
         if _linked_share([views[usable[n]] for n in firsts]) >= needed:
             break
-    if len(firsts) > _MAX_SCENE_KEYFRAMES:
-        runs = np.array_split(firsts, len(firsts) // _RUN)
-        firsts = np.concatenate(
-            [runs[n] for n in spread_subset(len(runs), _SCENE_KEYFRAMES // _RUN)]
-        )
-    return [usable[n] for n in firsts]
+    return [usable[n] for n in firsts[_in_runs(len(firsts))]]
+
+
+def _in_runs(count: int) -> Indices:
+    """Which of so many consecutive keyframes of a scene to keep."""
+    if count <= _MAX_SCENE_KEYFRAMES:
+        return np.arange(count)
+    runs = np.array_split(np.arange(count), count // _RUN)
+    return np.concatenate([runs[n] for n in spread_subset(len(runs), _SCENE_KEYFRAMES // _RUN)])
 
 
 def _shift(first: View, second: View) -> float:

@@ -24,6 +24,8 @@ def check_parallax(recording: Recording, views: Sequence[View], matches: Matches
     A flat scene can look the same, so the robot has to agree.
     """
     file, stations = recording.robot_pose_file, [view.station or 0 for view in views]
+    if any(view.station is None for view in views):
+        stations = list(range(len(recording.stations)))
     readings = [reading.poses for reading in file.readings] if file else [reported_poses(recording)]
     pivots = any(
         travel_beside_pivot(poses[stations]) <= _PIVOTING * np.abs(poses[:, :3, 3]).max()

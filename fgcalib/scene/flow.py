@@ -89,8 +89,9 @@ class _Flow(NamedTuple):
         travel = motions[:, :3, 3] + np.einsum(
             "nij,...j->...ni", turns - np.eye(3), guess.pose[..., :3, 3]
         )
+        travel += 1e-9  # without any, every flow would pass
         away = first * (first * travel).sum(axis=-1, keepdims=True) - travel
-        away /= np.linalg.norm(away, axis=-1, keepdims=True) + 1e-12
+        away /= np.linalg.norm(away, axis=-1, keepdims=True) + 1e-18
         across, along = ((second * axis).sum(axis=-1) for axis in (np.cross(first, away), away))
         return np.stack([across, along.clip(max=0.0)], axis=-2)
 
@@ -119,7 +120,9 @@ def find_mounting(
 
     def doubt(fit: Mounting) -> float:
         is_far = abs(fit.offset - (near or 0.0)) > CLOCK.search_radius
-        return _misfit_share(fit) * _CLEARLY_BETTER**is_far
+        # A short overlap matches more easily by chance.
+        overlap = float(robot.covers(*flow.times + fit.offset).mean())
+        return _misfit_share(fit) * _CLEARLY_BETTER**is_far / (overlap + 1e-9)
 
     return min(found, key=doubt, default=None)
 
@@ -206,7 +209,8 @@ def _refined(robot: Trajectory, flow: _Flow, start: Mounting, knows_lens: bool) 
         turn = start.pose[:3, :3] @ rotation_matrix(step[:3])
         pose = make_pose(turn, start.pose[:3, 3] + length * step[3:6])
         lens = start.lens if knows_lens else start.lens + step[7:]
-        return Mounting(pose, start.offset + float(step[6]), lens)
+        delay = CLOCK.search_radius * np.tanh(step[6])
+        return Mounting(pose, start.offset + float(delay), lens)
 
     def residuals(step: Array) -> Array:
         # What the motion leaves open, such as a vehicle's height, stays near its start.

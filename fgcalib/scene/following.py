@@ -29,11 +29,18 @@ _READINGS = 5
 _VIEW_POINTS = 50
 _MIN_SLACK = np.radians(0.3)  # of a pose against the robot's
 _SLACK_RATIO = 3.0  # of the flow's misfit
+_MAX_DRIFT = np.radians(30.0)
 _ROUNDS, _ITERATIONS = 2, 12
 
 
-def follow_robot(recording: Recording, views: Sequence[View]) -> dict[int, Registered]:
-    """By place in `views`, which are timed and have tracks. Empty if they do not fit the robot."""
+def follow_robot(
+    recording: Recording, views: Sequence[View]
+) -> tuple[Recording, dict[int, Registered]]:
+    """The recording with the clock offsets, and the poses by place in `views`.
+
+    Those are timed and have tracks. There are no poses if the tracks do not fit the robot.
+    """
+    read, cameras = recording, list(recording.cameras)
     poses = np.zeros((len(views), 4, 4))
     times, focal_lengths, is_covered = *np.zeros((2, len(views))), np.zeros(len(views), bool)
     frames, misfit = dict[int, Frame](), 0.0
@@ -43,10 +50,11 @@ def follow_robot(recording: Recording, views: Sequence[View]) -> dict[int, Regis
         numbers = [n for n, view in enumerate(views) if view.camera == index]
         numbers.sort(key=lambda number: views[number].time or 0.0)
         focal_length, own = _frames(camera, [views[number] for number in numbers])
-        if not (found := _mounted(recording, camera, target, own)):
-            return {}
-        recording, mounting = found
-        robot = carrying_motion(recording, link_trajectories(recording), camera.parent, target)
+        if not (found := _mounted(read, camera, target, own)):
+            return recording, {}
+        read, mounting = found
+        cameras[index] = replace(camera, clock_offset=mounting.offset)
+        robot = carrying_motion(read, link_trajectories(read), camera.parent, target)
         times[numbers] = moments = np.array([frame.time for frame in own]) + mounting.offset
         poses[numbers] = robot.at(moments) @ mounting.pose
         is_covered[numbers] = robot.covers(moments, moments)
@@ -54,6 +62,8 @@ def follow_robot(recording: Recording, views: Sequence[View]) -> dict[int, Regis
         for number, frame in zip(numbers, own, strict=True):
             frames[number] = frame._replace(rays=directions(frame.rays, mounting.lens))
         misfit = max(misfit, mounting.misfit)
+    if not is_covered.any():
+        return recording, {}
     # A map's origin may be far away, and errors of a pose are judged at the scene's origin.
     poses[:, :3, 3] -= np.median(poses[is_covered, :3, 3], axis=0)
     order = [number for number in np.argsort(times).tolist() if is_covered[number]]
@@ -65,9 +75,9 @@ def follow_robot(recording: Recording, views: Sequence[View]) -> dict[int, Regis
         drifts=bool(FrameTree.of(recording).numbers("odometry")),
     )
     if adjusted is None:
-        return {}
+        return recording, {}
     poses[order] = adjusted
-    return {
+    return replace(recording, cameras=cameras), {
         number: Registered(
             invert(poses[number]),
             frames[number].ids,
@@ -129,17 +139,20 @@ def _adjusted(
     views, tracks = views[rows], np.unique(ids[rows], return_inverse=True)[1]
     seen, start = np.concatenate([frame.rays for frame in frames])[rows], poses
 
-    def meeting(poses: Array) -> tuple[Array, Array, Mask]:
+    def meeting(poses: Array, allowance: float = 0.0) -> tuple[Array, Array, Mask]:
         """The landmarks, each ray's residual, and whether it fits a landmark that has a depth."""
         pointing = np.einsum("nij,nj->ni", poses[views, :3, :3], seen)
         rays = Rays(tracks, poses[views, :3, 3], pointing, focal_lengths[views])
         points = triangulate(rays)
         residuals = rays.residuals(points)
         fitting = residuals < robust_outlier_limit(residuals, 1.0)
-        return points, residuals, fitting & (rays.parallax(fitting) > SCENE.min_parallax)[tracks]
+        has_depth = rays.parallax(fitting) > SCENE.min_parallax
+        fitting |= residuals < allowance * focal_lengths[views]
+        return points, residuals, fitting & has_depth[tracks]
 
-    points, residuals, used = meeting(poses)
-    for _ in range(_ROUNDS):
+    # A point that is seen again after a lap seems false, until the loop is closed.
+    points, residuals, used = meeting(poses, _MAX_DRIFT * drifts)
+    for _ in range(_ROUNDS + drifts):
         if len(np.unique(tracks[used])) < SCENE.min_landmarks:
             return None
         depth = np.median(np.linalg.norm(points[tracks] - poses[views, :3, 3], axis=1)[used])

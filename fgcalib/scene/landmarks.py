@@ -22,6 +22,7 @@ _NOISY_TRACK_RATIO = 2.0
 # More observations than these cost time, and the robot's error outweighs what they add.
 _OBSERVATIONS = 2000
 _OBSERVATIONS_PER_VIEW = 40
+_MIN_TRACKS = 64  # however long they are. Resampling by regions needs so many.
 _MAX_MARKERS = 600  # a user's tracks beyond this many are a tracker's features, and are thinned
 _GRID = 6
 
@@ -148,7 +149,7 @@ def _well_spread(seen: _Observations, fitting: Mask, candidates: Mask, budget: i
     # Gains only fall, so a stale one is an upper bound and few need computing again.
     queue = sorted((-gain(track), track) for track in np.flatnonzero(candidates).tolist())
     chosen = np.zeros(len(candidates), bool)
-    while queue and budget > 0:
+    while queue and (budget > 0 or chosen.sum() < _MIN_TRACKS):
         track = heapq.heappop(queue)[1]
         if queue and (fresh := -gain(track)) > 0.95 * queue[0][0]:
             heapq.heappush(queue, (fresh, track))

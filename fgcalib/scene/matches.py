@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import cv2
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from fgcalib.common.geometry import Array, Indices
 from fgcalib.common.progress import Progress
@@ -24,11 +26,18 @@ _DISTORTION_ALLOWANCE = 0.01  # of the image's size: the error allowed while the
 _STILL_PIXELS = 2.0  # a point that moves less between two views is fixed to the camera
 # Of the image's size. Pixels at a mask's edge partly show the masked object.
 _MASK_MARGIN = 0.009
+_TIMED_STRIDES = (1, 2, 4, 8)  # keyframes. Where the robot was is not known before the clock is.
 
 
 def _pairs(recording: Recording, views: Sequence[View], usable: list[int]) -> list[tuple[int, int]]:
     if len(usable) < 2:
         return []
+    if any(views[number].station is None for number in usable):
+        order = sorted(usable, key=lambda number: views[number].time or 0.0)
+        cameras = len({view.camera for view in views})
+        strides = {*range(1, cameras), *(cameras * stride for stride in _TIMED_STRIDES)}
+        ends = (pair for n in strides for pair in zip(order, order[n:], strict=False))
+        return sorted((min(pair), max(pair)) for pair in ends)
     poses = np.array([recording.stations[views[n].station or 0].base_from_tool for n in usable])
     pairs = overlapping_pairs(poses, np.array([views[n].camera for n in usable]))
     return [(usable[first], usable[second]) for first, second in pairs]
@@ -56,6 +65,22 @@ def match_tracks(recording: Recording, views: Sequence[View]) -> Matches:
     pairs = {(a, b): r for (a, b), r in moving if _is_rigid(pixels[a][r[:, 0]], pixels[b][r[:, 1]])}
     typical = np.median([len(rows) for rows in pairs.values()] or [1])
     return Matches(pixels, pairs, copies=int(np.ceil(_COLMAP_MATCHES / typical)))
+
+
+def with_tracks(views: Sequence[View], matches: Matches) -> list[View]:
+    """The views with the points that matches join. A track with two points in one view is false."""
+    starts = np.cumsum([0, *map(len, matches.pixels)])
+    ends = [rows + starts[list(pair)] for pair, rows in matches.pairs.items()]
+    first, second = np.concatenate([np.empty((0, 2), np.intp), *ends]).T
+    joined = coo_array((np.ones(len(first)), (first, second)), shape=(starts[-1], starts[-1]))
+    tracks = connected_components(joined, directed=False)[1].astype(np.intp)
+    is_sound, by_view = np.bincount(tracks) > 1, np.split(tracks, starts[1:-1])
+    for ids, counts in (np.unique(ids, return_counts=True) for ids in by_view):
+        is_sound[ids[counts > 1]] = False
+    return [
+        replace(view, point_ids=ids[is_sound[ids]], pixels=pixels[is_sound[ids]])
+        for view, ids, pixels in zip(views, by_view, matches.pixels, strict=True)
+    ]
 
 
 def _is_rigid(first: Array, second: Array) -> bool:

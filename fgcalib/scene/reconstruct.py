@@ -17,7 +17,13 @@ from fgcalib.scene.colmap_model import Registered, names_in_model, read_colmap_m
 from fgcalib.scene.failure import check_parallax, reconstruction_failure
 from fgcalib.scene.following import follow_robot
 from fgcalib.scene.mapping import MIN_MATCHES, map_views
-from fgcalib.scene.matches import load_view, match_images, match_tracks, with_commonest_sizes
+from fgcalib.scene.matches import (
+    load_view,
+    match_images,
+    match_tracks,
+    with_commonest_sizes,
+    with_tracks,
+)
 from fgcalib.scene.tracks import refine_tracks
 from fgcalib.sensors.image_size import check_inside, sized_camera
 from fgcalib.sensors.lens_fit import DEFAULT_LENS, plain_intrinsics
@@ -52,7 +58,6 @@ def _reconstruct(
     recording: Recording, scene_views: Mapping[int, View], progress: Progress
 ) -> Recording:
     views, problems = list(scene_views.values()), dict[int, str]()
-    placed, least = dict[int, Registered](), MIN_MATCHES
     tracked = [view.pixels is not None for view in views]
     if any(tracked) != all(tracked):
         raise InputError(
@@ -63,25 +68,10 @@ def _reconstruct(
         placed = _from_model(recording.scene.colmap_model, views, problems)
         sizes: dict[int, tuple[int, ...]] = {n: image.image_size for n, image in placed.items()}
         recording = _sized(with_commonest_sizes(recording, views, sizes, problems), views)
-    elif all(tracked) and all(view.station is None for view in views):
-        recording = _sized(recording, views)
-        placed = follow_robot(recording, views)
-        least = 0 if placed else MIN_MATCHES
-    if not placed:
-        if all(tracked):
-            matches = match_tracks(recording, views)
-        else:
-            recording, matches, problems = match_images(recording, views, progress)
-        recording = _sized(recording, views)
-        check_parallax(recording, views, matches)
-        placed = map_views(matches, [recording.cameras[view.camera] for view in views], progress)
-        if len(placed) < max(MIN_VIEWS, (len(views) - len(problems)) / 4):
-            raise reconstruction_failure(matches, len(placed))
-    placed = {
-        number: image
-        for number, image in placed.items()
-        if number not in problems and len(image.point_ids) >= least
-    }
+        placed = _with_enough_points(placed)
+    else:
+        recording, placed = _placed(recording, views, problems, progress)
+    placed = {number: image for number, image in placed.items() if number not in problems}
     cameras, updated = list(recording.cameras), list(recording.views)
     lenses: dict[int, Intrinsics] = {}
     for index in sorted({view.camera for view in views}):
@@ -100,6 +90,32 @@ def _reconstruct(
         else:
             updated[index] = _left_out(views[number], problems.get(number))
     return replace(recording, cameras=cameras, views=updated)
+
+
+def _placed(
+    recording: Recording, views: Sequence[View], problems: dict[int, str], progress: Progress
+) -> tuple[Recording, dict[int, Registered]]:
+    """Timed views follow the robot. Others are mapped without it, as are those that do not fit."""
+    matches = None
+    if views[0].pixels is None:
+        recording, matches, unusable = match_images(recording, views, progress)
+        problems |= unusable
+    recording = _sized(recording, views)
+    if all(view.station is None for view in views):
+        tracked = with_tracks(views, matches) if matches else views
+        recording, placed = follow_robot(recording, tracked)
+        if placed:
+            return recording, placed
+    matches = matches or match_tracks(recording, views)
+    check_parallax(recording, views, matches)
+    placed = map_views(matches, [recording.cameras[view.camera] for view in views], progress)
+    if len(placed) < max(MIN_VIEWS, (len(views) - len(problems)) / 4):
+        raise reconstruction_failure(matches, len(placed))
+    return recording, _with_enough_points(placed)
+
+
+def _with_enough_points(placed: Mapping[int, Registered]) -> dict[int, Registered]:
+    return {n: image for n, image in placed.items() if len(image.point_ids) >= MIN_MATCHES}
 
 
 def _refined(
