@@ -8,6 +8,7 @@ from fgcalib.graph.noise import NoiseGroup, NoiseLevels
 from fgcalib.solve.linear import LinearSolution, LinearSystem
 
 _ROUNDS = 60
+_TRIAL_ROUNDS = 12  # from known levels, without some factors. What still moves is barely visible.
 _TOLERANCE = 1e-3
 # In a large system each round costs far more, and the levels are known less well. Rough levels also
 # do for a trial that leaves factors out.
@@ -53,7 +54,7 @@ def estimate_noise(
     is_large = len(groups) > _FEW_GROUPS or system.shared.shape[1] > _FEW_UNKNOWNS
     tolerance = _EXTENDED_TOLERANCE if is_large or model.clock or left_out else _TOLERANCE
     solution = system.solve(noise, left_out)
-    for _ in range(_ROUNDS if groups else 0):
+    for _ in range((_TRIAL_ROUNDS if left_out and start else _ROUNDS) if groups else 0):
         redundancies = solution.redundancies()
         levels = np.array([noise[group] for group in groups])
         ratios = np.array([_variance_ratio(solution, g, redundancies[g]) for g in groups])
