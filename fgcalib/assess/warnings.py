@@ -104,6 +104,11 @@ def _robot_warnings(result: Result) -> Iterator[Notice]:
     )
     # Without a board, nothing of a known size checks the files' length units.
     has_known_size = any(target.board not in (None, "point") for target in result.targets)
+    cause = (
+        "the stamps are exact"
+        if any(camera.clock_offset for camera in result.cameras)
+        else "the robot stood still for each view"
+    )
     for link in result.moving_links.values():
         if link.noise_covariance is None:
             continue
@@ -116,7 +121,7 @@ def _robot_warnings(result: Result) -> Iterator[Notice]:
             message = (
                 f"The {poses} disagree with the views by {millimetres(translation)} and "
                 f"{degrees(rotation)} per axis, which is too much for an arm. {advice} that "
-                "the robot stood still for each view and that nothing is loose."
+                f"{cause} and that nothing is loose."
             )
             if rotation < WARNINGS.robot_rotation_noise and not has_known_size:
                 message += (
