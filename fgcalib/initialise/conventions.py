@@ -180,8 +180,7 @@ def _settle(recording: Recording, pair: Pair, files: list[PoseFile]) -> Trial:
         refuse_better_explanation(recording, pair, files, allowed, top)
     if pair.targets:
         best = fitting_the_steps(recording, best, files)
-        if is_inconsistent(top.loop, top.best_fit):
-            refuse_missed_turns(recording, [first, top], files)
+        refuse_missed_turns(recording, [first, top], files)
     refuse_disagreement(recording, pair, files, top)
     if pair.free_scale and pair.measured and pair.has_closed_form and not top.scale.is_clear:
         raise no_scale(recording.cameras[pair.camera].name, is_declared=True)

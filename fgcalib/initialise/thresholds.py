@@ -28,6 +28,8 @@ class MotionLimits:
     """The closed form joins odometry's steps until they turn so far, to rise above their noise."""
     clear_turn: float = radians(10.0)
     """A camera that sees more within seconds has turned, if that is also far above its noise."""
+    certain_turn: float = radians(20.0)
+    """It must see so much before odometry is refused that fits in the typical view."""
     missed_turn: float = 1.0 / 3.0
     """Odometry that reports less than this share of such a turn has missed it."""
     max_missed_share: float = 0.2

@@ -12,6 +12,7 @@ from fgcalib.data.frame_tree import FrameTree
 from fgcalib.data.recording import PoseFile, Recording
 from fgcalib.errors import InputError
 from fgcalib.initialise.closed_form import best_hypothesis
+from fgcalib.initialise.disagreement import is_inconsistent
 from fgcalib.initialise.loop import Loop, LoopFit
 from fgcalib.initialise.pairs import Pair, Reports
 from fgcalib.initialise.pose_files import usual_trial
@@ -85,7 +86,9 @@ def refuse_missed_turns(
     times = np.array([recording.views[index].time for index in pair.views], float)
     if pair.measured or pair.measures != "pose" or np.isnan(times).any():
         return
-    found = [_turns(pair, times, pair.robot_poses(trial.robot.reports)) for trial in trials]
+    is_lost = all(is_inconsistent(trial.loop, trial.best_fit) for trial in trials)
+    least = MOTION.clear_turn if is_lost else MOTION.certain_turn
+    found = [_turns(pair, times, pair.robot_poses(t.robot.reports), least) for t in trials]
     missed = [[t for t in turns if t.reported < MOTION.missed_turn * t.seen] for turns in found]
     for some, turns in zip(missed, found, strict=True):
         if len(some) < max(MOTION.min_missed_turns, MOTION.max_missed_share * len(turns)):
@@ -116,7 +119,7 @@ class _Turn(NamedTuple):
     reported: float
 
 
-def _turns(pair: Pair, times: Array, robot: Array) -> list[_Turn]:
+def _turns(pair: Pair, times: Array, robot: Array, least: float) -> list[_Turn]:
     """The separate stretches in which the camera clearly turns against one target."""
 
     def angles(first: Indices, second: Indices) -> tuple[Array, Array]:
@@ -127,7 +130,7 @@ def _turns(pair: Pair, times: Array, robot: Array) -> list[_Turn]:
     targets, turns = np.array(pair.targets), list[_Turn]()
     earlier = np.flatnonzero((np.diff(targets) == 0) & (np.diff(times) < _TURN_SECONDS))
     gaps = np.abs(np.subtract(*angles(earlier, earlier + 1)))
-    least = max(MOTION.clear_turn, _TURN_OVER_NOISE * float(np.quantile([0.0, *gaps], 0.3)))
+    least = max(least, _TURN_OVER_NOISE * float(np.quantile([0.0, *gaps], 0.3)))
     first = 0
     while first < len(times):
         is_near = (targets == targets[first]) & (times < times[first] + _TURN_SECONDS)
