@@ -9,6 +9,7 @@ import fgcalib
 from benchmarks.truth import camera_nees
 from fgcalib import Intrinsics
 from fgcalib.common.geometry import exp_pose, transform
+from fgcalib.sensors.lens_prior import intrinsics_covariance
 from fgcalib.sensors.pnp import locate
 from fgcalib.sensors.pnp_flat import locate_all
 from support.runs import codes, quickly, solved
@@ -135,3 +136,15 @@ def test_a_declared_lens_without_the_distortion_is_refused():
 def test_an_ordinary_lens_keeps_the_default_model(name):
     result = quickly(with_camera(solved(views=15, intrinsics=LENSES[name])[0].recording, lens=None))
     assert result.camera.intrinsics.model == "opencv5" and not result.warnings
+
+
+def test_a_lens_that_is_supplied_without_tangential_terms_is_taken_to_have_small_ones():
+    def corner_shift(distortion):
+        """One σ of what p2 does to the image's corner, in pixels."""
+        lens = fgcalib.Intrinsics("opencv5", 1200, 900, 900.0, 900.0, 600.0, 450.0, distortion)
+        step = np.sqrt(intrinsics_covariance(fgcalib.Camera(intrinsics=lens))[7, 7]) * np.eye(9)[7]
+        corner = lens.unproject(np.zeros((1, 2)))
+        return np.linalg.norm(lens.with_parameters(lens.parameters + step).project(corner))
+
+    assert 0.3 < corner_shift((-0.01, 0.0, 0.0, 0.0, 0.0)) < 1.0
+    assert 3.0 < corner_shift((-0.01, 0.0, 1e-4, 1e-4, 0.0)) < 10.0

@@ -41,7 +41,7 @@ def _headings(x, y):
     return np.unwrap(np.arctan2(np.gradient(y), np.gradient(x)))
 
 
-def car(seed=0, seconds=12.0, rate=10.0, life=12, **more):
+def car(seed=0, seconds=12.0, rate=10.0, life=12, wander=1.0, **more):
     """It winds along a hilly road at about 8 m/s, far from its map's origin. Its INS wanders."""
     rng, times = np.random.default_rng(seed), np.arange(0.0, seconds, 0.05)
     x = 8.0 * times + 4.0 * np.sin(0.7 * times)
@@ -50,7 +50,7 @@ def car(seed=0, seconds=12.0, rate=10.0, life=12, **more):
     tilts = np.column_stack([0.03 * np.sin(1.3 * times), -np.gradient(z, x), 0.0 * x])
     true = true @ exp_pose(np.hstack([tilts, 0.0 * tilts]))
     waves = np.sin(times[:, None] * rng.uniform(0.2, 1.0, 6) + rng.uniform(0.0, 6.0, 6))
-    errors = (waves + 0.5 * rng.normal(size=waves.shape)) * np.repeat([3e-4, 0.01], 3)
+    errors = (wander * waves + 0.5 * rng.normal(size=waves.shape)) * np.repeat([3e-4, 0.01], 3)
     count = int(80 * seconds)
     points = rng.uniform((4e3, -35.0, -2.0), (4e3 + x[-1] + 40.0, 35.0, 8.0), (count, 3))
     camera = pose([1.1, -0.3, 0.7], rng.normal(0.0, 3.0, 3)) @ FORWARD
