@@ -113,6 +113,11 @@ class Model:
         return any(link.drifts for link in self.links)
 
     @property
+    def travels(self) -> bool:
+        """Whether the rig is on a path, so that what it has lost sight of seldom comes back."""
+        return self.clock is not None or self.drifts
+
+    @property
     def frames_on_floor(self) -> set[str]:
         return {link.child for link in self.links if link.is_on_floor}
 

@@ -84,7 +84,8 @@ class OdometryLink(LinkModel):
         if odometry.on_floor and (earlier is not None or odometry.is_anchored):
             tilt, height = floor_groups(self.number)
             sigmas = np.array([noise[tilt], noise[tilt], noise[height]]) / np.sqrt(floor_weight)
-            factor = floor_factor(Chain(key), odometry.reports[stop][2, 3], sigmas)
+            level, wheels = odometry.reports[stop][2, 3], Key.WHEELS(self.number)
+            factor = floor_factor(Chain(key), level, sigmas, stretch_key=wheels)
             graph.add(factor, FactorLabel("floor", key, (tilt, tilt, height), weight=floor_weight))
 
     def _add_step(self, graph: Graph, earlier: int, later: int) -> None:
@@ -104,6 +105,7 @@ class OdometryLink(LinkModel):
             PoseModel(wheels, step.predictor(graph.state[wheels])),
             whitening,
             correction=self._delay(graph.model, graph.state, (earlier, later), step.motion),
+            stretch_key=wheels,  # else a long drive would gain by shrinking the whole world
         )
         graph.add(factor, FactorLabel("odometry", later, groups))
 

@@ -84,7 +84,7 @@ class KnockWatch:
     ) -> Review | None:
         """The window with a knock that the latest views show, also the `rejected` ones."""
         self._pause -= 1
-        if self._pause > 0 or not (window.model.clock or window.model.drifts):
+        if self._pause > 0 or not window.model.travels:
             return None
         self._pause = BUMPS.watched_every
         try:

@@ -63,7 +63,7 @@ def add_landmarks(smoother: Smoother, window: Window) -> Window:
     points = triangulate(rays)
     residuals, sigma = rays.residuals(points), belief.noise[NoiseGroup("pixel", 0)]
     # On the move, a view without landmarks is placed only as well as the robot reports it.
-    limit = robust_outlier_limit(residuals, sigma) if belief.model.clock else outlier_limit(sigma)
+    limit = robust_outlier_limit(residuals, sigma) if belief.model.travels else outlier_limit(sigma)
     fitting = residuals <= limit
     observations = rays.total(fitting)
     is_ready = (observations >= _MIN_OBSERVATIONS) & (observations > np.bincount(rays.tracks) / 2)

@@ -132,7 +132,7 @@ def _is_full(window: Window) -> bool:
     """Also if lost landmarks take the room of new ones."""
     if len(window.stations) <= _KEPT_STATIONS:
         return False
-    is_cluttered = window.model.clock and len(window.out_of_sight(_KEPT_STATIONS)) > _MOST_LOST
+    is_cluttered = window.model.travels and len(window.out_of_sight(_KEPT_STATIONS)) > _MOST_LOST
     return len(window.stations) >= _MOST_STATIONS or bool(is_cluttered)
 
 

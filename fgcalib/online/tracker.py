@@ -406,8 +406,9 @@ class Tracker:
         self._lost.append(keyframe)
         # Early views often cover a small part of the workspace, in which a real robot seems
         # better than it is. While all views are at hand, they are judged together.
-        # On the move that would take too long, and the next review judges them.
-        is_early = window.model.prior is None and not (decision.repeated or self.timeline)
+        is_on_path = self.timeline or (window.is_scene and window.model.travels)
+        # On a path that would take too long, and the next review judges them.
+        is_early = window.model.prior is None and not (decision.repeated or is_on_path)
         if is_early and (
             not decision.is_gross or is_too_uncertain(self.rig, window, smoother.belief)
         ):

@@ -15,11 +15,11 @@ from fgcalib.initialise.motion import missing_motion
 from fgcalib.online.keyframes import Keyframe, stations_of
 from fgcalib.online.review import Review
 from fgcalib.online.thresholds import TRACKING, WAITING
-from fgcalib.online.visited import most_redundant
+from fgcalib.online.window import thinned
 
 Reviewer: TypeAlias = Callable[[Sequence[Keyframe]], Review]
 
-_KEPT_VIEWS, _LEAST_NEWER_VIEWS = 40, 8
+_KEPT_STATIONS, _LEAST_NEWER_VIEWS = 40, 8
 _KEPT_FRAMES = 100  # with times
 _CONTRADICTION_CODES = ("inconsistent-poses", "not-converged", "too-uncertain", "no-clock-offset")
 KEEP_MOVING = Notice(
@@ -27,13 +27,18 @@ KEEP_MOVING = Notice(
     "The robot has not moved enough yet. Keep it moving with the target in view: turn it to both "
     "sides, about two axes if it can, and vary the speed.",
 )
+_SEND_TIMES = Notice(
+    "too-few-views",
+    "The views lie close together, and the robot has not moved enough yet. If it does not stop for "
+    'them, send its poses and its views apart, each with its "time".',
+)
 
 
 class WaitingViews:
     """Views that determine no calibration yet, and the reason."""
 
     def __init__(self, keyframes: Sequence[Keyframe] = (), error: CalibrationError | None = None):
-        self.keyframes = list(keyframes)[-_KEPT_VIEWS:]
+        self.keyframes = list(keyframes)[-_KEPT_STATIONS:]
         self.reason = _too_few(len(keyframes))
         self.failures = 0
         self._contradictory, self._pause = False, 0
@@ -43,7 +48,7 @@ class WaitingViews:
 
     def add(self, rig: Recording, frame: Sequence[Keyframe], review: Reviewer) -> Review | None:
         """The calibration, as soon as there is one. The views of a `frame` share a station."""
-        poses = self._keep(rig, frame)
+        poses = self._keep(frame)
         # Along a path, each view adds little. A batch run waits until there is enough of it.
         is_timed = frame[0].view.time is not None
         is_path = is_timed or self._motion < WAITING.path_step * self._steps
@@ -57,8 +62,11 @@ class WaitingViews:
             self.reason = KEEP_MOVING if is_timed else _too_few(count, least, turns=turns)
             return None
         self._pause -= 1
-        if is_path and self._motion < self._needed_motion:
-            self.reason = self.reason if self.failures else KEEP_MOVING
+        patience = KEEP_MOVING if is_timed else _SEND_TIMES
+        # Small targets start badly from views so close together, and only times choose keyframes.
+        first = WAITING.telling_motion if rig.robot_odometry and not is_timed else 0.0
+        if is_path and self._motion < max(self._needed_motion, first):
+            self.reason = self.reason if self.failures else patience
             return None
         if self._pause > 0:
             return None
@@ -67,10 +75,10 @@ class WaitingViews:
         except CalibrationError as error:
             self._failed(error)
         if is_path and self._contradictory and self._motion < WAITING.telling_motion:
-            self.reason, self._contradictory = KEEP_MOVING, False
+            self.reason, self._contradictory = patience, False
         return self._without_older(review, least)
 
-    def _keep(self, rig: Recording, frame: Sequence[Keyframe]) -> Array:
+    def _keep(self, frame: Sequence[Keyframe]) -> Array:
         """Add these views, and give the reports of all."""
         if self.keyframes and self.keyframes[-1].station != frame[0].station:
             step = pose_difference(self.keyframes[-1].reports, frame[0].reports)
@@ -78,14 +86,15 @@ class WaitingViews:
             self._steps += 1
         self.keyframes += frame
         poses = np.array([kept.reports for kept in self.keyframes])
-        if frame[0].view.time is not None:
-            first = stations_of(self.keyframes)[-_KEPT_FRAMES:][0]
+        is_timed = frame[0].view.time is not None
+        # Views that contradict each other must age out. Else the varied ones are kept.
+        if is_timed or self._contradictory:
+            first = stations_of(self.keyframes)[-(_KEPT_FRAMES if is_timed else _KEPT_STATIONS) :][
+                0
+            ]
             self.keyframes = [kept for kept in self.keyframes if kept.station >= first]
         else:
-            while len(self.keyframes) > _KEPT_VIEWS * len(rig.cameras):
-                # Views that contradict each other must age out. Else the varied ones are kept.
-                reports = np.array([kept.reports for kept in self.keyframes])
-                del self.keyframes[0 if self._contradictory else most_redundant(reports)]
+            self.keyframes = thinned(self.keyframes, _KEPT_STATIONS)
         return poses
 
     def _without_older(self, review: Reviewer, least: int) -> Review | None:

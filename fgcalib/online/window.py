@@ -115,7 +115,7 @@ class Window:
         if not (keys := [key for key in self.state if kind_of(key) is Key.LANDMARK]):
             return []
         seen = _landmarks_of(k for k in self.keyframes if k.station >= self.stations[-count:][0])
-        room = 0 if self.model.clock else KEPT_LANDMARKS  # a tracker never finds a lost one again
+        room = 0 if self.model.travels else KEPT_LANDMARKS
         return [key for key in keys if key not in seen][: max(len(keys) - room, 0)]
 
     def keeping(self, count: int, landmarks: Collection[int] = ()) -> "Window":
@@ -202,6 +202,8 @@ def is_too_uncertain(rig: Recording, window: Window, belief: Belief) -> bool:
     posterior = belief.posterior
     if window.count < FEW_VIEWS or not window.keyframes:
         return True
+    if window.is_scene and window.model.travels:  # its tracks need every view, and end soon
+        return False
     for key in (key for key in posterior.shared if kind_of(key) is Key.INTRINSICS):
         if np.sqrt(posterior.marginal(key)[0, 0]) / belief.state[key][0] > TRACKING.max_focal_share:
             return True

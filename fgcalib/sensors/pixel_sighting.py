@@ -33,7 +33,7 @@ def pixel_sighting(
     if target.is_point:  # alone, it tells no pose
         unplaced = Notice("bad-view", "a point that the first views lacked cannot be placed")
         return unplaced if expected is None else Sighting(view, expected)
-    if model.clock and model.is_scene(view) and expected is not None:
+    if model.travels and model.is_scene(view) and expected is not None:
         # On the move, tracks end and begin all the time. This view may help to place new ones.
         is_known = np.isfinite(target.points(known.state, np.asarray(view.point_ids))[:, 0])
         if is_known.sum() < _FEW_LANDMARKS:
