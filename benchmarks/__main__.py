@@ -21,6 +21,7 @@ SECTIONS = (
     "rigs",
     "frames",
     "moving",
+    "moving_online",
     "moving_real",
     "kinematics",
     "mistakes",

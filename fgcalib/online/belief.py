@@ -9,6 +9,7 @@ import numpy as np
 from fgcalib.common.geometry import Array, invert
 from fgcalib.data.posterior import Posterior
 from fgcalib.errors import Notice
+from fgcalib.factors import Chain
 from fgcalib.graph.chains import through_rig
 from fgcalib.graph.keys import Key, State
 from fgcalib.graph.model import Model
@@ -22,6 +23,8 @@ from fgcalib.graph.predict import (
 from fgcalib.graph.sensor import Estimate
 from fgcalib.links.odometry import drifting_links
 from fgcalib.online.keyframes import Keyframe, with_keyframes
+
+_NEAR = 0.2  # of the distance
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +85,12 @@ def target_for(model: Model, state: State, keyframe: Keyframe) -> Array:
     return through_rig(model, keyframe.view).solved_for(key, state, keyframe.seen)
 
 
+def _is_near(expected: Chain, state: State, seen: Array) -> bool:
+    """A target that is expected far outside the image has slopes that would explain anything."""
+    gap = expected.matrix(state)[:3, 3] - seen[:3, 3]
+    return bool(np.linalg.norm(gap) < _NEAR * np.linalg.norm(seen[:3, 3]))
+
+
 def local_state(model: Model, state: State, keyframe: Keyframe) -> dict[int, Array]:
     """Values for a located view's own variables that fit it exactly, with those of `state`."""
     view, seen = keyframe.view, keyframe.seen
@@ -89,7 +98,10 @@ def local_state(model: Model, state: State, keyframe: Keyframe) -> dict[int, Arr
     model, state = _rig_at(model, state, keyframe)
     keys = [link.key(keyframe.station) for link in model.moving_links if link.stations(model)]
     values = {key: state[key] for key in keys}
-    values |= {} if starts_from_odometry(model, view) else fitted_to_view(model, state, view, seen)
+    if model.is_scene(view) and starts_from_odometry(model, view):
+        return values
+    if not (starts_from_odometry(model, view) and _is_near(through_rig(model, view), state, seen)):
+        values |= fitted_to_view(model, state, view, seen)
     return values | flexed_to_view(model, {**state, **values}, view, seen)
 
 

@@ -400,6 +400,7 @@ class OnlineCalibrator:
             UndeterminedError: there is none yet.
         """
         result: Result = self._runner.call("result")
+        self._take_news()
         return result
 
     def close(self) -> None:

@@ -21,6 +21,7 @@ from fgcalib.solve.point_outliers import outlier_limit, robust_outlier_limit
 _WANTED_IN_VIEW = 30
 _MOST = 120
 _MIN_OBSERVATIONS = 3
+_MOST_DOUBT = np.radians(0.7)  # of a ray. With more, rays that meet nowhere pass for a near point.
 _LEAST_PARALLAX = np.radians(5.0)
 
 
@@ -63,7 +64,8 @@ def add_landmarks(smoother: Smoother, window: Window) -> Window:
     points = triangulate(rays)
     residuals, sigma = rays.residuals(points), belief.noise[NoiseGroup("pixel", 0)]
     # On the move, a view without landmarks is placed only as well as the robot reports it.
-    limit = robust_outlier_limit(residuals, sigma) if belief.model.travels else outlier_limit(sigma)
+    limit = robust_outlier_limit(residuals) if belief.model.travels else 0.0
+    limit = max(min(limit, _MOST_DOUBT * rays.focal_lengths[0]), outlier_limit(sigma))
     fitting = residuals <= limit
     observations = rays.total(fitting)
     is_ready = (observations >= _MIN_OBSERVATIONS) & (observations > np.bincount(rays.tracks) / 2)

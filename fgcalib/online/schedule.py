@@ -9,6 +9,7 @@ from fgcalib.estimate.changes import can_move
 from fgcalib.graph.keys import Key
 from fgcalib.initialise.thresholds import MISFIT
 from fgcalib.links.learn_map import learn_map
+from fgcalib.links.odometry import drifting_links
 from fgcalib.links.reported import measured_links
 from fgcalib.links.systematic import may_have_map
 from fgcalib.links.thresholds import LINKS
@@ -53,7 +54,9 @@ class Schedule:
         self._map_sought_at = window.count
         # Starting a scene or a drive anew is slow, and is repeated only while it is uncertain.
         is_slow = window.is_scene or (window.model.clock and window.model.drifts)
-        return window, is_uncertain or not is_slow
+        # A start from small markers may also miss a slip that the stream has found.
+        has_slipped = any(link.odometry.slips for link in drifting_links(window.model))
+        return window, (is_uncertain and not has_slipped) or not is_slow
 
     def _needs_new_map(self, window: Window) -> bool:
         model = window.problem().model

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 import gtsam
 import numpy as np
@@ -18,6 +19,7 @@ from fgcalib.online.window import Window
 _KEPT_STATIONS, _MOST_STATIONS = 8, 16
 _MOST_LOST = 30  # landmarks
 _RELINEARISE_AFTER = 1e-3  # radians and metres
+_LONGEST_STEP = 1e5  # in any unit. A longer one is of a singular system.
 _RETIME_AFTER = 0.01  # seconds
 _RELINEARISE_EVERY = 4  # updates
 
@@ -25,8 +27,8 @@ _RELINEARISE_EVERY = 4  # updates
 class Smoother:
     """The incremental solver. The window's state must be near its optimum."""
 
-    def __init__(self, window: Window) -> None:
-        if _is_full(window):
+    def __init__(self, window: Window, *, keeps_all: bool = False) -> None:
+        if _is_full(window) and not keeps_all:
             window = window.keeping(_KEPT_STATIONS, window.out_of_sight(_KEPT_STATIONS))
         self.window = window
         self._isam = gtsam.ISAM2(_parameters())
@@ -83,6 +85,11 @@ class Smoother:
             return self
         return Smoother(self.window_now().with_due_epochs(next_station))
 
+    def chi_square(self) -> float:
+        """What the last step leaves of the linearised factors."""
+        linear = self._isam.getFactorsUnsafe().linearize(self._isam.getLinearizationPoint())
+        return 2.0 * float(linear.error(self._isam.getDelta()))
+
     def window_now(self) -> Window:
         return replace(self.window, state={**self.window.state, **self.state()})
 
@@ -101,6 +108,8 @@ class Smoother:
         for key in self._sizes:  # at the root, so that a new station disturbs no other
             last.insert2(key, 1)
         self._isam.update(factors, to_values(new, new), [], last)
+        if not np.abs(self._isam.getDelta().vector()).max() < _LONGEST_STEP:
+            raise np.linalg.LinAlgError
         window = self.window
         # A lens that is held, and a board that is not yet seen, are in no factor.
         state = {k: v for k, v in window.state.items() if kind_of(k) in (Key.INTRINSICS, Key.SHAPE)}
@@ -126,6 +135,10 @@ class Smoother:
         lower = np.linalg.cholesky(information * np.outer(scales, scales))[first:, first:]
         root = np.linalg.inv(lower) * scales[first:]
         return np.asarray(root.T @ root)
+
+
+Tracked: TypeAlias = tuple[Window, Smoother]
+"""A stream's window, and the smoother that has the newer estimate."""
 
 
 def _is_full(window: Window) -> bool:

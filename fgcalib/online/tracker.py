@@ -13,22 +13,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgcalib.common.geometry import pose_difference
 from fgcalib.common.singular import refusing_singular
-from fgcalib.data.recording import Recording, View
+from fgcalib.data.recording import Recording
 from fgcalib.errors import CalibrationError, Notice, UndeterminedError
 from fgcalib.estimate.changes import can_move
 from fgcalib.estimate.extensions import unused_factors
 from fgcalib.graph.keys import Key
 from fgcalib.online.announcements import Announcer
-from fgcalib.online.arrival import Arrival, locate_and_compare
-from fgcalib.online.belief import Belief, target_for
+from fgcalib.online.arrival import Arrival
 from fgcalib.online.bumps import InnovationHistory, KnockWatch, SuspectRun
+from fgcalib.online.gate import gated, undetected, unusable
 from fgcalib.online.keyframes import Keyframe, in_order, with_consecutive_stations
 from fgcalib.online.landmarks import add_landmarks
 from fgcalib.online.ledger import Decision, Ledger, repeats_any
 from fgcalib.online.markers import MOST_IN_VIEW, MarkerMap
-from fgcalib.online.placement import UnplacedMarkers, with_new_targets, with_target
+from fgcalib.online.placement import Placement
 from fgcalib.online.prior import with_clock
 from fgcalib.online.review import Review, continued, extended, from_views, noise_growth
 from fgcalib.online.schedule import Schedule
@@ -39,18 +38,9 @@ from fgcalib.online.waiting import KEEP_MOVING, WaitingViews
 from fgcalib.online.window import Window, is_too_uncertain
 from fgcalib.robot.repeats import station_numbers
 from fgcalib.robot.station import Station
-from fgcalib.sensors.pnp import why_unlocatable
-from fgcalib.solve.pose_outliers import pose_outlier_limit
 from fgcalib.targets.thresholds import TARGETS
 
 _LONGEST_WAY = 400  # stations. After more without a view, the odometry says little.
-_SAME_PLACE = 0.5  # radians and metres. One small marker tells no better where the base is.
-
-
-def _undetected(view: View) -> Notice | None:
-    readings = view.measurement if view.point_ids is None else view.point_ids
-    is_empty = readings is not None and not len(readings)
-    return Notice("not-detected", view.problem or "no points were seen") if is_empty else None
 
 
 def _frames(keyframes: Iterable[Keyframe]) -> int:
@@ -59,22 +49,6 @@ def _frames(keyframes: Iterable[Keyframe]) -> int:
 
 def _leader(decisions: Sequence[Decision]) -> Decision:
     return max(reversed(decisions), key=lambda d: (d.rejection is None, not d.is_held))
-
-
-def _slip(keyframe: Keyframe, chi_square: float) -> Notice:
-    return Notice(
-        "odometry-jump",
-        f"The odometry's step to {keyframe.view.name} is {np.sqrt(chi_square):.0f} σ from what the "
-        "view shows, and was left out. A wheel slipped, or the base took another way.",
-    )
-
-
-def _agree(arrivals: Sequence[Arrival], count: int) -> bool:
-    """Whether most of `count` views put the base at about one place. Misread ids do not."""
-    stops = np.array([list(arrival.local.values()) for arrival in arrivals])
-    if 2 * len(stops) <= count:
-        return False
-    return bool(np.median(np.abs(pose_difference(stops[0], stops)).max(axis=(1, 2))) < _SAME_PLACE)
 
 
 class Tracker:
@@ -96,14 +70,16 @@ class Tracker:
         self._next_station, self._refusals = int(bool(self.markers.markers)), 0
         self._way: dict[int, Station] = {}
         self._lost: list[Keyframe] = []
-        self._unplaced, self._misses = UnplacedMarkers(), dict[int, int]()
+        self._placement = Placement()
         self._schedule, self._announcer = Schedule(), Announcer()
         self._run, self._history, self._watch = SuspectRun(), InnovationHistory(), KnockWatch()
 
     @property
     def warnings(self) -> list[Notice]:
         """Those that apply to the calibration as it stands."""
-        notices = [*self.doubts, *self._judgement, *self._creep]
+        # On the move, those tracks have long ended.
+        judgement = [n for n in self._judgement if n.code != "tracks-dropped" or not self.timeline]
+        notices = [*self.doubts, *judgement, *self._creep]
         if self.tracked:
             notices += unused_factors(
                 self.tracked[0].model, self.tracked[1].belief.posterior.shared
@@ -213,9 +189,9 @@ class Tracker:
         decisions = []
         for keyframe in (part for view in views for part in self._parts(view)):
             is_repeat = keyframe.reports in self.ledger.visited(keyframe.pair)
-            decisions.append(Decision(keyframe, self._unusable(keyframe), is_repeat))
+            decisions.append(Decision(keyframe, unusable(self.rig, keyframe), is_repeat))
         if not decisions:
-            return Decision(views[-1], _undetected(views[-1].view), is_held=True)
+            return Decision(views[-1], undetected(views[-1].view), is_held=True)
         usable = [decision for decision in decisions if decision.rejection is None]
         if usable and self.tracked:
             self._track(usable)
@@ -244,19 +220,6 @@ class Tracker:
         self._at_station.append(keyframe.at_station(self._next_station - 1))
         return self._at_station[-1]
 
-    def _unusable(self, keyframe: Keyframe) -> Notice | None:
-        ids, board = keyframe.view.point_ids, self.rig.targets[keyframe.view.target].board
-        if nothing := _undetected(keyframe.view):
-            return nothing
-        if (
-            board
-            and len(board.points) > 1
-            and ids is not None
-            and (reason := why_unlocatable(board.points[ids]))
-        ):
-            return Notice("bad-view", reason)
-        return None
-
     def _from_views(self, keyframes: Sequence[Keyframe]) -> Review:
         # A marker's pose is a guess until several views have it.
         counts = Counter(keyframe.view.target for keyframe in keyframes)
@@ -275,22 +238,22 @@ class Tracker:
 
     def _track(self, decisions: Sequence[Decision]) -> None:
         assert self.tracked is not None
-        placed = self.tracked[1].belief.posterior
+        posterior = self.tracked[1].belief.posterior
         new = [
             decision
             for decision in decisions
             if not self.rig.is_scene(decision.keyframe.view)
-            and Key.TARGET(decision.keyframe.view.target) not in placed
+            and Key.TARGET(decision.keyframe.view.target) not in posterior
         ]
         known = [decision for decision in decisions if decision not in new]
-        arrivals = self._gated(self.tracked[1].belief, known)
+        arrivals = gated(self.tracked[1].belief, known, self._run)
         if arrivals:
             self._accept(arrivals)
-        for decision in new:
-            self._place_target(decision)
         fitting = [decision for decision in known if decision.rejection is None]
-        for decision in known:
-            self._count_miss(decision, is_alone=not fitting)
+        self._forget(self._placement.doubted(self.markers.markers, self.tracked[0], known))
+        for decision in new:
+            if placed := self._placement.place(self.rig, self.markers, self.tracked, decision):
+                self.tracked, self._way = placed, {}
         for decision in () if fitting else known:
             if self.tracked and decision.rejection:
                 self._reject(decision)
@@ -299,73 +262,9 @@ class Tracker:
         if self.tracked and known:
             self._watch_for_bumps(_leader(known))
 
-    def _gated(self, belief: Belief, decisions: Sequence[Decision]) -> list[Arrival]:
-        """The views to add. Those that do not fit get their rejection."""
-        gate = pose_outlier_limit(belief.count)
-
-        def fits(found: Arrival | Notice) -> bool:
-            return isinstance(found, Arrival) and found.chi_square <= gate
-
-        found = [locate_and_compare(belief, decision.keyframe) for decision in decisions]
-        located = [each for each in found if isinstance(each, Arrival)]
-        if (
-            located
-            and not any(map(fits, found))
-            and (slipping := belief.slipping(located[0].keyframe))
-        ):
-            others = [locate_and_compare(slipping, decision.keyframe) for decision in decisions]
-            if _agree(
-                [each for each in others if isinstance(each, Arrival) and fits(each)], len(located)
-            ):
-                decisions[0].events.append(_slip(decisions[0].keyframe, located[0].chi_square))
-                found = others
-        arrivals = []
-        for decision, arrival in zip(decisions, found, strict=True):
-            if isinstance(arrival, Notice):
-                decision.rejection, decision.is_gross = arrival, True
-                continue
-            decision.keyframe = arrival.keyframe
-            self._run.add(arrival)
-            if not fits(arrival):
-                reason = f"its pose is {np.sqrt(arrival.chi_square):.0f} σ from what is expected"
-                decision.rejection = Notice("pose-mismatch", reason)
-                decision.is_gross = arrival.chi_square > TRACKING.gross_ratio * gate
-            elif not decision.repeated:
-                arrivals.append(arrival)
-        return arrivals
-
-    def _place_target(self, decision: Decision) -> None:
-        """The first view of a target gives it a pose. A marker of a map needs several."""
-        assert self.tracked is not None
-        (window, smoother), keyframe = self.tracked, decision.keyframe
-        if keyframe.view.target in self.markers.markers:
-            if (found := self._unplaced.place(self.rig, smoother.belief, keyframe)) is None:
-                decision.is_held = True
-                return
-            self.markers.retired.pop(keyframe.view.target, None)
-        elif isinstance(sighted := smoother.belief.sighted(keyframe), Notice):
-            decision.rejection = sighted
-            return
-        else:
-            found = target_for(smoother.belief.model, smoother.belief.state, sighted), [sighted]
-        short = with_target(with_new_targets(smoother.window_now(), self.rig), *found)
-        added = [k for k in short.keyframes if k.view.target == keyframe.view.target]
-        window = with_target(with_new_targets(window, self.rig), found[0], added)
-        self.tracked, self._way = (window, Smoother(short)), {}
-
-    def _count_miss(self, decision: Decision, *, is_alone: bool) -> None:
-        """A marker that was moved, or placed wrongly, must not be lost for good."""
-        if (target := decision.keyframe.view.target) not in self.markers.markers:
-            return
-        misses = self._misses.pop(target, 0) + (not is_alone)
-        if decision.rejection and misses >= TRACKING.marker_misses:
-            self._forget([target])
-            decision.is_held = True
-        elif decision.rejection:
-            self._misses[target] = misses
-
     def _forget(self, targets: Collection[int]) -> None:
-        assert self.tracked is not None
+        if not (targets and self.tracked):
+            return
         window = self.tracked[0].at(self.tracked[1].state()).without_targets(targets)
         self.tracked = window, Smoother(window)
         self.ledger.forget_targets(targets)
@@ -524,7 +423,7 @@ class Tracker:
         )
         if review.warnings is not None:
             self._judgement, self._refusals = review.warnings, 0
-            self._run, self._unplaced = SuspectRun(), UnplacedMarkers()
+            self._run, self._placement = SuspectRun(), Placement()
             self._renumber(window, with_consecutive_stations(judged)[-1], newest)
         self.ledger.revise(decision, judged, review.rejected, was_used)
         used = {keyframe.number for keyframe in judged} - set(review.rejected)
@@ -540,8 +439,7 @@ class Tracker:
         self._schedule.reviewed(window)
         window = window.with_due_epochs(self._next_station)
         self.tracked = window, Smoother(window)
-        if retiring := self.markers.retire(window, self.tracked[1].belief):
-            self._forget(retiring)
+        self._forget(self.markers.retire(window, self.tracked[1].belief))
 
     def _renumber(self, window: Window, last: Keyframe, newest: Keyframe) -> None:
         """Go on from the stations of a batch run, whose `last` view may not be the `newest`."""
