@@ -21,7 +21,9 @@ def _limit(loop: Loop) -> float:
     """A gap as large as the motion itself explains nothing, however small it is."""
     if loop.has_closed_form:
         return min(MISFIT.inconsistent, max(loop.turning, MISFIT.min_outlier))
-    most = MISFIT.inconsistent_motion if loop.variety > 1.0 else MISFIT.inconsistent
+    # Past small markers the first lens is rough, and its misfit grows with the motion.
+    is_long = loop.variety > 1.0 or loop.in_passing
+    most = MISFIT.inconsistent_motion if is_long else MISFIT.inconsistent
     return min(most, max(SEARCH.hopeless_share * loop.variety, MISFIT.good))
 
 

@@ -63,6 +63,8 @@ class Loop:
     """The factors of `robot`, if some are unknown links. `robot` then leaves those out."""
     working_distance: float | None = None
     """For motions that were measured from a target at this distance."""
+    in_passing: bool = False
+    """Those views were taken on the move, so their targets may be small and far."""
 
     def __len__(self) -> int:
         return len(self.robot)

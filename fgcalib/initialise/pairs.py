@@ -144,6 +144,7 @@ class Pair:
             self.has_closed_form and not is_open,
             terms if is_open else (),
             distance_of(self.seen) if self.targets and self.measures == "pose" else None,
+            in_passing=bool(self.times) and not (self.measured or self.free_scale),
         )
 
     def _terms(self, reports: Reports, links: Mapping[int, Array]) -> list[Term]:
