@@ -66,7 +66,11 @@ def replay(
                 trust_scale=bool(trust_scale),
                 **tolerances(tolerance_mm, tolerance_deg),
             )
-        _show((online.add(**view) for view in views), as_json)
+        _show(
+            (online.add(**view) for view in views),
+            as_json,
+            any(view["time"] is not None for view in views),
+        )
         result = replace(online.result(), frame_names=named_frames(read))
     if not as_json:
         click.echo(f"\n{result}")
@@ -76,17 +80,21 @@ def replay(
         raise click.exceptions.Exit(3)
 
 
-def _show(updates: Iterable[Update], as_json: bool) -> None:
-    from fgcalib.write.json import json_line
+def _show(updates: Iterable[Update], as_json: bool, is_timed: bool) -> None:
+    from fgcalib.write.json import JsonLines
 
+    lines = JsonLines()
     if not as_json:
         click.echo(_HEADER)
-    previous_codes: set[str] = set()
+    previous_codes, shown = set[str](), None
     for update in updates:
         if as_json:
-            click.echo(json_line(update))
+            click.echo(lines.of(update))
             continue
-        click.echo(_row(update))
+        is_known = shown and update.cameras is shown.cameras and update.warnings == shown.warnings
+        if is_timed and is_known:  # most lines are reports, or frames that are no keyframes
+            continue
+        click.echo(_row(shown := update))
         for notice in update.warnings:
             if notice.code not in previous_codes or update.status == "rejected":
                 click.echo(f"{'':6}[{notice.code}] {notice.message}")
@@ -98,7 +106,7 @@ def _row(update: Update) -> str:
 
     from fgcalib.common.statistics import worst_direction
 
-    start = f"{update.views - 1:>5} {update.status:<9}"
+    start = f"{max(update.views - 1, 0):>5} {update.status:<9}"
     if not update.cameras:
         return start.rstrip()
     pose, covariance = update.cameras[0].parent_from_camera, update.cameras[0].covariance

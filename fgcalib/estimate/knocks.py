@@ -52,7 +52,7 @@ def likeliest_knock(problem: Problem) -> Knock | None:
         steps |= {step.station: step for step in model.steps.get(Key.CAMERA(camera), ())}
         trial = with_steps(trial, Key.CAMERA(camera), sorted(steps.values()))
     graph = build_graph(trial.model, trial.state, trial.noise)
-    knocks = {}
+    knocks: dict[int, Knock] = {}
     for camera in range(len(model.cameras)):
         label = FactorLabel("step", Key.CAMERA(camera))
         factors = (number for number, other in enumerate(graph.labels) if other[:2] == label[:2])

@@ -205,8 +205,8 @@ class Intake:
 def _seconds(time: object) -> float:
     if (
         isinstance(time, bool)
-        or not isinstance(time, int | float | np.number)
-        or not abs(time) < _LATEST_TIME
+        or not isinstance(time, int | float | np.floating | np.integer)
+        or not -_LATEST_TIME < time < _LATEST_TIME
     ):
         raise InputError(
             f"time must be a number of seconds, not {quoted(time)}. Divide milliseconds by 1e3, "

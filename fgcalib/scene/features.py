@@ -46,7 +46,7 @@ class FeatureTracker:
         assert self._image is not None
         sampler, parts = Sampler(self._image, 1.0), []
         if self._patches and len(self._ids):
-            patches = Patches(*(part[self._rows] for part in self._patches))
+            patches = Patches._make(part[self._rows] for part in self._patches)
             pixels, correlations, self._warps = sampler.find(patches, self._pixels, self._warps)
             zooms = np.abs(np.log(np.linalg.svd(self._warps, compute_uv=False))).max(axis=1)
             is_near = np.hypot(*(pixels - self._pixels).T) < _MAX_SHIFT

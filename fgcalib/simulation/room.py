@@ -18,12 +18,9 @@ class Room:
     def __init__(self, lens: Intrinsics, rng: np.random.Generator) -> None:
         paint = np.full((_TEXELS, _TEXELS), 128, np.uint8)
         for x, y, width, height, grey in rng.random((_PATCHES, 5)).tolist():
-            corner = np.array([x, y]) * _TEXELS
-            ends = (
-                corner + share * 60.0 * np.array([width + 0.2, height + 0.2]) for share in (0, 1)
-            )
-            cv2.rectangle(
-                paint, *(end.astype(int).tolist() for end in ends), (30 + 195 * grey,), -1
+            left, top = int(x * _TEXELS), int(y * _TEXELS)
+            paint[top : top + int(12 + 60 * height), left : left + int(12 + 60 * width)] = (
+                30 + 195 * grey
             )
         self._paint, self._rng = cv2.GaussianBlur(paint, (0, 0), 1.0), rng
         pixels = np.mgrid[: lens.height, : lens.width][::-1].reshape(2, -1).T
