@@ -11,6 +11,7 @@ from fgcalib.data.result import Result, TargetResult
 from fgcalib.errors import Notice, UndeterminedError
 from fgcalib.estimate.widen import widened_by
 from fgcalib.graph.build import build_graph
+from fgcalib.graph.keys import retracted
 from fgcalib.online.keyframes import in_order, with_keyframes
 from fgcalib.online.smoother import Smoother
 from fgcalib.online.tracker import Tracker
@@ -48,7 +49,10 @@ def result_of(
         with_keyframes(window.model, used),
     )
     model = replace(model, stations=whole.stations, links=whole.links)
-    posterior = LinearSystem(build_graph(model, state, window.noise)).solve(window.noise).posterior
+    linear = LinearSystem(build_graph(model, state, window.noise)).solve(window.noise)
+    posterior, newest = linear.posterior, smoother.state()
+    if model.travels:  # older stops and landmarks have not followed the newest views yet
+        state = retracted(state, {k: step for k, step in linear.steps().items() if k not in newest})
     rejected = {indices[n]: why for n, why in reasons.items() if indices[n] not in model.views}
     problem = Problem(model, state, window.noise, rejected=rejected)
     posterior = widened_by(window.widening, model, posterior)

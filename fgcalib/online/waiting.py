@@ -52,7 +52,7 @@ class WaitingViews:
         # Along a path, each view adds little. A batch run waits until there is enough of it.
         is_timed = frame[0].view.time is not None
         is_path = is_timed or self._motion < WAITING.path_step * self._steps
-        if problem := _missing_motion(rig, poses, is_path):
+        if problem := _missing_motion(rig, poses, is_path=is_path, is_timed=is_timed):
             self.reason, self._pause = problem, 0
             return None
         least = TRACKING.min_scene_views if rig.is_scene(frame[0].view) else TRACKING.min_views
@@ -117,7 +117,9 @@ class WaitingViews:
         self._needed_motion = self._motion + float(more)
 
 
-def _missing_motion(rig: Recording, reports: Array, is_path: bool) -> Notice | None:
+def _missing_motion(
+    rig: Recording, reports: Array, *, is_path: bool, is_timed: bool
+) -> Notice | None:
     """What the robot's own poses show to be lacking, where it is the only link."""
     is_base = rig.robot_odometry and not rig.links and not rig.orientation_only
     if not (is_plain_arm(rig) or (is_base and is_path)):
@@ -130,7 +132,9 @@ def _missing_motion(rig: Recording, reports: Array, is_path: bool) -> Notice | N
     )
     if problem is None or problem.code == "too-few-views":
         return None
-    return Notice(problem.code, KEEP_MOVING.message if is_base else str(problem))
+    if is_base:  # the advice for an arm does not suit it
+        return KEEP_MOVING if is_timed else _SEND_TIMES
+    return Notice(problem.code, str(problem))
 
 
 def _too_few(count: int, least: int = TRACKING.min_views, *, turns: bool = True) -> Notice:

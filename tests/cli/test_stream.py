@@ -2,15 +2,19 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
 
 import fgcalib
+from benchmarks.moving_online import lines_of
 from fgcalib.cli import main
 from fgcalib.read.stream import REQUEST_KEYS, VIEW_KEYS
+from fgcalib.simulation.moving import Shutter, WavedArm
 from fgcalib.write.json import json_line
+from support.rigs import assert_true
 from support.runs import run as run_command
 from support.streams import TARGET, SimulatedCell
 
@@ -113,3 +117,17 @@ def test_a_rig_file_describes_several_cameras_and_a_robot_model(tmp_path):
     result = fgcalib.load_result(tmp_path / "out")
     assert len(result.cameras) == 2 and all(view.used for view in result.views)
     assert result.correction.kinematics
+
+
+def test_reports_and_timed_views_are_each_answered(tmp_path):
+    rig = WavedArm(views=12, shutter=Shutter(rate=5.0), robot_rate=25.0).simulate(
+        np.random.default_rng(0)
+    )
+    lines = [json_line(line) for line in lines_of(rig.recording)]
+    lines[3:3] = ['{"time": "noon", "pixels": []}', '{"pixels": []}']
+    flags = ["stream", "--target", rig.recording.targets[0].board.spec, "--image-size", "1280x1024"]
+    answers = run([*flags, "-o", tmp_path], "\n".join(lines))
+    assert len(answers) == len(lines) and answers[-1]["views"] == len(rig.recording.views)
+    assert [n for n, answer in enumerate(answers) if answer["status"] == "rejected"] == [3, 4]
+    assert 'each with a "time"' in answers[4]["warnings"][0]["message"]
+    assert_true(fgcalib.load_result(tmp_path), rig.truth)

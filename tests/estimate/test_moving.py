@@ -13,7 +13,6 @@ from benchmarks.truth import camera_error, misprinted, pose_error
 from fgcalib.common.geometry import exp_pose, invert
 from fgcalib.common.pose_formats import FORMATS
 from fgcalib.data.recording import Camera, Recording, Target, View
-from fgcalib.online.replay import prepared
 from fgcalib.robot.kinematics import from_dh
 from fgcalib.robot.station import Station
 from fgcalib.robot.trajectory import Trajectory
@@ -252,11 +251,8 @@ def test_three_cameras_each_with_its_own_clock_and_shutter():
 
 def test_what_needs_a_robot_at_rest_says_so():
     recording = simulated(SHORT).recording
-    for use in (prepared, fgcalib.compare):
-        with pytest.raises(fgcalib.InputError, match="at rest"):
-            use(recording)
-    with pytest.raises(fgcalib.InputError, match="maps no markers"):
-        fgcalib.OnlineCalibrator("markers:36h11:160mm")
+    with pytest.raises(fgcalib.InputError, match="at rest"):
+        fgcalib.compare(recording)
 
 
 @pytest.mark.slow

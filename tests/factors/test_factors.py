@@ -292,3 +292,22 @@ def test_a_readout_moves_a_track_likewise():
     pixels = predicted(STATE) + NOISE[:2]
     factor = track_factor(LANDMARK, chains, LENS, INTRINSICS, pixels, 0.3, readout=(READOUT, skew))
     assert_same_least_squares(factor, lambda state: (predicted(state) - pixels).ravel() / 0.3)
+
+
+def test_a_stretch_divides_the_lengths_of_a_residual():
+    chain, measured = Chain(TOOL).inverse() @ Chain(OTHER_TOOL), exp_pose([0.1] * 6)
+
+    def in_unit(state, angles, lengths):
+        return np.repeat([1.0, 1.0 / (1.0 + state[DEPTH][0])], [angles, lengths])
+
+    def step(state):
+        gap = gtsam.Pose3(invert(measured) @ chain.matrix(state))
+        return WHITENING @ (gtsam.Pose3.Logmap(gap) * in_unit(state, 3, 3))
+
+    def floor(state):
+        x, y, _, height = state[TOOL][2]
+        return np.array([y, -x, height - 0.4]) * in_unit(state, 2, 1) / 0.1
+
+    assert_same_least_squares(pose_factor(chain, measured, WHITENING, stretch_key=DEPTH), step)
+    on_floor = floor_factor(Chain(TOOL), 0.4, np.full(3, 0.1), stretch_key=DEPTH)
+    assert_same_least_squares(on_floor, floor)

@@ -60,6 +60,7 @@ def test_markers_are_mapped_as_they_appear_despite_false_ids(tmp_path):
     result = fgcalib.load_result(tmp_path)
     assert 1.5 < assert_mapped(result, simulated().truth) < 15.0
     assert camera_error(result.camera, simulated().truth).metres < 0.01
+    assert result.reprojection_rms.corrected_poses < 1.7 * result.noise.pixel
 
 
 def test_a_slip_a_reset_and_a_stretch_without_markers():

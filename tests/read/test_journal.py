@@ -10,6 +10,7 @@ import fgcalib
 from fgcalib.online import OnlineCalibrator
 from fgcalib.read.journal import is_journal
 from fgcalib.read.journal_recording import read_journal
+from fgcalib.simulation.moving import Shutter, WavedArm
 from fgcalib.write.json import json_line
 from support.streams import SimulatedCell, codes, nees
 
@@ -36,6 +37,21 @@ def test_a_journal_of_version_2_resumes_and_calibrates(tmp_path):
     recording = fgcalib.read_recording(tmp_path / "journal")
     result = fgcalib.calibrate(recording, fgcalib.Options(quick=True))
     assert result.correction.kinematics and nees(result.cameras[1], truth) < 20
+
+
+def test_a_journal_of_version_3_goes_on_from_its_own_result(tmp_path):
+    rig = WavedArm(views=22, shutter=Shutter(rate=4.0), robot_rate=10.0).simulate(
+        np.random.default_rng(0)
+    )
+    (tmp_path / "journal").write_bytes(VERSION_1.with_name("journal_v3.jsonl").read_bytes())
+    with OnlineCalibrator(journal=tmp_path / "journal", wait=True) as online:
+        assert online.current.views == len(rig.recording.views)
+        assert nees(online.current.cameras[0], rig.truth["camera"]) < 20
+        assert online.result().camera.clock_offset.value == pytest.approx(0.04, abs=0.003)
+    recording = read_journal(tmp_path / "journal")
+    assert (len(recording.stations), codes(recording)) == (80, ["prior-not-used"])
+    result = fgcalib.calibrate(recording, fgcalib.Options(quick=True))
+    assert nees(result.camera, rig.truth["camera"]) < 20
 
 
 def test_resuming_goes_on_exactly_as_if_never_stopped(tmp_path):
