@@ -42,11 +42,22 @@ class GaussianPrior:
     def weakened(self, variance_ratio: float) -> "GaussianPrior":
         return replace(self, rows=self.rows / np.sqrt(variance_ratio))
 
-    def loosened(self, key: int, sigmas: Array) -> "GaussianPrior":
-        """After a vector variable has taken a random step of these σ."""
-        keys = list(self.origin)
-        start = sum(dimension(self.origin[other]) for other in keys[: keys.index(key)])
-        count, by_step = len(sigmas), -self.rows[:, start : start + len(sigmas)] * sigmas
+    def _by(self, steps: Mapping[int, Array]) -> Array:
+        """The rows' slopes by K unknowns. `steps` has their effect (D, K) on some variables."""
+        count = next(iter(steps.values())).shape[1]
+        effects = [steps.get(k, np.zeros((dimension(v), count))) for k, v in self.origin.items()]
+        return np.asarray(self.rows[:, :-1] @ np.vstack(effects))
+
+    def shifted(self, step: Mapping[int, Array]) -> "GaussianPrior":
+        """With its mean moved by a step (D, 1) of some variables."""
+        return replace(
+            self, rows=np.hstack([self.rows[:, :-1], self.rows[:, -1:] + self._by(step)])
+        )
+
+    def loosened(self, steps: Mapping[int, Array]) -> "GaussianPrior":
+        """After K random steps (D, K) of some variables, each times a number of unit variance."""
+        by_step = self._by(steps)
+        count = by_step.shape[1]
         rows = np.vstack(
             [np.hstack([by_step, self.rows]), np.eye(count, count + self.rows.shape[1])]
         )

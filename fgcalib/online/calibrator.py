@@ -304,6 +304,8 @@ class OnlineCalibrator:
 
     def _feed(self, entry: JournalEntry | ReportEntry, view: View | None) -> bool:
         """Pass a line on to the estimator. Says whether that is then fit for a checkpoint."""
+        if entry.time is None and self._intake.is_timed:
+            self._begin(Intake(self._intake.settings, self._intake.given))
         if entry.time is not None and self._intake.is_timed is None:
             self._runner.call("expect_times")
             self._take_news()

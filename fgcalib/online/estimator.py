@@ -87,7 +87,7 @@ class Estimator:
         if self._prior:
             markers = earlier_markers(self._prior, rig)
             window = earlier_window(self._prior, rig, markers, sees_scene=started.sees_scene)
-            self._tracker = Tracker(rig, window, markers)
+            self._tracker = Tracker(rig, replace(window, widening=settings.widening), markers)
         if rig.extensions:
             self._tracker.extend(rig)
 
@@ -124,14 +124,18 @@ class Estimator:
 
     def start_again(self, settings: RigSettings) -> None:
         """Go on from the result so far, as a journal will that has only that for its past."""
-        continued = (
-            self._prior if self._tracker.tracked and self._prior is not settings.prior else None
-        )
-        with suppress(CalibrationError):
-            continued = with_prior(settings, self.result()).prior
-        settings = replace(
-            settings, continued=continued and replace(continued, warnings=list(self._bumps))
-        )
+        continued, widening = None, 1.0
+        if self._tracker.tracked:
+            window, smoother = self._tracker.tracked
+            self._tracker.tracked, widening = (
+                (replace(window, widening=1.0), smoother),
+                window.widening,
+            )
+            continued = self._prior
+            with suppress(CalibrationError):  # no view has been used since the prior
+                continued = with_prior(settings, self.result()).prior
+        continued = continued and replace(continued, warnings=list(self._bumps))
+        settings = replace(settings, continued=continued, widening=widening)
         with _one_thread():
             self._begin(settings)
         self._news.header, self._is_changed = header_line(settings), True

@@ -70,7 +70,8 @@ class Intake:
         has_joints = given["joints"] is not None and self.rig.kinematics
         has_pose = given["base_from_tool"] is not None or has_joints
         is_timed = given["time"] is not None and not (is_seen and has_pose)
-        if self.is_timed not in (None, is_timed):
+        # Reports alone do not settle it. They may be views at rest whose detection is missing.
+        if self.is_timed not in (None, is_timed) and self.views:
             raise InputError(_MIXED[not is_timed])
         if not is_timed:
             return self._seen(self._at_rest(given), given)

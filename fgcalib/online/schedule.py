@@ -6,7 +6,7 @@ import numpy as np
 
 from fgcalib.common.geometry import pose_difference
 from fgcalib.estimate.changes import can_move
-from fgcalib.graph.keys import Key
+from fgcalib.graph.keys import Key, dimension
 from fgcalib.initialise.thresholds import MISFIT
 from fgcalib.links.learn_map import learn_map
 from fgcalib.links.odometry import drifting_links
@@ -17,6 +17,7 @@ from fgcalib.online.thresholds import TRACKING
 from fgcalib.online.window import FEW_VIEWS, Window, thinned
 from fgcalib.robot.error_map import ErrorMap
 from fgcalib.solve.batch import solve_again
+from fgcalib.solve.linear import LinearSystem
 
 # In stations. The first window chooses the model, and determines the noise levels to 4%.
 FIRST_WINDOW, LATER_WINDOW = 100, 60
@@ -30,6 +31,7 @@ class Schedule:
     def __init__(self) -> None:
         self._reviewed_at = 0
         self._map_sought_at = 0
+        self._first_scales: dict[int, tuple[float, float]] = {}
 
     def reviewed(self, window: Window) -> None:
         self._reviewed_at = len(window.stations)
@@ -85,9 +87,33 @@ class Schedule:
         short = window.keeping(_kept(window), window.out_of_sight(_kept(window)))
         if (clock := short.model.clock) and short.model.prior:  # clocks drift apart
             times = [kept.keyframes[0].robot.time or 0.0 for kept in (window, short)]
-            prior = short.model.prior.loosened(Key.CLOCK(0), clock.wandering(times[1] - times[0]))
-            return replace(short, model=replace(short.model, prior=prior))
+            steps = {Key.CLOCK(0): np.diag(clock.wandering(times[1] - times[0]))}
+            short = short.with_prior(short.model.prior.loosened(steps))
+        for link in drifting_links(short.model):
+            short = self._with_first_scale(short, Key.WHEELS(link.number))
         return short
+
+    def _with_first_scale(self, window: Window, wheels: int) -> Window:
+        """With the wheels' scale known as after the first window, unless that has measured it.
+
+        Factors that were marginalised at slightly different estimates seem to measure it. The size
+        of the whole map would wander, and pass for exact after some minutes.
+        """
+        if (prior := window.model.prior) is None:
+            return window
+        linear = LinearSystem(window.graph()).solve(window.noise)
+        keys = [wheels, *(key for key in prior.origin if key != wheels)]
+        with_scale = linear.posterior.joint(keys)[:, :1]
+        scale, variance = window.state[wheels][0] + linear.steps()[wheels][0], with_scale[0, 0]
+        first_scale, first_variance = self._first_scales.setdefault(wheels, (scale, variance))
+        if first_variance < TRACKING.measured_scale**2:
+            return window
+        ends = np.cumsum([dimension(window.state[key]) for key in keys])[:-1]
+        following = dict(zip(keys, np.split(with_scale / variance, ends), strict=True))
+        lacking = np.sqrt(max(first_variance - variance, 0.0))
+        prior = prior.loosened({key: lacking * step for key, step in following.items()})
+        shift = {key: (first_scale - scale) * step for key, step in following.items()}
+        return window.with_prior(prior.shifted(shift))
 
     def after_jump(self, window: Window, station: int) -> Window:
         """With the views before a jump marginalised, if a batch run would not find it again."""

@@ -20,7 +20,7 @@ class TrackingLimits:
     lost_frames: int = 30
     """Likewise on the move."""
     doubted_frames: int = 5
-    """On the move, so many rejected ones withdraw the verdict on the tolerance."""
+    """On the move, so many rejected ones among the latest seven withdraw `within_tolerance`."""
     marker_misses: int = 5
     """A marker that is rejected so often in a row, beside others that fit, is placed anew."""
     same_noise_ratio: float = 10.0
@@ -35,6 +35,8 @@ class TrackingLimits:
     """Of a variance, beyond chance. Past it, the marginalised views are weighted down."""
     min_explained_share: float = 0.8
     """If the error map accounts for less at most new poses, the robot works elsewhere by now."""
+    measured_scale: float = 0.002
+    """The σ of the wheels' scale. With more, it rests on a prior, as that on a print's size."""
     max_focal_share: float = 0.01
     """The focal length's σ over its value, up to which views may be marginalised."""
     max_position_share: float = 0.002

@@ -4,7 +4,7 @@ iSAM2 adds the views one by one. From time to time the batch estimator reviews t
 judges them, estimates the noise and looks for motions. So both use the same rules.
 """
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from copy import copy
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fgcalib.common.singular import refusing_singular
+from fgcalib.common.singular import refusing_singular, undetermined
 from fgcalib.data.recording import Recording
 from fgcalib.errors import CalibrationError, Notice, UndeterminedError
 from fgcalib.estimate.changes import can_move
@@ -70,6 +70,8 @@ class Tracker:
         self._next_station, self._refusals = int(bool(self.markers.markers)), 0
         self._way: dict[int, Station] = {}
         self._lost: list[Keyframe] = []
+        self._verdicts: deque[tuple[int, bool]] = deque(maxlen=TRACKING.doubted_frames + 2)
+        """Of the latest frames that could be tested: the number, and whether no view fitted."""
         self._placement = Placement()
         self._schedule, self._announcer = Schedule(), Announcer()
         self._run, self._history, self._watch = SuspectRun(), InnovationHistory(), KnockWatch()
@@ -100,10 +102,11 @@ class Tracker:
         """Why the latest timed views do not bear the estimate out. They get no answer each."""
         if self.timeline is None:
             return []
-        if _frames(self._lost) < TRACKING.doubted_frames:
+        if sum(is_lost for _, is_lost in self._verdicts) < TRACKING.doubted_frames:
             return self.timeline.warnings
+        first = next(frame for frame, is_lost in self._verdicts if is_lost)
         message = (
-            f"Most views since view {self._lost[0].frame} contradict the estimate, and are left "
+            f"Most views since view {first} contradict the estimate, and are left "
             "out. The camera may have moved in its mount, or a clock may have jumped."
         )
         return [Notice("pose-mismatch", message), *self.timeline.warnings]
@@ -163,7 +166,8 @@ class Tracker:
         try:
             with refusing_singular():
                 return self._add_frame(views)
-        except UndeterminedError as error:
+        except (UndeterminedError, RuntimeError):  # the latter is GTSAM's for a singular system
+            error = undetermined()
             self.tracked, self.waiting = None, WaitingViews((), error)
             with suppress(UndeterminedError), refusing_singular():
                 self.tracked = (before, Smoother(before)) if before else None
@@ -250,6 +254,7 @@ class Tracker:
         if arrivals:
             self._accept(arrivals)
         fitting = [decision for decision in known if decision.rejection is None]
+        self._verdicts += [(decision.keyframe.frame, not fitting) for decision in known[:1]]
         self._forget(self._placement.doubted(self.markers.markers, self.tracked[0], known))
         for decision in new:
             if placed := self._placement.place(self.rig, self.markers, self.tracked, decision):
@@ -455,6 +460,7 @@ class Tracker:
         decision.events.insert(0, notice)
         self.ledger.forget_all_but(k for k in since if k.number != decision.keyframe.number)
         self._lost, self._run, self._history = [], SuspectRun(), InnovationHistory()
+        self._verdicts.clear()
 
 
 class FrozenTracker(NamedTuple):

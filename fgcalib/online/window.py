@@ -128,6 +128,9 @@ class Window:
             window = window._marginalised(first_kept, set(landmarks) - seen)
         return window
 
+    def with_prior(self, prior: GaussianPrior) -> "Window":
+        return replace(self, model=replace(self.model, prior=prior))
+
     def without_targets(self, targets: Collection[int]) -> "Window":
         """Without their poses and their views. What the prior has learned from them stays."""
         model, shared = self.problem().model, {t.printed_with for t in self.model.targets}

@@ -111,6 +111,8 @@ class RigSettings:
     trust_scale: bool = False
     continued: Result | None = None
     """What the views before `first_view` had given. It includes the `prior`."""
+    widening: float = 1.0
+    """What resampling had found then. It is not in that covariance, or it would pile up."""
     first_view: int = 0
     """A journal of timed views forgets its past now and then."""
 

@@ -138,7 +138,7 @@ def test_features_are_tracked_in_images_and_a_prior_finds_a_knock():
 
 def test_a_long_drive_through_a_scene_keeps_its_scale():
     """Nothing but the wheels' prior tells it."""
-    recording, camera = base(seconds=70.0)
+    recording, camera = base(seconds=120.0)
     online = fgcalib.OnlineCalibrator(
         "none",
         intrinsics=recording.cameras[0].intrinsics,
@@ -148,5 +148,6 @@ def test_a_long_drive_through_a_scene_keeps_its_scale():
     )
     for line in lines_of(recording):
         update = online.add(**line)
-    assert update.links[0].odometry.distance_scale.value == pytest.approx(1.0, abs=0.025)
+    scale = online.result().links[0].odometry.distance_scale
+    assert scale.value == pytest.approx(1.0, abs=0.012) and 0.015 < scale.sigma < 0.04
     assert camera_error(update.cameras[0], {"camera": camera}).is_inside(0.999)

@@ -64,10 +64,12 @@ def test_a_loosened_prior_gains_the_variance_of_the_step():
     means = {Key.SHAPE(0): np.ones(3), Key.CLOCK(0): np.zeros(2)}
     prior = GaussianPrior.from_covariance(means, root @ root.T)
     prior = GaussianPrior(means, prior.rows + np.outer(prior.rows[:, 0], np.eye(6)[5]))
-    rows = prior.loosened(Key.CLOCK(0), np.array([2.0, 0.0])).rows
+    rows = prior.loosened({Key.CLOCK(0): np.diag([2.0, 0.0])}).rows
     covariance = np.linalg.inv(rows[:, :5].T @ rows[:, :5])
     np.testing.assert_allclose(covariance - root @ root.T, np.diag([0, 0, 0, 4, 0]), atol=1e-8)
     np.testing.assert_allclose(np.linalg.solve(rows[:, :5], rows[:, 5]), np.eye(5)[0], atol=1e-8)
+    rows = prior.shifted({Key.CLOCK(0): np.array([[0.0], [3.0]])}).rows
+    np.testing.assert_allclose(np.linalg.solve(rows[:, :5], rows[:, 5]), [1, 0, 0, 0, 3], atol=1e-8)
 
 
 @pytest.mark.parametrize(("way", "is_settled"), [(1.5, True), (0.0, False)])

@@ -110,7 +110,8 @@ def test_views_without_reports_are_named_and_withdraw_the_verdict():
 )
 def test_a_wrong_line_is_rejected_and_changes_nothing(line, message, tmp_path):
     with calibrator(simulated(), wait=True, journal=tmp_path / "journal") as online:
-        before, size = online.add(np.eye(4), time=0.5), (tmp_path / "journal").stat().st_size
+        before = fed(online, lines_of(simulated().recording)[:30])[-1]
+        size = (tmp_path / "journal").stat().st_size
         answer = online.add(**line)
     assert answer.status == "rejected" and message in answer.warnings[0].message
     assert (answer.views, (tmp_path / "journal").stat().st_size) == (before.views, size)
@@ -119,6 +120,7 @@ def test_a_wrong_line_is_rejected_and_changes_nothing(line, message, tmp_path):
 def test_a_time_beside_a_pose_and_a_view_is_the_callers_own():
     online, view = calibrator(simulated()), simulated().recording.views[0]
     seen = {"points": view.point_ids, "pixels": view.pixels}
+    online.add(np.eye(4), time=0.5)  # a view at rest in which nothing was found
     assert online.add(np.eye(4), **seen, time="noon").status == "waiting"
     assert "came with their poses" in online.add(**seen, time=1.0).warnings[0].message
 
@@ -229,10 +231,13 @@ def test_a_sensor_of_poses_on_the_move():
 
 
 @pytest.mark.slow
-def test_a_robot_that_rests_gains_no_certainty():
+def test_a_robot_that_rests_gains_no_certainty_but_sees_a_knock():
     rig, (updates, _) = simulated(), streamed()
     lines, rng = lines_of(rig.recording), np.random.default_rng(0)
-    pose, online = rig.recording.stations[-1].base_from_tool, calibrator(rig, wait=True)
+    pose, online = (
+        rig.recording.stations[-1].base_from_tool,
+        calibrator(rig, wait=True, translation_tolerance=0.02),
+    )
     board, lens = rig.recording.targets[0].board, updates[-1].cameras[0].intrinsics
     seen = (
         invert(pose @ updates[-1].cameras[0].parent_from_camera)
@@ -245,6 +250,11 @@ def test_a_robot_that_rests_gains_no_certainty():
     last = fed(online, lines)[-1]
     assert not codes(last)
     assert_agree(last.cameras[0], updates[-1].cameras[0], shift=1.0, spread=0.2)
+    for time in np.arange(75.0, 81.0, 0.05).tolist():
+        online.add(pose, time=time)
+        knocked = online.add(pixels=pixels + 20.0, time=time)
+    assert codes(knocked) == ["pose-mismatch"]
+    assert last.within_tolerance and knocked.within_tolerance is False
 
 
 @pytest.mark.slow
