@@ -39,6 +39,7 @@ def test_the_covariance_is_neither_too_small_nor_too_large(name):
     assert low < sum(error.nees for error in errors) < high
 
 
+@pytest.mark.slow
 def test_from_files_to_report_and_exports(name, tmp_path):
     rig, out = simulated(name), tmp_path / "out"
     if name in RIGS:

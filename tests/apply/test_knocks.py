@@ -49,6 +49,7 @@ def test_real_views_are_valid_until_the_tool_frame_shifts(name):
     assert plain.valid and not any(outcome.valid for outcome in shifted)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["kuka_2", "kuka_3"])
 def test_real_halves_differ_after_a_knock(name):
     public_recording(name)

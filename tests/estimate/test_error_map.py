@@ -190,6 +190,7 @@ def test_independent_errors_are_not_widened():
     assert widen(fit(detect_targets(recording), QUICK).solution)[1].factor == 1.0
 
 
+@pytest.mark.slow
 def test_a_stream_is_widened_as_a_batch_run_is():
     """On a gimbal, where shared errors cannot pass for a camera that moved."""
     rig, errors = simulated(Gimbal(views=100)), np.random.default_rng(0).normal(size=(10, 6))

@@ -74,6 +74,7 @@ def test_a_measured_distance_changes_the_posterior_as_bayes_says():
     assert smaller / sigma == pytest.approx(0.5**0.5, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("when", [0, 40])
 def test_a_stream_takes_a_factor_at_any_time_and_keeps_it(when, short_window):
     recording, _, tags = wall_of_tags(4, stations=30)

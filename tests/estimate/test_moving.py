@@ -116,6 +116,7 @@ def test_uneven_stamps_are_jitter_or_the_truth(is_triggered):
     assert np.degrees(result.noise.robot_rotation) < 0.03  # 4 ms would make 0.07
 
 
+@pytest.mark.slow
 def test_a_long_rest_does_not_shrink_the_covariance():
     def resting(times):
         return waving(10.0 * np.sin(np.minimum(times, 15.7) / 10.0))
@@ -147,12 +148,14 @@ def circling(times, unsteadiness):
     return pose([0.0, 0.0, 0.6]) @ around @ tilt @ roll @ pose([0.0, 0.0, -0.6]) @ invert(CAMERA)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [5e-5, 5e-4])
 def test_a_steady_circle_is_refused_however_noisy_the_robot(noise):
     with pytest.raises(fgcalib.UndeterminedError, match="Vary the speed"):
         quickly(filmed(lambda times: circling(times, 0.0), 12, noise=noise))
 
 
+@pytest.mark.slow
 def test_a_nearly_steady_circle_has_a_covariance_that_shows_the_delay():
     nearly, varied = (
         quickly(filmed(partial(circling, unsteadiness=u), 12, noise=5e-6)) for u in (0.01, 0.5)
@@ -231,6 +234,7 @@ def test_a_tracked_reference_at_a_rate_of_its_own(tmp_path):
         fgcalib.read_recording(tmp_path, **keys)
 
 
+@pytest.mark.slow
 def test_three_cameras_each_with_its_own_clock_and_shutter():
     shutters = [
         replace(SLOW_CAMERA, rate=3.0, clock_offset=o, readout=r, jitter=0.0)

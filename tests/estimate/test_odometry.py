@@ -57,6 +57,7 @@ def test_single_wrong_poses_are_bridged_and_a_jump_costs_one_motion(tmp_path):
     assert covers(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_short_noisy_steps_do_not_shrink_an_unknown_scale(seed, tmp_path):
     rig = odometry(seed, count=90, step=(0.1, 0.01))

@@ -32,6 +32,7 @@ def assert_found(result, offset):
     assert covers(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_noise_that_drowns_the_angular_speed(seed, tmp_path):
     times = np.arange(2.0, 10.0, 1 / 30)

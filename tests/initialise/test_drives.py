@@ -38,6 +38,7 @@ def test_corners_that_go_round_the_marker_are_named():
     assert caught.value.code == "points-do-not-fit"
 
 
+@pytest.mark.slow
 def test_a_heading_that_turns_only_one_way_is_named():
     recording = drive()
     poses = np.array([station.base_from_tool for station in recording.stations])

@@ -51,6 +51,7 @@ def test_of_two_links_the_one_in_millimetres_is_named(rig):
         assert f"{name} in millimetres" in str(error).partition("This fits them")[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mistake", ["millimetres", "shuffled"])
 def test_the_arms_name_does_not_change_the_diagnosis(mistake):
     spoil, codes = MISTAKES[mistake]

@@ -39,6 +39,7 @@ def test_a_car_with_short_tracks_and_a_clock_of_its_own():
     assert "weak-motion" in codes(result)
 
 
+@pytest.mark.slow
 def test_a_hand_that_sees_few_points_of_a_floor_through_an_unknown_lens():
     recording, mounted = hand(0, seconds=25.0, points=12)
     assert np.median([len(view.pixels) for view in recording.views]) < 8
@@ -57,6 +58,7 @@ def test_a_base_starts_from_eleven_frames(seed):
     assert result.camera.clock_offset.value == pytest.approx(0.03, abs=0.02)
 
 
+@pytest.mark.slow
 def test_points_that_are_seen_again_after_the_odometry_has_drifted():
     recording, mounted = base(5, seconds=60.0, rate=1.0, most=25)
     result = quickly(recording)
@@ -64,6 +66,7 @@ def test_points_that_are_seen_again_after_the_odometry_has_drifted():
     assert all(view.used for view in result.views)
 
 
+@pytest.mark.slow
 def test_the_tracks_of_another_run_do_not_follow_the_robot():
     recording, other = hand(0, points=60)[0], hand(1, points=60)[0]
     assert follow_robot(recording, recording.views)[1]
@@ -87,6 +90,7 @@ def test_the_keyframes_of_a_long_drive_come_in_runs():
     assert [v.name for v in with_keyframes(chosen).views] == [v.name for v in chosen.views]
 
 
+@pytest.mark.slow
 def test_slow_errors_of_the_robot_widen_the_covariance():
     """The pixels' errors are independent, so regions of the scene show nothing."""
     recording = fgcalib.detect_targets(car(3, wander=10.0)[0])
