@@ -10,6 +10,7 @@ from fgcalib.data.recording import Recording
 from fgcalib.errors import CalibrationError, InputError, Notice, UndeterminedError
 from fgcalib.estimate.determined import check_determined
 from fgcalib.estimate.extensions import with_extensions
+from fgcalib.estimate.mirror import refuse_mirror_image
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.scale import (
     check_free_scales,
@@ -201,6 +202,7 @@ def _solved(recording: Recording, options: Options, start: Start) -> Fit:
     check_surveys(start.problem)
     solution = solve(start.problem)
     start, solution = _with_rejections_retried(recording, options, start, solution)
+    refuse_mirror_image(start, solution, lambda other: solve(initialise(other, options).problem))
     # Views of a few points each reveal wrong intrinsics only together with the robot.
     for index, camera in enumerate(solution.model.cameras):
         key = Key.INTRINSICS(index)

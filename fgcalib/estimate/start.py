@@ -1,6 +1,6 @@
 """Putting the first estimate together."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -57,6 +57,8 @@ class Start:
     timing: Timing | None
     scaled_cameras: frozenset[int]
     """The sensors of poses whose travel stands out from their noise, and so tells their scale."""
+    pairs: Sequence[Pair]
+    """All that were fitted."""
 
 
 def initialise(
@@ -155,7 +157,7 @@ def _start(
         for pair, fit in rig.fits.items()
         if pair.measured and estimate_scale(rig.loop(pair), fit).is_clear
     )
-    return Start(recording, problem, rig.roots, turns, timing, scaled)
+    return Start(recording, problem, rig.roots, turns, timing, scaled, list(rig.fits))
 
 
 @contextmanager

@@ -35,6 +35,10 @@ class DeterminedLimits:
     """Of the robot, in radians."""
     sound_translation_noise: float = 0.004
     """Of the robot, in metres."""
+    doubtful_point_gap: float = 0.5
+    """Pixels. If single points typically miss by more, their mirror image is solved too."""
+    mirror_gain: float = 1.3
+    """It is named if its gaps, each with the typical one added, are this many times smaller."""
     survey_sigmas: float = 20.0
     """For a prior or a surveyed point. A robot's systematic error alone can give several σ."""
     survey_distance: float = 10.0

@@ -170,14 +170,30 @@ def test_a_point_that_was_not_seen_keeps_its_row(tmp_path):
     assert [n for n, view in enumerate(result.views) if not view.used] == [7]
 
 
-@pytest.mark.parametrize("seed", [0, 3, 8])
-def test_a_gantry_with_a_reversed_axis_is_told_so(seed):
-    def reversed_x(_, report):
-        return np.diag([-1.0, 1, 1, 1]) @ report @ np.diag([-1.0, 1, 1, 1])
+def with_reversed_axis(rig, axis):
+    mirror = np.diag(np.where(np.arange(4) == axis, -1.0, 1.0))
+    return with_reports(rig.recording, "tool", lambda _, report: mirror @ report @ mirror)
 
-    recording = with_reports(simulated("gantry", seed).recording, "tool", reversed_x)
-    try:
-        text = str(quickly(recording))
-    except fgcalib.InputError as error:
-        text = str(error)
-    assert "mirrored" in text and "mirrored" not in str(calibrated("gantry", seed))
+
+NOISY = Gantry(sight=Sight(pixel_noise=2.0))
+
+
+@pytest.mark.parametrize(
+    ("rig", "seed", "axis"),
+    [
+        ("gantry", 0, 0),
+        ("gantry", 3, 0),
+        ("gantry", 8, 0),
+        pytest.param(NOISY, 2, 1, marks=pytest.mark.slow),
+        (Gantry(height=0.03), 0, 2),
+    ],
+)
+def test_a_gantry_with_a_reversed_axis_is_refused(rig, seed, axis):
+    recording = with_reversed_axis(simulated(rig, seed), axis)
+    assert "one axis of the robot" in refusal("wrong-mount", 2, quickly, recording)
+
+
+@pytest.mark.parametrize("seed", [0, 5])
+@pytest.mark.slow
+def test_a_noisy_gantry_is_not_taken_for_its_mirror_image(seed):
+    assert_true(calibrated(NOISY, seed), simulated(NOISY, seed).truth)
