@@ -51,7 +51,7 @@ from fgcalib.initialise.trials import (
     leader,
     winners,
 )
-from fgcalib.initialise.units import choose_units, small_rig_notices
+from fgcalib.initialise.units import assumed_unit_notices, choose_units
 from fgcalib.initialise.wheels import fitting_the_steps, refuse_missed_turns
 
 _VOTING_PAIRS = 3
@@ -266,11 +266,4 @@ def _adopt(recording: Recording, trial: Trial, files: list[PoseFile]) -> Recordi
             pins=reading is not trial.sensor or len(recording.cameras) == 1,
             is_guess=reading.inverted and open_direction and not trial.pair.motions,
         )
-    pair = trial.pair
-    # A board has a known size, and so has a sensor whose unit is declared.
-    is_checked = not pair.measured or len({reading.unit for reading in files[-1].readings}) == 1
-    if pair.measures == "direction" or (
-        pair.measures == "pose" and (pair.free_scale or not is_checked)
-    ):
-        recording = recording.with_warnings(*small_rig_notices(files[0], trial.readings[0]))
-    return recording
+    return recording.with_warnings(*assumed_unit_notices(trial, files))

@@ -138,6 +138,10 @@ class PlausibleLengths:
     """From the base's origin to the tool's. It has no upper end, because an origin may be far."""
     usual_reach: float = 0.2
     """Few robots stay so near their origin and travel under half of it. Centimetres would."""
+    usual_distance: float = 0.2
+    """Few rigs have their target nearer while they also fall below the next."""
+    least_usual_on_tool: float = 0.025
+    """A camera's housing or a marker's holder is larger."""
     agreeing_share: float = 0.02
     """Of the working distance. Units that leave a smaller gap are not ruled out by the fit."""
 

@@ -14,7 +14,7 @@ from fgcalib.common.messages import millimetres
 from fgcalib.data.recording import PoseFile, Reading
 from fgcalib.errors import Notice
 from fgcalib.initialise.loop import distance_of
-from fgcalib.initialise.motion import rotation_spread
+from fgcalib.initialise.motion import MIN_VIEWS, rotation_spread
 from fgcalib.initialise.refusals import ambiguous_units
 from fgcalib.initialise.thresholds import MISFIT, MOTION, PLAUSIBLE
 from fgcalib.initialise.trials import Trial
@@ -63,17 +63,61 @@ def plausible_units(trial: Trial) -> list[Trial]:
 
 def small_rig_notices(file: PoseFile, reading: Reading) -> list[Notice]:
     """For a file whose unit no known length checks. Centimetres and inches are never inferred."""
-    reach = float(np.abs(reading.poses[:, :3, 3]).max())
-    is_inferred = len({other.unit for other in file.readings}) > 1 and reading.unit < 1.0
-    travel = _extent(reading.poses[:, :3, 3])
-    if not is_inferred or reach > PLAUSIBLE.usual_reach or travel > PLAUSIBLE.usual_reach / 2.0:
+    if not _is_assumed(file, reading) or not _stays_near(reading):
         return []
     message = (
-        f"{file.name}: in millimetres its positions reach only {millimetres(reach)}, and nothing "
-        "of a known size checks that. If they are centimetres or inches, give --length-unit cm or "
-        "--length-unit in. Else give --length-unit mm."
+        f"{file.name}: in millimetres its positions reach only {millimetres(_reach(reading))}, "
+        "and nothing of a known size checks that. If they are centimetres or inches, give "
+        "--length-unit cm or --length-unit in. Else give --length-unit mm."
     )
     return [Notice("unit-unchecked", message)]
+
+
+def assumed_unit_notices(trial: Trial, files: Sequence[PoseFile]) -> list[Notice]:
+    """Says what millimetres imply, if no known length checks them, and warns if that is tiny.
+
+    A large rig in centimetres gives the numbers of a small one in millimetres, so nothing decides.
+    """
+    pair, reading = trial.pair, trial.readings[0]
+    # A board has a known size, and so has a sensor whose unit is declared.
+    has_unit = not pair.measured or len({other.unit for other in files[-1].readings}) == 1
+    is_open = pair.measures == "direction" or (
+        pair.measures == "pose" and (pair.free_scale or not has_unit)
+    )
+    if not is_open or not _is_assumed(files[0], reading):
+        return []
+    has_lengths = pair.measured and not pair.free_scale
+    is_in_view = (
+        has_lengths and not pair.motions and viewing_direction(trial.seen[:, 0]) is not None
+    )
+    sizes = f"the tool's positions span {millimetres(_extent(reading.poses[:, :3, 3]))}"
+    is_tiny = _stays_near(reading)
+    if is_in_view and len(loop := trial.loop) >= MIN_VIEWS:
+        sizes += f", and the target is {millimetres(loop.distance)} from the camera"
+        is_tiny |= (
+            loop.distance < PLAUSIBLE.usual_distance
+            and rotation_spread(loop.robot)[0][0] > MOTION.min_spread  # or the offset is open
+            and trial.offsets[0] < PLAUSIBLE.least_usual_on_tool
+        )
+    flags = "--length-unit {0}" + " --target-length-unit {0}" * has_lengths
+    message = (
+        f"{files[0].name}: millimetres are assumed, and nothing of a known size checks that. Then "
+        f"{sizes}{', which is a very small rig' * is_tiny}. If it is 10 times that, give "
+        f"{flags.format('cm')}, or `in` for inches. Else give {flags.format('mm')}."
+    )
+    return [Notice("unit-unchecked" if is_tiny else "format-inferred", message)]
+
+
+def _is_assumed(file: PoseFile, reading: Reading) -> bool:
+    return len({other.unit for other in file.readings}) > 1 and reading.unit < 1.0
+
+
+def _reach(reading: Reading) -> float:
+    return float(np.abs(reading.poses[:, :3, 3]).max())
+
+
+def _stays_near(reading: Reading) -> bool:
+    return max(_reach(reading), 2.0 * _extent(reading.poses[:, :3, 3])) <= PLAUSIBLE.usual_reach
 
 
 def _fitting(trial: Trial) -> list[_Option]:

@@ -12,6 +12,7 @@ from fgcalib.data.options import Options
 from fgcalib.data.recording import Camera, Recording, View
 from fgcalib.detect.boards import detect_boards
 from fgcalib.errors import InputError, UndeterminedError
+from fgcalib.estimate.fit import fit
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.start import initialise
 from fgcalib.online.calibrator import OnlineCalibrator, calibrator_for
@@ -21,6 +22,9 @@ from fgcalib.read.journal import RigSettings
 from fgcalib.read.keyframes import with_keyframes
 from fgcalib.robot.clock import SampledStation
 from fgcalib.robot.station import Station
+
+# Views that merely disagree are the stream's to judge: it may find a bump among them.
+_MISREAD = ("format-contradicted", "inverted-poses", "wrong-mount", "wrong-scale")
 
 
 def prepared(
@@ -122,10 +126,25 @@ def _paired(recording: Recording) -> tuple[Recording, list[View]]:
             start = initialise(recording, Options())
             recording, reasons = start.recording, start.problem.rejected
             skipped = {n for n, why in reasons.items() if why.code in ("thinned", "no-robot-pose")}
+    elif any(unsettled):
+        _refuse_misread_files(recording)
     views = [v for n, v in enumerate(recording.views) if n not in skipped and v.station is not None]
     views = [v for v in views if not recording.stations[v.station or 0].lost]
     views = [v for v in views if v.pixels is not None or not v.problem]
     return recording, sorted(views, key=lambda view: view.station or 0)
+
+
+def _refuse_misread_files(recording: Recording) -> None:
+    """A stream would find the same mistake, but knows no file and no flag to name."""
+    try:
+        with suppress(UndeterminedError):
+            try:
+                initialise(recording, Options())
+            except InputError:
+                fit(recording, Options())  # other intrinsics may explain it
+    except InputError as error:
+        if error.code in _MISREAD:
+            raise error from None
 
 
 def _of_moving_target(recording: Recording, views: list[View], camera: Camera) -> list[View]:

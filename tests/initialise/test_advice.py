@@ -19,7 +19,7 @@ from fgcalib.targets.spec import parse_target
 from support.codes import refusal, warning, with_target
 from support.codes import simulated as arm
 from support.rigs import assert_true, calibrated, simulated, with_reports
-from support.runs import codes, quickly, reported, with_poses
+from support.runs import codes, quickly, reported, run, with_poses
 
 
 def seen_by(recording):
@@ -164,6 +164,49 @@ def test_a_gantry_in_centimetres_is_warned_of(tmp_path):
     guessed, right = (quickly(fgcalib.read_recording(path, length_unit=u)) for u in (None, "cm"))
     assert "--length-unit cm" in warning("unit-unchecked", guessed, right)
     assert_true(right, rig.truth)
+
+
+def in_unit(factor, folder, size=1.0):
+    """The keys of an arm's two files, with the rig `size` times as large."""
+    recording = arm(sensor="poses").recording
+    robot, seen = (scale_positions(f(recording), factor * size) for f in (reported, seen_by))
+    return {
+        "poses": written(folder / "robot.csv", robot),
+        "target_poses": written(folder / "marker.csv", seen),
+    }
+
+
+def test_a_large_rig_in_centimetres_is_warned_of(tmp_path):
+    cell, keys = arm(sensor="poses"), in_unit(100.0, tmp_path)
+    assert np.ptp(reported(cell.recording)[:, :3, 3], axis=0).max() > 1.0
+    right = from_files(**keys, length_unit="cm", target_length_unit="cm")
+    message = warning("unit-unchecked", from_files(**keys), right)
+    assert "--length-unit cm --target-length-unit cm" in message and camera_nees(right, cell) < 22
+    assert "assumed" not in str(right)
+
+
+@pytest.mark.parametrize("size", [0.3, 1.0])
+def test_millimetres_that_nothing_checks_get_a_note_with_their_distance(size, tmp_path):
+    result = from_files(**in_unit(1000.0, tmp_path, size))
+    assert codes(result) <= NOTE_CODES
+    [note] = [notice.message for notice in result.warnings if "assumed" in notice.message]
+    distance = float(re.search(r"is ([\d.]+) mm from the camera", note)[1])
+    assert distance == pytest.approx(1e3 * result.working_distance, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("change", "flag"),
+    [(invert, "--invert-poses"), (lambda poses: scale_positions(poses, 100.0), "--length-unit cm")],
+)
+def test_replay_refuses_a_misdeclared_file_as_calibrate_does(change, flag, tmp_path):
+    keys = in_unit(1.0, tmp_path)
+    written(keys["poses"], change(reported(arm(sensor="poses").recording)))
+    flags = ["--poses", keys["poses"], "--target-poses", keys["target_poses"]]
+    for side in ("", "target-"):
+        flags += [f"--{side}pose-format", "xyz-quat", f"--{side}length-unit", "m"]
+    replayed = run("replay", *flags, status=2).output
+    assert flag in replayed
+    assert replayed == run("calibrate", *flags, "-o", tmp_path / "out", status=2).output
 
 
 def clockwise(pose):
