@@ -5,7 +5,8 @@ gives its gradient and information with all other variables integrated out, and 
 factor of each kind of motion, without solving again.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,8 @@ class _Offsets(NamedTuple):
     """As if the shared variables were known."""
     coupling: Array
     """With the shared variables."""
+    response: Array
+    """The coupling times their covariance."""
 
 
 def movable_frames(model: Model) -> list[int]:
@@ -61,18 +64,18 @@ def candidates(
     `prior_age` is how many stations before the first one the model's prior was true.
     """
     model, found = solution.system.graph.model, []
-    for frame, offsets in _offsets(solution, movable_frames(model)).items():
+    for frame, offsets in _offsets(solution, movable_frames(model)):
         steps = model.steps.get(frame, ())
         jumps = [step.station for step in steps if step.jump_sigmas]
         found += _jump(solution, frame, offsets, jumps)
         # Creep whose rate is estimated has nothing more to find.
         is_open = len(jumps) == len(steps) or creep_groups(frame)[0] in problem.held_noise
         if is_open and len(offsets.stations) >= CHANGES.min_creep_stations:
-            found.append(_creep(solution, frame, offsets, prior_age))
+            found.append(_creep(frame, offsets, prior_age))
     return sorted(found, key=lambda c: CHANGES.jump_handicap * (c.station is not None) - c.evidence)
 
 
-def _offsets(solution: LinearSolution, frames: Sequence[int]) -> dict[int, _Offsets]:
+def _offsets(solution: LinearSolution, frames: Sequence[int]) -> Iterator[tuple[int, _Offsets]]:
     system, model = solution.system, solution.system.graph.model
     factors: dict[int, list[int]] = {}
     seen: dict[int, set[int]] = {frame: set() for frame in frames}
@@ -84,27 +87,24 @@ def _offsets(solution: LinearSolution, frames: Sequence[int]) -> dict[int, _Offs
             seen[Key.TARGET(view.target)].add(view.station or 0)
         elif label.is_of_station:
             factors.setdefault(label.subject, []).append(number)
-    terms: dict[int, list[tuple[Array, Array, Array]]] = {frame: [] for frame in frames}
+    terms: dict[int, list[tuple[Array, ...]]] = {frame: [] for frame in frames}
     for station in sorted(factors, reverse=True):
         rows = np.concatenate([system.rows_of(number) for number in factors[station]])
-        reduced = solution.reduced_rows(rows)
         parts = {
             f: solution.posterior.slices[model.frame_at(f, station)]
             for f in frames
             if station in seen[f]
         }
-        columns = reduced[:, [n for part in parts.values() for n in range(part.start, part.stop)]].T
-        gradients, couplings = columns @ solution.residuals[rows], columns @ reduced
+        columns = [n for part in parts.values() for n in range(part.start, part.stop)]
+        gradients, couplings, responses = solution.normal_rows(rows, np.array(columns, np.intp))
         for number, (frame, part) in enumerate(parts.items()):
             own = slice(6 * number, 6 * number + 6)
-            terms[frame].append((gradients[own], couplings[own, part], couplings[own]))
-    return {
-        frame: _Offsets(
-            sorted(seen[frame]),
-            *(np.cumsum(parts, axis=0)[::-1] for parts in zip(*terms[frame], strict=True)),
-        )
-        for frame in frames
-    }
+            terms[frame].append(
+                (gradients[own], couplings[own, part], couplings[own], responses[own])
+            )
+    for frame in frames:
+        sums = (np.array([*accumulate(each)][::-1]) for each in zip(*terms[frame], strict=True))
+        yield frame, _Offsets(sorted(seen[frame]), *sums)
 
 
 def _jump(
@@ -116,14 +116,13 @@ def _jump(
     splits = [n for n in range(count) if all(abs(n - border) >= least for border in borders)]
     if not splits:
         return []
-    coupling = offsets.coupling[splits]
-    explained = np.tensordot(coupling, solution.shared_covariance, 1) @ coupling.swapaxes(1, 2)
+    explained = offsets.response[splits] @ offsets.coupling[splits].swapaxes(1, 2)
     evidences = _evidences(offsets.gradients[splits], offsets.information[splits] - explained)
     split = splits[int(evidences.max(axis=(0, 2)).argmax())]
     return [Candidate(_log_mean(evidences), frame, offsets.stations[split], _likeliest(evidences))]
 
 
-def _creep(solution: LinearSolution, frame: int, offsets: _Offsets, prior_age: float) -> Candidate:
+def _creep(frame: int, offsets: _Offsets, prior_age: float) -> Candidate:
     count = len(offsets.stations)
     starts = np.unique(np.linspace(0, count, _SEARCH_EPOCHS, endpoint=False).astype(int))
     times = np.array(offsets.stations, float)[starts]
@@ -131,8 +130,8 @@ def _creep(solution: LinearSolution, frame: int, offsets: _Offsets, prior_age: f
     roots = np.repeat(np.sqrt(durations / durations.sum()), 6)
     size = 6 * len(starts)
     together = offsets.information[np.maximum.outer(starts, starts)].swapaxes(1, 2)
-    coupling = offsets.coupling[starts].reshape(size, -1)
-    information = together.reshape(size, size) - coupling @ solution.shared_covariance @ coupling.T
+    coupling, response = (a[starts].reshape(size, -1) for a in (offsets.coupling, offsets.response))
+    information = together.reshape(size, size) - response @ coupling.T
     gradient = offsets.gradients[starts].ravel() * roots
     evidences = _evidences(gradient[None], (information * np.outer(roots, roots))[None])
     return Candidate(_log_mean(evidences), frame, None, _likeliest(evidences))

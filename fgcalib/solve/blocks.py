@@ -82,6 +82,15 @@ class BlockColumns:
         product[self._touched] = (self._stacked @ blocks)[self._filled]
         return product if rows is None else product[rows]
 
+    def dense_rows(self, rows: Indices) -> tuple[Indices, Array]:
+        """The blocks that these rows touch, and the rows within those blocks' columns."""
+        if not self.count:
+            return np.zeros(0, np.intp), np.zeros((len(rows), 0))
+        blocks, places = np.unique(self._owners[rows], return_inverse=True)
+        dense = np.zeros((len(rows), len(blocks), self.size))
+        dense[np.arange(len(rows)), places] = self.packed[rows]
+        return blocks, dense.reshape(len(rows), -1)
+
     def squares_under(self, blocks: Array) -> Array:
         """The diagonal of ``L @ blocks @ L.T`` for (count, size, size)."""
         squares, stacked = np.zeros(len(self.packed)), self._stacked

@@ -186,6 +186,33 @@ class LinearSolution:
         reduced: Array = system.shared[rows].toarray() + system.local.times(self._gain, rows)
         return reduced * self.scales[rows, None]
 
+    def normal_rows(self, rows: Indices, columns: Indices) -> tuple[Array, Array, Array]:
+        """These `columns`' part of the normal equations that the `reduced_rows` alone give.
+
+        Returns the gradient, the information, and that times the shared covariance.
+        """
+        system, covariance = self.system, self.shared_covariance
+        if system.is_dense:
+            reduced = self._reduced[rows]
+            own = reduced[:, columns].T
+            information = own @ reduced
+            return own @ self.residuals[rows], information, information @ covariance
+        # The reduced rows are full, but they are sparse ones plus a product of low rank.
+        scales = self.scales[rows, None]
+        blocks, local = system.local.dense_rows(rows)
+        shared, local = system.shared[rows].multiply(scales).tocsr(), local * scales
+        gain, own = self._gain[blocks].reshape(-1, len(covariance)), shared[:, columns].T.tocsr()
+        on_locals = (shared.T @ local).T + (local.T @ local) @ gain
+        sparse = own @ shared
+        left = np.hstack([own @ local, gain[:, columns].T])
+        right = np.vstack([gain, on_locals])
+        residuals = self.residuals[rows]
+        return (
+            own @ residuals + (residuals @ local) @ gain[:, columns],
+            sparse.toarray() + left @ right,
+            sparse @ covariance + left @ (right @ covariance),
+        )
+
     @cached_property
     def posterior(self) -> Posterior[int]:
         system, size = self.system, self.system.local_dimension

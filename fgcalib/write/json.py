@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from typing import Any
@@ -11,11 +10,15 @@ import numpy as np
 
 from fgcalib.common.schema import Packed, pack
 
-_NUMBER_LIST = re.compile(r"\[\n[-+.,\de\s]+\]")
+_NUMBERS = frozenset({int, float})
+_SCALARS = _NUMBERS | {str, bool, type(None)}
+_encode = json.JSONEncoder(allow_nan=False).encode
 
 
 def plain(value: object) -> Any:
     """`value` as dictionaries, lists, strings and numbers."""
+    if type(value) in _SCALARS:
+        return value
     if is_dataclass(value):
         return {
             field.name: (pack if field.type == Packed else plain)(getattr(value, field.name))
@@ -33,7 +36,7 @@ def plain(value: object) -> Any:
 
 
 def json_line(value: object) -> str:
-    return json.dumps(plain(value), allow_nan=False)
+    return _encode(plain(value))
 
 
 class JsonLines:
@@ -53,6 +56,17 @@ class JsonLines:
 
 def json_document(value: object) -> str:
     """Indented, with each row of numbers on one line."""
-    text = json.dumps(plain(value), allow_nan=False, indent=1)
-    # A string holds no raw line break, so this matches lists only.
-    return _NUMBER_LIST.sub(lambda row: "[" + " ".join(row[0][1:-1].split()) + "]", text) + "\n"
+    return _indented(plain(value), "\n") + "\n"
+
+
+def _indented(value: object, margin: str) -> str:
+    """The `indent` of `json` would leave its C encoder, and take several times as long."""
+    inner = margin + " "
+    if isinstance(value, dict) and value:
+        keys = (_encode(key if isinstance(key, str) else _encode(key)) for key in value)
+        entries = (_indented(entry, inner) for entry in value.values())
+        lines = map(": ".join, zip(keys, entries, strict=True))
+        return f"{{{inner}{f',{inner}'.join(lines)}{margin}}}"
+    if isinstance(value, list) and not _NUMBERS.issuperset(map(type, value)):
+        return f"[{inner}{f',{inner}'.join(_indented(entry, inner) for entry in value)}{margin}]"
+    return _encode(value)

@@ -116,3 +116,14 @@ def test_rewhitening_is_building_the_graph_with_that_noise(graph, system):
     expected = LinearSystem(rebuilt).solve(noise).posterior.marginal(Key.CAMERA(0))
     found = system.rewhitened(noise, shapes).solve(noise).posterior.marginal(Key.CAMERA(0))
     np.testing.assert_allclose(np.linalg.solve(expected, found), np.eye(6), atol=1e-3)
+
+
+def test_normal_rows_are_those_of_the_reduced_rows(graph, system):
+    solution = system.solve({group: 1.5 * level for group, level in graph.noise.items()})
+    rows, columns = np.arange(0, len(system.b), 2), np.arange(2, 9)
+    reduced = solution.reduced_rows(rows)
+    own = reduced[:, columns].T
+    information = own @ reduced
+    expected = own @ solution.residuals[rows], information, information @ solution.shared_covariance
+    for actual, wanted in zip(solution.normal_rows(rows, columns), expected, strict=True):
+        np.testing.assert_allclose(actual, wanted, atol=1e-6 * np.abs(wanted).max())
