@@ -101,8 +101,9 @@ def check_scale(start: Start, solution: Solution) -> tuple[Solution, Sequence[Fi
     if doubtful:
         return _in_doubt(solution, doubtful)
     # A scale that odometry lacks moves the camera by a share of its offset, not of a distance.
+    shift = _camera_shift(recording, solution, vague)
     unchecked = [
-        _unchecked(solution, key, errors[key].worst_bias)
+        _unchecked(solution, key, errors[key].worst_bias, shift)
         for key in vague
         if _view_of(solution, key).earlier_station is None
     ]
@@ -179,8 +180,24 @@ def with_scale_risks(solution: Solution) -> Solution:
     return with_travel_error(solution, TravelShare(sigma=max(sigmas))) if any(sigmas) else solution
 
 
-def _unchecked(solution: Solution, key: int, worst_bias: float) -> Notice:
-    model, distance = solution.model, working_distance(solution.model, solution.state)
+def _camera_shift(recording: Recording, solution: Solution, keys: list[int]) -> float | None:
+    """How far any camera follows 1% of all these sizes, as of one printer. None if one is held."""
+    if not keys or any(key not in solution.posterior for key in keys):
+        return None
+    cameras = [Key.CAMERA(index) for index in range(len(solution.model.cameras))]
+    joint, split = solution.posterior.joint([*cameras, *keys]), 6 * len(cameras)
+    sizes = split + np.cumsum([0, *(len(solution.state[key]) for key in keys[:-1])])
+    change = np.array([_unit(recording, key) / 100 for key in keys])
+    shifts = joint[:split, sizes] @ np.linalg.solve(joint[np.ix_(sizes, sizes)], change)
+    return float(np.linalg.norm(shifts.reshape(-1, 6)[:, 3:], axis=1).max())
+
+
+def _unchecked(solution: Solution, key: int, worst_bias: float, shift: float | None) -> Notice:
+    model, most = solution.model, working_distance(solution.model, solution.state) / 100
+    effect = f"the camera by {millimetres(most)}"
+    if shift is not None and shift < most / 2.0:  # other targets hold the cameras
+        little = millimetres(max(shift, most / 1000))
+        effect = f"this target by {millimetres(most)}, but the camera by at most {little}"
     is_checked = worst_bias < 0.5
     bound = f"checks only to about {worst_bias:.0%}" if is_checked else "does not check"
     allowed = f" The covariance allows for {TARGETS.print_error:.1%}." * (kind_of(key) is Key.SHAPE)
@@ -191,8 +208,8 @@ def _unchecked(solution: Solution, key: int, worst_bias: float) -> Notice:
         "such as a tracker's marker size and focal length"
     )
     message = (
-        f"{subject}, which this motion {bound}. Each 1% of it can move the camera by "
-        f"{millimetres(distance / 100)}.{allowed} Measure it, or add views at other distances."
+        f"{subject}, which this motion {bound}. Each 1% of it can move {effect}."
+        f"{allowed} Measure it, or add views at other distances."
     )
     return Notice("size-unchecked", message)
 

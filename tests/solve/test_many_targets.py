@@ -1,12 +1,15 @@
+import re
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import fgcalib
 from benchmarks.truth import nees
+from fgcalib.read.arrays import board_of
 from support.runs import quickly
-from support.tags import wall_of_tags
+from support.tags import CORNERS, wall_of_tags
 
 
 @pytest.mark.slow
@@ -29,3 +32,19 @@ def test_a_singular_matrix_is_a_refusal(monkeypatch):
     monkeypatch.setattr(np.linalg, "eigh", singular)
     with pytest.raises(fgcalib.UndeterminedError, match="Add views"):
         quickly(recording)
+
+
+@pytest.mark.slow
+def test_an_unchecked_tag_among_others_is_not_said_to_move_the_camera():
+    recording = wall_of_tags(9)[0]
+    glimpsed = [view for view in recording.views if view.target == 0][1:]
+    recording = replace(recording, views=[v for v in recording.views if v not in glimpsed])
+    result = quickly(recording)
+    [note] = [n.message for n in result.warnings if n.message.startswith("tag0:")]
+    said = re.search(r"this target by ([\d.]+) mm, but the camera by at most ([\d.e-]+) mm", note)
+    larger = replace(recording.targets[0], board=board_of(1.01 * CORNERS))
+    other = quickly(replace(recording, targets=[larger, *recording.targets[1:]]))
+    tag = other.targets[0].parent_from_target - result.targets[0].parent_from_target
+    camera = other.camera.parent_from_camera - result.camera.parent_from_camera
+    assert float(said[1]) == pytest.approx(1e3 * np.linalg.norm(tag[:3, 3]), rel=0.3)
+    assert float(said[2]) == pytest.approx(1e3 * np.linalg.norm(camera[:3, 3]), abs=0.02)
