@@ -219,6 +219,8 @@ def _extended(
     some = loop.subset(spread_subset(len(loop), _HYPOTHESIS_VIEWS))
     seen = scale_positions(some.seen, scale)
     if x is not None:
+        if len(loop) == 1:  # each of its poses fits exactly, and the first fits the pixels best
+            seen = seen[:, :1]
         zs = (some.robot[:, None] @ x @ seen).reshape(-1, 4, 4)
         return best_hypothesis(loop, np.broadcast_to(x, zs.shape), zs, np.full(len(zs), scale))
     assert z is not None

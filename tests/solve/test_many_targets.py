@@ -7,6 +7,7 @@ import pytest
 
 import fgcalib
 from benchmarks.truth import nees
+from fgcalib.common.geometry import invert, rotation_angle
 from fgcalib.read.arrays import board_of
 from support.runs import quickly
 from support.tags import CORNERS, wall_of_tags
@@ -48,3 +49,11 @@ def test_an_unchecked_tag_among_others_is_not_said_to_move_the_camera():
     camera = other.camera.parent_from_camera - result.camera.parent_from_camera
     assert float(said[1]) == pytest.approx(1e3 * np.linalg.norm(tag[:3, 3]), rel=0.3)
     assert float(said[2]) == pytest.approx(1e3 * np.linalg.norm(camera[:3, 3]), abs=0.02)
+
+
+def test_a_tag_that_is_seen_once_keeps_the_tilt_that_fits_its_pixels():
+    recording, _, tags = wall_of_tags(9, stations=10)
+    only = {tag: next(v for v in recording.views if v.target == tag) for tag in range(4)}
+    views = [view for view in recording.views if only.get(view.target, view) is view]
+    found = [t.parent_from_target for t in quickly(replace(recording, views=views)).targets]
+    assert rotation_angle(invert(tags) @ np.array(found)).max() < np.radians(5.0)
