@@ -26,16 +26,21 @@ def refuse_mirror_image(
     start: Start, solution: Solution, solved: Callable[[Recording], Solution]
 ) -> None:
     """Raises if the views fit the mirrored motion clearly better, as `solved` solves it."""
-    if not start.pairs or start.timing or any(p.measures != "direction" for p in start.pairs):
+    if {pair.measures for pair in start.pairs} != {"direction"}:
+        return
+    if start.timing or solution.model.drifts:  # the reports alone then predict no pixel
         return
     pair = start.pairs[0]
     views = [index for index in pair.views if index in solution.model.views]
     if not views or np.median(gaps := _gaps(solution, views)) < DETERMINED.doubtful_point_gap:
         return
     try:
-        others = _gaps(solved(_mirrored(start.recording)), views)
+        mirrored = solved(_mirrored(start.recording))
     except CalibrationError:
         return
+    if not {*mirrored.model.views, *mirrored.problem.set_aside}.issuperset(views):
+        return
+    others = _gaps(mirrored, views)
     # The typical gap is added to each, or fitting a few views exactly would pay.
     floor = np.median(others)
     gain = np.mean(np.log((gaps + floor) / (others + floor)))
