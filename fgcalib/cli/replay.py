@@ -17,7 +17,9 @@ from fgcalib.cli.common import (
     recording_flags,
     tolerances,
     trust_scale_flag,
+    warn,
 )
+from fgcalib.errors import Notice
 
 if TYPE_CHECKING:
     from fgcalib.online import Update
@@ -57,12 +59,13 @@ def replay(
     from fgcalib.write.output import write_result
 
     with output_folder(output, recording):
-        read = read_recording(recording, **keys)
+        read, notices = read_recording(recording, **keys), list[Notice]()
         with progress_bars() as progress:
             online, views = prepared(
                 read,
                 camera,
                 progress,
+                notices,
                 trust_scale=bool(trust_scale),
                 **tolerances(tolerance_mm, tolerance_deg),
             )
@@ -71,7 +74,12 @@ def replay(
             as_json,
             any(view["time"] is not None for view in views),
         )
-        result = replace(online.result(), frame_names=named_frames(read))
+        result = online.result()
+        said = {notice.code for notice in result.warnings}
+        warnings = [*(notice for notice in notices if notice.code not in said), *result.warnings]
+        result = replace(result, frame_names=named_frames(read), warnings=warnings)
+    for notice in notices if as_json else ():
+        warn(notice)
     if not as_json:
         click.echo(f"\n{result}")
     if output:

@@ -1,6 +1,7 @@
 """From what a caller hands over to a checked report, or a checked view with points."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -203,17 +204,14 @@ class Intake:
             self._choices[entry.camera_index].note(entry)
 
 
-def _seconds(time: object) -> float:
-    if (
-        isinstance(time, bool)
-        or not isinstance(time, int | float | np.floating | np.integer)
-        or not -_LATEST_TIME < time < _LATEST_TIME
-    ):
-        raise InputError(
-            f"time must be a number of seconds, not {quoted(time)}. Divide milliseconds by 1e3, "
-            "and nanoseconds by 1e9."
-        )
-    return float(time)
+def _seconds(time: Any) -> float:
+    with suppress(TypeError, ValueError, OverflowError):
+        if abs(float(time)) < _LATEST_TIME and not isinstance(time, bool):
+            return float(time)
+    raise InputError(
+        f"time must be a number of seconds, not {quoted(time)}. Divide milliseconds by 1e3, and "
+        "nanoseconds by 1e9."
+    )
 
 
 def _checked_report(

@@ -11,7 +11,7 @@ from fgcalib.data.frame_tree import FrameTree, is_plain_arm
 from fgcalib.data.options import Options
 from fgcalib.data.recording import Camera, Recording, View
 from fgcalib.detect.boards import detect_boards
-from fgcalib.errors import InputError, UndeterminedError
+from fgcalib.errors import InputError, Notice, UndeterminedError
 from fgcalib.estimate.fit import fit
 from fgcalib.estimate.prepare import detect_targets
 from fgcalib.estimate.start import initialise
@@ -28,9 +28,17 @@ _MISREAD = ("format-contradicted", "inverted-poses", "wrong-mount", "wrong-scale
 
 
 def prepared(
-    recording: Recording, name: str | None = None, progress: Progress = silent, **options: Any
+    recording: Recording,
+    name: str | None = None,
+    progress: Progress = silent,
+    notices: list[Notice] | None = None,
+    **options: Any,
 ) -> tuple[OnlineCalibrator, list[dict[str, Any]]]:
-    """A calibrator for the recording or for one of its cameras, and the arguments of each `add`."""
+    """A calibrator for the recording or for one of its cameras, and the arguments of each `add`.
+
+    `notices` gets what was said or assumed in reading it, which a stream cannot know.
+    """
+    notices = [] if notices is None else notices
     names = [camera.name for camera in recording.cameras]
     if name is not None and name not in names:
         raise InputError(f"There is no camera {name!r}. The recording has: {listing(names)}.")
@@ -38,8 +46,9 @@ def prepared(
     if any(recording.cameras[n].drifts or recording.cameras[n].unknown_scale for n in chosen):
         raise InputError("A stream takes neither odometry nor unknown scale. Use `calibrate`.")
     if any(view.station is None and view.camera_from_target is None for view in recording.views):
-        return _on_the_move(recording, chosen, progress, options)
+        return _on_the_move(recording, chosen, progress, notices, options)
     recording, views = _paired(detect_targets(recording, progress))
+    notices += recording.warnings
     views = [view for view in views if view.camera in chosen]
     if len(chosen) == 1 and is_plain_arm(recording):
         views = _of_moving_target(recording, views, recording.cameras[chosen[0]])
@@ -67,7 +76,11 @@ def prepared(
 
 
 def _on_the_move(
-    recording: Recording, chosen: Sequence[int], progress: Progress, options: dict[str, Any]
+    recording: Recording,
+    chosen: Sequence[int],
+    progress: Progress,
+    notices: list[Notice],
+    options: dict[str, Any],
 ) -> tuple[OnlineCalibrator, list[dict[str, Any]]]:
     """Reports and timed views, in the order of the robot's clock."""
     recording = checked_recording(recording)
@@ -76,6 +89,7 @@ def _on_the_move(
     if any(v.pixels is None and not recording.is_scene(v) for v in recording.views):
         recording = detect_boards(with_keyframes(recording), progress)
     recording, offsets = _settled(recording, progress)
+    notices += recording.warnings
     cameras = [
         replace(recording.cameras[n], intrinsics_covariance=None, clock_offset=None) for n in chosen
     ]
@@ -102,7 +116,11 @@ def _settled(recording: Recording, progress: Progress) -> tuple[Recording, Mappi
     if any(view.pixels is None and recording.is_scene(view) for view in recording.views):
         return recording, {}
     with suppress(UndeterminedError):
-        model = initialise(detect_targets(recording, progress), Options()).problem.model
+        start = initialise(detect_targets(recording, progress), Options())
+        model, recording = (
+            start.problem.model,
+            replace(recording, warnings=start.recording.warnings),
+        )
         paths = next(
             s for s in model.stations.values() if isinstance(s, SampledStation)
         ).trajectories

@@ -209,6 +209,17 @@ def test_replay_refuses_a_misdeclared_file_as_calibrate_does(change, flag, tmp_p
     assert replayed == run("calibrate", *flags, "-o", tmp_path / "out", status=2).output
 
 
+def test_replay_says_what_it_assumed_of_a_file_as_calibrate_does(tmp_path):
+    keys = in_unit(1.0, tmp_path)
+    written(keys["poses"], invert(reported(arm(sensor="poses").recording)))
+    for command in ("replay", "calibrate"):
+        flags = "--poses", keys["poses"], "--target-poses", keys["target_poses"]
+        assert "[direction-guessed]" in run(command, *flags, "-o", tmp_path / command).output
+        assert "direction-guessed" in {
+            w.code for w in fgcalib.load_result(tmp_path / command).warnings
+        }
+
+
 def clockwise(pose):
     return make_pose(pose[:3, :3].T, pose[:3, 3])
 
