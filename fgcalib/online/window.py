@@ -183,7 +183,7 @@ class Window:
                 prior=GaussianPrior.from_factors(factors, self.state, gone),
             ),
             state={key: value for key, value in self.state.items() if key not in gone},
-            keyframes=self.keyframes[len(old) :],
+            keyframes=[keyframe for keyframe in self.keyframes if keyframe.station >= first_kept],
             marginalised_stations=self.marginalised_stations + len(stations_of(old)),
             prior_noise=self.prior_noise or self.noise,
         )

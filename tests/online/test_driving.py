@@ -15,7 +15,7 @@ from fgcalib.online import markers
 from fgcalib.online.announcements import BUMP_CODES
 from fgcalib.simulation.moving import DrivingBase, Knock, Shutter
 from fgcalib.simulation.sights import LENS
-from support.moving_scenes import base
+from support.moving_scenes import base, hand
 from support.streams import codes
 
 pytestmark = pytest.mark.slow
@@ -151,3 +151,35 @@ def test_a_long_drive_through_a_scene_keeps_its_scale():
     scale = online.result().links[0].odometry.distance_scale
     assert scale.value == pytest.approx(1.0, abs=0.012) and 0.015 < scale.sigma < 0.04
     assert camera_error(update.cameras[0], {"camera": camera}).is_inside(0.999)
+
+
+def at_stops(rig, every):
+    """The views that pair with a report, as if the base had stopped for them."""
+    reports = {round(s.time, 3): s.base_from_tool for s in rig.recording.stations}
+    return [
+        {
+            "base_from_tool": reports[round(v.time, 3)],
+            "points": v.point_ids,
+            "pixels": v.pixels,
+            "time": v.time,
+        }
+        for v in rig.recording.views[::every]
+    ]
+
+
+def test_a_base_that_stops_maps_markers_and_reports_a_knock():
+    still = Shutter(rate=5.0, clock_offset=0.0, readout=0.0, jitter=0.0, exposure=0.0)
+    rig = simulated(DrivingBase(views=75, shutter=still, knock=Knock(58.0, (0.03, 0, 0, 0, 0, 0))))
+    online, events = streamed(rig, at_stops(rig, 5))
+    alarms = [(time, code) for time, code in events if code in BUMP_CODES]
+    assert [code for _, code in alarms] == ["camera-moved"] and alarms[0][0] > 58.0
+    assert_mapped(online.result(), rig.truth, least=10)
+
+
+def test_an_arm_checks_its_camera_against_a_scene():
+    recording, camera = hand(seconds=30.0, points=120)
+    online = fgcalib.OnlineCalibrator("none", intrinsics=recording.cameras[0].intrinsics, wait=True)
+    updates = [online.add(**line) for line in lines_of(recording)]
+    assert not set(codes(*updates)) & {*BUMP_CODES, "pose-mismatch", "undetermined"}
+    error = camera_error(online.result().camera, {"camera": camera})
+    assert error.is_inside(0.999) and error.metres < 0.01

@@ -206,6 +206,8 @@ def test_three_cameras_with_their_own_clocks_and_timed_joints():
         recording, cameras=cameras, views=views, kinematics=from_dh(ARMS["ur5e"][0])
     )
     online, lines = prepared(recording)
+    delays = [12 * (line.get("camera") == "eye1") for line in lines]  # its images take longer
+    lines = [lines[n] for n in np.argsort(np.arange(len(lines)) + delays, kind="stable")]
     fed(online, [{k: v for k, v in line.items() if k != "base_from_tool"} for line in lines])
     result = online.result()
     assert result.correction.kinematics
