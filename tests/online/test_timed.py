@@ -17,8 +17,11 @@ from fgcalib.online import calibrator as module
 from fgcalib.online.replay import prepared
 from fgcalib.read.checkpoint import checkpoint_path
 from fgcalib.robot.kinematics import from_dh
+from fgcalib.robot.trajectory import Trajectory
 from fgcalib.simulation.arms import ARMS
+from fgcalib.simulation.mobile import Wheels
 from fgcalib.simulation.moving import Knock, Shutter, WavedArm
+from fgcalib.simulation.sights import pose
 from fgcalib.write.json import json_line
 from support.rigs import assert_true
 from support.runs import quickly
@@ -236,24 +239,24 @@ def test_a_sensor_of_poses_on_the_move():
 def test_a_robot_that_rests_gains_no_certainty_but_sees_a_knock():
     rig, (updates, _) = simulated(), streamed()
     lines, rng = lines_of(rig.recording), np.random.default_rng(0)
-    pose, online = (
+    still, online = (
         rig.recording.stations[-1].base_from_tool,
         calibrator(rig, wait=True, translation_tolerance=0.02),
     )
     board, lens = rig.recording.targets[0].board, updates[-1].cameras[0].intrinsics
     seen = (
-        invert(pose @ updates[-1].cameras[0].parent_from_camera)
+        invert(still @ updates[-1].cameras[0].parent_from_camera)
         @ updates[-1].targets[0].parent_from_target
     )
     pixels = lens.project(board.points @ seen[:3, :3].T + seen[:3, 3])
     for time in np.arange(15.0, 75.0, 0.05).tolist():
-        lines.append({"time": time, "base_from_tool": pose})
+        lines.append({"time": time, "base_from_tool": still})
         lines.append({"time": time, "pixels": pixels + rng.normal(0.0, 0.15, pixels.shape)})
     last = fed(online, lines)[-1]
     assert not codes(last)
     assert_agree(last.cameras[0], updates[-1].cameras[0], shift=1.0, spread=0.2)
     for time in np.arange(75.0, 81.0, 0.05).tolist():
-        online.add(pose, time=time)
+        online.add(still, time=time)
         knocked = online.add(pixels=pixels + 20.0, time=time)
     assert codes(knocked) == ["pose-mismatch"]
     assert last.within_tolerance and knocked.within_tolerance is False
@@ -273,3 +276,21 @@ def test_views_at_rest_need_not_wait(tmp_path):
         with pytest.raises(fgcalib.InputError, match="can be undone"):
             online.undo()
     assert len(fgcalib.read_recording(tmp_path / "journal").views) == 12
+
+
+@pytest.mark.slow
+def test_an_arm_on_a_base_that_drives():
+    rig, times = simulated(replace(ARM, views=26)), np.arange(0.0, 26.0, 0.03)
+    headings = 0.9 * np.sin(0.5 * times)
+    places = np.cumsum((0.05 + 0.04 * np.sin(0.8 * times)) * 0.03 * np.exp(1j * headings))
+    path = np.column_stack([places.real, places.imag, headings])
+    true, reported = Wheels().roll(path, np.random.default_rng(0))
+    base, lines = Trajectory(times, true @ pose([0.15, 0, 0], [0, 0, 40])), lines_of(rig.recording)
+    for line in (line for line in lines if "base_from_tool" in line):
+        line["base_from_tool"] = invert(base.at(np.array(line["time"]))) @ line["base_from_tool"]
+    lines += [{"time": t, "world_from_base": p} for t, p in zip(times, reported, strict=True)]
+    online = calibrator(rig, wait=True)
+    updates = fed(online, sorted(lines, key=lambda line: line["time"]))
+    assert not codes(*updates[-500:]) and updates[-1].links[0].odometry
+    assert_true(online.result(), {"camera": rig.truth["camera"]})
+    assert_timed(online.result().camera)
