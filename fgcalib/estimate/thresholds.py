@@ -115,10 +115,8 @@ class ChangeLimits:
 class KnockLimits:
     """When a camera is taken to have jumped on a rig whose errors are slow."""
 
-    min_chi_square: float = 50.0
-    """Over the views' noise and the links' slow errors. A stream asks some thousand times an hour,
-    and those errors are not Gaussian.
-    """
+    min_chi_square: float = 33.0
+    """Over the views' noise and the links' slow errors. Chance reaches it once in 100,000 tests."""
     min_stations: int = 5
     """After the jump. Fewer may all have misread a marker, or stand on one bump of the floor."""
     least_information: float = 1e-5

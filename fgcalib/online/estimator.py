@@ -126,14 +126,10 @@ class Estimator:
         """Go on from the result so far, as a journal will that has only that for its past."""
         continued, widening = None, 1.0
         if self._tracker.tracked:
-            window, smoother = self._tracker.tracked
-            self._tracker.tracked, widening = (
-                (replace(window, widening=1.0), smoother),
-                window.widening,
-            )
             continued = self._prior
-            with suppress(CalibrationError):  # no view has been used since the prior
-                continued = with_prior(settings, self.result()).prior
+            with suppress(CalibrationError), refusing_singular(), _one_thread():
+                widening = self._tracker.settle()
+                continued = with_prior(settings, self.result()).prior  # unless no view was used
         continued = continued and replace(continued, warnings=list(self._bumps))
         settings = replace(settings, continued=continued, widening=widening)
         with _one_thread():

@@ -227,7 +227,8 @@ def _solved(window: Window, keyframes: Sequence[Keyframe], solution: Solution) -
     window = replace(window, model=model, state=state, noise=noise, keyframes=used)
 
     growth = noise_growth(noise, window.prior_noise or noise)
-    if model.prior and growth > TRACKING.noise_growth:
+    # On the move the levels come and go with the floor and the speed, and weakening would pile up.
+    if model.prior and not model.clock and growth > TRACKING.noise_growth:
         model = replace(model, prior=model.prior.weakened(growth))
         window = replace(window, model=model, prior_noise=noise)
     return window

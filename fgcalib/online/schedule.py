@@ -89,9 +89,12 @@ class Schedule:
             times = [kept.keyframes[0].robot.time or 0.0 for kept in (window, short)]
             steps = {Key.CLOCK(0): np.diag(clock.wandering(times[1] - times[0]))}
             short = short.with_prior(short.model.prior.loosened(steps))
-        for link in drifting_links(short.model):
-            short = self._with_first_scale(short, Key.WHEELS(link.number))
-        return short
+        return self.with_first_scales(short)
+
+    def with_first_scales(self, window: Window) -> Window:
+        for link in drifting_links(window.model):
+            window = self._with_first_scale(window, Key.WHEELS(link.number))
+        return window
 
     def _with_first_scale(self, window: Window, wheels: int) -> Window:
         """With the wheels' scale known as after the first window, unless that has measured it.

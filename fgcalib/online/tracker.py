@@ -74,6 +74,8 @@ class Tracker:
         """Of the latest frames that could be tested: the number, and whether no view fitted."""
         self._placement = Placement()
         self._schedule, self._announcer = Schedule(), Announcer()
+        if prior:
+            self._schedule.with_first_scales(prior)  # it notes the prior's
         self._run, self._history, self._watch = SuspectRun(), InnovationHistory(), KnockWatch()
 
     @property
@@ -124,6 +126,13 @@ class Tracker:
         """Start iSAM2 again from its estimate, so that its window is all that it knows."""
         if self.tracked:
             self.tracked = self.tracked[0], Smoother(self.tracked[1].window_now())
+
+    def settle(self) -> float:
+        """Make the window fit to be the next one's prior, and give the widening that it has lost."""
+        assert self.tracked is not None
+        window = self._schedule.with_first_scales(self.tracked[0].at(self.tracked[1].state()))
+        self.tracked = replace(window, widening=1.0), Smoother(window)
+        return window.widening
 
     def extend(self, rig: Recording) -> None:
         """Go on with this rig, which has a further extension. An error changes nothing."""
