@@ -128,7 +128,7 @@ class Tracker:
             self.tracked = self.tracked[0], Smoother(self.tracked[1].window_now())
 
     def settle(self) -> float:
-        """Make the window fit to be the next one's prior, and give the widening that it has lost."""
+        """Make the window fit to become a prior, and give the widening that is taken off it."""
         assert self.tracked is not None
         window = self._schedule.with_first_scales(self.tracked[0].at(self.tracked[1].state()))
         self.tracked = replace(window, widening=1.0), Smoother(window)
