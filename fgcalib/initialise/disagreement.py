@@ -136,7 +136,7 @@ def refuse_frozen_poses(recording: Recording, pair: Pair, loop: Loop, file: str)
     moved = np.median(np.linalg.norm(seen[:, 0, :3, 3] - seen[0, 0, :3, 3], axis=1))
     sees_motion = max(turning, moved / (loop.distance + 1e-12)) > MISFIT.min_outlier
     if (is_frozen and sees_motion) or turning > MOTION.unexplained_turning:
-        turn = f", and turn by about {degrees(turning)}" * (turning > MISFIT.rounding)
+        turn = f", and turn by about {degrees(turning)}" * bool(turning > MISFIT.rounding)
         what = "pose" if is_frozen else "orientation"
         raise InputError(
             f"{file}: the robot's {what} is the same in every row, but "

@@ -86,15 +86,15 @@ def assumed_unit_notices(trial: Trial, files: Sequence[PoseFile]) -> list[Notice
     )
     if not is_open or not _is_assumed(files[0], reading):
         return []
-    has_lengths = pair.measured and not pair.free_scale
+    has_lengths = bool(pair.measured) and not pair.free_scale
     is_in_view = (
         has_lengths and not pair.motions and viewing_direction(trial.seen[:, 0]) is not None
     )
     sizes = f"the tool's positions span {millimetres(_extent(reading.poses[:, :3, 3]))}"
-    is_tiny = _stays_near(reading)
+    is_tiny = bool(_stays_near(reading))
     if is_in_view and len(loop := trial.loop) >= MIN_VIEWS:
         sizes += f", and the target is {millimetres(loop.distance)} from the camera"
-        is_tiny |= (
+        is_tiny |= bool(
             loop.distance < PLAUSIBLE.usual_distance
             and rotation_spread(loop.robot)[0][0] > MOTION.min_spread  # or the offset is open
             and trial.offsets[0] < PLAUSIBLE.least_usual_on_tool
