@@ -50,9 +50,9 @@ def result_of(
     )
     model = replace(model, stations=whole.stations, links=whole.links)
     linear = LinearSystem(build_graph(model, state, window.noise)).solve(window.noise)
-    posterior, newest = linear.posterior, smoother.state()
-    if model.travels:  # older stops and landmarks have not followed the newest views yet
-        state = retracted(state, {k: step for k, step in linear.steps().items() if k not in newest})
+    posterior = linear.posterior
+    if model.clock:  # older stops and landmarks have not followed the newest views yet
+        state = retracted(state, linear.steps())
     rejected = {indices[n]: why for n, why in reasons.items() if indices[n] not in model.views}
     problem = Problem(model, state, window.noise, rejected=rejected)
     posterior = widened_by(window.widening, model, posterior)
