@@ -227,11 +227,12 @@ def test_dense_views_with_like_errors_are_flagged():
 
 @pytest.mark.slow
 def test_tracked_points_become_landmarks_and_leave_again(monkeypatch):
-    from fgcalib.online import landmarks, schedule
+    from fgcalib.online import landmarks, schedule, window
 
     monkeypatch.setattr(schedule, "SCENE_WINDOW", 14)
     monkeypatch.setattr(landmarks, "_WANTED_IN_VIEW", 14)
-    monkeypatch.setattr(landmarks, "_KEPT", 20)
+    monkeypatch.setattr(landmarks, "KEPT_LANDMARKS", 20)
+    monkeypatch.setattr(window, "KEPT_LANDMARKS", 20)
     simulation = simulate(Scenario(sensor="scene", views=40, stray_share=0.03), 1)
     recording = simulation.recording
     online = OnlineCalibrator("none", intrinsics=simulation.truth.intrinsics)
