@@ -198,10 +198,8 @@ class Estimator:
     def news(self) -> News:
         news, self._news = self._news, News()
         if self._is_changed:
-            news.update, self._is_changed = (
-                update_of(self._tracker, self._rig, self._options),
-                False,
-            )
+            news.update = update_of(self._tracker, self._rig, self._options)
+            self._is_changed = False
         return news
 
     def _tracked(self) -> tuple[Window, Smoother]:

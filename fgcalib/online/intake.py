@@ -223,10 +223,8 @@ def _checked_report(
 ) -> ReportEntry:
     models, checked, values = moving_models(rig), dict[str, Array](), dict[str, Array]()
     for child in {**poses, **joints}:
-        pose, what = (
-            poses.get(child),
-            "base_from_tool" if child == "tool" else f"the pose of {child}",
-        )
+        pose = poses.get(child)
+        what = "base_from_tool" if child == "tool" else f"the pose of {child}"
         if (model := models.get(child)) and joints.get(child) is not None:
             values[child] = checked_array(joints[child], (len(model.joints),), f"joints of {child}")
             checked[child] = pose_of_joints(model, values[child], pose, what)

@@ -89,9 +89,8 @@ class Tracker:
                 self.tracked[0].model, self.tracked[1].belief.posterior.shared
             )
         # On the move the views are known to be correlated, and each review widens the covariance.
-        if (
-            widening := self._history.widening
-        ) > TRACKING.correlated_widening and not self.timeline:
+        widening = self._history.widening
+        if widening > TRACKING.correlated_widening and not self.timeline:
             message = (
                 "Successive views have similar errors, so the standard deviations are too small, "
                 f"by a factor of {widening:.0f} or more. Take fewer views, further apart."
@@ -122,6 +121,11 @@ class Tracker:
     def use_rig(self, rig: Recording) -> None:
         self.rig = self.markers.named_in(rig)
 
+    def _latest_window(self) -> Window:
+        """The whole window, at the smoother's estimate."""
+        assert self.tracked is not None
+        return self.tracked[0].at(self.tracked[1].state())
+
     def renew(self) -> None:
         """Start iSAM2 again from its estimate, so that its window is all that it knows."""
         if self.tracked:
@@ -129,15 +133,14 @@ class Tracker:
 
     def settle(self) -> float:
         """Make the window fit to become a prior, and give the widening that is taken off it."""
-        assert self.tracked is not None
-        window = self._schedule.with_first_scales(self.tracked[0].at(self.tracked[1].state()))
+        window = self._schedule.with_first_scales(self._latest_window())
         self.tracked = replace(window, widening=1.0), Smoother(window)
         return window.widening
 
     def extend(self, rig: Recording) -> None:
         """Go on with this rig, which has a further extension. An error changes nothing."""
         if self.tracked:
-            window = self.tracked[0].at(self.tracked[1].state())
+            window = self._latest_window()
             window = extended(window, self.markers.named_in(rig))
             self.tracked = window, Smoother(window)
         self.use_rig(rig)
@@ -194,7 +197,7 @@ class Tracker:
         assert self.timeline is not None
         clock = self.tracked and self.tracked[0].model.clock
         if self.tracked and not (clock and camera in clock.coarse_offsets):
-            window = with_clock(self.tracked[0].at(self.tracked[1].state()), self.timeline.offsets)
+            window = with_clock(self._latest_window(), self.timeline.offsets)
             self.tracked = window, Smoother(window)
 
     def _add_frame(self, views: Sequence[Keyframe]) -> Decision:
@@ -279,7 +282,7 @@ class Tracker:
     def _forget(self, targets: Collection[int]) -> None:
         if not (targets and self.tracked):
             return
-        window = self.tracked[0].at(self.tracked[1].state()).without_targets(targets)
+        window = self._latest_window().without_targets(targets)
         self.tracked = window, Smoother(window)
         self.ledger.forget_targets(targets)
         self._lost = [keyframe for keyframe in self._lost if keyframe.view.target not in targets]
@@ -367,7 +370,7 @@ class Tracker:
     ) -> bool:
         """Adopt a review with these further views, if it uses the newest or finds a motion."""
         assert self.tracked is not None
-        window = self.tracked[0].at(self.tracked[1].state())
+        window = self._latest_window()
         try:
             review, judged = self._reviewed(
                 window, extra, decision, anew=window.model.prior is None

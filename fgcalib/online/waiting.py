@@ -89,9 +89,8 @@ class WaitingViews:
         is_timed = frame[0].view.time is not None
         # Views that contradict each other must age out. Else the varied ones are kept.
         if is_timed or self._contradictory:
-            first = stations_of(self.keyframes)[-(_KEPT_FRAMES if is_timed else _KEPT_STATIONS) :][
-                0
-            ]
+            count = _KEPT_FRAMES if is_timed else _KEPT_STATIONS
+            first = stations_of(self.keyframes)[-count:][0]
             self.keyframes = [kept for kept in self.keyframes if kept.station >= first]
         else:
             self.keyframes = thinned(self.keyframes, _KEPT_STATIONS)
